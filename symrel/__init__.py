@@ -1,0 +1,23 @@
+"""Say how a thing gets stressed, and get its lifetime law: derived, verified, typeset and compiled."""
+
+from symrel import models as _models
+from symrel.engine import Derivation
+from symrel.errors import SymrelError, SymrelWarning
+from symrel.evaluation import lambdify
+from symrel.expressions import arrival, impulse, n, t
+from symrel.models import *  # noqa: F403
+from symrel.parsing import parse_latex, parse_text
+
+__all__ = [
+    *_models.__all__,
+    "Derivation",
+    "SymrelError",
+    "SymrelWarning",
+    "arrival",
+    "impulse",
+    "lambdify",
+    "n",
+    "parse_latex",
+    "parse_text",
+    "t",
+]

@@ -1,0 +1,123 @@
+"""Work out the integrals, derivatives, limits and sums in an expression, from the inside out."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import sympy as sp
+from sympy.core.function import AppliedUndef
+
+from symrel.algebra.cases import map_branches, within
+from symrel.algebra.differentiation import differentiate
+from symrel.algebra.domain import Domain
+from symrel.algebra.integration import integrate
+from symrel.algebra.limits import limit, specialised
+from symrel.algebra.sums import closed
+from symrel.evaluation.program import Numerical, switches
+from symrel.expressions import rebuild
+
+OPERATORS = (sp.Integral, sp.Derivative, sp.Subs, sp.Limit, sp.Sum, sp.Product)
+_MOST_SWEEPS = 30
+
+
+@dataclass(frozen=True)
+class Sweep:
+    """The expression after one layer of operators was worked out."""
+
+    expr: sp.Expr
+    operations: tuple[str, ...]
+    methods: tuple[str, ...]
+
+
+def sweeps(expr: sp.Expr, domain: Domain, ask_sympy: bool = True) -> Iterator[Sweep]:
+    settled: set[sp.Basic] = set()
+    for _ in range(_MOST_SWEEPS):
+        sweeper = _Sweeper(settled, ask_sympy)
+        before, expr = expr, sweeper(expr, domain)
+        if not sweeper.operations or expr == before:
+            return
+        yield Sweep(expr, tuple(dict.fromkeys(sweeper.operations)), tuple(dict.fromkeys(sweeper.methods)))
+
+
+def worked_out(expr: sp.Expr, domain: Domain, ask_sympy: bool = True) -> sp.Expr:
+    for sweep in sweeps(expr, domain, ask_sympy):
+        expr = sweep.expr
+    return expr
+
+
+def is_formal_derivative(node: sp.Basic) -> bool:
+    """Whether it is the derivative of an undefined function, of which no more can be said."""
+    inner = node.expr if isinstance(node, sp.Subs) else node
+    if not (isinstance(inner, sp.Derivative) and isinstance(inner.expr, AppliedUndef)):
+        return False
+    if isinstance(node, sp.Subs) and any(point.is_Symbol for point in node.point) and len(inner.expr.args) == 1:
+        return False
+    return set(inner.variables) <= set(inner.expr.args)
+
+
+def _better_first(derivative: sp.Derivative) -> bool:
+    """Differentiating first spares the integral, unless the variable is in both its limits and its body."""
+    for x in derivative.variables:
+        for integral in derivative.expr.atoms(sp.Integral):
+            in_limits = any(end.has(x) for limits in integral.limits for end in limits[1:])
+            if integral.function.has(x) and (in_limits or any(gap.has(x) for gap in switches(integral.function))):
+                return False
+    return not any(node.has(*derivative.variables) for node in derivative.expr.atoms(*OPERATORS[1:4]) if not is_formal_derivative(node))
+
+
+class _Sweeper:
+    def __init__(self, settled: set[sp.Basic], ask_sympy: bool) -> None:
+        self.settled, self.ask_sympy = settled, ask_sympy
+        self.operations: list[str] = []
+        self.methods: list[str] = []
+
+    def __call__(self, expr: sp.Basic, domain: Domain) -> sp.Basic:
+        if not expr.has(*OPERATORS) or expr in self.settled or is_formal_derivative(expr):
+            return expr
+        if isinstance(expr, Numerical) and not getattr(expr, "is_transparent", False):
+            return expr
+        if isinstance(expr, sp.Piecewise):
+            return map_branches(expr, domain, self)
+        if isinstance(expr, sp.Derivative) and _better_first(expr):
+            return self._operate(expr, domain)
+        if isinstance(expr, sp.Subs) and _better_substituted(expr):
+            return self._operate(expr, domain)
+        done, inside = len(self.operations), within(expr, domain)
+        changed = rebuild(expr, [self(arg, inside if i == 0 else domain) for i, arg in enumerate(expr.args)])
+        return self._operate(changed, domain) if len(self.operations) == done and isinstance(changed, OPERATORS) else changed
+
+    def _operate(self, node: sp.Expr, domain: Domain) -> sp.Expr:
+        result: sp.Expr | None
+        if isinstance(node, sp.Integral):
+            found = integrate(node, domain, self.ask_sympy)
+            operation, result = "integrate", found.value
+            self.methods += found.methods
+            self.settled |= result.atoms(sp.Integral)
+        elif isinstance(node, sp.Derivative):
+            operation, result = "differentiate", node.expr
+            for x, count in node.variable_count:
+                if not count.is_Integer:
+                    return node
+                for _ in range(count):
+                    result = differentiate(result, x)
+        elif isinstance(node, sp.Subs):
+            operation, result = "substitute", specialised(node.expr, dict(zip(node.variables, node.point, strict=True)), domain)
+        elif isinstance(node, sp.Limit):
+            body, x, point, side = node.args
+            operation, result = "take the limit", limit(body, x, point, domain, -1 if str(side) == "-" else 1, self.ask_sympy)
+            if str(side) == "+-" and result != limit(body, x, point, domain, -1, self.ask_sympy):
+                result = None
+        else:
+            operation, result = "sum" if isinstance(node, sp.Sum) else "multiply out", closed(node, domain)
+        if result is None or result == node:
+            self.settled.add(node)
+            return node
+        self.operations.append(operation)
+        return result
+
+
+def _better_substituted(node: sp.Subs) -> bool:
+    """A value put in before integrating spares the general case, once no derivative still needs the variable."""
+    waiting = (part for part in node.expr.atoms(*OPERATORS[1:4]) if not is_formal_derivative(part))
+    return not any(part.has(*node.variables) for part in waiting) and not any(p.is_infinite for p in node.point)

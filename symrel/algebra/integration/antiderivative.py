@@ -1,0 +1,149 @@
+"""The search for an antiderivative: split into terms, try the families, then parts, then a substitution."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from contextlib import suppress
+
+import sympy as sp
+from sympy.core.function import AppliedUndef
+
+from symrel.algebra.differentiation import differentiate
+from symrel.algebra.field import factored, linear_in
+from symrel.algebra.integration import families
+from symrel.algebra.integration.partial_fractions import partial_fractions, real_and_imaginary
+from symrel.algebra.integration.scope import LogAbs, NoRule, Scope
+from symrel.algebra.integration.substitutions import substitutions
+from symrel.algebra.integration.terms import Term, as_terms, normalised
+from symrel.algebra.ratio import TooLarge
+from symrel.expressions import substitute, transform
+
+_BY_PARTS = (sp.log, LogAbs, sp.erf, sp.erfc, sp.erfi, sp.Ei, sp.atan, sp.uppergamma, sp.lowergamma, sp.polylog)
+
+
+def antiderivative(f: sp.Expr, scope: Scope) -> sp.Expr:
+    """Raises NoRule if there is none to be found, and NeedsSign if its form depends on the parameters."""
+    x = scope.x
+    if not f.has(x):
+        return f * x
+    constant, f = f.as_independent(x, as_Add=False)
+    if any(wave.has(x) for wave in f.atoms(sp.sin, sp.cos)):
+        return constant * _first_of(scope, lambda: _of_waves(f, scope), lambda: _by_substitution(f, scope))
+    try:
+        f = normalised(f, scope)
+        terms = as_terms(f, x)
+    except (TooLarge, ZeroDivisionError):
+        raise NoRule from None
+    ways: list[Callable[[], sp.Expr]] = [lambda: _by_substitution(f, scope)]
+    if terms is not None:
+        ways.insert(0, lambda: sp.Add(*(_of_term(term, scope, len(terms) > 1) for term in terms)))
+    elif f.is_Add:
+        ways.insert(0, lambda: sp.Add(*(antiderivative(part, scope.deeper()) for part in f.args)))
+    return constant * _first_of(scope, *ways)
+
+
+def _first_of(scope: Scope, *ways: Callable[[], sp.Expr]) -> sp.Expr:
+    noted = len(scope.search.methods)
+    for way in ways:
+        with suppress(NoRule, TooLarge, ZeroDivisionError):
+            return way()
+        del scope.search.methods[noted:]
+    raise NoRule
+
+
+def _of_term(term: Term, scope: Scope, is_one_of_several: bool) -> sp.Expr:
+    whole = term.plain * term.others
+    ways: list[Callable[[], sp.Expr]] = [
+        (lambda: families.of_term(term, scope)) if term.others == 1 else (lambda: _with_functions(term, scope))
+    ]
+    if is_one_of_several:
+        ways.append(lambda: _by_substitution(whole, scope))
+    if any(not arg.is_rational_function(scope.x) for log in term.others.atoms(sp.log) for arg in log.args):
+        ways.insert(0, lambda: _by_substitution(whole, scope))  # tidier than by parts
+    elif term.others == 1 and _yields_to_a_root(term, scope.x):
+        ways.insert(0, lambda: _by_substitution(whole, scope))  # simpler than a hypergeometric function
+    return _first_of(scope, *ways)
+
+
+def _yields_to_a_root(term: Term, x: sp.Symbol) -> bool:
+    if len(term.powers) != 1 or not term.powers[0][1].is_Rational or term.powers[0][1].q > 2:
+        return False
+    return bool(term.exponent != 0 or sp.fraction(factored(term.rational))[1].has(x))
+
+
+def _by_substitution(f: sp.Expr, scope: Scope) -> sp.Expr:
+    for integrand, inner in substitutions(f, scope):
+        with suppress(NoRule):
+            found = _first_of(scope, lambda: _noted(integrand, inner))  # noqa: B023
+            return substitute(found, {inner.x: inner.meaning})
+    raise NoRule
+
+
+def _noted(integrand: sp.Expr, scope: Scope) -> sp.Expr:
+    meaning = scope.meaning
+    kind = "an exponential" if isinstance(meaning, sp.exp) else "a logarithmic" if isinstance(meaning, sp.log) else "a"
+    scope.note(f"{kind} substitution")
+    return antiderivative(integrand, scope)
+
+
+def _with_functions(term: Term, scope: Scope) -> sp.Expr:
+    x, others = scope.x, term.others
+    derivative = others.expr if isinstance(others, sp.Subs) else others
+    if isinstance(derivative, sp.Derivative) and not term.plain.has(x):
+        return term.plain * _of_derivative(others, x, scope)
+    parts = [factor.as_base_exp() for factor in sp.Mul.make_args(others)]
+    if not all(isinstance(base, _BY_PARTS) and power.is_Integer and power > 0 for base, power in parts):
+        raise NoRule
+    plain, total = term.plain, sp.S.Zero
+    if term.exponent == 0 and not term.powers and others.has(sp.log):
+        simple = [pole for pole in partial_fractions(term.rational, scope)[1] if pole.order == 1]
+        if simple and not (isinstance(others, sp.log) and linear_in(others.args[0], x)):
+            raise NoRule
+        for pole in simple:
+            if pole.is_complex:
+                raise NoRule
+            total += families.of_logarithm_over_line(others.args[0], pole, scope)
+            plain = factored(plain - pole.weight / (x - pole.root))
+    if plain == 0:
+        return total
+    scope.note("integration by parts")
+    inner = antiderivative(plain, scope.deeper())
+    if inner.has(*_BY_PARTS) and any(part.has(x) for part in inner.atoms(*_BY_PARTS)):
+        raise NoRule
+    return total + inner * others - antiderivative(inner * differentiate(others, x), scope.deeper())
+
+
+def _of_derivative(node: sp.Expr, x: sp.Symbol, scope: Scope) -> sp.Expr:
+    """∫ f′(ax + b) dx, for an undefined f."""
+    derivative = node.expr if isinstance(node, sp.Subs) else node
+    call = derivative.expr
+    if not isinstance(call, AppliedUndef) or len(call.args) != 1 or set(derivative.variables) != set(call.args):
+        raise NoRule
+    point = node.point[0] if isinstance(node, sp.Subs) else call.args[0]
+    line = linear_in(point, x)
+    if line is None:
+        raise NoRule
+    scope.note("the fundamental theorem of calculus")
+    return substitute(call.diff(call.args[0], derivative.derivative_count - 1), {call.args[0]: point}) / line[0]
+
+
+def _of_waves(f: sp.Expr, scope: Scope) -> sp.Expr:
+    """Polynomials in x, exponentials, sines and cosines, by way of complex exponentials."""
+    x = scope.x
+
+    def change(node: sp.Basic) -> sp.Basic:
+        return node.rewrite(sp.exp, deep=False) if isinstance(node, sp.sin | sp.cos) and node.has(x) else node
+
+    terms = as_terms(normalised(transform(f, change), scope), x)
+    if terms is None or any(term.others != 1 for term in terms):
+        raise NoRule
+    found = sp.Add(*(families.of_term(term, scope) for term in terms))
+
+    def unwind(node: sp.Basic) -> sp.Basic:
+        if not (isinstance(node, sp.exp) and node.has(sp.I)):
+            return node
+        real, angle = real_and_imaginary(node.args[0])
+        return sp.exp(real) * (sp.cos(angle) + sp.I * sp.sin(angle))
+
+    merged = sp.Add(*(sp.powsimp(part, combine="exp") for part in sp.Add.make_args(sp.expand_mul(found, deep=False))))
+    return real_and_imaginary(transform(merged, unwind))[0]

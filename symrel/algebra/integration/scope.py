@@ -1,0 +1,66 @@
+"""The variable of integration, with what is known of its range."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+
+import sympy as sp
+
+from symrel.algebra.domain import Domain
+from symrel.expressions import fresh, substitute
+
+MOST_STEPS = 250
+
+
+class NoRule(Exception):
+    """No rule applies. The caller tries its next idea."""
+
+
+class LogAbs(sp.Function):
+    """log|x|: the real antiderivative of 1/x on either side of zero."""
+
+    @classmethod
+    def eval(cls, x: sp.Expr) -> sp.Expr | None:
+        return x.args[0] if isinstance(x, sp.exp) else None
+
+    def fdiff(self, argindex: int = 1) -> sp.Expr:
+        return 1 / self.args[0]
+
+
+@dataclass
+class Search:
+    """What one integration shares across its attempts."""
+
+    domain: Domain
+    steps: int = 0
+    methods: list[str] = field(default_factory=list)
+
+
+@dataclass(frozen=True)
+class Scope:
+    x: sp.Symbol
+    search: Search
+    meaning: sp.Expr | None = None  # x in the parent's variable, after a substitution
+    parent: Scope | None = None
+    depth: int = 0
+
+    def sign(self, expr: sp.Expr) -> int | None:
+        if self.parent is None:
+            return self.search.domain.sign(expr)
+        return self.parent.sign(substitute(expr, {self.x: self.meaning}))
+
+    def required_sign(self, constant: sp.Expr) -> int:
+        return self.search.domain.required_sign(constant)
+
+    def note(self, method: str) -> None:
+        self.search.methods.append(method)
+
+    def deeper(self) -> Scope:
+        self.search.steps += 1
+        if self.depth >= 7 or self.search.steps > MOST_STEPS:
+            raise NoRule
+        return Scope(self.x, self.search, self.meaning, self.parent, self.depth + 1)
+
+    def substituting(self, meaning: sp.Expr) -> Scope:
+        facts = {"positive": True} if self.sign(meaning) == 1 else {"real": True}
+        return Scope(fresh(f"v{self.depth}", meaning, **facts), self.search, meaning, self, self.deeper().depth)

@@ -1,0 +1,247 @@
+"""Which signs an expression can take, when each of its symbols ranges over an open set."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from functools import reduce
+
+import sympy as sp
+from sympy.core.function import AppliedUndef
+
+from symrel.algebra.field import Field
+from symrel.algebra.ratio import Polynomial, Ratio, TooLarge, factors, variables
+from symrel.errors import SymrelError
+from symrel.evaluation import Precise
+from symrel.expressions import outermost, substitute
+
+Signs = frozenset[int]
+NEGATIVE, ZERO, POSITIVE = (frozenset([sign]) for sign in (-1, 0, 1))
+NONNEGATIVE, NONPOSITIVE, ANY = ZERO | POSITIVE, ZERO | NEGATIVE, NEGATIVE | ZERO | POSITIVE
+
+_ODD_INCREASING = (sp.sinh, sp.tanh, sp.asinh, sp.atan, sp.erf, sp.erfi, sp.sign, sp.coth)
+_ALWAYS_POSITIVE = (sp.exp, sp.cosh, sp.erfc, sp.sech)
+_REAL_ON_REALS = (*_ODD_INCREASING, *_ALWAYS_POSITIVE, sp.sin, sp.cos, sp.tan, sp.Ei, sp.floor, sp.Min, sp.Max)
+
+
+def _product(a: Signs, b: Signs) -> Signs:
+    return frozenset(x * y for x in a for y in b)
+
+
+def _sum(a: Signs, b: Signs) -> Signs:
+    return frozenset().union(*(ANY if x * y < 0 else {x or y} for x in a for y in b))
+
+
+def _of_symbol(symbol: sp.Symbol) -> Signs:
+    return POSITIVE if symbol.is_nonnegative else NEGATIVE if symbol.is_nonpositive else ANY
+
+
+class SignFinder:
+    """`chart` writes each constrained symbol in free ones; `facts` are further expressions known to be positive."""
+
+    def __init__(self, chart: Mapping[sp.Symbol, sp.Expr], facts: Sequence[sp.Expr] = ()) -> None:
+        self.chart, self.facts = chart, facts
+        self._known: dict[sp.Expr, Signs] = {}
+
+    def __call__(self, expr: sp.Expr) -> Signs:
+        if expr not in self._known:
+            self._known[expr] = ANY  # what a circular argument may assume
+            found = self._by_structure(expr)
+            if found >= NEGATIVE | POSITIVE:
+                found = self._by_facts(expr)
+            self._known[expr] = found
+        return self._known[expr]
+
+    def real(self, expr: sp.Expr) -> bool:
+        if expr.is_Atom:
+            return bool(expr.is_extended_real) or (expr.is_Symbol and expr.is_real is None)
+        if expr.is_Pow:
+            return self.real(expr.base) if expr.exp.is_integer else self(expr.base) <= NONNEGATIVE and self.real(expr.exp)
+        if isinstance(expr, sp.log):
+            return self(expr.args[0]) <= NONNEGATIVE
+        if isinstance(expr, sp.Piecewise):
+            return all(self.real(value) for value, _ in expr.args)
+        if isinstance(expr, sp.Integral | sp.Sum):
+            return self.real(expr.function)
+        if expr.is_Add or expr.is_Mul or isinstance(expr, _REAL_ON_REALS):
+            return all(map(self.real, expr.args))
+        return bool(expr.is_real) or isinstance(expr, AppliedUndef | sp.re | sp.im | sp.Abs)
+
+    def _by_structure(self, expr: sp.Expr) -> Signs:
+        if expr.is_Number or expr.is_NumberSymbol:
+            return ANY if expr is sp.nan else frozenset([int(sp.sign(expr))])
+        if expr.is_Symbol:
+            return self._by_algebra(expr) if expr in self.chart else _of_symbol(expr)
+        if expr.is_Mul:
+            found = reduce(_product, map(self, expr.args))
+            return found if found != ANY else self._by_algebra(expr)
+        if expr.is_number and not expr.has(sp.Integral, sp.Sum) and (found := _of_constant(expr)) != ANY:
+            return found
+        if expr.is_Add:
+            found = reduce(_sum, map(self, expr.args))
+            return found if found != ANY else self._of_mixed_sum(expr)
+        if expr.is_Pow:
+            return self._of_power(*expr.args)
+        return self._of_function(expr)
+
+    def _of_power(self, base: sp.Expr, exponent: sp.Expr) -> Signs:
+        found = self(base)
+        if exponent.is_Integer and exponent % 2 == 0:
+            found = frozenset(map(abs, found)) if found != ANY or self.real(base) else ANY
+        elif not exponent.is_Integer and not (found <= NONNEGATIVE and self.real(exponent)):
+            return ANY
+        return found - ZERO if exponent.is_negative and found not in (ZERO, ANY) else found
+
+    def _of_function(self, expr: sp.Expr) -> Signs:
+        if isinstance(expr, _ALWAYS_POSITIVE):
+            return POSITIVE if self.real(expr.args[0]) else ANY
+        if isinstance(expr, _ODD_INCREASING):
+            return self(expr.args[0])
+        if isinstance(expr, sp.log):
+            return self(expr.args[0] - 1) if self(expr.args[0]) <= NONNEGATIVE else ANY
+        if isinstance(expr, sp.Abs):
+            return frozenset(map(abs, self(expr.args[0])))
+        if isinstance(expr, sp.Min | sp.Max):
+            pick = min if isinstance(expr, sp.Min) else max
+            return reduce(lambda a, b: frozenset(pick(x, y) for x in a for y in b), map(self, expr.args))
+        if isinstance(expr, sp.Piecewise):
+            return frozenset().union(*(self(value) for value, _ in expr.args))
+        if isinstance(expr, sp.Integral) and len(expr.limits) == 1 and len(expr.limits[0]) == 3:
+            _, low, high = expr.limits[0]
+            return _product(self(expr.function), POSITIVE if high is sp.oo else self(high - low))
+        if isinstance(expr, sp.gamma | sp.uppergamma | sp.lowergamma) and all(self(a) == POSITIVE for a in expr.args):
+            return POSITIVE
+        if isinstance(expr, sp.floor | sp.ceiling):
+            return NONNEGATIVE if self(expr.args[0]) <= NONNEGATIVE else ANY
+        if isinstance(expr, sp.Heaviside | sp.DiracDelta):
+            return NONNEGATIVE
+        return POSITIVE if expr.is_positive else NONNEGATIVE if expr.is_nonnegative else ANY
+
+    def _of_mixed_sum(self, expr: sp.Add) -> Signs:
+        found = self._by_algebra(expr)
+        if found != ANY:
+            return found
+        choices = [c for c in outermost(expr, (sp.Min, sp.Max, sp.Piecewise, sp.Integral)) if not c.has(sp.Integral)]
+        if 0 < len(choices) <= 3:
+            choice = choices[0]
+            options = [value for value, _ in choice.args] if isinstance(choice, sp.Piecewise) else choice.args
+            return frozenset().union(*(self(substitute(expr, {choice: option})) for option in options))
+        if len(expr.args) == 2:
+            above, below = sorted(expr.args, key=lambda term: self(term) != POSITIVE)
+            return self._by_comparing(above, -below)
+        return ANY
+
+    def _by_comparing(self, a: sp.Expr, b: sp.Expr) -> Signs:
+        """The signs of a − b, through a function that keeps order."""
+        if a.func == b.func and isinstance(a, (sp.log, *_ODD_INCREASING[:6])) and self.real(a) and self.real(b):
+            return self(a.args[0] - b.args[0])
+        if self(a) != POSITIVE or self(b) != POSITIVE:
+            return ANY
+        quotient = a / b
+        if all(isinstance(factor, sp.exp) for factor in sp.Mul.make_args(quotient)):
+            return self(sp.Add(*(factor.args[0] for factor in sp.Mul.make_args(quotient))))
+        if any(f.is_Pow and f.exp.is_Rational and f.exp.q == 2 for f in sp.Mul.make_args(quotient)):
+            return self(a**2 - b**2)
+        return ANY
+
+    def _by_algebra(self, expr: sp.Expr) -> Signs:
+        """Over free positive generators, a polynomial whose coefficients agree in sign has that sign."""
+        field = _ChartField(self)
+        try:
+            (ratio,) = field.convert(expr)
+            if not ratio:
+                return ZERO
+            found = _product(field.signs(ratio.num), field.signs(ratio.den) - ZERO)
+            if not found >= NEGATIVE | POSITIVE:
+                return found
+            constant, parts = factors(ratio)
+        except (TooLarge, ZeroDivisionError):
+            return ANY
+        found = POSITIVE if constant > 0 else NEGATIVE
+        for factor, power in parts:
+            if not field.is_real(factor):
+                return ANY
+            signs = frozenset(sign ** abs(power) for sign in field.signs(factor))
+            found = _product(found, signs if power > 0 else signs - ZERO)
+        return found if len(found - ZERO) < 2 else ANY
+
+    def _by_facts(self, expr: sp.Expr) -> Signs:
+        for fact in self.facts:
+            if fact.free_symbols <= expr.free_symbols:
+                if (found := self._by_algebra(expr / fact)) != ANY:
+                    return found
+                for sign, signs in ((1, POSITIVE), (-1, NEGATIVE)):
+                    if self._by_algebra(sign * expr - fact) <= NONNEGATIVE:
+                        return signs
+        return ANY
+
+
+def _of_constant(expr: sp.Expr) -> Signs:
+    try:
+        found = Precise((), expr).once((), 256, 128).ball
+    except SymrelError:
+        return ANY
+    if not found.imag.is_zero():
+        return ANY
+    return POSITIVE if found.real > 0 else NEGATIVE if found.real < 0 else ANY
+
+
+class _ChartField(Field):
+    """Writes every atom, by its range, in generators that are free and mostly positive."""
+
+    def __init__(self, finder: SignFinder) -> None:
+        self.finder = finder
+        self.ranges: dict[sp.Expr, Signs] = {}
+        super().__init__()
+
+    def _free(self, atom: sp.Expr, signs: Signs) -> Ratio:
+        self.ranges[atom] = signs
+        return self.generator(atom)
+
+    def irrational(self, expr: sp.Expr) -> Ratio:
+        finder = self.finder
+        if expr in finder.chart:
+            return self.ratio(finder.chart[expr])
+        signs = finder(expr)
+        shape = self._shape(expr, signs)
+        if shape is not None:
+            form, slack = shape
+            return form(self._free(expr, slack))
+        return -self._free(expr, _product(signs, NEGATIVE)) if signs <= NONPOSITIVE else self._free(expr, signs)
+
+    def _shape(self, expr: sp.Expr, signs: Signs) -> tuple[Callable[[Ratio], Ratio], Signs] | None:
+        """The atom as a function of a generator, where more is known of it than its sign."""
+        finder = self.finder
+        if isinstance(expr, sp.sin | sp.cos) and finder.real(expr):
+            other = self._free(sp.Abs(expr, evaluate=False), NONNEGATIVE)
+            return (lambda w: (w - other) / (w + other)), NONNEGATIVE
+        if signs != POSITIVE:
+            return None
+        side = ANY
+        if isinstance(expr, sp.exp):
+            side = finder(expr.args[0])
+        elif expr.is_Pow:
+            side = _product(finder(expr.exp), finder(expr.base - 1))
+        elif isinstance(expr, sp.cosh | sp.tanh | sp.erf):
+            side = NONNEGATIVE if isinstance(expr, sp.cosh) else NEGATIVE
+        if side <= NONNEGATIVE:
+            return (lambda w: w + 1), side
+        if side <= NONPOSITIVE:
+            return (lambda w: (w + 1) ** -1), _product(side, NEGATIVE)
+        return None
+
+    def is_real(self, polynomial: Polynomial) -> bool:
+        atoms = (self.atoms[index] for index in variables(polynomial))
+        return all(self.ranges[atom] != ANY or self.finder.real(atom) for atom in atoms)
+
+    def signs(self, polynomial: Polynomial) -> Signs:
+        if not self.is_real(polynomial):
+            return ANY
+        ranges = {index: self.ranges[self.atoms[index]] for index in variables(polynomial)}
+        loose = {index: signs for index, signs in ranges.items() if signs != POSITIVE}
+        total = ZERO
+        for powers, coefficient in polynomial.terms():
+            term = POSITIVE if coefficient > 0 else NEGATIVE
+            for index, signs in loose.items():
+                term = _product(term, frozenset(sign ** int(powers[index]) for sign in signs))
+            total = _sum(total, term)
+        return total

@@ -1,0 +1,23 @@
+"""The one exception and the one warning that symrel raises."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+class SymrelError(Exception):
+    """Bad input, or a request that symrel cannot answer honestly."""
+
+
+class SymrelWarning(UserWarning):
+    """The result stands, but the model may not be the one that was meant."""
+
+
+def suggestion(word: str, known: Iterable[str]) -> str:
+    """A sentence that offers the nearest known word, or nothing."""
+    options = sorted(known)
+    near = (
+        [option for option in options if option.lower() == word.lower()]
+        or get_close_matches(word, options, n=1, cutoff=0.6)
+        or [option for option in options if option[:1] == word[:1] and 1 in (len(option), len(word))]
+    )
+    return f" Did you mean `{near[0]}`?" if near else ""

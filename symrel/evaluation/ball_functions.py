@@ -1,0 +1,124 @@
+"""Special functions on Arb balls, under SymPy's names and argument orders."""
+
+from collections.abc import Callable, Sequence
+
+import mpmath
+from flint import acb, arb, ctx
+
+from symrel.errors import SymrelError
+
+NAN = acb("nan")
+
+_SAME_NAME = (
+    "exp expm1 log log1p sqrt sin cos tan cot sec csc sinh cosh tanh coth sech csch asin acos atan asinh acosh atanh "
+    "erf erfc erfi gamma digamma li sinc conjugate"
+).split()
+_RENAMED = {
+    "Ei": "ei",
+    "Si": "si",
+    "Ci": "ci",
+    "Shi": "shi",
+    "Chi": "chi",
+    "loggamma": "lgamma",
+    "airyai": "airy_ai",
+    "airybi": "airy_bi",
+    "fresnels": "fresnel_s",
+    "fresnelc": "fresnel_c",
+    "RisingFactorial": "rising",
+    "zeta": "zeta",
+}
+_ORDER_FIRST = {
+    "expint": "expint",
+    "uppergamma": "gamma_upper",
+    "lowergamma": "gamma_lower",
+    "polylog": "polylog",
+    "polygamma": "polygamma",
+    "besseli": "bessel_i",
+    "besselj": "bessel_j",
+    "besselk": "bessel_k",
+    "bessely": "bessel_y",
+}
+
+
+def _order_first(method: str) -> Callable[[acb, acb], acb]:
+    return lambda order, z: getattr(z, method)(order)
+
+
+def _extreme(pick: Callable[[arb, arb], arb]) -> Callable[..., acb]:
+    def extreme(first: acb, *others: acb) -> acb:
+        best = first.real
+        for other in others:
+            best = pick(best, other.real)
+        return acb(best)
+
+    return extreme
+
+
+def _inverse_erfc(y: acb) -> acb:
+    return acb(y.real.erfcinv())
+
+
+def _binomial(top: acb, k: acb) -> acb:
+    return (top - k + 1).rising(k) * (k + 1).rgamma()
+
+
+FUNCTIONS: dict[str, Callable[..., acb]] = {
+    **{name: getattr(acb, name) for name in _SAME_NAME},
+    **{name: getattr(acb, method) for name, method in _RENAMED.items()},
+    **{name: _order_first(method) for name, method in _ORDER_FIRST.items()},
+    "Abs": lambda z: acb(abs(z)),
+    "re": lambda z: acb(z.real),
+    "im": lambda z: acb(z.imag),
+    "arg": lambda z: acb(z.arg()),
+    "sign": acb.sgn,
+    "floor": lambda z: acb(z.real.floor()),
+    "ceiling": lambda z: acb(z.real.ceil()),
+    "Min": _extreme(arb.min),
+    "Max": _extreme(arb.max),
+    "acot": lambda z: (1 / z).atan(),
+    "acoth": lambda z: (1 / z).atanh(),
+    "asec": lambda z: (1 / z).acos(),
+    "acsc": lambda z: (1 / z).asin(),
+    "asech": lambda z: (1 / z).acosh(),
+    "acsch": lambda z: (1 / z).asinh(),
+    "atan2": lambda y, x: acb(arb.atan2(y.real, x.real)),
+    "erfinv": lambda y: acb(y.real.erfinv()),
+    "erfcinv": _inverse_erfc,
+    "airyaiprime": lambda z: z.airy_ai(derivative=1),
+    "airybiprime": lambda z: z.airy_bi(derivative=1),
+    "LambertW": lambda z, branch=None: z.lambertw(0 if branch is None else int(float(branch.real))),
+    "lerchphi": acb.lerch_phi,
+    "binomial": _binomial,
+    "harmonic": lambda z: (z + 1).digamma() + arb.const_euler(),
+    "DiracDelta": lambda z, *_: NAN if z.contains(0) else acb(0),
+}
+
+
+def function(name: str) -> Callable[..., acb]:
+    if name not in FUNCTIONS:
+        raise SymrelError(f"symrel has no numerical method for the function `{name}`.")
+    return FUNCTIONS[name]
+
+
+def hypergeometric(upper: Sequence[acb], lower: Sequence[acb], z: acb, gaps: Sequence[bool]) -> acb:
+    if gaps:
+        return z.hypgeom_2f1(*upper, *lower, **dict(zip(("ab", "ac", "bc", "abc"), gaps, strict=True)))
+    if (len(upper), len(lower)) == (1, 1):
+        return z.hypgeom_1f1(*upper, *lower)
+    return z.hypgeom(list(upper), list(lower))
+
+
+def hypergeometric_estimate(upper: Sequence[acb], lower: Sequence[acb], z: acb) -> acb:
+    """mpmath's value with an estimated error, for series at the edge of their disc, where Arb gives up."""
+    context = mpmath.MPContext()
+    context.prec = ctx.prec
+
+    def number(ball: acb) -> mpmath.mpc:
+        real = context.mpf(ball.real.mid())
+        return real if ball.imag.is_zero() else context.mpc(real, context.mpf(ball.imag.mid()))
+
+    try:
+        value = context.hyper([*map(number, upper)], [*map(number, lower)], number(z))
+    except (ArithmeticError, ValueError, mpmath.libmp.NoConvergence):
+        return NAN
+    return acb(arb(value.real), arb(value.imag)) * arb(1, arb(2) ** (20 - ctx.prec) + z.rad() / abs(1 - z))

@@ -1,0 +1,110 @@
+"""Integrals and infinite sums of ball-valued functions. The radius returned includes an error estimate."""
+
+from collections.abc import Callable
+from functools import lru_cache
+
+from flint import acb, arb, ctx, fmpq
+
+from symrel.evaluation.ball_functions import NAN
+
+MOST_HALVINGS = 8
+MOST_TERMS = 20_000
+_FARTHEST_NODE = 32  # quarter steps; there a node is within exp(-4000) of the end
+
+
+def widened(value: acb, error: arb) -> acb:
+    spread = arb(0, error.abs_upper())
+    return value + (acb(spread) if value.imag.is_zero() else acb(spread, spread))
+
+
+@lru_cache(maxsize=200_000)
+def _node(x: float, infinite: bool, prec: int) -> tuple[arb, arb]:
+    """Distance from the nearer end and weight, for the double-exponential map of x."""
+    sinh, cosh = arb(x).sinh_cosh()
+    if infinite:
+        distance = (arb.pi() / 2 * sinh).exp().mid()
+        return distance, arb.pi() / 2 * cosh * distance
+    distance = (1 / (1 + (arb.pi() * abs(sinh)).exp())).mid()
+    return distance, arb.pi() * cosh * distance * (1 - distance)
+
+
+def integrate(f: Callable[[acb], acb], low: acb, high: acb | None, bits: int) -> acb:
+    """∫f by the double-exponential rule; `high` is None for infinity."""
+    tolerance = arb(2) ** -bits
+
+    def term(x: float) -> acb:
+        distance, weight = _node(x, high is None, ctx.prec)
+        if high is None:
+            return f(low + distance) * weight
+        width = high - low
+        return f(low + width * distance if x < 0 else high - width * distance) * weight * width
+
+    total = term(0.0)
+    mass = abs(total.mid())
+    reach = []
+    for side in (-1, 1):
+        for index in range(1, _FARTHEST_NODE):
+            value = term(side * index / 4)
+            if not value.is_finite():
+                return NAN
+            total += value
+            mass += abs(value.mid())
+            outward = high is None and side == 1
+            far = (index >= 6 and mass > 0) if outward else _node(side * index / 4, high is None, 64)[0] < tolerance
+            if (far and abs(value.mid()) <= tolerance * mass) or (index > 24 and mass.is_zero()):
+                break
+        else:
+            return NAN
+        reach.append(index)
+
+    estimate, mass, previous = total / 4, mass / 4, arb(0)
+    for level in range(1, MOST_HALVINGS + 1):
+        steps = 4 << level
+        for index in range(1 - (reach[0] << level), reach[1] << level, 2):
+            total += term(index / steps)
+        change = abs((total / steps - estimate).mid())
+        estimate = total / steps
+        if not estimate.is_finite():
+            return NAN
+        # The digits double with each halving, so the last gain is a safe guess at the next.
+        error = change * change / previous if change < previous / 1000 else 4 * (change + previous)
+        if error <= tolerance * mass or change <= estimate.rad():
+            return widened(estimate, error.min(4 * change) + tolerance * mass)
+        previous = change
+    return widened(estimate, error)
+
+
+def series(term: Callable[[fmpq], acb], first: int, bits: int) -> acb:
+    """The sum of term(k) for k ≥ first."""
+    tolerance = arb(2) ** -bits
+    total, mass, quiet = acb(0), arb(0), 0
+    partial_sums = []
+    for count in range(1, MOST_TERMS + 1):
+        value = term(fmpq(first + count - 1))
+        if not value.is_finite():
+            return NAN
+        total += value
+        mass += abs(value.mid())
+        quiet = quiet + 1 if abs(value.mid()) * count <= tolerance * mass else 0
+        if quiet >= (8 if mass > 0 else 500):
+            return widened(total, tolerance * mass)
+        partial_sums.append(total)
+        if count == 1024:
+            limit = _extrapolated(partial_sums)
+            if limit.rad() <= tolerance * mass * 2**20:
+                return limit
+    return NAN
+
+
+def _extrapolated(partial_sums: list[acb]) -> acb:
+    """Richardson's limit, for tails that are power series in 1/k."""
+    counts = range(len(partial_sums), 0, -32)
+    table = [partial_sums[count - 1] for count in counts[:24]]
+    best = table[0]
+    for width in range(1, len(table)):
+        best = table[0]
+        table = [
+            (counts[i] * table[i] - counts[i + width] * table[i + 1]) / (counts[i] - counts[i + width])
+            for i in range(len(table) - 1)
+        ]
+    return widened(table[0], 10 * abs((table[0] - best).mid()))

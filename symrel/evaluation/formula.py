@@ -1,0 +1,165 @@
+"""An expression as a NumPy-style function that is right to nearly the last digit."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any
+
+import numpy as np
+import sympy as sp
+from flint import arb
+
+from symrel.errors import SymrelError, suggestion
+from symrel.evaluation.array_functions import Array, Bounded
+from symrel.evaluation.arrays import ArrayRun
+from symrel.evaluation.precise import Precise
+from symrel.evaluation.program import Lowering, operations
+from symrel.expressions import canonical, exact, name_of, outermost
+
+CLOSED_FORM_TOLERANCE = 5e-13
+QUADRATURE_TOLERANCE = 5e-11
+_BELOW_EVERY_DOUBLE = arb(2) ** -1080
+_SUBNORMAL = 1e-318
+_ITERATED = ("integral", "sum", "product", "method")
+
+
+class Formula:
+    """Evaluates in doubles with a running error bound, then redoes in Arb the points that lost accuracy.
+
+    Where the expression is singular but has a limit, the limit is returned. `fallback` makes an equal
+    expression, for the points at which this one cannot be evaluated.
+    """
+
+    def __init__(
+        self, arguments: Sequence[sp.Symbol], expr: sp.Expr, fallback: Callable[[], sp.Expr] | None = None
+    ) -> None:
+        self.arguments, self.expr, self.fallback = tuple(arguments), expr, fallback
+        self.root = Lowering.of_arguments(arguments)(expr)
+        kinds = {op.kind for op in operations(self.root)}
+        self.iterates = not kinds.isdisjoint(_ITERATED)
+        self.tolerance = QUADRATURE_TOLERANCE if kinds & {"integral", "method"} else CLOSED_FORM_TOLERANCE
+        self.is_complex = any(node is sp.I for node in outermost(expr, (type(sp.I), sp.re, sp.im, sp.Abs)))
+        counts = {name_of(s) for s in (*expr.free_symbols, *arguments) if s.is_integer}
+        self._counts = [name_of(argument) in counts for argument in arguments]
+        self._spare: Formula | None = None
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Formula, (self.arguments, self.expr, self.fallback)
+
+    def __repr__(self) -> str:
+        return f"<function of ({', '.join(map(str, self.arguments))}): {self.expr}>"
+
+    def __call__(self, *values: Any, **named: Any) -> Array:
+        arrays = [as_numbers(value, str(s)) for s, value in zip(self.arguments, self._bound(values, named), strict=True)]
+        try:
+            shape = np.broadcast_shapes(*(array.shape for array in arrays))
+        except ValueError:
+            shapes = ", ".join(f"{s} has shape {a.shape}" for s, a in zip(self.arguments, arrays, strict=True))
+            raise SymrelError(f"the arguments do not broadcast: {shapes}.") from None
+        columns = [a.reshape(())[()] if a.size == 1 else np.broadcast_to(a, shape).reshape(-1) for a in arrays]
+        return self.evaluate(columns, int(np.prod(shape))).reshape(shape)[()]
+
+    def _bound(self, values: Sequence[Any], named: dict[str, Any]) -> list[Any]:
+        names = [name_of(argument) for argument in self.arguments]
+        given = dict(zip(names, values, strict=False)) | {canonical(name): value for name, value in named.items()}
+        for name in given.keys() - set(names):
+            raise SymrelError(f"the function has no argument `{name}`.{suggestion(name, names)}")
+        if len(values) + len(named) != len(names) or len(given) != len(names):
+            raise SymrelError(f"the function takes ({', '.join(names)}), but got {len(values) + len(named)} values.")
+        return [given[name] for name in names]
+
+    def evaluate(self, columns: Sequence[Array], length: int) -> Array:
+        """The values at `length` points. Each column is a NumPy scalar or a flat array."""
+        is_complex = self.is_complex or any(np.iscomplexobj(column) for column in columns)
+        out = np.empty(length, complex if is_complex else float)
+        block = 256 if self.iterates else 8192
+        for start in range(0, length, block):
+            part = [column[start : start + block] if column.ndim else column for column in columns]
+            target = out[start : start + block]
+            value, error = self.bounded(part, len(target), is_complex)
+            target[:] = value
+            for row in np.flatnonzero(~self.trusted(target, error)):
+                point = [(column[row] if column.ndim else column).item() for column in part]
+                careful = self.carefully(point, is_complex)
+                target[row] = careful if is_complex else careful.real
+        return out
+
+    def bounded(self, columns: Sequence[Array], length: int, is_complex: bool = False) -> Bounded:
+        with np.errstate(all="ignore"):
+            value, error = ArrayRun([(column, np.float64(0)) for column in columns], length, is_complex)(self.root)
+            if np.iscomplexobj(value) and not is_complex:
+                return value.real, error + abs(value.imag)
+            return value, error
+
+    def trusted(self, value: Array, error: Array) -> Array:
+        return np.isfinite(value) & (error <= self.tolerance * abs(value) + _SUBNORMAL)
+
+    def carefully(self, point: Sequence[Any], is_complex: bool = False) -> complex:
+        """The value at one point, in ball arithmetic."""
+        if any(value != value for value in point):
+            return np.nan
+        exact_point = [int(v) if count and v % 1 == 0 else v for count, v in zip(self._counts, point, strict=True)]
+        bits = 46 if self.iterates else 54
+        found = Precise((), self.root).enclose_limit(exact_point, bits, _BELOW_EVERY_DOUBLE)
+        where = ", ".join(f"{symbol} = {value}" for symbol, value in zip(self.arguments, point, strict=True))
+        if found.accurate_to(36) or found.below(_BELOW_EVERY_DOUBLE):
+            value = complex(found)
+            if is_complex or abs(value.imag) <= self.tolerance * abs(value.real):
+                return value
+            raise SymrelError(f"the expression is not real at {where}: it is {value}.")
+        if self.fallback is not None:
+            self._spare = self._spare or Formula(self.arguments, self.fallback())
+            return self._spare(*point)
+        raise SymrelError(
+            f"the expression could not be evaluated accurately at {where or 'all'}. It may be singular there, or "
+            "hold an integral or series that diverges or oscillates too much."
+        )
+
+
+def as_numbers(value: Any, name: str) -> Array:
+    """An array of doubles, or of complex numbers if it must be."""
+    try:
+        array = np.asarray(value)
+        if array.dtype.kind in "SU" or any(isinstance(x, str) or x is None for x in _objects(array)):
+            raise TypeError
+        if array.dtype.kind == "O":
+            array = array.astype(complex)
+            array = array if array.imag.any() else array.real
+        return array.astype(complex if array.dtype.kind == "c" else float, copy=False)
+    except (TypeError, ValueError, OverflowError):
+        raise SymrelError(f"`{name}` must be a number or an array of numbers, not {value!r:.60}.") from None
+
+
+def _objects(array: Array) -> Iterable[Any]:
+    return array.flat if array.dtype.kind == "O" else ()
+
+
+class _Several:
+    """Several formulas of the same arguments: a list, a tuple or the rows of a matrix."""
+
+    def __init__(self, parts: list[Any], container: Callable[[list[Any]], Any]) -> None:
+        self.parts, self.container = parts, container
+
+    def __call__(self, *values: Any, **named: Any) -> Any:
+        return self.container([part(*values, **named) for part in self.parts])
+
+
+def lambdify(args: Any, expr: Any) -> Any:
+    """Turn an expression into a numeric function, as `sympy.lambdify` does.
+
+    It also evaluates integrals, sums and special functions, broadcasts, pickles, and stays accurate under
+    cancellation, overflow and removable singularities. Arguments match the expression's symbols by name.
+    """
+    if isinstance(args, str):
+        args = args.replace(",", " ").split()
+    listed = list(args) if isinstance(args, Iterable) else [args]
+    arguments = [sp.Symbol(arg) if isinstance(arg, str) else arg for arg in listed]
+    if not all(isinstance(argument, sp.Symbol) for argument in arguments):
+        raise SymrelError(f"the arguments of `lambdify` must be symbols, not {args!r:.80}.")
+    if len({name_of(argument) for argument in arguments}) < len(arguments):
+        raise SymrelError(f"two arguments of `lambdify` have the same name: {arguments}.")
+    if isinstance(expr, sp.MatrixBase):
+        return _Several([lambdify(arguments, row) for row in expr.tolist()], np.array)
+    if isinstance(expr, list | tuple | sp.Tuple):
+        return _Several([lambdify(arguments, part) for part in expr], list if isinstance(expr, list) else tuple)
+    return Formula(arguments, exact(expr, "the expression"))

@@ -1,0 +1,58 @@
+"""Rewrites into forms that lose fewer digits, or that the evaluators know."""
+
+import sympy as sp
+from sympy.codegen.cfunctions import expm1, log1p
+
+from symrel.errors import SymrelError
+from symrel.expressions import substitute
+
+
+def stable_form(expr: sp.Basic) -> sp.Basic | None:
+    """An equal expression that is better to evaluate, or None."""
+    if expr.is_Add:
+        return _with_expm1(expr)
+    if isinstance(expr, sp.log) and expr.args[0].is_Add and sp.S.One in expr.args[0].args:
+        return log1p(expr.args[0] - 1, evaluate=False)
+    if isinstance(expr, sp.Heaviside):
+        x = expr.args[0]
+        return sp.Piecewise((0, sp.Lt(x, 0, evaluate=False)), (expr.args[1], sp.Eq(x, 0, evaluate=False)), (1, True))
+    if isinstance(expr, sp.KroneckerDelta):
+        return sp.Piecewise((1, sp.Eq(*expr.args[:2], evaluate=False)), (0, True))
+    if isinstance(expr, sp.ITE):
+        return expr.to_nnf(simplify=False)
+    if isinstance(expr, sp.factorial):
+        return sp.gamma(expr.args[0] + 1, evaluate=False)
+    if isinstance(expr, sp.beta):
+        return expr.rewrite(sp.gamma, deep=False)
+    if isinstance(expr, sp.FallingFactorial):
+        return sp.RisingFactorial(expr.args[0] - expr.args[1] + 1, expr.args[1], evaluate=False)
+    if isinstance(expr, sp.Mod):
+        return expr.args[0] - expr.args[1] * sp.floor(expr.args[0] / expr.args[1])
+    if isinstance(expr, sp.frac):
+        return expr.args[0] - sp.floor(expr.args[0])
+    if expr.is_Pow and (expr.exp.is_Rational and expr.exp.q == 2 and expr.exp != sp.S.Half):
+        return sp.Pow(sp.Pow(expr.base, sp.S.Half, evaluate=False), expr.exp.p, evaluate=False)
+    if isinstance(expr, sp.Derivative | sp.Subs):
+        return _differentiated(expr)
+    return None
+
+
+def _with_expm1(total: sp.Add) -> sp.Expr | None:
+    """c·exp(x) − c as c·expm1(x)."""
+    terms = set(total.args)
+    for term in total.args:
+        for factor in sp.Mul.make_args(term):
+            if isinstance(factor, sp.exp) and (scale := term / factor) * -1 in terms:
+                rest = [other for other in total.args if other not in (term, -scale)]
+                return sp.Add(*rest, scale * expm1(factor.args[0], evaluate=False))
+    return None
+
+
+def _differentiated(node: sp.Derivative | sp.Subs) -> sp.Expr:
+    inner = node.expr.replace(lambda e: isinstance(e, sp.Derivative | sp.Subs), _differentiated)
+    if isinstance(node, sp.Subs):
+        return substitute(inner, dict(zip(node.variables, node.point, strict=True)))
+    result = inner.diff(*node.variable_count)
+    if result.has(sp.Derivative):
+        raise SymrelError(f"symrel cannot evaluate the derivative {str(node):.80}")
+    return result

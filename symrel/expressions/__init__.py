@@ -1,0 +1,26 @@
+"""Names, exact numbers and tree surgery: what every other package needs from SymPy expressions."""
+
+from symrel.expressions.names import arrival, by_name, canonical, fresh, impulse, n, name_of, t, without_dummies
+from symrel.expressions.numbers import exact, exact_number
+from symrel.expressions.trees import called, innermost, outermost, rebuild, size, substitute, transform
+
+__all__ = [
+    "arrival",
+    "by_name",
+    "called",
+    "canonical",
+    "exact",
+    "exact_number",
+    "fresh",
+    "impulse",
+    "innermost",
+    "n",
+    "name_of",
+    "outermost",
+    "rebuild",
+    "size",
+    "substitute",
+    "t",
+    "transform",
+    "without_dummies",
+]

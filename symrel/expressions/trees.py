@@ -1,0 +1,125 @@
+"""Traversal and substitution that skip SymPy's slow automatic evaluation."""
+
+from collections.abc import Callable, Mapping, Sequence
+
+import sympy as sp
+
+Kinds = type | tuple[type, ...]
+
+
+def rebuild(node: sp.Basic, args: Sequence[sp.Basic]) -> sp.Basic:
+    """The same node on new arguments."""
+    if all(new is old for new, old in zip(args, node.args, strict=True)):
+        return node
+    if isinstance(node, sp.polylog) and not args[1].is_Rational:
+        return sp.polylog(*args, evaluate=False)  # evaluating calls simplify
+    if isinstance(node, sp.re | sp.im) and args[0].free_symbols:
+        return node.func(*args, evaluate=False)
+    return node.func(*args)
+
+
+def transform(expr: sp.Basic, change: Callable[[sp.Basic], sp.Basic]) -> sp.Basic:
+    """Apply `change` to each distinct node, leaves first."""
+    done: dict[sp.Basic, sp.Basic] = {}
+
+    def visit(node: sp.Basic) -> sp.Basic:
+        if node not in done:
+            done[node] = change(rebuild(node, [visit(arg) for arg in node.args]))
+        return done[node]
+
+    return visit(expr)
+
+
+def substitute(expr: sp.Basic, mapping: Mapping[sp.Basic, sp.Basic]) -> sp.Basic:
+    """Replace subexpressions at once, leaving bound variables alone and dead branches unvisited."""
+    done = dict(mapping)
+
+    def visit(node: sp.Basic) -> sp.Basic:
+        if node not in done:
+            done[node] = replaced(node)
+        return done[node]
+
+    def replaced(node: sp.Basic) -> sp.Basic:
+        if isinstance(node, sp.Piecewise):
+            return branches(node)
+        if isinstance(node, sp.Derivative) and any(not visit(v).is_Symbol for v in node.variables):
+            moved = [v for v in dict.fromkeys(node.variables) if v in mapping]
+            inner = substitute(node, {old: new for old, new in mapping.items() if old not in moved})
+            return sp.Subs(inner, moved, [mapping[v] for v in moved])
+        if isinstance(node, sp.Lambda):
+            body = substitute(node.expr, {old: new for old, new in mapping.items() if old not in node.variables})
+            return node if body is node.expr else sp.Lambda(node.signature, body)
+        if isinstance(node, sp.Integral | sp.Sum | sp.Product | sp.Subs | sp.Limit):
+            node = _rebound(node, mapping)
+        return rebuild(node, [visit(arg) for arg in node.args])
+
+    def branches(node: sp.Piecewise) -> sp.Basic:
+        pairs = []
+        for value, condition in node.args:
+            condition = visit(condition)
+            if condition is not sp.false:
+                pairs.append((visit(value), condition))
+            if condition is sp.true:
+                break
+        return sp.Piecewise(*pairs) if pairs else sp.nan
+
+    return visit(expr) if mapping else expr
+
+
+def called(function: sp.Lambda, *args: sp.Basic) -> sp.Basic:
+    return substitute(function.expr, dict(zip(function.variables, args, strict=True)))
+
+
+def _rebound(node: sp.Basic, mapping: Mapping[sp.Basic, sp.Basic]) -> sp.Basic:
+    """The binder, with a fresh variable wherever the substitution would touch or capture its own."""
+    own = [node.args[1]] if isinstance(node, sp.Limit) else node.variables
+    free = node.free_symbols
+    touched = set(mapping).union(*(new.free_symbols for old, new in mapping.items() if old in free))
+    fresh = {v: sp.Dummy(v.name, **v.assumptions0) for v in own if v in touched}
+    if not fresh:
+        return node
+    body = substitute(node.args[0], fresh)
+    if isinstance(node, sp.Limit):
+        return sp.Limit(body, fresh[own[0]], *node.args[2:])
+    if isinstance(node, sp.Subs):
+        return sp.Subs(body, [fresh.get(v, v) for v in own], node.point)
+    for index, (variable, *ends) in enumerate(node.limits):
+        outer = {v: fresh[v] for v in own[index + 1 :] if v in fresh}
+        body = node.func(body, (fresh.get(variable, variable), *(substitute(end, outer) for end in ends)))
+    return body
+
+
+def outermost(expr: sp.Basic, kinds: Kinds) -> list[sp.Basic]:
+    """The nodes of these kinds that are inside no other, in order of appearance."""
+    seen: set[sp.Basic] = set()
+    found = []
+    stack = [expr]
+    while stack:
+        node = stack.pop()
+        if node not in seen:
+            seen.add(node)
+            if isinstance(node, kinds):
+                found.append(node)
+            else:
+                stack.extend(reversed(node.args))
+    return found
+
+
+def innermost(expr: sp.Basic, kinds: Kinds) -> list[sp.Basic]:
+    """The nodes of these kinds that hold no other, in order of appearance."""
+    found: dict[sp.Basic, None] = {}
+    for node in outermost(expr, kinds):
+        found.update(dict.fromkeys([deeper for arg in node.args for deeper in innermost(arg, kinds)] or [node]))
+    return list(found)
+
+
+def size(expr: sp.Basic) -> int:
+    """The number of nodes in the tree, repeats included."""
+    known: dict[sp.Basic, int] = {}
+
+    def count(node: sp.Basic) -> int:
+        if node not in known:
+            known[node] = 1 + sum(map(count, node.args))
+        return known[node]
+
+    return count(expr)

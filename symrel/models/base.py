@@ -1,0 +1,227 @@
+"""What all models share: an identity, declared parameters, and the conditions on them."""
+
+from __future__ import annotations
+
+import itertools
+import uuid
+from collections.abc import Callable, Iterator
+from functools import cached_property, partial
+from typing import Any, ClassVar, Self
+
+import sympy as sp
+
+from symrel.algebra.domain import Domain
+from symrel.engine.working import Working
+from symrel.errors import SymrelError
+from symrel.printing import to_text
+from symrel.printing.latex import escape, name_to_latex
+
+Demand = tuple[sp.Basic, str]  # a condition, and what to say when it fails
+_serials = itertools.count()
+
+
+class Identity(sp.Atom):
+    """What makes two models that look alike independent. It survives substitution and pickling."""
+
+    is_commutative = True
+
+    def __new__(cls, serial: int | None = None, token: str = "") -> Self:
+        identity = super().__new__(cls)
+        identity.key = (next(_serials), uuid.uuid4().hex) if serial is None else (serial, token)
+        return identity
+
+    def __getnewargs__(self) -> tuple[int, str]:
+        return self.key
+
+    def _hashable_content(self) -> tuple[int, str]:
+        return self.key
+
+    def sort_key(self, order: Any = None) -> tuple:
+        return self.class_key(), (1, (f"{self.key[0]:012}",)), sp.S.One.sort_key(), sp.S.One
+
+    def _sympystr(self, printer: Any) -> str:
+        return f"#{self.key[0]}"
+
+
+class Parameter:
+    """One argument of a model: how it is read, what it must satisfy, and how it is shown to the user."""
+
+    def __init__(self, name: str = "", default: Any = None) -> None:
+        self.name, self.default = name, default
+
+    def __set_name__(self, owner: type[Model], attribute: str) -> None:
+        self.name = self.name or attribute
+        self.index = len(owner.parameters)
+        owner.parameters = (*owner.parameters, self)
+
+    def __get__(self, model: Model | None, owner: type) -> Any:
+        return self if model is None else self.shown(self.stored(model))
+
+    def stored(self, model: Model) -> sp.Basic:
+        return model.args[model.leading_args + self.index]
+
+    def read(self, value: Any, what: str) -> sp.Basic:
+        raise NotImplementedError
+
+    def shown(self, stored: sp.Basic) -> Any:
+        return stored
+
+    def demands(self, stored: sp.Basic, what: str) -> Iterator[Demand]:
+        return iter(())
+
+    def check(self, stored: sp.Basic, what: str) -> None:
+        """Anything that a condition cannot express."""
+
+
+def _restored(cls: type[Model], *args: sp.Basic) -> Model:
+    model = sp.Basic.__new__(cls, *args)
+    return model
+
+
+class Model(sp.Basic):
+    """A SymPy tree, so that `subs` and `free_symbols` reach every parameter."""
+
+    parameters: ClassVar[tuple[Parameter, ...]] = ()
+    leading_args: ClassVar[int] = 1
+    letter: ClassVar[str] = "T"
+
+    @classmethod
+    def stated(cls, *values: Any, leading: tuple[sp.Basic, ...] = ()) -> Self:
+        """A new model, with its arguments read and checked."""
+        args = [p.read(value, cls._what(p)) for p, value in zip(cls.parameters, values, strict=True)]
+        model = _restored(cls, Identity(), *leading, *args)
+        model.check()
+        return model  # type: ignore[return-value]
+
+    @classmethod
+    def _what(cls, parameter: Parameter) -> str:
+        return f"{cls.__name__}: `{parameter.name}`"
+
+    @property
+    def func(self) -> Callable[..., Self]:
+        return partial(_restored, type(self))  # type: ignore[return-value]
+
+    def __reduce_ex__(self, protocol: Any) -> tuple[Any, ...]:
+        return _restored, (type(self), *self.args)
+
+    @property
+    def identity(self) -> Identity:
+        return self.args[0]
+
+    def demands(self) -> Iterator[Demand]:
+        """The conditions on this model's own parameters."""
+        for parameter in self.parameters:
+            yield from parameter.demands(parameter.stored(self), self._what(parameter))
+
+    def roles(self) -> dict[str, str]:
+        """For each undefined function that is more than just positive, what it is."""
+        return {}
+
+    def check(self) -> None:
+        for condition, complaint in self.demands():
+            if is_impossible(condition):
+                raise SymrelError(complaint)
+        for parameter in self.parameters:
+            parameter.check(parameter.stored(self), self._what(parameter))
+
+    @cached_property
+    def domain(self) -> tuple[sp.Basic, ...]:
+        """The conditions on the parameters."""
+        return Working([self], conditions_of(self)).conditions()
+
+    def label(self, printer: Any, letter: str = "") -> str:
+        """The short name under which a printer shows this model: a study's own, or a new letter."""
+        names = getattr(printer, "names", None)
+        if names is None:
+            names = printer.names = {}
+        if self.identity not in names:
+            letter = letter or self.letter
+            options = itertools.chain([letter], (f"{letter}_{i}" for i in itertools.count(2)))
+            names[self.identity] = next(name for name in options if name not in names.values())
+        name = names[self.identity]
+        return name_to_latex(name) if printer.printmethod == "_latex" else name
+
+    def arguments(self) -> list[tuple[str, Any]]:
+        """The constructor's arguments that differ from their defaults, each with its keyword if it needs one."""
+        shown = [(p, p.shown(p.stored(self))) for p in self.parameters]
+        return [("" if p.default is None else p.name, v) for p, v in shown if p.default is None or _plain(v) != p.default]
+
+    def call(self, printer: Any) -> str:
+        """The model as its constructor was called, with the name of any model inside that has one."""
+        is_latex = printer.printmethod == "_latex"
+
+        def show(value: Any) -> str:
+            value = _plain(value)
+            if isinstance(value, str):
+                return rf"\text{{``{escape(value)}''}}" if is_latex else repr(value)
+            if isinstance(value, list | tuple):
+                return "[{}]".format(", ".join(map(show, value)))
+            if isinstance(value, dict):
+                pairs = ", ".join(f"{show(key)}: {show(item)}" for key, item in value.items())
+                return rf"\{{{pairs}\}}" if is_latex else f"{{{pairs}}}"
+            if isinstance(value, Model):
+                return value.label(printer) if value.identity in getattr(printer, "names", ()) else value.call(printer)
+            return str(printer._print(value))
+
+        keyword = r"\text{{{}}} = " if is_latex else "{}="
+        parts = ", ".join((keyword.format(name) if name else "") + show(value) for name, value in self.arguments())
+        return rf"\operatorname{{{type(self).__name__}}}\left({parts}\right)" if is_latex else f"{type(self).__name__}({parts})"
+
+    def _sympystr(self, printer: Any) -> str:
+        return self.call(printer)
+
+    _latex = _sympystr
+
+    def _repr_latex_(self) -> str:
+        from symrel.printing import to_latex
+
+        return f"$\\displaystyle {to_latex(self)}$"
+
+
+def _plain(value: Any) -> Any:
+    return getattr(value, "as_given", value)
+
+
+def models_in(*exprs: sp.Basic) -> list[Model]:
+    """Every model in the expressions, each after those that it holds."""
+    found: dict[Model, None] = {}
+    seen: set[sp.Basic] = set()
+
+    def visit(node: sp.Basic) -> None:
+        if node.args and node not in seen:
+            seen.add(node)
+            for arg in node.args:
+                visit(arg)
+            if isinstance(node, Model):
+                found[node] = None
+
+    for expr in exprs:
+        visit(expr)
+    return list(found)
+
+
+def conditions_of(*exprs: sp.Basic) -> list[sp.Basic]:
+    conditions = (condition for model in models_in(*exprs) for condition, _ in model.demands())
+    return [condition for condition in dict.fromkeys(conditions) if condition.free_symbols or is_impossible(condition)]
+
+
+def roles_of(*exprs: sp.Basic) -> dict[str, str]:
+    return {name: role for model in models_in(*exprs) for name, role in model.roles().items()}
+
+
+def is_impossible(condition: sp.Basic) -> bool:
+    if isinstance(condition, sp.Contains):
+        subject, numbers = condition.args
+        return (subject.is_integer if numbers == sp.S.Integers else subject.is_real) is False
+    return Domain().given().decide(condition) is False
+
+
+def checked(expr: sp.Basic) -> sp.Basic:
+    """`expr`, once every model in it has been checked again, as is needed after a substitution."""
+    for model in models_in(expr):
+        model.check()
+    return expr
+
+
+def describe(value: Any) -> str:
+    return f"{to_text(value) if isinstance(value, sp.Basic) else repr(value):.80}"

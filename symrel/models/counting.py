@@ -1,0 +1,120 @@
+"""Laws on the whole numbers."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import sympy as sp
+
+from symrel.engine import Rewrite, rule
+from symrel.errors import SymrelError
+from symrel.expressions import called, fresh
+from symrel.models import quantities as q
+from symrel.models.distribution import Distribution
+from symrel.models.queries import ANY_COUNT, POINT, Query, at_time
+
+
+def index(*around: sp.Basic, name: str = "k") -> sp.Dummy:
+    return fresh(name, *around, integer=True, nonnegative=True)
+
+
+class DiscreteDistribution(Distribution):
+    """A law with masses in place of a density."""
+
+    letter = "N"
+
+    def queries(self) -> dict[str, Query]:
+        kinds = {"survival": q.Survival, "cdf": q.Cdf, "cumulative_hazard": q.CumulativeHazard, "pmf": q.Mass}
+        kinds |= {"hazard": q.Hazard, "log_hazard": q.LogHazard}
+        found = super().queries() | {name: at_time(kind, ANY_COUNT) for name, kind in kinds.items()}
+        del found["density"]
+        return found | {"pgf": Query(q.Generating, (POINT,))}
+
+    def pmf(self, n: Any) -> sp.Expr:
+        """P(N = n)."""
+        return self._result("pmf", n)
+
+    def pgf(self, z: Any) -> sp.Expr:
+        """E zᴺ."""
+        return self._result("pgf", z)
+
+    def hazard(self, n: Any, kind: str = "ratio") -> sp.Expr:
+        """P(N = n)/P(N ≥ n); or, with kind "log", ln(P(N ≥ n)/P(N > n)), which adds over a series system."""
+        if kind not in ("ratio", "log"):
+            raise SymrelError(f'the kind of a discrete hazard is "ratio" or "log", not {kind!r:.40}.')
+        return self._result("hazard" if kind == "ratio" else "log_hazard", n)
+
+    def _at_least(self, x: sp.Expr) -> sp.Expr:
+        return q.Survival(self, x) + q.Mass(self, x)
+
+    @rule("Discrete failure rate")
+    def _hazard(self, x: sp.Expr) -> sp.Expr | Rewrite:
+        """The chance of failing at a step, given that it is reached."""
+        return q.Mass(self, x) / self._at_least(x)
+
+    @rule("Logarithmic failure rate")
+    def _log_hazard(self, x: sp.Expr) -> sp.Expr | Rewrite:
+        """The rise of the cumulative hazard at a step."""
+        return sp.log(self._at_least(x) / q.Survival(self, x))
+
+    @rule("Transform from the generating function")
+    def _laplace(self, s: sp.Expr) -> sp.Expr | Rewrite:
+        """The transform is the generating function at exp(−s)."""
+        return q.Generating(self, sp.exp(-s))
+
+    def _density(self, x: sp.Expr) -> Rewrite:
+        raise SymrelError(f"{type(self).__name__} is discrete, so it has a `pmf` and no density.")
+
+
+class Counting(DiscreteDistribution):
+    """A law on 0, 1, 2, … that is given by its tail, P(N > k)."""
+
+    def _tail(self, k: sp.Expr) -> Rewrite:
+        raise NotImplementedError
+
+    def _survival(self, x: sp.Expr) -> Rewrite:
+        return self._tail(sp.floor(x))
+
+    def _at_least(self, x: sp.Expr) -> sp.Expr:
+        return sp.Piecewise((1, x <= 0), (q.Survival(self, sp.ceiling(x) - 1), True))
+
+    def _point(self, k: sp.Expr) -> sp.Expr:
+        return self._at_least(k) - q.Survival(self, k)
+
+    @rule("Mass function")
+    def _pmf(self, x: sp.Expr) -> sp.Expr | Rewrite:
+        """The mass at a whole number is the fall in survival there."""
+        whole = sp.true if x.is_integer else sp.Eq(x, sp.floor(x))
+        return sp.Piecewise((self._point(x), whole), (0, True))
+
+    @rule("Generating function from the tail")
+    def _pgf(self, z: sp.Expr) -> sp.Expr | Rewrite:
+        """Summation by parts puts the generating function in terms of survival."""
+        k = index(self, z)
+        return 1 - (1 - z) * sp.Sum(z**k * q.Survival(self, k), (k, 0, sp.oo))
+
+    @rule("Moments from the tail")
+    def _moment(self, j: sp.Expr) -> sp.Expr | Rewrite:
+        """A moment is the sum of survival against the steps of the power."""
+        k = index(self, j)
+        return sp.Sum(sp.expand((k + 1) ** j - k**j) * q.Survival(self, k), (k, 0, sp.oo))
+
+    @rule("Quantile")
+    def _quantile(self, p: sp.Expr) -> sp.Expr | Rewrite:
+        """The quantile is the first count at which survival has fallen to 1 − p."""
+        k = index(self, p)
+        return q.Solved(sp.Lambda(k, -q.Survival(self, k)), p - 1)
+
+    @rule("Mean residual life")
+    def _residual_life(self, x: sp.Expr) -> sp.Expr | Rewrite:
+        """The count still to come is the sum of the tail, among those that survive."""
+        k = index(self, x)
+        return sp.Sum(q.Survival(self, k), (k, sp.floor(x), sp.oo)) / q.Survival(self, x) - (x - sp.floor(x))
+
+    @rule("Expectation")
+    def _expectation(self, f: sp.Lambda, low: sp.Expr, high: sp.Expr) -> sp.Expr | Rewrite:
+        """The mean of a function is its sum against the masses."""
+        k = index(self, f, low, high)
+        first, below = (0, 0) if low == 0 else (sp.floor(low) + 1, called(f, low) * q.Cdf(self, low))
+        above = 0 if high is sp.oo else called(f, high) * q.Survival(self, high)
+        return below + sp.Sum(called(f, k) * q.Mass(self, k), (k, first, sp.floor(high))) + above

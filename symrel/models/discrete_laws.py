@@ -1,0 +1,186 @@
+"""The named discrete laws, and constants."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from typing import Any, Self
+
+import sympy as sp
+
+from symrel.algebra.domain import Domain
+from symrel.algebra.field import factored
+from symrel.engine import Rewrite, rule
+from symrel.errors import SymrelError
+from symrel.expressions import called
+from symrel.models import quantities as q
+from symrel.models.base import Demand, Parameter, describe
+from symrel.models.counting import Counting, DiscreteDistribution
+from symrel.models.distribution import ByTransform, Distribution
+from symrel.models.parameters import CHANCE, COUNT, NONNEGATIVE, PROBABILITY, Number, constant
+
+
+class Geometric(Counting):
+    """The law with P(N = start + k) = p·(1 − p)ᵏ."""
+
+    p = Number(CHANCE)
+    start = Number(COUNT, default=1)
+
+    def __new__(cls, p: Any, start: Any = 1) -> Self:
+        return cls.stated(p, start)
+
+    def abscissa(self) -> sp.Expr | None:
+        return None if self.p == 1 else sp.log(1 - self.p)
+
+    @rule("Geometric law")
+    def _tail(self, k: sp.Expr) -> sp.Expr:
+        """Each step is passed with the same chance."""
+        return sp.Piecewise((1, k < self.start - 1), ((1 - self.p) ** (k - self.start + 1), True))
+
+    def _point(self, k: sp.Expr) -> sp.Expr:
+        return sp.Piecewise((0, k < self.start), (self.p * (1 - self.p) ** (k - self.start), True))
+
+    @rule("Geometric generating function")
+    def _pgf(self, z: sp.Expr) -> sp.Expr:
+        """Its masses form a geometric series."""
+        return self.p * z**self.start / (1 - (1 - self.p) * z)
+
+    @rule("Geometric quantile")
+    def _quantile(self, p: sp.Expr) -> sp.Expr:
+        """The quantile is the first count at which the power has fallen to 1 − p."""
+        if self.p == 1 or p == 0:
+            return self.start
+        steps = sp.oo if p == 1 else sp.ceiling(sp.log(1 - p) / sp.log(1 - self.p))
+        if steps.is_number and not steps.is_Number:  # on a jump, which SymPy cannot see through the logarithms
+            nearest = round(float(steps.args[0]))
+            steps = sp.Integer(nearest + int(bool((1 - self.p) ** nearest > 1 - p)))
+        return sp.Piecewise((self.start, sp.Eq(self.p, 1)), (self.start - 1 + steps, True))
+
+    def _moment(self, j: sp.Expr) -> Rewrite:
+        return ByTransform._moment(self, j) if j.is_Integer else super()._moment(j)
+
+
+class Table(Parameter):
+    """Values with their probabilities."""
+
+    def read(self, value: Any, what: str) -> sp.Basic:
+        if not isinstance(value, Mapping) or not value:
+            raise SymrelError(f"{what} must be a dict from values to probabilities, not {describe(value)}.")
+        return sp.Tuple(*(sp.Tuple(constant(x, f"{what}: a value"), constant(p, f"{what}: a probability")) for x, p in value.items()))
+
+    def shown(self, stored: sp.Basic) -> Any:
+        return {x: p for x, p in stored}  # noqa: C416
+
+    def demands(self, stored: sp.Basic, what: str) -> Iterator[Demand]:
+        for x, p in stored:
+            yield from () if x is sp.oo or (x.is_Symbol and x.is_real is None) else NONNEGATIVE.demands(x, f"{what}: a value")
+            yield from PROBABILITY.demands(p, f"{what}: the probability of {describe(x)}")
+
+    def check(self, stored: sp.Basic, what: str) -> None:
+        require_total([p for _, p in stored], what)
+
+
+def require_total(probabilities: list[sp.Expr], what: str) -> None:
+    total = factored(sp.Add(*probabilities))
+    if total != 1 and not (total.is_number and abs(total - 1) < sp.Rational(1, 10**14)):
+        advice = " Write the last as 1 less the others." if total.free_symbols else ""
+        raise SymrelError(f"{what} must add up to 1, but the sum is {describe(total)}.{advice}")
+
+
+class Discrete(DiscreteDistribution):
+    """The law that takes each of a few values, not necessarily whole, with a given probability."""
+
+    probabilities = Table()
+
+    def __new__(cls, probabilities: Mapping[Any, Any]) -> Self:
+        return cls.stated(probabilities)
+
+    @property
+    def masses(self) -> list[tuple[sp.Expr, sp.Expr]]:
+        return [(x, p) for x, p in self.args[1]]
+
+    def is_defective(self, domain: Domain) -> bool:
+        return any(x is sp.oo and domain.positive(p) for x, p in self.masses)
+
+    def _mean_of(self, f: Any) -> sp.Expr:
+        return sp.Add(*(p * f(x) for x, p in self.masses if p != 0))
+
+    @rule("Finite law")
+    def _survival(self, x: sp.Expr) -> sp.Expr:
+        """Survival is the total mass of the larger values."""
+        return self._mean_of(lambda value: sp.Piecewise((1, x < value), (0, True)))
+
+    @rule("Finite law")
+    def _pmf(self, x: sp.Expr) -> sp.Expr:
+        """The masses are as given."""
+        return self._mean_of(lambda value: sp.Piecewise((1, sp.Eq(x, value)), (0, True)))
+
+    @rule("Finite sum")
+    def _expectation(self, f: sp.Lambda, low: sp.Expr, high: sp.Expr) -> sp.Expr:
+        """A mean over a few values is their weighted sum."""
+        return self._mean_of(lambda x: called(f, sp.Min(sp.Max(x, low), high)))
+
+    @rule("Finite sum")
+    def _laplace(self, s: sp.Expr) -> sp.Expr:
+        """A mean over a few values is their weighted sum."""
+        return self._mean_of(lambda x: 0 if x is sp.oo else sp.exp(-s * x))
+
+    @rule("Finite sum")
+    def _pgf(self, z: sp.Expr) -> sp.Expr:
+        """A mean over a few values is their weighted sum."""
+        return self._mean_of(lambda x: 0 if x is sp.oo else z**x)
+
+    @rule("Finite sum")
+    def _moment(self, j: sp.Expr) -> sp.Expr:
+        """A mean over a few values is their weighted sum."""
+        return self._mean_of(lambda x: x**j)
+
+    @rule("Quantile")
+    def _quantile(self, p: sp.Expr) -> sp.Expr:
+        """The quantile is the least value at which the masses so far add up to p."""
+        values = [x for x, _ in self.masses]
+        if all(x.is_number for x in values):
+            *first, last = sorted(values)
+            return sp.Piecewise(*((x, self._mean_of(lambda y: int(bool(y <= x))) >= p) for x in first), (last, True))  # noqa: B023
+        return q.Least(*(sp.Tuple(x, q.Cdf(self, x) - p) for x in values))
+
+
+class Constant(Discrete):
+    """A variable that has one value. A number or symbol stands for it wherever a law is wanted."""
+
+    def __new__(cls, value: Any, what: str = "a constant") -> Self:
+        number = constant(value, what)
+        for condition, complaint in () if number is sp.oo else NONNEGATIVE.demands(number, what):
+            if Domain().decide(condition) is False:
+                raise SymrelError(complaint)
+        return cls.stated({number: 1})
+
+    @property
+    def as_given(self) -> sp.Expr:
+        return self.masses[0][0]
+
+    @rule("Constant")
+    def _laplace(self, s: sp.Expr) -> sp.Expr:
+        """The transform of a constant is an exponential."""
+        return super()._laplace(s).expr
+
+    def label(self, printer: Any, letter: str = "") -> str:
+        super().label(printer, letter)
+        return str(printer._print(self.as_given))
+
+
+class Law(Parameter):
+    """A law that serves as a template for fresh draws. A number or symbol is a constant."""
+
+    def read(self, value: Any, what: str) -> sp.Basic:
+        return as_law(value, what)
+
+    def shown(self, stored: sp.Basic) -> Any:
+        return getattr(stored, "as_given", stored)
+
+
+def as_law(value: Any, what: str) -> Distribution:
+    if not isinstance(value, Distribution):
+        return Constant(value, what)
+    if any(symbol.name == "t" for symbol in value.free_symbols):
+        raise SymrelError(f"{what} cannot depend on the time `t`, but it is {describe(value)}.")
+    return value

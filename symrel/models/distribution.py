@@ -1,0 +1,197 @@
+"""The law of a nonnegative random variable: its quantities, and the rules by which one follows from another."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any, ClassVar
+
+import sympy as sp
+
+from symrel.algebra.domain import Domain
+from symrel.engine import Rewrite, rule
+from symrel.errors import SymrelError
+from symrel.expressions import called, fresh
+from symrel.models import quantities as q
+from symrel.models.base import Identity, Model
+from symrel.models.queries import LEVEL, ORDER, RATE, TIME, Query, at_time, derive_quantity
+
+
+def slope(f: Callable[[sp.Expr], sp.Expr], x: sp.Expr, *around: sp.Basic, order: Any = 1) -> sp.Expr:
+    """f′(x), unevaluated."""
+    if x.is_Symbol and not any(x in expr.free_symbols for expr in around):
+        return sp.Derivative(f(x), (x, order))
+    y = fresh("x", x, *around)
+    return sp.Subs(sp.Derivative(f(y), (y, order)), y, x)
+
+
+class Distribution(Model):
+    """The law of a lifetime, magnitude, duration or interval. Each quantity is a plain SymPy expression."""
+
+    has_density: ClassVar[bool] = False  # whether all of its mass has one
+
+    def queries(self) -> dict[str, Query]:
+        return {
+            "survival": at_time(q.Survival),
+            "cdf": at_time(q.Cdf),
+            "density": at_time(q.Density),
+            "hazard": at_time(q.Hazard),
+            "cumulative_hazard": at_time(q.CumulativeHazard),
+            "mean": Query(lambda law: q.Moment(law, 1)),
+            "variance": Query(q.Variance),
+            "moment": Query(q.Moment, (ORDER,)),
+            "laplace": Query(q.Laplace, (RATE,)),
+            "quantile": Query(q.Quantile, (LEVEL,)),
+            "mean_residual_life": Query(q.ResidualLife, (TIME,)),
+        }
+
+    def _result(self, quantity: str, *args: Any) -> sp.Expr:
+        return derive_quantity(self, quantity, args).result
+
+    def survival(self, t: Any) -> sp.Expr:
+        """P(T > t)."""
+        return self._result("survival", t)
+
+    def cdf(self, t: Any) -> sp.Expr:
+        """P(T ≤ t)."""
+        return self._result("cdf", t)
+
+    def density(self, t: Any) -> sp.Expr:
+        """The derivative of `cdf`. Atoms do not show in it."""
+        return self._result("density", t)
+
+    def hazard(self, t: Any) -> sp.Expr:
+        """The density over the survival."""
+        return self._result("hazard", t)
+
+    def cumulative_hazard(self, t: Any) -> sp.Expr:
+        """−log P(T > t)."""
+        return self._result("cumulative_hazard", t)
+
+    def mean(self) -> sp.Expr:
+        """E T, which is `oo` if T may be infinite."""
+        return self._result("mean")
+
+    def variance(self) -> sp.Expr:
+        """E T² − (E T)²."""
+        return self._result("variance")
+
+    def moment(self, j: Any) -> sp.Expr:
+        """E Tʲ."""
+        return self._result("moment", j)
+
+    def laplace(self, s: Any) -> sp.Expr:
+        """E exp(−sT)."""
+        return self._result("laplace", s)
+
+    def quantile(self, p: Any) -> sp.Expr:
+        """The least t with P(T ≤ t) ≥ p."""
+        return self._result("quantile", p)
+
+    def mean_residual_life(self, t: Any) -> sp.Expr:
+        """E(T − t | T > t)."""
+        return self._result("mean_residual_life", t)
+
+    def is_defective(self, domain: Domain) -> bool:
+        """Whether the model itself shows that the variable may be infinite."""
+        return False
+
+    def abscissa(self) -> sp.Expr | None:
+        """Where the transform stops converging, for a law whose formula would run on past that point."""
+        return None
+
+    def sources(self) -> frozenset[Identity]:
+        """The randomness that the law can share with other parts of a system."""
+        return frozenset()
+
+    def _survival(self, x: sp.Expr) -> Rewrite:
+        raise SymrelError(f"{type(self).__name__} is a base class. State a law such as `Exponential(rate)`.")
+
+    @rule("Complement")
+    def _cdf(self, x: sp.Expr) -> sp.Expr | Rewrite:
+        """To fail by a time is not to survive it."""
+        return 1 - q.Survival(self, x)
+
+    @rule("Density")
+    def _density(self, x: sp.Expr) -> sp.Expr | Rewrite:
+        """The density is the rate at which survival falls."""
+        return -slope(lambda y: q.Survival(self, y), x, self)
+
+    @rule("Failure rate")
+    def _hazard(self, x: sp.Expr) -> sp.Expr | Rewrite:
+        """The failure rate is the density among those that survive."""
+        return q.Density(self, x) / q.Survival(self, x)
+
+    @rule("Cumulative hazard")
+    def _cumulative_hazard(self, x: sp.Expr) -> sp.Expr | Rewrite:
+        """The cumulative hazard is minus the logarithm of survival."""
+        return -sp.log(q.Survival(self, x))
+
+    @rule("Moments from survival")
+    def _moment(self, j: sp.Expr) -> sp.Expr | Rewrite:
+        """A moment is the integral of survival against the derivative of the power."""
+        x = fresh("x", self, j)
+        return sp.Integral(j * x ** (j - 1) * q.Survival(self, x), (x, 0, sp.oo))
+
+    @rule("Variance")
+    def _variance(self) -> sp.Expr | Rewrite:
+        """The variance is the second moment less the squared mean."""
+        return q.Spread(q.Moment(self, 2), q.Moment(self, 1))
+
+    @rule("Transform from survival")
+    def _laplace(self, s: sp.Expr) -> sp.Expr | Rewrite:
+        """Integration by parts puts the transform in terms of survival."""
+        x = fresh("x", self, s)
+        return 1 - s * sp.Integral(sp.exp(-s * x) * q.Survival(self, x), (x, 0, sp.oo))
+
+    @rule("Quantile")
+    def _quantile(self, p: sp.Expr) -> sp.Expr | Rewrite:
+        """The quantile is where the cumulative hazard reaches −ln(1 − p)."""
+        x = fresh("x", self, p)
+        if p == 1:
+            return q.Solved(sp.Lambda(x, -q.Survival(self, x)), sp.S.Zero)
+        return q.Solved(sp.Lambda(x, q.CumulativeHazard(self, x)), -sp.log(1 - p))
+
+    @rule("Mean residual life")
+    def _residual_life(self, x: sp.Expr) -> sp.Expr | Rewrite:
+        """The time still to come is the area under the survival curve beyond now, among those that survive."""
+        y = fresh("x", self, x)
+        return sp.Integral(q.Survival(self, y), (y, x, sp.oo)) / q.Survival(self, x)
+
+    @rule("Expectation")
+    def _expectation(self, f: sp.Lambda, low: sp.Expr, high: sp.Expr) -> sp.Expr | Rewrite:
+        """The mean of a function is its integral against the law."""
+        x = fresh("x", self, f, low, high)
+        if not self.has_density:
+            rise = sp.Derivative(called(f, x), x)
+            return called(f, low) + sp.Integral(rise * q.Survival(self, x), (x, low, high))
+        below = 0 if low == 0 else called(f, low) * q.Cdf(self, low)
+        above = 0 if high is sp.oo else called(f, high) * q.Survival(self, high)
+        return below + sp.Integral(called(f, x) * q.Density(self, x), (x, low, high)) + above
+
+
+class ByTransform(Distribution):
+    """A law that is known by its Laplace transform."""
+
+    def _inverted(self, factor: Callable[[sp.Expr, sp.Expr], sp.Expr], x: sp.Expr) -> sp.Expr:
+        s, transform = fresh("s", self, x), fresh("F", self, x)
+        return q.Inverted(self, sp.Lambda((s, transform), factor(s, transform)), sp.Lambda(s, q.Laplace(self, s)), x)
+
+    @rule("Survival from the transform")
+    def _survival(self, x: sp.Expr) -> sp.Expr | Rewrite:
+        """The transform of the survival function is (1 − L(s))/s."""
+        if x == 0:
+            s = fresh("s", self)
+            return 1 - sp.Limit(q.Laplace(self, s), s, sp.oo)
+        return self._inverted(lambda s, transform: (1 - transform) / s, x)
+
+    @rule("Density from the transform")
+    def _density(self, x: sp.Expr) -> sp.Expr | Rewrite:
+        """The density is the inverse of the transform."""
+        return self._inverted(lambda s, transform: transform, x)
+
+    @rule("Moments from the transform")
+    def _moment(self, j: sp.Expr) -> sp.Expr | Rewrite:
+        """Moments are the derivatives of the transform at zero, with alternating sign."""
+        if not j.is_Integer:
+            return Distribution._moment(self, j)
+        return (-1) ** j * slope(lambda s: q.Laplace(self, s), sp.S.Zero, self, order=j)

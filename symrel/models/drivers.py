@@ -1,0 +1,222 @@
+"""Streams of shocks with independent increments, and the one rule that each gives to all of its noises."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from math import comb
+from typing import Any, Self
+
+import sympy as sp
+
+from symrel.algebra.domain import Domain
+from symrel.algebra.limits import value_at
+from symrel.algebra.sampling import undefined_functions
+from symrel.engine import Rewrite, resolved, rule
+from symrel.errors import SymrelError
+from symrel.expressions import called, fresh, substitute, t
+from symrel.models import quantities as q
+from symrel.models.discrete_laws import Constant
+from symrel.models.distribution import Distribution, slope
+from symrel.models.exposures import Average, Load, Profile, loads_of
+from symrel.models.functionals import over_time, refuse_pinning
+from symrel.models.parameters import CLOCK, EPOCH, IMPULSE, POSITIVE, Function, Number
+from symrel.models.process import Process
+from symrel.models.user_laws import Transform, role_if_bare, variable_of
+
+Marks = Sequence[tuple[Distribution, Average]]  # for each noise, its magnitude and its exposure to one shock
+PerShock = Callable[[sp.Expr, Marks], sp.Expr]
+_UNIT = Profile(Constant(1), sp.Lambda((CLOCK, EPOCH, IMPULSE), 1), Constant(sp.oo), sp.S.Zero)
+
+
+class Driver(Process):
+    """A stream of shocks. In a hazard it stands for the total of its jumps so far."""
+
+    is_nonnegative = True
+    letter = "Z"
+    profile = _UNIT
+
+    @property
+    def is_steady(self) -> bool:
+        """Whether its law is the same at all times."""
+        return True
+
+    def accept(self, part: sp.Expr) -> None:
+        loads_of(part)
+
+    def _killing(self, epoch: sp.Expr, marks: Marks) -> sp.Expr:
+        """The rate, per unit of time at this epoch, at which its shocks add to −ln E exp(−exposure)."""
+        raise NotImplementedError
+
+    def _jump_moment(self, epoch: sp.Expr, order: int) -> sp.Expr:
+        """The cumulant of its increments, per unit of time."""
+        raise NotImplementedError
+
+    def _explained(self, exponent: sp.Expr) -> Rewrite:
+        raise NotImplementedError
+
+    def _runs_by_age(self) -> bool:
+        return True
+
+    def over_shocks(self, per_shock: PerShock, loads: list[Load], horizon: sp.Expr, accumulated: bool, past: bool = True) -> sp.Expr:
+        """The integral of `per_shock` over the epochs since time zero, and over the past of a stationary noise."""
+        u = fresh("u", horizon, *(load.weight for load in loads), *(load.profile.response for load in loads))
+
+        def term(chosen: list[Load], epoch: sp.Expr, first: sp.Expr, last: sp.Expr) -> sp.Expr:
+            marks = [
+                (load.profile.magnitude, load.accumulated(epoch, first, last, i) if accumulated else load.present(epoch, last))
+                for i, load in enumerate(chosen)
+            ]
+            return per_shock(epoch, marks)
+
+        epoch, age = (horizon - u, u) if self._runs_by_age() else (u, horizon - u)
+        total = sp.Integral(term(loads, epoch, sp.S.Zero, age), (u, 0, horizon))
+        if past and (older := [load for load in loads if load.profile.is_stationary]):
+            total += sp.Integral(term(older, -u, u, u + horizon), (u, 0, sp.oo))
+        return total
+
+    def _functional(self, part: sp.Expr, horizon: sp.Expr, given: dict[Process, sp.Expr], domain: Domain) -> Rewrite:
+        refuse_pinning(given)
+        loads = loads_of(part)
+        initial = over_time(sp.Add(*(load.initial() for load in loads)), horizon)
+        return self._explained(initial + self.over_shocks(self._killing, loads, horizon, accumulated=True))
+
+    def _marginal(self, part: sp.Expr, horizon: sp.Expr, domain: Domain) -> Rewrite:
+        loads = _without_impulses(loads_of(part))
+        initial = substitute(sp.Add(*(load.initial() for load in loads)), {CLOCK: horizon})
+        return self._explained(initial + self.over_shocks(self._killing, loads, horizon, accumulated=False))
+
+    @rule("Campbell's theorem for cumulants", cite="lemoine_wenocur_1984")
+    def _cumulant(self, part: sp.Expr, horizon: sp.Expr, order: int, accumulated: bool) -> sp.Expr:
+        """A cumulant of a sum over independent shocks is the integral of the same moment of one shock."""
+        loads = loads_of(part) if accumulated else _without_impulses(loads_of(part))
+        initial = sp.Add(*(load.initial() for load in loads)) if order == 1 else sp.S.Zero
+        initial = over_time(initial, horizon) if accumulated else substitute(initial, {CLOCK: horizon})
+
+        def per_shock(epoch: sp.Expr, marks: Marks) -> sp.Expr:
+            return self._jump_moment(epoch, order) * _moment_of_sum(marks, order)
+
+        return initial + self.over_shocks(per_shock, loads, horizon, accumulated)
+
+
+def _without_impulses(loads: list[Load]) -> list[Load]:
+    if any(load.profile.response.expr.has(IMPULSE, sp.DiracDelta) for load in loads):
+        raise SymrelError("a noise with impulses has no value at an instant. `Accumulated` gives the law of its integral.")
+    return loads
+
+
+def _moment_of_sum(marks: Marks, order: int) -> sp.Expr:
+    if not marks or order == 0:
+        return sp.S(int(order == 0))
+    (magnitude, average), *rest = marks
+    own = [q.Moment(magnitude, j) * average(lambda x: x**j) if j else 1 for j in range(order + 1)]  # noqa: B023
+    return sp.Add(*(comb(order, j) * own[j] * _moment_of_sum(rest, order - j) for j in range(order + 1)))
+
+
+def spared(marks: Marks) -> sp.Expr:
+    """The chance that one shock does not kill: the noises draw their marks independently."""
+    return sp.Mul(*(average(lambda x: q.Laplace(law, x) if x != 0 else sp.S.One) for law, average in marks))  # noqa: B023
+
+
+class PoissonProcess(Driver):
+    """Shocks that arrive independently at a `rate`, which may be an expression in `t`."""
+
+    letter = "N"
+    rate = Function(t)
+
+    def __new__(cls, rate: Any) -> Self:
+        return cls.stated(rate)
+
+    def rate_at(self, time: sp.Expr) -> sp.Expr:
+        return called(self.args[2], time)
+
+    @property
+    def is_steady(self) -> bool:
+        return not self.args[2].expr.has(CLOCK)
+
+    def _runs_by_age(self) -> bool:
+        return value_at(self.args[2].expr, {CLOCK: sp.S.Zero}) is not None  # a singular end is kept at zero
+
+    def stays_bounded(self, part: sp.Expr, domain: Domain) -> bool:
+        if self.is_steady or undefined_functions(self) or any(load.initial() != 0 for load in loads_of(part)):
+            return False
+        return is_finite_total(self.args[2].expr, domain)
+
+    def _killing(self, epoch: sp.Expr, marks: Marks) -> sp.Expr:
+        return self.rate_at(epoch) * (1 - spared(marks))
+
+    def _jump_moment(self, epoch: sp.Expr, order: int) -> sp.Expr:
+        return self.rate_at(epoch)
+
+    @rule("Campbell's theorem", cite="lemoine_wenocur_1984")
+    def _explained(self, exponent: sp.Expr) -> sp.Expr:
+        """Shocks that kill form a thinned Poisson process; survival is the chance that it is empty."""
+        return sp.exp(-exponent)
+
+
+def is_finite_total(rate: sp.Expr, domain: Domain) -> bool:
+    """Whether the integral over all time of an expression in CLOCK is shown to be finite."""
+    horizon = fresh("t", rate)
+    total = resolved(sp.Limit(over_time(rate, horizon), horizon, sp.oo), domain)
+    return not total.has(sp.oo, sp.Limit, sp.nan)
+
+
+class Subordinator(Driver):
+    """A rising process with stationary, independent increments: E exp(−sZ(t)) = exp(−t·ψ(s))."""
+
+    def psi(self, s: sp.Expr) -> sp.Expr:
+        raise NotImplementedError
+
+    def _killing(self, epoch: sp.Expr, marks: Marks) -> sp.Expr:
+        def mean(total: sp.Expr, rest: Marks) -> sp.Expr:
+            if not rest:
+                return self.psi(total) if total != 0 else sp.S.Zero
+            (law, average), *later = rest
+            if isinstance(law, Constant):
+                return average(lambda x: mean(total + law.as_given * x, later))
+            d = fresh(f"d{len(later) or ''}", total)
+            return average(lambda x: q.Clipped(law, sp.Lambda(d, mean(total + d * x, later)), 0, sp.oo))
+
+        return mean(sp.S.Zero, marks)
+
+    def _jump_moment(self, epoch: sp.Expr, order: int) -> sp.Expr:
+        return (-1) ** (order + 1) * slope(self.psi, sp.S.Zero, self, order=order)
+
+    @rule("Independent increments", cite="lemoine_wenocur_1984")
+    def _explained(self, exponent: sp.Expr) -> sp.Expr:
+        """Each instant's increment gives its own factor, so the Laplace exponents add up to an integral."""
+        return sp.exp(-exponent)
+
+
+class GammaProcess(Subordinator):
+    """The process whose value at t has the transform (rate/(rate + s))^(shape·t)."""
+
+    rate = Number(POSITIVE)
+    shape = Number(POSITIVE, default=1)
+
+    def __new__(cls, rate: Any, shape: Any = 1) -> Self:
+        return cls.stated(rate, shape)
+
+    def psi(self, s: sp.Expr) -> sp.Expr:
+        return self.shape * sp.log(1 + s / self.rate)
+
+
+class LevyProcess(Subordinator):
+    """The rising process whose value at t has the transform exp(−t·exponent), with `exponent` a function of `s`."""
+
+    exponent = Transform(at_zero=0, direction=1)
+
+    def __new__(cls, exponent: Any, s: sp.Symbol) -> Self:
+        return cls.stated((exponent, s))
+
+    @property
+    def s(self) -> sp.Symbol:
+        return variable_of(self.args[2])
+
+    def arguments(self) -> list[tuple[str, Any]]:
+        return [("", self.exponent), ("", self.s)]
+
+    def roles(self) -> dict[str, str]:
+        return role_if_bare(self.args[2], "exponent")
+
+    def psi(self, s: sp.Expr) -> sp.Expr:
+        return called(self.args[2], s)

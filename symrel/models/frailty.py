@@ -1,0 +1,54 @@
+"""A random number that is drawn once."""
+
+from __future__ import annotations
+
+from typing import Any, Self
+
+import sympy as sp
+
+from symrel.algebra.domain import Domain
+from symrel.engine import rule
+from symrel.expressions import substitute
+from symrel.models import quantities as q
+from symrel.models.discrete_laws import Law
+from symrel.models.distribution import Distribution
+from symrel.models.drivers import is_finite_total
+from symrel.models.functionals import over_time, refuse_pinning
+from symrel.models.parameters import CLOCK
+from symrel.models.process import Process
+
+
+class Frailty(Process):
+    """One draw from `law`, which then stays fixed. It may scale a hazard, or stand in a rate or a response."""
+
+    is_nonnegative = True
+    is_drawn_once = True
+    letter = "V"
+    law = Law()
+
+    def __new__(cls, law: Any) -> Self:
+        return cls.stated(law)
+
+    @property
+    def template(self) -> Distribution:
+        return self.args[2]
+
+    def extremes(self) -> tuple[sp.Expr, ...]:
+        return (sp.Integer(10) ** 30,)
+
+    def _weight(self, part: sp.Expr) -> sp.Expr:
+        return substitute(part, {self: sp.S.One})
+
+    def stays_bounded(self, part: sp.Expr, domain: Domain) -> bool:
+        return is_finite_total(self._weight(part), domain)
+
+    @rule("Frailty")
+    def _functional(self, part: sp.Expr, horizon: sp.Expr, given: dict[Process, sp.Expr], domain: Domain) -> sp.Expr:
+        """A factor that is drawn once gives its Laplace transform, at the integral of what it multiplies."""
+        refuse_pinning(given)
+        return q.Laplace(self.template, over_time(self._weight(part), horizon))
+
+    @rule("Frailty")
+    def _marginal(self, part: sp.Expr, horizon: sp.Expr, domain: Domain) -> sp.Expr:
+        """A factor that is drawn once gives its Laplace transform, at what it multiplies."""
+        return q.Laplace(self.template, substitute(self._weight(part), {CLOCK: horizon}))

@@ -1,0 +1,147 @@
+"""The Laplace functional of a hazard, its marginal transform, and their cumulants, split over independent sources."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+import sympy as sp
+
+from symrel.algebra.domain import Domain
+from symrel.engine import Node, Rewrite, rule
+from symrel.errors import SymrelError
+from symrel.expressions import fresh, substitute
+from symrel.models import quantities as q
+from symrel.models.base import describe
+from symrel.models.distribution import slope
+from symrel.models.parameters import CLOCK
+from symrel.models.process import parts_of, tangled_frailty
+
+
+def over_time(f: sp.Expr, horizon: sp.Expr, name: str = "u") -> sp.Expr:
+    """The integral from 0 to the horizon of an expression in CLOCK."""
+    u = fresh(name, f, horizon)
+    return sp.Integral(substitute(f, {CLOCK: u}), (u, 0, horizon)) if f != 0 else sp.S.Zero
+
+
+class OfHazard(Node):
+    """A mean over the paths of a hazard up to a horizon: (hazard, horizon, …), with the hazard a function of CLOCK."""
+
+    def __new__(cls, hazard: sp.Expr, horizon: sp.Expr, *rest: Any) -> OfHazard:
+        return super().__new__(cls, hazard if isinstance(hazard, sp.Lambda) else sp.Lambda(CLOCK, hazard), horizon, *rest)
+
+    @property
+    def hazard(self) -> sp.Expr:
+        return self.args[0].expr
+
+    @property
+    def horizon(self) -> sp.Expr:
+        return self.args[1]
+
+    def of(self, hazard: sp.Expr) -> sp.Expr:
+        return self.func(hazard, *self.args[1:])
+
+    def exposure(self, hazard: sp.Expr) -> sp.Expr:
+        """The random variable whose transform is meant."""
+        raise NotImplementedError
+
+    def of_one_source(self, source: Any, domain: Domain) -> Rewrite:
+        raise NotImplementedError
+
+    def rewritten(self, domain: Domain) -> Rewrite:
+        if (frailty := tangled_frailty(self.hazard)) is not None:
+            return given_the_frailty(frailty, self)
+        parts = parts_of(self.hazard)
+        if parts.fixed != 0 or len(parts.random) != 1:
+            return _independent_parts(self.exposure(parts.fixed), self.of, list(parts.random.values()))
+        return self.of_one_source(next(iter(parts.random)), domain)
+
+    def _condition(self, printer: Any) -> str:
+        return ""
+
+    def _sympystr(self, printer: Any) -> str:
+        return f"E[exp(-({printer._print(self.exposure(self.hazard))})){self._condition(printer)}]"
+
+    def _latex(self, printer: Any) -> str:
+        inner = printer._print(sp.exp(-self.exposure(self.hazard), evaluate=False))
+        return rf"\mathrm{{E}}\left[{inner}{self._condition(printer)}\right]"
+
+
+@rule("Condition on the frailty")
+def given_the_frailty(frailty: Any, quantity: sp.Expr) -> sp.Expr:
+    """Once the frailty is known it is an ordinary parameter, and the result is averaged over its law."""
+    z = fresh("z", quantity)
+    return q.Clipped(frailty.template, sp.Lambda(z, substitute(quantity, {frailty: z})), 0, sp.oo)
+
+
+@rule("Independence")
+def _independent_parts(fixed: sp.Expr, mean: Callable[[sp.Expr], sp.Expr], parts: list[sp.Expr]) -> sp.Expr:
+    """The deterministic part comes out of the mean, and independent processes give a factor each."""
+    return sp.Mul(sp.exp(-fixed), *map(mean, parts))
+
+
+class Functional(OfHazard):
+    """E exp(−∫hazard), given the final values of some processes: Functional(hazard, horizon, (process, value), …)."""
+
+    def exposure(self, hazard: sp.Expr) -> sp.Expr:
+        return over_time(hazard, self.horizon)
+
+    def of_one_source(self, source: Any, domain: Domain) -> Rewrite:
+        given = {process: value for process, value in self.args[2:] if process.source == source}
+        return source._functional(self.hazard, self.horizon, given, domain)
+
+    def _condition(self, printer: Any) -> str:
+        ends = ", ".join(f"{printer._print(p.at(self.horizon))} = {printer._print(x)}" for p, x in self.args[2:])
+        return ends and (rf" \;\middle|\; {ends}" if printer.printmethod == "_latex" else f" | {ends}")
+
+
+class MarginalTransform(OfHazard):
+    """E exp(−hazard) at the horizon."""
+
+    def exposure(self, hazard: sp.Expr) -> sp.Expr:
+        return substitute(hazard, {CLOCK: self.horizon})
+
+    def of_one_source(self, source: Any, domain: Domain) -> Rewrite:
+        return source._marginal(self.hazard, self.horizon, domain)
+
+
+class Cumulant(Node):
+    """A cumulant of the variable whose transform is the first argument: Cumulant(transform at 1, order)."""
+
+    def _sympystr(self, printer: Any) -> str:
+        transform, order = self.args
+        return f"cumulant_{order}[{printer._print(transform.exposure(transform.hazard))}]"
+
+    def _latex(self, printer: Any) -> str:
+        transform, order = self.args
+        name = {1: r"\mathrm{E}", 2: r"\operatorname{Var}"}.get(int(order), rf"\kappa_{{{order}}}")
+        return rf"{name}\left[{printer._print(transform.exposure(transform.hazard))}\right]"
+
+    def rewritten(self, domain: Domain) -> Rewrite:
+        transform, order = self.args[0], int(self.args[1])
+        if tangled_frailty(transform.hazard) is not None:
+            return _by_the_transform(transform, order)
+        parts = parts_of(transform.hazard)
+        if parts.fixed != 0 or len(parts.random) != 1:
+            fixed = transform.exposure(parts.fixed) if order == 1 else sp.S.Zero
+            return _cumulants_add(fixed, [Cumulant(transform.of(part), order) for part in parts.random.values()])
+        (source,) = parts.random
+        direct = source._cumulant(transform.hazard, transform.horizon, order, isinstance(transform, Functional))
+        return direct or _by_the_transform(transform, order)
+
+
+@rule("Cumulants add")
+def _cumulants_add(fixed: sp.Expr, parts: list[sp.Expr]) -> sp.Expr:
+    """The cumulants of independent terms add, and a deterministic term has only the first."""
+    return sp.Add(fixed, *parts)
+
+
+@rule("Cumulants from the transform")
+def _by_the_transform(transform: OfHazard, order: int) -> sp.Expr:
+    """Cumulants are the derivatives of the logarithm of the transform at zero."""
+    return (-1) ** order * slope(lambda s: sp.log(transform.of(s * transform.hazard)), sp.S.Zero, transform, order=order)
+
+
+def refuse_pinning(given: dict[Any, sp.Expr]) -> None:
+    for process in given:
+        raise SymrelError(f"`given` can fix the final value of a diffusion or a Markov chain, but not of {describe(process)}.")

@@ -1,0 +1,120 @@
+"""The lifetime that a random hazard gives."""
+
+from __future__ import annotations
+
+import warnings
+from dataclasses import replace
+from typing import Any, Self
+
+import sympy as sp
+
+from symrel.algebra.domain import Domain
+from symrel.algebra.sampling import undefined_functions
+from symrel.engine import Rewrite, rule
+from symrel.engine.working import Working
+from symrel.errors import SymrelError, SymrelWarning
+from symrel.expressions import called, substitute, t
+from symrel.models import quantities as q
+from symrel.models.base import Identity, Parameter, conditions_of, describe
+from symrel.models.distribution import Distribution, slope
+from symrel.models.drivers import PoissonProcess, is_finite_total
+from symrel.models.functionals import Functional
+from symrel.models.parameters import CLOCK, bound, goes_negative
+from symrel.models.process import check_processes, parts_of, processes_in, shared_in, sources_in, tangled_frailty
+from symrel.models.shock_count import ShockCount
+
+
+class HazardExpression(Parameter):
+    """An expression in `t` and in processes."""
+
+    def read(self, value: Any, what: str) -> sp.Basic:
+        if isinstance(value, Distribution):
+            raise SymrelError(f"{what} must be a hazard, not the law {describe(value)}. `Frailty(law)` is one draw from it.")
+        return bound(value, [t], what)
+
+    def shown(self, stored: sp.Basic) -> Any:
+        return called(stored, t)
+
+    def check(self, stored: sp.Basic, what: str) -> None:
+        hazard = stored.expr
+        check_processes(hazard, what)
+        if hazard.has(sp.I, sp.oo) and not hazard.has(sp.Integral) and not processes_in(hazard):
+            raise SymrelError(f"{what} must be real and finite, but it is {describe(self.shown(stored))}.")
+        ranges = {process: process.extremes() for process in processes_in(hazard)}
+        if None in ranges.values():
+            return
+        lowest = {process: values[0] for process, values in ranges.items() if values}
+        trials = [lowest | {process: value} for process, values in ranges.items() for value in values or ()]
+        for values in trials or [{}]:
+            if (where := goes_negative(substitute(hazard, values), CLOCK)) is not None:
+                raise SymrelError(f"{what} cannot be negative, but {describe(self.shown(stored))} can be at t = {where:.4g}.")
+
+
+def can_be_negative(hazard: sp.Expr) -> bool:
+    """Whether a process that takes both signs is not shown to leave the hazard nonnegative."""
+    signed = {process: sp.Dummy(real=True) for process in processes_in(hazard) if process.extremes() is None}
+    if not signed:
+        return False
+    plain = substitute(hazard, {process: sp.Dummy(positive=True) for process in processes_in(hazard)} | signed)
+    working = Working([plain], conditions_of(hazard))
+    plain, domain = working.forward(plain), working.domain
+    if domain.nonnegative(plain):
+        return False
+    for x in map(working.forward, signed.values()):  # the lowest point of each parabola
+        curvature = plain.diff(x, 2)
+        if not domain.nonnegative(curvature) or curvature == 0:
+            return True
+        plain = substitute(plain, {x: -substitute(plain.diff(x), {x: sp.S.Zero}) / curvature})
+    return not domain.nonnegative(plain)
+
+
+class Lifetime(Distribution):
+    """The time of failure of a part whose hazard is `h`: P(T > t) = E exp(−∫₀ᵗ h)."""
+
+    h = HazardExpression()
+
+    def __new__(cls, h: Any) -> Self:
+        life = cls.stated(h)
+        life.warn()
+        return life
+
+    def warn(self) -> None:
+        if can_be_negative(self.rate):
+            message = f"the hazard {describe(self.h)} can be negative, so its survival function may rise, even above 1."
+            warnings.warn(message, SymrelWarning, stacklevel=3)
+
+    @property
+    def rate(self) -> sp.Expr:
+        """The hazard, as an expression in CLOCK."""
+        return self.args[1].expr
+
+    def sources(self) -> frozenset[Identity]:
+        return sources_in(self.rate)
+
+    def shocks(self) -> ShockCount:
+        """The law of the number of shocks up to the failure, a fatal one included."""
+        return ShockCount.of(self)
+
+    def is_defective(self, domain: Domain) -> bool:
+        if tangled_frailty(self.rate) is not None or undefined_functions(self.rate):
+            return False
+        parts = parts_of(self.rate)
+        bounded = all(source.stays_bounded(part, domain) for source, part in parts.random.items())
+        return bounded and is_finite_total(parts.fixed, domain)
+
+    @rule("Condition on the hazard")
+    def _survival(self, x: sp.Expr) -> sp.Expr:
+        """Given the hazard's path, failure is the first event of a Poisson process with that rate."""
+        return Functional(self.rate, x)
+
+    @rule("Effective hazard")
+    def _hazard(self, x: sp.Expr) -> Rewrite:
+        """The failure rate is the derivative of −ln R. It is not the mean of the random hazard."""
+        found = Rewrite(slope(lambda y: -sp.log(q.Survival(self, y)), x, self))
+        rates = [p.args[2] for p in shared_in(self.rate) if isinstance(p, PoissonProcess) and not p.is_steady]
+        return replace(found, assumptions=tuple(f"{f.name} has no jumps" for f in undefined_functions(*rates)))
+
+    @rule("Density")
+    def _density(self, x: sp.Expr) -> sp.Expr:
+        """The density is the failure rate times survival."""
+        return q.Hazard(self, x) * q.Survival(self, x)

@@ -1,0 +1,95 @@
+"""The laws of a hazard's integral and of its value."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from math import comb
+from typing import Any, Self
+
+import sympy as sp
+
+from symrel.engine import Rewrite, rule
+from symrel.errors import SymrelError
+from symrel.expressions import fresh
+from symrel.models.base import Demand, Identity, Parameter, describe, models_in
+from symrel.models.distribution import ByTransform
+from symrel.models.functionals import Cumulant, Functional, MarginalTransform, OfHazard
+from symrel.models.lifetime import HazardExpression, can_be_negative
+from symrel.models.parameters import NONNEGATIVE, expression
+from symrel.models.process import sources_in
+
+
+class Horizon(Parameter):
+    def read(self, value: Any, what: str) -> sp.Basic:
+        found = expression(value, what)
+        if models_in(found):
+            raise SymrelError(f"{what} cannot be random, but it is {describe(found)}.")
+        return found
+
+    def demands(self, stored: sp.Basic, what: str) -> Iterator[Demand]:
+        return iter(()) if stored is sp.oo else NONNEGATIVE.demands(stored, what)
+
+
+class Observable(ByTransform):
+    """A random variable that a hazard's path fixes by a time, which may be `oo`."""
+
+    letter = "Y"
+    transform: type[OfHazard]
+    h = HazardExpression()
+    t = Horizon()
+
+    def __new__(cls, h: Any, t: Any) -> Self:
+        return cls.stated(h, t)
+
+    @property
+    def rate(self) -> sp.Expr:
+        return self.args[1].expr
+
+    def sources(self) -> frozenset[Identity]:
+        return sources_in(self.rate)
+
+    def _by_then(self, quantity: Callable[[sp.Expr], sp.Expr], *around: sp.Basic) -> sp.Expr:
+        if self.t is not sp.oo:
+            return quantity(self.t)
+        time = fresh("t", self, *around)
+        return sp.Limit(quantity(time), time, sp.oo)
+
+    def _cumulant(self, order: int) -> sp.Expr:
+        return self._by_then(lambda time: Cumulant(self.transform(self.rate, time), order))
+
+    def _inverted(self, factor: Callable[[sp.Expr, sp.Expr], sp.Expr], x: sp.Expr) -> sp.Expr:
+        if can_be_negative(self.rate):
+            raise SymrelError(f"{describe(self)} can be negative, so it has a transform and moments but no survival function.")
+        return super()._inverted(factor, x)
+
+    @rule("Laplace transform")
+    def _laplace(self, s: sp.Expr) -> sp.Expr:
+        """The transform is the mean of an exponential of the hazard, scaled by s."""
+        return self._by_then(lambda time: self.transform(s * self.rate, time), s)
+
+    @rule("Variance")
+    def _variance(self) -> sp.Expr:
+        """The variance is the second cumulant."""
+        return self._cumulant(2)
+
+    @rule("Moments from cumulants")
+    def _moment(self, j: sp.Expr) -> sp.Expr | Rewrite:
+        """Each moment is a polynomial in the cumulants up to its order."""
+        if not j.is_Integer:
+            return super()._moment(j)
+        moments = [sp.S.One]
+        for order in range(1, j + 1):
+            moments.append(sum(comb(order - 1, i) * self._cumulant(i + 1) * moments[order - 1 - i] for i in range(order)))
+        return moments[-1]
+
+
+class Accumulated(Observable):
+    """The law of the integral of the hazard `h` from 0 to `t`."""
+
+    transform = Functional
+
+
+class Marginal(Observable):
+    """The law of the hazard `h` at the time `t`; at `oo`, its limit law."""
+
+    transform = MarginalTransform

@@ -1,0 +1,185 @@
+"""Random processes as SymPy expressions, and a hazard as a sum of independent parts."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any, ClassVar, Self
+
+import sympy as sp
+
+from symrel.algebra.domain import Domain
+from symrel.engine import Rewrite
+from symrel.errors import SymrelError
+from symrel.expressions import outermost, substitute, t
+from symrel.models.base import Identity, Model, describe, models_in
+from symrel.models.parameters import CLOCK
+
+SUPPORTED = (
+    "A hazard may be a sum of: any expression in `t`; shot noise times a weight; a polynomial of degree two or less in "
+    "one Gaussian process; a CIR process times a weight; any function of one Markov chain. A `Frailty` may enter anywhere."
+)
+
+
+class Process(Model, sp.Expr):
+    """The value of a random process at a time, which is its second argument.
+
+    A family supplies `_functional` and `_marginal`, for the part of a hazard that depends on one source.
+    """
+
+    is_commutative = True
+    is_number = False
+    is_real = True
+    leading_args = 2
+    letter = "X"
+    prints_as_call = True
+    is_drawn_once: ClassVar[bool] = False
+
+    @classmethod
+    def stated(cls, *values: Any, leading: tuple[sp.Basic, ...] = ()) -> Self:
+        return super().stated(*values, leading=(sp.S.Zero if cls.is_drawn_once else t,))
+
+    def at(self, time: sp.Expr) -> Self:
+        return self if self.is_drawn_once else self.func(self.identity, time, *self.args[2:])
+
+    @property
+    def timeless(self) -> Self:
+        """The process as one object, whatever the time."""
+        return self.at(sp.S.Zero)
+
+    @property
+    def source(self) -> Process:
+        """The process from which its randomness comes. Parts of a hazard with different sources are independent."""
+        return self.timeless
+
+    def extremes(self) -> tuple[sp.Expr, ...] | None:
+        """Values between which a hazard linear in the process stays; None if it takes every real value."""
+        return sp.S.Zero, sp.Integer(10) ** 30
+
+    def accept(self, part: sp.Expr) -> None:
+        """Refuse a part of a hazard that the family cannot derive."""
+
+    def stays_bounded(self, part: sp.Expr, domain: Domain) -> bool:
+        """Whether the integral of the part over all time is seen to be finite with positive probability."""
+        return False
+
+    def _functional(self, part: sp.Expr, horizon: sp.Expr, given: dict[Process, sp.Expr], domain: Domain) -> Rewrite:
+        """E exp(−∫part), for `part` an expression in CLOCK."""
+        raise NotImplementedError
+
+    def _marginal(self, part: sp.Expr, horizon: sp.Expr, domain: Domain) -> Rewrite:
+        """E exp(−part) at the horizon."""
+        raise NotImplementedError
+
+    def _cumulant(self, part: sp.Expr, horizon: sp.Expr, order: int, accumulated: bool) -> Rewrite | None:
+        """A cumulant of the part or of its integral, where there is a better way than by the transform."""
+        return None
+
+    def _sympystr(self, printer: Any) -> str:
+        if getattr(printer, "names", None) is None and printer.printmethod == "_sympystr":
+            return self.call(printer)
+        return self.label(printer) + ("" if self.is_drawn_once else f"({printer._print(self.args[1])})")
+
+    _latex = _sympystr
+
+
+def processes_in(expr: sp.Basic) -> list[Process]:
+    """Those that the expression holds directly."""
+    return outermost(expr, Process)
+
+
+def sources_in(expr: sp.Basic) -> frozenset[Identity]:
+    """Every process whose randomness reaches the expression. Those inside a template law are drawn afresh."""
+    found: set[Identity] = set()
+    for model in outermost(expr, Model):
+        if isinstance(model, Process):
+            found |= {model.identity}.union(*map(sources_in, model.args[2:]))
+    return frozenset(found)
+
+
+def shared_in(expr: sp.Basic) -> list[Process]:
+    """The processes of `sources_in`, each after those that it depends on."""
+    wanted = sources_in(expr)
+    found = [model.timeless for model in models_in(expr) if isinstance(model, Process) and model.identity in wanted]
+    return list(dict.fromkeys(found))
+
+
+@dataclass(frozen=True)
+class Parts:
+    """A hazard as a deterministic term and one term for each source."""
+
+    fixed: sp.Expr
+    random: dict[Process, sp.Expr]
+
+
+def tangled_frailty(hazard: sp.Expr) -> Process | None:
+    """A frailty that does more than scale a deterministic term, and so must be held fixed first."""
+    for frailty in (process for process in shared_in(hazard) if process.is_drawn_once):
+        for term in _terms(hazard):
+            if frailty.identity in sources_in(term) and sources_in(term / frailty):
+                return frailty
+    return None
+
+
+def _terms(hazard: sp.Expr) -> list[sp.Expr]:
+    """The hazard as a sum, multiplied out just far enough to separate the sources."""
+    if hazard.is_Add:
+        return [term for arg in hazard.args for term in _terms(arg)]
+    if len({process.source for process in processes_in(hazard)}) > 1 or not hazard.is_Pow:
+        if isinstance(hazard, sp.Piecewise) and processes_in(hazard) and not any(processes_in(c) for _, c in hazard.args):
+            switch = range(len(hazard.args))
+            return [
+                sp.Piecewise(*((int(i == j), c) for j, (_, c) in zip(switch, hazard.args, strict=True))) * term
+                for i in switch
+                for term in _terms(hazard.args[i].expr)
+            ]
+        for factor in hazard.args if hazard.is_Mul else ():
+            if processes_in(factor) and len(inner := _terms(factor)) > 1:
+                return [term for part in inner for term in _terms(hazard / factor * part)]
+    return [hazard]
+
+
+def parts_of(hazard: sp.Expr) -> Parts:
+    fixed, random = sp.S.Zero, dict[Process, sp.Expr]()
+    for term in _terms(hazard):
+        sources = list(dict.fromkeys(process.source for process in processes_in(term)))
+        if len(sources) > 1:
+            raise SymrelError(f"the hazard multiplies two processes in {shown(term)}. {SUPPORTED}")
+        if sources:
+            random[sources[0]] = random.get(sources[0], 0) + term
+        else:
+            fixed += term
+    return Parts(fixed, dict(sorted(random.items(), key=lambda item: item[0].identity.key)))
+
+
+def shown(expr: sp.Expr) -> str:
+    return describe(substitute(expr, {CLOCK: t}))
+
+
+def polynomial_terms(part: sp.Expr, degree: int) -> dict[tuple[Process, int], sp.Expr]:
+    """The weight of each power of each process; the power 0 goes with the first."""
+    processes = processes_in(part)
+    stand_ins = [sp.Dummy() for _ in processes]
+    plain = substitute(part, dict(zip(processes, stand_ins, strict=True)))
+    polynomial = plain.as_poly(*stand_ins, domain="EX") if plain.is_polynomial(*stand_ins) else None
+    if polynomial is None or polynomial.total_degree() > degree:
+        raise SymrelError(f"symrel cannot derive a hazard with the term {shown(part)}. {SUPPORTED}")
+    weights = {}
+    for powers in polynomial.monoms():
+        which = max(range(len(powers)), key=powers.__getitem__)
+        weight = plain.diff(stand_ins[which], powers[which]) / sp.factorial(powers[which])
+        weights[processes[which], powers[which]] = substitute(weight, dict.fromkeys(stand_ins, sp.S.Zero))
+    return weights
+
+
+def check_processes(hazard: sp.Expr, what: str) -> None:
+    """Refuse at once a hazard whose randomness symrel cannot follow."""
+    versions: dict[Identity, Process] = {}
+    for process in shared_in(hazard):
+        if versions.setdefault(process.identity, process) != process:
+            raise SymrelError(f"{what} holds one process with two sets of parameters. Substitute in the whole model.")
+    for process in processes_in(hazard):
+        if not process.is_drawn_once and process.args[1] != CLOCK:
+            raise SymrelError(f"{what} takes a process at the time {shown(process.args[1])}; it must be taken at `t`.")
+    frozen = {process: sp.Dummy(positive=True) for process in shared_in(hazard) if process.is_drawn_once}
+    for source, part in parts_of(substitute(hazard, frozen)).random.items():
+        source.accept(part)

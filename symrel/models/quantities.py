@@ -1,0 +1,282 @@
+"""The quantities of a law as unevaluated nodes. Each asks its law for the rule."""
+
+from __future__ import annotations
+
+from typing import Any, ClassVar
+
+import sympy as sp
+
+from symrel.algebra.cases import inverse, joined, lifted
+from symrel.algebra.domain import Domain
+from symrel.algebra.series import is_finite
+from symrel.algebra.tidy import tidy
+from symrel.algebra.transforms import inverse_laplace
+from symrel.engine import Node, Rewrite, expanded, rule
+from symrel.evaluation.crossing import Crossing
+from symrel.evaluation.inversion import InverseLaplace
+from symrel.expressions import called, fresh, substitute
+
+
+class Quantity(Node):
+    """`notation` is its text and its LaTeX; {0} is the law, and {1} onwards are the other arguments."""
+
+    notation: ClassVar[tuple[str, str]]
+    letter: ClassVar[str] = ""
+
+    @property
+    def law(self) -> Any:
+        return self.args[0]
+
+    def _shown(self, printer: Any) -> list[str]:
+        return [self.law.label(printer, self.letter), *map(printer._print, self.args[1:])]
+
+    def _sympystr(self, printer: Any) -> str:
+        return self.notation[0].format(*self._shown(printer))
+
+    def _latex(self, printer: Any) -> str:
+        return self.notation[1].format(*self._shown(printer))
+
+
+class AtPoint(Quantity):
+    """A quantity at a time or count, with the value that it has before zero."""
+
+    before_zero: ClassVar[int] = 0
+
+    def own_rule(self, x: sp.Expr) -> Rewrite:
+        raise NotImplementedError
+
+    def rewritten(self, domain: Domain) -> Rewrite:
+        x = self.args[1]
+        if x is not sp.oo:
+            found = self.own_rule(x)
+            if not x.is_number or is_finite(found.expr):
+                return found
+        return _by_continuity(self, x)
+
+
+@rule("Limit")
+def _by_continuity(node: AtPoint, x: sp.Expr) -> sp.Expr:
+    """Where the formula has no value of its own, its limit is meant."""
+    near = fresh("t", node)
+    return sp.Limit(node.func(node.law, near), near, x)
+
+
+class Survival(AtPoint):
+    notation, before_zero = ("P({0} > {1})", r"\mathrm{{P}}\{{{0} > {1}\}}"), 1
+
+    def own_rule(self, x: sp.Expr) -> Rewrite:
+        return self.law._survival(x)
+
+
+class Cdf(AtPoint):
+    notation = ("P({0} <= {1})", r"\mathrm{{P}}\{{{0} \le {1}\}}")
+
+    def own_rule(self, x: sp.Expr) -> Rewrite:
+        return self.law._cdf(x)
+
+
+class Density(AtPoint):
+    notation = ("density[{0}]({1})", r"f_{{{0}}}({1})")
+
+    def own_rule(self, x: sp.Expr) -> Rewrite:
+        return self.law._density(x)
+
+
+class Mass(AtPoint):
+    notation = ("P({0} = {1})", r"\mathrm{{P}}\{{{0} = {1}\}}")
+
+    def own_rule(self, x: sp.Expr) -> Rewrite:
+        return self.law._pmf(x)
+
+
+class Hazard(AtPoint):
+    notation = ("hazard[{0}]({1})", r"r_{{{0}}}({1})")
+
+    def own_rule(self, x: sp.Expr) -> Rewrite:
+        return self.law._hazard(x)
+
+
+class LogHazard(AtPoint):
+    notation = ("log_hazard[{0}]({1})", r"\tilde{{r}}_{{{0}}}({1})")
+
+    def own_rule(self, x: sp.Expr) -> Rewrite:
+        return self.law._log_hazard(x)
+
+
+class CumulativeHazard(AtPoint):
+    notation = ("cumulative_hazard[{0}]({1})", r"\Lambda_{{{0}}}({1})")
+
+    def own_rule(self, x: sp.Expr) -> Rewrite:
+        return self.law._cumulative_hazard(x)
+
+
+class ResidualLife(Quantity):
+    notation = ("E[{0} - {1} | {0} > {1}]", r"\mathrm{{E}}[{0} - {1} \mid {0} > {1}]")
+
+    def rewritten(self, domain: Domain) -> Rewrite:
+        return _never_ending(self.law) if self.law.is_defective(domain) else self.law._residual_life(self.args[1])
+
+
+class Moment(Quantity):
+    notation = ("E[{0}**{1}]", r"\mathrm{{E}}[{0}^{{{1}}}]")
+
+    def _sympystr(self, printer: Any) -> str:
+        return super()._sympystr(printer).replace("**1]", "]")
+
+    def _latex(self, printer: Any) -> str:
+        return super()._latex(printer).replace("^{1}]", "]")
+
+    def rewritten(self, domain: Domain) -> Rewrite:
+        if self.args[1] == 0:
+            return _total_probability()
+        return _never_ending(self.law) if self.law.is_defective(domain) else self.law._moment(self.args[1])
+
+
+@rule("Total probability")
+def _total_probability() -> sp.Expr:
+    """The mean of 1 is 1."""
+    return sp.S.One
+
+
+@rule("Defective law")
+def _never_ending(law: sp.Basic) -> sp.Expr:
+    """There is a positive chance of never failing, so every moment is infinite."""
+    return sp.oo
+
+
+class Variance(Quantity):
+    notation = ("Var[{0}]", r"\operatorname{{Var}}[{0}]")
+
+    def rewritten(self, domain: Domain) -> Rewrite:
+        return self.law._variance()
+
+
+class Laplace(Quantity):
+    notation = ("E[exp(-({1})*{0})]", r"\mathcal{{L}}_{{{0}}}\left({1}\right)")
+
+    def rewritten(self, domain: Domain) -> Rewrite:
+        s, edge = self.args[1], self.law.abscissa()
+        maybe_negative = domain.sign(s) == -1 or not (s.has(sp.Dummy) or domain.nonnegative(s))
+        if edge is not None and maybe_negative and domain.signs.real(s):
+            return _within_convergence(self.law._laplace(s).expr, s, edge)
+        return self.law._laplace(s)
+
+
+@rule("Laplace transform")
+def _within_convergence(formula: sp.Expr, s: sp.Expr, edge: sp.Expr) -> sp.Expr:
+    """The law's transform, which is infinite to the left of its abscissa of convergence."""
+    return sp.Piecewise((formula, s > edge if edge != 0 else s >= 0), (sp.oo, True))
+
+
+class Generating(Quantity):
+    notation = ("E[({1})**{0}]", r"\mathrm{{E}}[({1})^{{{0}}}]")
+
+    def rewritten(self, domain: Domain) -> Rewrite:
+        return self.law._pgf(self.args[1])
+
+
+class Quantile(Quantity):
+    notation = ("quantile[{0}]({1})", r"F_{{{0}}}^{{-1}}({1})")
+
+    def rewritten(self, domain: Domain) -> Rewrite:
+        return self.law._quantile(self.args[1])
+
+
+class Clipped(Quantity):
+    """E f(X), with X held between two bounds: Clipped(law, f, low, high)."""
+
+    notation = ("E[{1}]", r"\mathrm{{E}}\left[{1}\right]")
+
+    def _shown(self, printer: Any) -> list[str]:
+        law, function, low, high = self.args
+        law.label(printer)
+        x = sp.Symbol(printer.names[law.identity], positive=True)
+        held = x if low == 0 else sp.Max(x, low, evaluate=False)
+        return ["", printer._print(called(function, held if high is sp.oo else sp.Min(held, high, evaluate=False)))]
+
+    def rewritten(self, domain: Domain) -> Rewrite:
+        return self.law._expectation(*self.args[1:])
+
+
+class Spread(Node):
+    """A second moment less the square of the first, once both are known: ∞ − ∞ must not arise."""
+
+    late = True
+    prints_as_call = False
+
+    def _sympystr(self, printer: Any) -> str:
+        return f"({printer._print(self.args[0])} - ({printer._print(self.args[1])})**2)"
+
+    def _latex(self, printer: Any) -> str:
+        return rf"{printer._print(self.args[0])} - \left({printer._print(self.args[1])}\right)^{{2}}"
+
+    @rule("Variance from moments")
+    def rewritten(self, domain: Domain) -> sp.Expr:
+        """The variance is infinite wherever the second moment is."""
+        second, first = lifted(self.args[0], domain), self.args[1]
+        branches = second.args if isinstance(second, sp.Piecewise) else [(second, sp.true)]
+        return joined([(value if value is sp.oo else value - first**2, condition) for value, condition in branches])
+
+
+class Solved(Node):
+    """The least x ≥ 0 at which a rising function reaches a level: Solved(function, level)."""
+
+    late = True
+
+    def _sympystr(self, printer: Any) -> str:
+        return str(printer._print(Crossing(*self.args)))
+
+    _latex = _sympystr
+
+    @rule("Invert")
+    def rewritten(self, domain: Domain) -> sp.Expr:
+        """The equation is solved where its functions can be undone one by one, and is otherwise left standing."""
+        function, level = self.args
+        (x,) = function.variables
+        found = None if function.has(sp.Piecewise, sp.floor) else inverse(tidy(function.expr, domain, x), level, x, domain)
+        if found is None or not domain.signs.real(found):
+            return Crossing(function, level)
+        found = sp.ceiling(found) if x.is_integer else found
+        return found if domain.nonnegative(found) else sp.Max(found, 0)
+
+
+class Inverted(Node):
+    """The function with a given transform: Inverted(law, factor, transform, x) inverts factor(s, transform(s))."""
+
+    late = True
+
+    def _whole(self, transform: sp.Expr) -> sp.Lambda:
+        (s,) = self.args[2].variables
+        return sp.Lambda(s, called(self.args[1], s, transform))
+
+    def _sympystr(self, printer: Any) -> str:
+        return str(printer._print(InverseLaplace(self._whole(self.args[2].expr), self.args[3])))
+
+    _latex = _sympystr
+
+    @rule("Invert the transform")
+    def rewritten(self, domain: Domain) -> sp.Expr:
+        """By residues where the transform allows, and otherwise as a Bromwich integral."""
+        law, _, transform, x = self.args
+        (s,) = transform.variables
+        found = inverse_laplace(self._whole(transform.expr).expr, s, x, domain)
+        if found is not None:
+            return found
+        # A closed form that was derived for real s may leave its branch off the axis; the integrals do not.
+        doubtful = (sp.re, sp.im, sp.Abs, sp.Ei, sp.expint, sp.polylog, sp.hyper, sp.uppergamma, sp.atan)
+        safe = not any(part.has(s) for part in transform.atoms(*doubtful, sp.core.relational.Relational))
+        whole = self._whole(transform.expr if safe else expanded(Laplace(law, s), domain))
+        anywhere = sp.Dummy("s")
+        return InverseLaplace(sp.Lambda(anywhere, substitute(whole.expr, {s: anywhere})), x)
+
+
+class Least(Node):
+    """The least of some values whose partners are not negative: Least((value, partner), …)."""
+
+    late = True
+
+    @rule("Compare the values")
+    def rewritten(self, domain: Domain) -> sp.Expr:
+        """Each value is compared with the others that qualify."""
+        cases = [(x, sp.And(gap >= 0, *(sp.Or(other < 0, x <= y) for y, other in self.args))) for x, gap in self.args]
+        return sp.Piecewise(*cases[:-1], (cases[-1][0], True))

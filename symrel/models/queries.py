@@ -1,0 +1,131 @@
+"""From a user's question to its derivation: read the arguments, match the symbols, rewrite, and translate back."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import lru_cache
+from typing import Any
+
+import sympy as sp
+
+from symrel.algebra.cases import pruned
+from symrel.algebra.domain import Domain
+from symrel.engine import Derivation, Step, rewrite_fully
+from symrel.engine.working import Working
+from symrel.errors import SymrelError, suggestion
+from symrel.expressions import n, name_of, t, without_dummies
+from symrel.models.base import checked, conditions_of, describe, is_impossible, models_in, roles_of
+from symrel.models.parameters import COUNT, NONNEGATIVE, POSITIVE, PROBABILITY, Range, expression
+
+
+@dataclass(frozen=True)
+class Argument:
+    """`demanded` holds for any value; `presumed` is what a bare symbol is taken to satisfy as well."""
+
+    default: sp.Expr
+    demanded: Range | None = None
+    presumed: Range | None = None
+
+    def conditions(self, value: sp.Expr, what: str) -> list[sp.Basic]:
+        found = []
+        for condition, complaint in self.demanded.demands(value, what) if self.demanded else ():
+            if is_impossible(condition):
+                raise SymrelError(complaint)
+            found.append(condition)
+        if value.is_Symbol and self.presumed is not None:
+            known = value.is_real is not None and name_of(value) not in ("t", "n")
+            found += [] if known or (self.presumed.whole and name_of(value) == "t") else self.presumed.conditions(value)
+        return found
+
+
+TIME = Argument(t, NONNEGATIVE)
+ANY_TIME = Argument(t, presumed=NONNEGATIVE)
+ANY_COUNT = Argument(n, presumed=COUNT)
+WHOLE = Argument(n, COUNT)
+ORDER = Argument(sp.Symbol("j"), NONNEGATIVE, POSITIVE)
+RATE = Argument(sp.Symbol("s"))
+LEVEL = Argument(sp.Symbol("p"), PROBABILITY, Range("inside (0, 1)", ((sp.Gt, 0), (sp.Lt, 1))))
+POINT = Argument(sp.Symbol("z"), presumed=Range("inside (0, 1]", ((sp.Gt, 0), (sp.Le, 1))))
+PLACE = Argument(sp.Symbol("x"), presumed=Range("real"))
+
+
+@dataclass(frozen=True)
+class Query:
+    """`node` makes the unevaluated quantity from the model and the arguments."""
+
+    node: Callable[..., sp.Expr]
+    arguments: tuple[Argument, ...] = ()
+
+
+def at_time(kind: Any, argument: Argument = ANY_TIME) -> Query:
+    """A quantity that is also defined before time zero."""
+
+    def node(law: sp.Basic, x: sp.Expr) -> sp.Expr:
+        if x.is_extended_real is False:
+            raise SymrelError(f"a time must be real, but it is {describe(x)}.")
+        return sp.Piecewise((kind.before_zero, x < 0), (kind(law, x), True))
+
+    return Query(node, (argument,))
+
+
+def derive_quantity(model: Any, quantity: str, args: Sequence[Any]) -> Derivation:
+    queries = model.queries()
+    if quantity not in queries:
+        raise SymrelError(
+            f"{type(model).__name__} has no quantity `{quantity}`.{suggestion(str(quantity), queries)} "
+            f"It has: {', '.join(queries)}."
+        )
+    query = queries[quantity]
+    if len(args) > len(query.arguments):
+        raise SymrelError(f"`{quantity}` takes {len(query.arguments)} argument(s), but got {len(args)}.")
+    values, conditions = [], []
+    for index, argument in enumerate(query.arguments):
+        what = f"the argument of `{quantity}`"
+        value = expression(args[index], what) if index < len(args) else _unused(argument.default, model)
+        if models_in(value):
+            raise SymrelError(f"{what} cannot be random, but it is {describe(value)}.")
+        values.append(value)
+        conditions += argument.conditions(value, what)
+    return derivation(query.node, model, tuple(values), tuple(conditions), quantity)
+
+
+def _unused(symbol: sp.Symbol, model: sp.Basic) -> sp.Symbol:
+    """A default argument, renamed if the model has a parameter of that name."""
+    taken = {name_of(s) for s in model.free_symbols} - {"t"}
+    while name_of(symbol) in taken:
+        symbol = sp.Symbol(symbol.name + "prime", **symbol.assumptions0)
+    return symbol
+
+
+def derivation(
+    node: Callable[..., sp.Expr], model: sp.Basic, args: tuple[sp.Basic, ...], conditions: tuple[sp.Basic, ...], quantity: str
+) -> Derivation:
+    """Derive node(model, *args) in working symbols, and give the record in the caller's."""
+    roles = roles_of(model, *args)
+    if getattr(model, "_was_checked", False) is False and models_in(model):
+        checked(model)  # `subs` makes models without checking them
+        if hasattr(model, "__dict__"):
+            model._was_checked = True
+    working = Working([*args, model], [*conditions_of(model, *args), *conditions], roles)
+    start = pruned(node(*map(working.forward, (model, *args))), working.domain)
+    main = next((working.forward(arg) for arg in reversed(args) if arg.is_Symbol), None)
+    steps = _steps(start, working.domain, main)
+    translated = [
+        replace(
+            step,
+            expression=working.back(step.expression),
+            conditions=tuple(map(working.back, step.conditions)),
+            equations=tuple(map(working.back, step.equations)),
+        )
+        for step in steps
+    ]
+    if translated:
+        translated[-1] = replace(translated[-1], expression=without_dummies(translated[-1].expression))
+    all_conditions = (*working.conditions(), *(condition for step in translated for condition in step.conditions))
+    return Derivation(working.back(start), tuple(translated), tuple(dict.fromkeys(all_conditions)), quantity, model, roles)
+
+
+@lru_cache(maxsize=512)
+def _steps(start: sp.Expr, domain: Domain, main: sp.Symbol | None) -> tuple[Step, ...]:
+    return tuple(rewrite_fully(start, domain, main))

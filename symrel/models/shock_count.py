@@ -1,0 +1,155 @@
+"""The number of shocks that a lifetime sees.
+
+Given survival to t, the shocks so far are those that spared it, and their number is Poisson.
+"""
+
+from __future__ import annotations
+
+from typing import Any
+
+import sympy as sp
+
+from symrel.algebra.domain import Domain
+from symrel.algebra.sampling import undefined_functions
+from symrel.engine import Rewrite, rule
+from symrel.errors import SymrelError
+from symrel.expressions import fresh
+from symrel.models import quantities as q
+from symrel.models.base import Identity
+from symrel.models.counting import Counting
+from symrel.models.distribution import Distribution, slope
+from symrel.models.drivers import PoissonProcess, spared
+from symrel.models.exposures import loads_of
+from symrel.models.functionals import Functional
+from symrel.models.parameters import Part
+from symrel.models.process import parts_of, shared_in, tangled_frailty
+from symrel.models.queries import TIME, WHOLE, Query
+
+_FINITE = ("the lifetime is finite",)
+
+
+def spared_shocks(driver: PoissonProcess, part: sp.Expr, horizon: sp.Expr) -> sp.Expr:
+    """The mean number of shocks by the horizon that have not killed."""
+    loads = loads_of(part) if part != 0 else []
+    return driver.over_shocks(lambda epoch, marks: driver.rate_at(epoch) * spared(marks), loads, horizon, True, past=False)
+
+
+def poisson_mass(mean: sp.Expr, k: sp.Expr) -> sp.Expr:
+    return sp.exp(-mean) * mean**k / sp.factorial(k)
+
+
+class JointSurvival(q.Quantity):
+    notation = ("P({0} > {1}, N({1}) = {2})", r"\mathrm{{P}}\{{{0} > {1},\, N({1}) = {2}\}}")
+
+    def _shown(self, printer: Any) -> list[str]:
+        return [self.law.life.label(printer), *map(printer._print, self.args[1:])]
+
+    def rewritten(self, domain: Domain) -> Rewrite:
+        return self.law._joint_survival(*self.args[1:])
+
+
+class JointDensity(JointSurvival):
+    notation = ("P({0} in d{1}, N({0}) = {2})/d{1}", r"\mathrm{{P}}\{{{0} \in \mathrm{{d}}{1},\, N({0}) = {2}\}}/\mathrm{{d}}{1}")
+
+    def rewritten(self, domain: Domain) -> Rewrite:
+        return self.law._joint_density(*self.args[1:])
+
+
+class ShockCount(Counting):
+    """The law of N(T), the number of shocks up to the failure at T. If T is infinite, it is the number of all shocks."""
+
+    life = Part(Distribution, "a lifetime")
+
+    @classmethod
+    def of(cls, life: Any) -> ShockCount:
+        drivers = [process for process in shared_in(life.rate) if isinstance(process, PoissonProcess)]
+        if len(drivers) != 1:
+            raise SymrelError(f"`shocks` counts the arrivals of one PoissonProcess, but the hazard has {len(drivers)}.")
+        if tangled_frailty(life.rate) is not None:
+            raise SymrelError("`shocks` is not derived for a hazard in which a frailty acts on the shocks.")
+        return cls.stated(life)
+
+    def call(self, printer: Any) -> str:
+        life = self.life.label(printer) if self.life.identity in getattr(printer, "names", ()) else self.life.call(printer)
+        return rf"N({life})" if printer.printmethod == "_latex" else f"{life}.shocks()"
+
+    def queries(self) -> dict[str, Query]:
+        joint = {"joint_survival": JointSurvival, "joint_density": JointDensity}
+        return super().queries() | {name: Query(node, (TIME, WHOLE)) for name, node in joint.items()}
+
+    def joint_survival(self, t: Any, n: Any) -> sp.Expr:
+        """P(T > t, N(t) = n)."""
+        return self._result("joint_survival", t, n)
+
+    def joint_density(self, t: Any, n: Any) -> sp.Expr:
+        """The density in t of failing at t with n shocks."""
+        return self._result("joint_density", t, n)
+
+    def sources(self) -> frozenset[Identity]:
+        return self.life.sources()
+
+    @property
+    def driver(self) -> PoissonProcess:
+        return next(process for process in shared_in(self.life.rate) if isinstance(process, PoissonProcess))
+
+    def _spared(self, x: sp.Expr) -> sp.Expr:
+        return spared_shocks(self.driver, parts_of(self.life.rate).random[self.driver], x)
+
+    def _rates(self, x: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
+        """The failure rate from the shocks since time zero, and that from every other cause."""
+        parts = parts_of(self.life.rate)
+        part = parts.random[self.driver]
+        loads = loads_of(part)
+        own = slope(lambda y: self.driver.over_shocks(self.driver._killing, loads, y, True, past=False), x, self)
+        alone = part == self.life.rate and all(load.profile.start == 0 for load in loads)
+        return own, sp.S.Zero if alone else slope(lambda y: -sp.log(Functional(self.life.rate, y)), x, self) - own
+
+    def _while_alive(self, weight: Any, *around: sp.Basic) -> sp.Expr:
+        """The mean sum of weight(spared shocks) over the shocks that find the part alive."""
+        x = fresh("x", self, *around)
+        return sp.Integral(self.driver.rate_at(x) * q.Survival(self.life, x) * weight(self._spared(x)), (x, 0, sp.oo))
+
+    @rule("Spared shocks", cite="lemoine_wenocur_1984")
+    def _joint_survival(self, x: sp.Expr, k: sp.Expr) -> sp.Expr:
+        """The shocks that kill and those that do not are independent Poisson processes."""
+        return q.Survival(self.life, x) * poisson_mass(self._spared(x), k)
+
+    @rule("The fatal shock", cite="lemoine_wenocur_1984")
+    def _joint_density(self, x: sp.Expr, k: sp.Expr) -> sp.Expr:
+        """Either one more shock, besides the spared ones, kills; or something else does."""
+        own, other = self._rates(x)
+        before = JointSurvival(self, x, k - 1) if k != 0 else 0
+        return own * before + other * JointSurvival(self, x, k)
+
+    @rule("The next shock")
+    def _tail(self, k: sp.Expr) -> sp.Expr:
+        """There are more than n shocks if one arrives to find the part alive after n."""
+        return self._while_alive(lambda mean: poisson_mass(mean, k), k)
+
+    def _point(self, k: sp.Expr) -> sp.Expr:
+        first = 1 - q.Survival(self, 0)
+        later = self._while_alive(lambda mean: poisson_mass(mean, k - 1) * (1 - mean / k), k) if k != 0 else first
+        return sp.Piecewise((first, k < 1), (later, True))
+
+    @rule("Shocks that find the part alive")
+    def _pgf(self, z: sp.Expr) -> sp.Expr | Rewrite:
+        """Each such shock multiplies the power of z that the spared shocks have made."""
+        if undefined_functions(self):
+            return self._pgf_at_failure(z)
+        return 1 - (1 - z) * self._while_alive(lambda mean: sp.exp((z - 1) * mean), z)
+
+    @rule("Sum over the joint density", cite="lemoine_wenocur_1984")
+    def _pgf_at_failure(self, z: sp.Expr) -> Rewrite:
+        """The powers of z sum the Poisson masses to an exponential, which is integrated over the time of failure."""
+        x = fresh("x", self, z)
+        own, other = self._rates(x)
+        alive = q.Survival(self.life, x) * sp.exp((z - 1) * self._spared(x))
+        return Rewrite(sp.Integral((z * own + other) * alive, (x, 0, sp.oo)), assumptions=_FINITE)
+
+    @rule("Wald's identity")
+    def _moment(self, j: sp.Expr) -> sp.Expr | Rewrite:
+        """Shocks arrive at their own rate for as long as the part lives; higher moments add the spared ones."""
+        if not j.is_Integer:
+            return super()._moment(j)
+        stirling = sp.functions.combinatorial.numbers.stirling
+        return self._while_alive(lambda mean: sum(stirling(j, i) * i * mean ** (i - 1) for i in range(1, j + 1)))

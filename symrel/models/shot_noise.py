@@ -1,0 +1,85 @@
+"""Shot noise: the sum of the responses to all past shocks."""
+
+from __future__ import annotations
+
+from typing import Any, Self
+
+import sympy as sp
+
+from symrel.algebra.limits import value_at
+from symrel.errors import SymrelError
+from symrel.expressions import arrival, impulse, transform, t
+from symrel.models.base import describe
+from symrel.models.discrete_laws import Law
+from symrel.models.drivers import Driver
+from symrel.models.exposures import Profile
+from symrel.models.parameters import CLOCK, EPOCH, IMPULSE, NONNEGATIVE, Function, Part, Start
+from symrel.models.process import Process
+
+
+class Response(Function):
+    def __init__(self) -> None:
+        super().__init__(t, arrival, impulse, default=1)
+
+    def read(self, value: Any, what: str) -> sp.Basic:
+        if isinstance(value, sp.Basic) and value.has(sp.DiracDelta):
+            value = transform(value, _as_impulse)
+        function = super().read(value, what)
+        if function.expr == 0:
+            raise SymrelError(
+                f"{what} is zero. SymPy turns DiracDelta(t) into 0 when `t` is a positive symbol; "
+                "write `symrel.impulse`, or use `symrel.t`."
+            )
+        if function.expr.diff(IMPULSE).has(IMPULSE):
+            raise SymrelError(f"{what} must be linear in `impulse`, but it is {describe(self.shown(function))}.")
+        return function
+
+
+def _as_impulse(node: sp.Basic) -> sp.Basic:
+    if isinstance(node, sp.DiracDelta) and len(node.args) == 1:
+        for symbol in node.free_symbols:
+            if symbol.name == "t" and not (node.args[0] / symbol).has(symbol):
+                return impulse / sp.Abs(node.args[0] / symbol)
+    return node
+
+
+class ShotNoise(Process):
+    """X(t) = Σ magnitude·response(t − arrival), over the driver's shocks whose `duration` has not run out.
+
+    In the response, `t` is a shock's age and `arrival` its epoch. `start` is X(0), which fades as the response
+    does; with "stationary", shocks have been arriving for ever.
+    """
+
+    is_nonnegative = True
+    driver = Part(Driver, "a driver, such as PoissonProcess(rate)")
+    magnitude = Law(default=1)
+    response = Response()
+    duration = Law(default=sp.oo)
+    start = Start(NONNEGATIVE, default=0)
+
+    def __new__(cls, driver: Any, magnitude: Any = 1, response: Any = 1, duration: Any = sp.oo, start: Any = 0) -> Self:
+        return cls.stated(driver, magnitude, response, duration, start)
+
+    @property
+    def source(self) -> Process:
+        return self.args[2]
+
+    @property
+    def profile(self) -> Profile:
+        return Profile(*self.args[3:6], self.start)
+
+    def check(self) -> None:
+        super().check()
+        profile = self.profile
+        if profile.is_stationary:
+            if not self.driver.is_steady or profile.response.expr.has(EPOCH):
+                raise SymrelError('ShotNoise: a "stationary" start needs a constant rate, and a response without `arrival`.')
+            if profile.is_permanent and not profile.response.expr.has(CLOCK) and profile.lasting(CLOCK, EPOCH) != 0:
+                raise SymrelError('ShotNoise: a "stationary" start needs shocks that fade or end, or their sum is infinite.')
+        elif profile.start != 0:
+            at_first = value_at(profile.lasting(CLOCK, sp.S.Zero), {CLOCK: sp.S.Zero})
+            if at_first in (None, 0) or not profile.is_permanent:
+                raise SymrelError(
+                    "ShotNoise: a `start` above zero fades as the response does, so that must be finite "
+                    "and positive at age 0, and there can be no `duration`."
+                )

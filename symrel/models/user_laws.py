@@ -1,0 +1,111 @@
+"""Laws that the user states by a formula."""
+
+from __future__ import annotations
+
+from typing import Any, Self
+
+import sympy as sp
+from sympy.core.function import AppliedUndef, UndefinedFunction
+
+from symrel.algebra.differentiation import differentiate
+from symrel.algebra.limits import specialised
+from symrel.algebra.sampling import undefined_functions
+from symrel.algebra.zero import vanishes
+from symrel.engine import rule
+from symrel.engine.working import Working
+from symrel.errors import SymrelError
+from symrel.expressions import called, name_of, substitute, t
+from symrel.models.base import Parameter, describe
+from symrel.models.distribution import ByTransform, Distribution
+from symrel.models.parameters import CLOCK, PROBABILITY, Function, constant, goes_negative
+
+_S = sp.Dummy("s", positive=True)
+
+
+class Transform(Parameter):
+    """A function of a transform's variable, given as a pair: the expression, and that variable."""
+
+    def __init__(self, at_zero: int, direction: int) -> None:
+        super().__init__()
+        self.at_zero, self.direction = at_zero, direction
+
+    def read(self, value: Any, what: str) -> sp.Basic:
+        expr, s = value
+        if not isinstance(s, sp.Symbol):
+            raise SymrelError(f"{what} needs a symbol as its variable, not {describe(s)}.")
+        expr = expr(s) if isinstance(expr, UndefinedFunction | sp.Lambda) else expr
+        if isinstance(expr, sp.Basic):
+            expr = substitute(expr, {own: _S for own in expr.free_symbols if name_of(own) == name_of(s)})
+        return sp.Lambda(_S, constant(expr, what))
+
+    def shown(self, stored: sp.Basic) -> Any:
+        return called(stored, variable_of(stored))
+
+    def check(self, stored: sp.Basic, what: str) -> None:
+        if undefined_functions(stored):
+            return
+        working = Working([stored.expr, _S])
+        start = specialised(working.forward(stored.expr), {working.forward(_S): sp.S.Zero}, working.domain)
+        if start is not None and not start.has(sp.Piecewise) and not vanishes(start - self.at_zero, working.domain):
+            if start.is_infinite or working.domain.sign(start - self.at_zero) or not start.has(sp.Function):
+                raise SymrelError(f"{what} must be {self.at_zero} at zero, but it is {describe(working.back(start))}.")
+        slope = differentiate(stored.expr, _S) * self.direction
+        if any(goes_negative(part, _S) is not None for part in (stored.expr, slope, -differentiate(slope, _S))):
+            shape = "positive, falling and convex" if self.direction < 0 else "positive, rising and concave"
+            raise SymrelError(f"{what} must be {shape}, but {describe(self.shown(stored))} is not.")
+
+
+def variable_of(function: sp.Lambda) -> sp.Symbol:
+    taken = {name_of(symbol) for symbol in function.free_symbols}
+    return sp.Symbol(next(name for name in ("s", "z", "s_1", "s_2") if name not in taken), positive=True)
+
+
+def role_if_bare(function: sp.Lambda, role: str) -> dict[str, str]:
+    return {name_of(function.expr.func): role} if isinstance(function.expr, AppliedUndef) else {}
+
+
+class FromLaplace(ByTransform):
+    """The law whose Laplace transform E exp(−sX) is `expr`."""
+
+    letter = "D"
+    expr = Transform(at_zero=1, direction=-1)
+
+    def __new__(cls, expr: Any, s: sp.Symbol) -> Self:
+        return cls.stated((expr, s))
+
+    @property
+    def s(self) -> sp.Symbol:
+        return variable_of(self.args[1])
+
+    def arguments(self) -> list[tuple[str, Any]]:
+        return [("", self.expr), ("", self.s)]
+
+    def roles(self) -> dict[str, str]:
+        return role_if_bare(self.args[1], "transform")
+
+    @rule("Given transform")
+    def _laplace(self, s: sp.Expr) -> sp.Expr:
+        """The law is stated by its transform."""
+        return sp.S.One if s == 0 else called(self.args[1], s)
+
+
+class FromSurvival(Distribution):
+    """The law whose survival function P(X > t) is `expr`. It may start below 1, jump, or stay above 0."""
+
+    expr = Function(t, allowed=PROBABILITY)
+
+    def __new__(cls, expr: Any) -> Self:
+        return cls.stated(expr)
+
+    def check(self) -> None:
+        super().check()
+        if (where := goes_negative(-differentiate(self.args[1].expr, CLOCK), CLOCK)) is not None:
+            raise SymrelError(f"FromSurvival: `expr` must not rise, but {describe(self.expr)} does at t = {where:.4g}.")
+
+    def roles(self) -> dict[str, str]:
+        return role_if_bare(self.args[1], "survival")
+
+    @rule("Given survival function")
+    def _survival(self, x: sp.Expr) -> sp.Expr:
+        """The law is stated by its survival function."""
+        return called(self.args[1], x)

@@ -1,0 +1,227 @@
+"""The LaTeX constructs that have a shape of their own: fractions, roots, integrals, sums, limits, cases, matrices."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
+
+import sympy as sp
+
+from symrel.expressions import canonical, name_of
+from symrel.parsing import builtins
+from symrel.parsing.builtins import scalar
+from symrel.parsing.latex_cursor import Cursor
+from symrel.parsing.latex_differentials import takes_d
+from symrel.parsing.latex_items import BRACKETS, Item, sign, split, trimmed, without_layout
+from symrel.parsing.vocabulary import Operation, entrywise, in_terms_of, variable_for
+
+if TYPE_CHECKING:
+    from symrel.parsing.latex_reader import Reader
+
+RELATIONS = ("=", "<", ">", "<=", ">=", "!=")
+_INTRODUCTIONS = re.compile(r",?\s*(if|for|when|where|for all)?", re.IGNORECASE)
+
+
+def special(reader: Reader, cursor: Cursor) -> Any:
+    """The construct that begins here, or None."""
+    item = cursor.peek()
+    if item.kind == "environment":
+        return _environment(reader, cursor.take(), cursor)
+    if item.kind == "COMMAND" and item.text in _COMMANDS:
+        return _COMMANDS[cursor.take().text](reader, cursor, item)
+    found = reader.indexed_function(cursor)
+    for attempt in (_hypergeometric, _slashed_derivative):
+        found = attempt(reader, cursor) if found is None else found
+    return found
+
+
+def _variable(cursor: Cursor, group: Item | None = None) -> str:
+    inner = cursor if group is None else cursor.within(group)
+    name = inner.name()
+    if name is None or (group is not None and not inner.done):
+        raise inner.error("a variable's name is needed here")
+    return canonical(name.full)
+
+
+def _fraction(reader: Reader, cursor: Cursor, item: Item) -> Any:
+    above, below = cursor.argument(), cursor.argument()
+    top, bottom = cursor.within(above), cursor.within(below)
+    if takes_d(top) and takes_d(bottom) and not bottom.sees("^") and (name := bottom.name()) is not None:
+        orders = [part.scripts()[1] for part in (top, bottom)]
+        if bottom.done:
+            first, second = (sp.S.One if order is None else reader.inside(order) for order in orders)
+            if first != second or first not in range(1, 21):
+                raise cursor.error("the order of this derivative must be the same whole number above and below", item)
+            body = None if top.done else reader.whole(top.items[top.position :], above.end)
+            return _derivative(reader, cursor, item, body, canonical(name.full), first)
+    return reader.inside(above) * builtins.power(reader.inside(below), sp.S.NegativeOne)
+
+
+def _slashed_derivative(reader: Reader, cursor: Cursor) -> Any:
+    mark, item = cursor.position, cursor.peek()
+    if takes_d(cursor) and cursor.takes("/") and takes_d(cursor) and (name := cursor.name()) is not None:
+        return _derivative(reader, cursor, item, None, canonical(name.full), sp.S.One)
+    cursor.position = mark
+    return None
+
+
+def _derivative(reader: Reader, cursor: Cursor, item: Item, body: Any, name: str, order: sp.Expr) -> Any:
+    """It acts on a bracket that follows at once, and otherwise on the rest of the term."""
+    if body is None and cursor.peek().kind in BRACKETS:
+        body = reader.factor(cursor)
+        if reader.starts_factor(cursor) and reader.prefers_other(item, "the derivative as acting on the whole product"):
+            body = reader.term(cursor, body)
+    elif body is None:
+        body = reader.term(cursor)
+    x = next((symbol for symbol in body.free_symbols if name_of(symbol) == name), None)
+    if x is None:
+        raise cursor.error(f"nothing in this derivative depends on {name}. Write a function with its argument", item)
+    return entrywise(body, lambda entry: sp.Derivative(entry, (x, order)))
+
+
+def _root(reader: Reader, cursor: Cursor, item: Item) -> Any:
+    degree = reader.inside(cursor.take()) if cursor.peek().kind == "square" else sp.Integer(2)
+    is_character = reader.source.text[item.start] == "√"
+    radicand = reader.factor(cursor) if is_character else reader.inside(cursor.argument())
+    return builtins.power(radicand, 1 / scalar(degree))
+
+
+def _binomial(reader: Reader, cursor: Cursor, item: Item) -> Any:
+    return builtins.FUNCTIONS["binomial"](reader.inside(cursor.argument()), reader.inside(cursor.argument()))
+
+
+def _integral(reader: Reader, cursor: Cursor, item: Item) -> Any:
+    below, above = cursor.scripts()
+    if below is None or above is None:
+        raise cursor.error("an integral needs both of its limits", item)
+    low, high = scalar(reader.inside(below)), scalar(reader.inside(above))
+    start, depth = cursor.position, 1
+    while depth:
+        if cursor.done:
+            raise cursor.error("this integral has no differential", item)
+        last = cursor.take()
+        depth += (last.text == r"\int") - (last.kind == "DIFFERENTIAL")
+    x = variable_for(canonical(last.text), is_index=False)
+    if isinstance(reader.vocabulary.own(x.name), Operation) and cursor.peek().kind == "round":
+        raise cursor.error(f"write d{x.name}(x) as {x.name}'(x) dx", last)
+    before = trimmed(cursor.items[start : cursor.position - 1])
+    with reader.vocabulary.binding(x):
+        body = reader.whole(before, last.start) if before else sp.S.One
+        # What follows the differential belongs to the integrand if it stands first, or if it holds the variable.
+        mark, items = cursor.position, cursor.items
+        rest = reader.term(cursor, sp.S.One) if not cursor.sees("^", "_", "!") else sp.S.One
+        in_limits = x.name in map(name_of, low.free_symbols | high.free_symbols)
+        if not before or (x in rest.free_symbols and not in_limits):
+            body *= rest
+        else:
+            cursor.position, cursor.items = mark, items
+    if before and cursor.sees("^"):
+        raise cursor.error("put the integral in brackets to raise it to a power")
+    return entrywise(in_terms_of(body, x), lambda f: sp.Integral(f, (x, low, high)))
+
+
+def _over_indices(kind: type) -> Callable[[Reader, Cursor, Item], Any]:
+    def read(reader: Reader, cursor: Cursor, item: Item) -> Any:
+        below, above = cursor.scripts()
+        parts, marks = split(without_layout(below.inside, reader.source), sign(*RELATIONS)) if below else ([], [])
+        shape = [mark.text for mark in marks]
+        if below and shape == (["="] if above else [">="]):
+            index, low = parts[0], reader.whole(parts[1], below.end)
+            high = reader.inside(above) if above else sp.oo
+        elif below and not above and shape == ["<=", "<="]:
+            index, low, high = parts[1], reader.whole(parts[0], below.end), reader.whole(parts[2], below.end)
+        else:
+            raise cursor.error(rf"write the range as {item.text}_{{k=0}}^{{n}}", item)
+        k = variable_for(_variable(cursor, Item("group", "", below.start, below.end, index)), True, scalar(low))
+        with reader.vocabulary.binding(k):
+            body = reader.term(cursor)
+        return entrywise(in_terms_of(body, k), lambda f: kind(f, (k, low, scalar(high))))
+
+    return read
+
+
+def _limit(reader: Reader, cursor: Cursor, item: Item) -> Any:
+    below, _ = cursor.scripts()
+    parts, arrows = split(below.inside, lambda part: part.text in (r"\to", r"\downarrow", r"\uparrow")) if below else ([], [])
+    if below is None or len(arrows) != 1:
+        raise cursor.error(r"write a limit as \lim_{x \to a}", item)
+    target, side = parts[1], "-" if arrows[0].text == r"\uparrow" else "+"
+    marks = [part.text or "".join(inner.text for inner in part.inside) for part in target[-2:]]
+    if marks[-1:] in (["+"], ["-"]):
+        target, side = target[: -2 if marks[0] == "^" else -1], marks[-1]
+    name, point = _variable(cursor, Item("group", "", below.start, below.end, parts[0])), reader.whole(target, below.end)
+    body = reader.term(cursor)
+    x = next((symbol for symbol in body.free_symbols if name_of(symbol) == name), sp.Symbol(name))
+    return entrywise(body, lambda f: sp.Limit(f, x, scalar(point), side))
+
+
+def evaluated_at(reader: Reader, value: Any, below: Item) -> Any:
+    """[f]_{x=a}."""
+    parts, marks = split(below.inside, sign("="))
+    if len(marks) != 1:
+        raise reader.source.error("a subscript can follow only a name, or give a value, as in [f]_{x=0}", below.start)
+    name = _variable(Cursor((), reader.source, below.end), Item("group", "", below.start, below.end, parts[0]))
+    x = next((symbol for symbol in value.free_symbols if name_of(symbol) == name), sp.Symbol(name))
+    return entrywise(value, lambda f: sp.Subs(f, x, scalar(reader.whole(parts[1], below.end))))
+
+
+def _hypergeometric(reader: Reader, cursor: Cursor) -> Any:
+    skip = int(cursor.peek().kind == "group" and not cursor.peek().inside)
+    if not (cursor.sees("_", ahead=skip) and cursor.peek(skip + 2).text == "F" and cursor.sees("_", ahead=skip + 3)):
+        return None
+    taken = [cursor.take() for _ in range(skip + 6)]
+    bracket = taken[-1]
+    groups = split(bracket.inside, sign(";"))[0]
+    values = [[reader.whole(part, bracket.end) for part in split(group, sign(","))[0] if part] for group in groups]
+    counts = ["".join(part.text for part in order.inside or (order,)) for order in (taken[skip + 1], taken[skip + 4])]
+    if bracket.kind not in BRACKETS or [str(len(group)) for group in values] != [*counts, "1"]:
+        raise cursor.error("write a hypergeometric function as {}_2F_1(a, b; c; z)", taken[0])
+    return builtins.FUNCTIONS["hyper"](values[0], values[1], values[2][0])
+
+
+def condition(reader: Reader, items: tuple[Item, ...], end: int) -> sp.Basic:
+    """Comparisons joined by commas, "and" and "or", after an optional "if" or "for"."""
+    items = trimmed(without_layout(items, reader.source))
+    while items and (items[0].kind == "WORDS" and _INTRODUCTIONS.fullmatch(items[0].text) or items[0].text in (",", r"\forall")):
+        items = trimmed(items[1:])
+    if len(items) == 1 and items[0].text.lower().rstrip(".,") in ("otherwise", "else", "elsewhere"):
+        return sp.true
+    for words, join in ((("or", r"\lor", r"\vee"), sp.Or), (("and", ",", r"\land", r"\wedge"), sp.And)):
+        parts, marks = split(items, lambda item: item.text in words)  # noqa: B023
+        if marks:
+            return join(*(condition(reader, part, end) for part in parts))
+    parts, marks = split(items, sign(*RELATIONS))
+    if not marks:
+        if len(items) == 1 and items[0].kind == "round":
+            return condition(reader, items[0].inside, end)
+        raise reader.source.error("a condition is needed here, such as t < 1", items[0].start if items else end)
+    sides = [reader.whole(part, end) for part in parts]
+    with reader.source.at(marks[0].start):
+        return sp.And(*(builtins.compare(sides[i], "==" if m.text == "=" else m.text, sides[i + 1]) for i, m in enumerate(marks)))
+
+
+def _environment(reader: Reader, item: Item, cursor: Cursor) -> Any:
+    rows = [row for row in split(item.inside, lambda part: part.kind == "NEW_LINE")[0] if trimmed(row)]
+    cells = [[cell for cell in split(row, sign("&"))[0] if trimmed(cell)] for row in rows]
+    if item.text in ("pmatrix", "bmatrix", "matrix", "smallmatrix"):
+        return builtins.matrix([[reader.whole(cell, item.end) for cell in row] for row in cells])
+    if item.text.rstrip("*") not in ("cases", "dcases"):
+        raise cursor.error(f"the environment `{item.text}` is not one that symrel reads", item)
+    if any(len(row) < 2 for row in cells):
+        raise cursor.error("each case needs a value, then &, then its condition", item)
+    pairs = [(reader.whole(trimmed(row[0]), item.end), condition(reader, sum(row[1:], ()), item.end)) for row in cells]
+    return builtins.piecewise(*pairs)
+
+
+_COMMANDS: dict[str, Callable[[Reader, Cursor, Item], Any]] = {
+    r"\frac": _fraction,
+    r"\sqrt": _root,
+    r"\binom": _binomial,
+    r"\int": _integral,
+    r"\sum": _over_indices(sp.Sum),
+    r"\prod": _over_indices(sp.Product),
+    r"\lim": _limit,
+    r"\infty": lambda reader, cursor, item: sp.oo,
+    r"\boxed": lambda reader, cursor, item: reader.inside(cursor.argument()),
+}
