@@ -6,7 +6,11 @@ from symrel.errors import SymrelError, SymrelWarning
 from symrel.evaluation import lambdify
 from symrel.expressions import arrival, impulse, n, t
 from symrel.models import *  # noqa: F403
+from symrel.numeric import compile
 from symrel.parsing import parse_latex, parse_text
+from symrel.simulation import simulate
+from symrel.studies import load
+from symrel.verification import Verdict, verify
 
 __all__ = [
     *_models.__all__,
@@ -14,10 +18,15 @@ __all__ = [
     "SymrelError",
     "SymrelWarning",
     "arrival",
+    "compile",
+    "load",
     "impulse",
     "lambdify",
     "n",
     "parse_latex",
     "parse_text",
+    "simulate",
     "t",
+    "Verdict",
+    "verify",
 ]

@@ -2,6 +2,7 @@
 
 import sympy as sp
 
+from symrel.expressions import integral_of, sum_of
 from symrel.algebra.cases import SWITCHING, as_piecewise
 from symrel.algebra.limits import value_at
 from symrel.errors import SymrelError
@@ -44,17 +45,17 @@ def _of_opaque(node: sp.Expr, x: sp.Symbol) -> sp.Expr:
     if isinstance(node, sp.Integral):
         return _leibniz(node, x)
     if isinstance(node, sp.Sum):
-        return sp.Sum(differentiate(node.function, x), *node.limits)
+        return sum_of(differentiate(node.function, x), *node.limits)
     if isinstance(node, sp.Product):
-        return node * sp.Sum(differentiate(sp.log(node.function), x), *node.limits)
+        return node * sum_of(differentiate(sp.log(node.function), x), *node.limits)
     return sp.S.Zero
 
 
 def _leibniz(integral: sp.Integral, x: sp.Symbol) -> sp.Expr:
     *inner, (u, *ends) = integral.limits
-    f = sp.Integral(integral.function, *inner) if inner else integral.function
+    f = integral_of(integral.function, *inner) if inner else integral.function
     if not ends:
-        return f if u == x else sp.Integral(differentiate(f, x), u)
+        return f if u == x else integral_of(differentiate(f, x), u)
     low, high = ends
     if u == x:
         u = sp.Dummy(x.name, **x.assumptions0)
@@ -66,6 +67,6 @@ def _leibniz(integral: sp.Integral, x: sp.Symbol) -> sp.Expr:
             edges = [substitute(body, {u: end}) if end.has(x) else sp.S.Zero for end in (high, low)]
         if None not in edges and not has_moving_break(body, x, u):
             slope = differentiate(body, x)
-            inside = sp.Integral(slope, (u, low, high)) if slope != 0 else 0
+            inside = integral_of(slope, (u, low, high)) if slope != 0 else 0
             return edges[0] * differentiate(high, x) - edges[1] * differentiate(low, x) + inside
     raise SymrelError(f"symrel cannot differentiate {integral} in {x}: both of its factors jump or are singular.")

@@ -36,7 +36,10 @@ def in_every_case(test: Test, left: sp.Expr, right: sp.Expr, domain: Domain) -> 
         gap = essential(excess(first), region)
         for sign, op in ((1, ">"), (-1, "<"), (0, "==")):
             case = substitute(sides, {first: sp.Rel(sign, 0, _direction(first.rel_op))})
-            if sign:
+            if sign and (values := _few_values(gap * sign)) is not None:
+                if not all(on_surface(case, value, region) for value in values):
+                    return False
+            elif sign:
                 if not holds(case, region.given(relation(gap, op))):
                     return False
             elif not region.nonzero(gap) and not on_surface(case, gap, region):
@@ -56,6 +59,15 @@ def in_every_case(test: Test, left: sp.Expr, right: sp.Expr, domain: Domain) -> 
         return None not in special and holds(sp.Tuple(*special), surface)
 
     return holds(as_piecewise(sp.Tuple(left, right)), domain)
+
+
+def _few_values(gap: sp.Expr) -> list[sp.Expr] | None:
+    """If `gap` is c − n for a count n and a small c, the surfaces n = 0, 1, … on which it is positive."""
+    bound, rest = gap.as_coeff_Add()
+    count = -rest
+    if not (count.is_Symbol and count.is_integer and count.is_nonnegative and bound <= 8):
+        return None
+    return [count - value for value in range(int(sp.ceiling(bound)))]
 
 
 def is_unstated(claim: sp.Expr, point: dict[sp.Symbol, sp.Expr], domain: Domain) -> bool:

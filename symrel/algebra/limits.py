@@ -7,6 +7,7 @@ from itertools import islice
 
 import sympy as sp
 
+from symrel.expressions import integral_of
 from symrel.algebra.cases import SWITCHING, as_piecewise, assuming, by_cases, open_relations
 from symrel.algebra.domain import Domain, excess
 from symrel.algebra.field import factored
@@ -280,7 +281,7 @@ class Growth:
         coefficient, scale = self.leading(substitute(expr.function, {u: self.y}) * self.y)
         trend = self.trend(scale)
         if trend < 0 and self.trend(self._gathered(scale + sp.Rational(101, 100) * sp.log(sp.log(self.y)))) < 0:
-            return sp.Integral(expr.function, (u, low, sp.oo)), sp.S.Zero
+            return integral_of(expr.function, (u, low, sp.oo)), sp.S.Zero
         if trend < 0 or coefficient.has(_BOUNDED):
             raise NoLimit
         slope = self.y * scale.diff(self.y)

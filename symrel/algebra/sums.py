@@ -6,6 +6,7 @@ from functools import lru_cache
 
 import sympy as sp
 
+from symrel.expressions import sum_of, over
 from symrel.algebra.cases import by_cases, joined, pruned, relation, within
 from symrel.algebra.checks import agrees
 from symrel.algebra.domain import Domain
@@ -23,7 +24,7 @@ MOST_NODES_WRITTEN_OUT = 2500
 def closed(series: sp.Sum | sp.Product, domain: Domain) -> sp.Expr:
     """The sum or product in closed form, or itself."""
     *inner, (index, low, high) = series.limits
-    term = series.func(series.function, *inner) if inner else series.function
+    term = over(series.func, series.function, *inner) if inner else series.function
     count = high - low + 1
     is_sum = isinstance(series, sp.Sum)
     if count.is_Integer and 0 <= count * size(term) <= MOST_NODES_WRITTEN_OUT:
@@ -31,7 +32,7 @@ def closed(series: sp.Sum | sp.Product, domain: Domain) -> sp.Expr:
     if low.is_infinite:
         return series
     k = fresh("k", series, integer=True, nonnegative=True)
-    term = pruned(substitute(term, {index: low + k}), within(sp.Sum(k, (k, 0, count - 1)), domain))
+    term = pruned(substitute(term, {index: low + k}), within(sum_of(k, (k, 0, count - 1)), domain))
     if is_sum:
         found = by_cases(lambda problem, region: _sum(*problem, k, region), sp.Tuple(term, count), domain, series)
     else:
@@ -50,7 +51,7 @@ def _product(term: sp.Expr, count: sp.Expr, k: sp.Symbol, domain: Domain) -> sp.
         base, exponent = factor.as_base_exp()
         if not factor.has(k):
             result *= factor**count
-        elif not base.has(k) and (total := closed(sp.Sum(exponent, (k, 0, count - 1)), domain)):
+        elif not base.has(k) and (total := closed(sum_of(exponent, (k, 0, count - 1)), domain)):
             result *= base**total
         elif exponent.is_Integer and (line := linear_in(base, k)) and domain.positive(line[1] / line[0]):
             start = factored(line[1] / line[0])

@@ -7,6 +7,7 @@ from functools import lru_cache
 
 import sympy as sp
 
+from symrel.expressions import over
 from symrel.algebra.cases import lifted, map_branches, pruned, within
 from symrel.algebra.domain import Domain
 from symrel.algebra.field import Field, RootField, factored, rational
@@ -88,9 +89,9 @@ class _Tidier:
         if body == 0 and not isinstance(expr, sp.Product):
             return body
         if isinstance(expr, sp.Product):
-            return expr.func(body, *expr.limits)
+            return over(expr.func, body, *expr.limits)
         constant, body = body.as_independent(*expr.variables, as_Add=False)
-        return constant * expr.func(body, *expr.limits)
+        return constant * over(expr.func, body, *expr.limits)
 
     def _component(self, expr: sp.re | sp.im) -> sp.Expr:
         """A real or imaginary part, with the real factors taken out."""

@@ -15,6 +15,7 @@ from sympy.core.function import AppliedUndef
 from sympy.functions.elementary.hyperbolic import HyperbolicFunction
 from sympy.functions.elementary.trigonometric import TrigonometricFunction
 
+from symrel.expressions import over
 from symrel.algebra.cases import within
 from symrel.algebra.domain import Domain
 from symrel.algebra.field import Field, rational
@@ -189,7 +190,7 @@ class Tower(Field):
     def _linear(self, expr: sp.Integral | sp.Sum) -> Ratio:
         """An integral or sum as a combination of those of its monomials, over a range that starts at zero."""
         *inner, (variable, low, high) = expr.limits
-        body = expr.func(expr.function, *inner) if inner else expr.function
+        body = over(expr.func, expr.function, *inner) if inner else expr.function
         is_sum = isinstance(expr, sp.Sum)
         x = fresh(f"bound{self._depth}", **({"integer": True, "nonnegative": True} if is_sum else {"positive": True}))
         if low.is_infinite:
@@ -199,7 +200,7 @@ class Tower(Field):
             ends = (sp.S.Zero, high - low)
             # The mean of a body and its mirror image is the same whichever way round the range is run.
             images = [low + x] if high.is_infinite else [low + x, high - x]
-            if not (high.is_infinite or self.domain.nonnegative(high - low + is_sum)):
+            if not (high.is_infinite or self.domain.nonnegative(high - low + int(is_sum))):
                 x = fresh(f"bound{self._depth}", **({"integer": True} if is_sum else {"real": True}))
                 images = [low + x, high - x]
         outside, self._depth = self.domain, self._depth + 1
@@ -226,10 +227,10 @@ class Tower(Field):
                 kernel = Ratio(monomial) / divisor
                 weight = Ratio(coefficient, numerator.den) * fixed
                 if kernel.constant() == 1 and not any(end.is_infinite for end in ends):
-                    total += weight * (self.ratio(ends[1] - ends[0]) + (kind is sp.Sum))
+                    total += weight * (self.ratio(ends[1] - ends[0]) + int(kind is sp.Sum))
                 else:
                     key = (kind, kernel.key, *map(self._key, ends))
-                    total += weight * self.generator(key, lambda: kind(self.expr(kernel), (x, *ends)))  # noqa: B023
+                    total += weight * self.generator(key, lambda: over(kind, self.expr(kernel), (x, *ends)))  # noqa: B023
         return total
 
     def _divided(self, top: Polynomial, bottom: Polynomial, moving: set[int]) -> tuple[Ratio, Ratio]:

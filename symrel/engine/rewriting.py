@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import lru_cache
 
 import sympy as sp
@@ -31,12 +32,14 @@ def _apply(expr: sp.Expr, nodes: list[Node], domain: Domain) -> Iterator[Step]:
         rewrite = node.rewritten(domain)
         by_rule.setdefault(rewrite.rule, {})[node] = rewrite
     for rule, rewrites in by_rule.items():
-        assert rule is not None
         expr = substitute(expr, {node: rewrite.expr for node, rewrite in rewrites.items()})
         conditions, equations, assumptions = (
             tuple(dict.fromkeys(item for rewrite in rewrites.values() for item in getattr(rewrite, part)))
             for part in ("conditions", "equations", "assumptions")
         )
+        if rule is None:  # only the notation changed
+            yield Step("", "", expr)
+            continue
         yield Step(rule.name, rule.reason, expr, conditions, equations, assumptions, rule.cite)
 
 
@@ -75,7 +78,8 @@ def rewrite_fully(expr: sp.Expr, domain: Domain, main: sp.Symbol | None = None) 
         steps.append(Step("Simplify", "Like terms are collected.", tidied))
     if not is_closed_form(tidied):
         steps.append(Step("No closed form", "None was found, so what remains is evaluated numerically.", tidied))
-    return steps
+    named = [step for step in steps if step.rule]
+    return [*named[:-1], replace(named[-1], expression=tidied)] if named else steps
 
 
 @lru_cache(maxsize=1024)

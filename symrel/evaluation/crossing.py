@@ -17,7 +17,8 @@ from symrel.evaluation.program import Lowering, Numerical, Op
 _LARGEST = 1e300
 
 
-def first_reaching(gap: Callable[[Array, Array], Array], count: int, whole: bool = False) -> Array:
+def first_reaching(gap: Callable[[Array, Array], Array], count: int, whole: bool = False, tolerance: float = 4 * ROUNDOFF
+) -> Array:
     """For each of `count` rising functions, the least x ≥ 0 with gap(rows, x) ≥ 0; inf if there is none."""
     rows = np.arange(count)
     low, high = np.zeros(count), np.ones(count)
@@ -35,7 +36,7 @@ def first_reaching(gap: Callable[[Array, Array], Array], count: int, whole: bool
     rows = rows[np.isnan(found)]
     for round_ in range(400):
         a, b = low[rows], high[rows]
-        done = b - a <= (np.maximum(1, 2 * ROUNDOFF * b) if whole else 4 * ROUNDOFF * b + TINY)
+        done = b - a <= (np.maximum(1, 2 * ROUNDOFF * b) if whole else tolerance * b + TINY)
         found[rows[done]] = b[done]
         rows, a, b = rows[~done], a[~done], b[~done]
         if not len(rows):
@@ -43,7 +44,7 @@ def first_reaching(gap: Callable[[Array, Array], Array], count: int, whole: bool
         x = np.where(b > 4 * a, np.where(a > 0, np.sqrt(a) * np.sqrt(b), b * np.minimum(0.25, b**0.5)), (a + b) / 2)
         if round_ % 3 != 2:  # secant steps, pushed slightly towards the middle so that both ends move
             secant = a + (b - a) * at_low[rows] / (at_low[rows] - at_high[rows])
-            push = np.minimum(np.maximum(0.2 * (b - a) * ((b - a) / b), 2 * ROUNDOFF * b), abs(x - secant))
+            push = np.minimum(np.maximum(0.2 * (b - a) * ((b - a) / b), tolerance / 2 * b), abs(x - secant))
             secant = secant + np.sign(x - secant) * push
             x = np.where((a < secant) & (secant < b) & (b <= 4 * a), secant, x)
         x = np.clip(np.floor(x), a + 1, b - 1) if whole else np.maximum(x, TINY)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
@@ -26,12 +27,12 @@ _ITERATED = ("integral", "sum", "product", "method")
 class Formula:
     """Evaluates in doubles with a running error bound, then redoes in Arb the points that lost accuracy.
 
-    Where the expression is singular but has a limit, the limit is returned. `fallback` makes an equal
+    Where the expression is singular but has a limit, the limit is returned. `fallback` is an equal
     expression, for the points at which this one cannot be evaluated.
     """
 
     def __init__(
-        self, arguments: Sequence[sp.Symbol], expr: sp.Expr, fallback: Callable[[], sp.Expr] | None = None
+        self, arguments: Sequence[sp.Symbol], expr: sp.Expr, fallback: sp.Expr | None = None
     ) -> None:
         self.arguments, self.expr, self.fallback = tuple(arguments), expr, fallback
         self.root = Lowering.of_arguments(arguments)(expr)
@@ -51,13 +52,8 @@ class Formula:
 
     def __call__(self, *values: Any, **named: Any) -> Array:
         arrays = [as_numbers(value, str(s)) for s, value in zip(self.arguments, self._bound(values, named), strict=True)]
-        try:
-            shape = np.broadcast_shapes(*(array.shape for array in arrays))
-        except ValueError:
-            shapes = ", ".join(f"{s} has shape {a.shape}" for s, a in zip(self.arguments, arrays, strict=True))
-            raise SymrelError(f"the arguments do not broadcast: {shapes}.") from None
-        columns = [a.reshape(())[()] if a.size == 1 else np.broadcast_to(a, shape).reshape(-1) for a in arrays]
-        return self.evaluate(columns, int(np.prod(shape))).reshape(shape)[()]
+        shape, columns = flattened(arrays, self.arguments)
+        return self.evaluate(columns, math.prod(shape)).reshape(shape)[()]
 
     def _bound(self, values: Sequence[Any], named: dict[str, Any]) -> list[Any]:
         names = [name_of(argument) for argument in self.arguments]
@@ -108,12 +104,29 @@ class Formula:
                 return value
             raise SymrelError(f"the expression is not real at {where}: it is {value}.")
         if self.fallback is not None:
-            self._spare = self._spare or Formula(self.arguments, self.fallback())
+            self._spare = self._spare or Formula(self.arguments, self.fallback)
             return self._spare(*point)
         raise SymrelError(
             f"the expression could not be evaluated accurately at {where or 'all'}. It may be singular there, or "
             "hold an integral or series that diverges or oscillates too much."
         )
+
+
+def flattened(arrays: Sequence[Array], names: Sequence[Any], first_in_full: bool = False) -> tuple[tuple[int, ...], list[Array]]:
+    """The common shape, and each array as a scalar or as a flat column of that size."""
+    shapes = {array.shape for array in arrays} - {()}
+    try:
+        shape = shapes.pop() if len(shapes) == 1 else np.broadcast_shapes(*shapes)
+    except ValueError:
+        listed = ", ".join(f"{name} has shape {array.shape}" for name, array in zip(names, arrays, strict=True))
+        raise SymrelError(f"the arguments do not broadcast: {listed}.") from None
+
+    def column(array: Array, in_full: bool) -> Array:
+        if array.size == 1 and not in_full:
+            return array.reshape(())[()]
+        return (array if array.shape == shape else np.broadcast_to(array, shape)).reshape(-1)
+
+    return shape, [column(array, first_in_full and index == 0) for index, array in enumerate(arrays)]
 
 
 def as_numbers(value: Any, name: str) -> Array:

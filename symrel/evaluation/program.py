@@ -10,6 +10,7 @@ import sympy as sp
 from sympy.core.function import AppliedUndef
 from sympy.core.relational import Relational
 
+from symrel.expressions import over
 from symrel.errors import SymrelError
 from symrel.evaluation.stable import stable_form
 from symrel.expressions import name_of, outermost, substitute
@@ -143,7 +144,7 @@ class Lowering:
         *inner, (variable, *ends) = expr.limits
         if len(ends) != 2:
             raise SymrelError(f"an integral needs both limits to have a value: {str(expr):.80}")
-        body = expr.func(expr.function, *inner) if inner else expr.function
+        body = over(expr.func, expr.function, *inner) if inner else expr.function
         breaks = list(_breaks(body, variable)) if isinstance(expr, sp.Integral) else []
         return self.binder(_BINDERS[type(expr)], variable, [body], [*ends, *breaks])
 

@@ -2,7 +2,7 @@
 
 from symrel.expressions.names import arrival, by_name, canonical, fresh, impulse, n, name_of, t, without_dummies
 from symrel.expressions.numbers import exact, exact_number
-from symrel.expressions.trees import called, innermost, outermost, rebuild, size, substitute, transform
+from symrel.expressions.trees import called, innermost, integral_of, outermost, over, rebuild, size, substitute, sum_of, transform
 
 __all__ = [
     "arrival",
@@ -14,6 +14,9 @@ __all__ = [
     "fresh",
     "impulse",
     "innermost",
+    "integral_of",
+    "over",
+    "sum_of",
     "n",
     "name_of",
     "outermost",

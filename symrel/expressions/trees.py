@@ -1,6 +1,7 @@
 """Traversal and substitution that skip SymPy's slow automatic evaluation."""
 
 from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 
 import sympy as sp
 
@@ -15,7 +16,23 @@ def rebuild(node: sp.Basic, args: Sequence[sp.Basic]) -> sp.Basic:
         return sp.polylog(*args, evaluate=False)  # evaluating calls simplify
     if isinstance(node, sp.re | sp.im) and args[0].free_symbols:
         return node.func(*args, evaluate=False)
+    if isinstance(node, sp.Integral | sp.Sum | sp.Product):
+        return over(node.func, *args)
     return node.func(*args)
+
+
+def over(kind: type, body: sp.Expr, *limits: Sequence[sp.Basic]) -> sp.Expr:
+    """An Integral, Sum or Product. SymPy's own constructors lift a Piecewise out of an inner binder, variable and all."""
+    body = sp.S(body)
+    if not body.has(sp.Piecewise):
+        return kind(body, *limits)
+    node = sp.Expr.__new__(kind, body, *(sp.Tuple(*limit) for limit in limits))
+    node.is_commutative = body.is_commutative
+    return node
+
+
+integral_of = partial(over, sp.Integral)
+sum_of = partial(over, sp.Sum)
 
 
 def transform(expr: sp.Basic, change: Callable[[sp.Basic], sp.Basic]) -> sp.Basic:
@@ -85,7 +102,7 @@ def _rebound(node: sp.Basic, mapping: Mapping[sp.Basic, sp.Basic]) -> sp.Basic:
         return sp.Subs(body, [fresh.get(v, v) for v in own], node.point)
     for index, (variable, *ends) in enumerate(node.limits):
         outer = {v: fresh[v] for v in own[index + 1 :] if v in fresh}
-        body = node.func(body, (fresh.get(variable, variable), *(substitute(end, outer) for end in ends)))
+        body = over(node.func, body, (fresh.get(variable, variable), *(substitute(end, outer) for end in ends)))
     return body
 
 

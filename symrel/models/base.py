@@ -84,6 +84,7 @@ class Model(sp.Basic):
     parameters: ClassVar[tuple[Parameter, ...]] = ()
     leading_args: ClassVar[int] = 1
     letter: ClassVar[str] = "T"
+    offers: ClassVar[tuple[str, ...]] = ()  # methods, other than quantities, that a study may call
 
     @classmethod
     def stated(cls, *values: Any, leading: tuple[sp.Basic, ...] = ()) -> Self:

@@ -6,6 +6,7 @@ from typing import Any
 
 import sympy as sp
 
+from symrel.expressions import sum_of
 from symrel.engine import Rewrite, rule
 from symrel.errors import SymrelError
 from symrel.expressions import called, fresh
@@ -91,13 +92,13 @@ class Counting(DiscreteDistribution):
     def _pgf(self, z: sp.Expr) -> sp.Expr | Rewrite:
         """Summation by parts puts the generating function in terms of survival."""
         k = index(self, z)
-        return 1 - (1 - z) * sp.Sum(z**k * q.Survival(self, k), (k, 0, sp.oo))
+        return 1 - (1 - z) * sum_of(z**k * q.Survival(self, k), (k, 0, sp.oo))
 
     @rule("Moments from the tail")
     def _moment(self, j: sp.Expr) -> sp.Expr | Rewrite:
         """A moment is the sum of survival against the steps of the power."""
         k = index(self, j)
-        return sp.Sum(sp.expand((k + 1) ** j - k**j) * q.Survival(self, k), (k, 0, sp.oo))
+        return sum_of(sp.expand((k + 1) ** j - k**j) * q.Survival(self, k), (k, 0, sp.oo))
 
     @rule("Quantile")
     def _quantile(self, p: sp.Expr) -> sp.Expr | Rewrite:
@@ -109,7 +110,7 @@ class Counting(DiscreteDistribution):
     def _residual_life(self, x: sp.Expr) -> sp.Expr | Rewrite:
         """The count still to come is the sum of the tail, among those that survive."""
         k = index(self, x)
-        return sp.Sum(q.Survival(self, k), (k, sp.floor(x), sp.oo)) / q.Survival(self, x) - (x - sp.floor(x))
+        return sum_of(q.Survival(self, k), (k, sp.floor(x), sp.oo)) / q.Survival(self, x) - (x - sp.floor(x))
 
     @rule("Expectation")
     def _expectation(self, f: sp.Lambda, low: sp.Expr, high: sp.Expr) -> sp.Expr | Rewrite:
@@ -117,4 +118,4 @@ class Counting(DiscreteDistribution):
         k = index(self, f, low, high)
         first, below = (0, 0) if low == 0 else (sp.floor(low) + 1, called(f, low) * q.Cdf(self, low))
         above = 0 if high is sp.oo else called(f, high) * q.Survival(self, high)
-        return below + sp.Sum(called(f, k) * q.Mass(self, k), (k, first, sp.floor(high))) + above
+        return below + sum_of(called(f, k) * q.Mass(self, k), (k, first, sp.floor(high))) + above

@@ -7,6 +7,7 @@ from typing import Any, ClassVar
 
 import sympy as sp
 
+from symrel.expressions import integral_of
 from symrel.algebra.domain import Domain
 from symrel.engine import Rewrite, rule
 from symrel.errors import SymrelError
@@ -119,18 +120,20 @@ class Distribution(Model):
     @rule("Failure rate")
     def _hazard(self, x: sp.Expr) -> sp.Expr | Rewrite:
         """The failure rate is the density among those that survive."""
-        return q.Density(self, x) / q.Survival(self, x)
+        alive = fresh("R", self, x)
+        return q.AmongSurvivors(sp.Lambda(alive, q.Density(self, x) / alive), q.Survival(self, x))
 
     @rule("Cumulative hazard")
     def _cumulative_hazard(self, x: sp.Expr) -> sp.Expr | Rewrite:
         """The cumulative hazard is minus the logarithm of survival."""
-        return -sp.log(q.Survival(self, x))
+        alive = fresh("R", self, x)
+        return q.AmongSurvivors(sp.Lambda(alive, -sp.log(alive)), q.Survival(self, x))
 
     @rule("Moments from survival")
     def _moment(self, j: sp.Expr) -> sp.Expr | Rewrite:
         """A moment is the integral of survival against the derivative of the power."""
         x = fresh("x", self, j)
-        return sp.Integral(j * x ** (j - 1) * q.Survival(self, x), (x, 0, sp.oo))
+        return integral_of(j * x ** (j - 1) * q.Survival(self, x), (x, 0, sp.oo))
 
     @rule("Variance")
     def _variance(self) -> sp.Expr | Rewrite:
@@ -141,7 +144,7 @@ class Distribution(Model):
     def _laplace(self, s: sp.Expr) -> sp.Expr | Rewrite:
         """Integration by parts puts the transform in terms of survival."""
         x = fresh("x", self, s)
-        return 1 - s * sp.Integral(sp.exp(-s * x) * q.Survival(self, x), (x, 0, sp.oo))
+        return 1 - s * integral_of(sp.exp(-s * x) * q.Survival(self, x), (x, 0, sp.oo))
 
     @rule("Quantile")
     def _quantile(self, p: sp.Expr) -> sp.Expr | Rewrite:
@@ -155,7 +158,7 @@ class Distribution(Model):
     def _residual_life(self, x: sp.Expr) -> sp.Expr | Rewrite:
         """The time still to come is the area under the survival curve beyond now, among those that survive."""
         y = fresh("x", self, x)
-        return sp.Integral(q.Survival(self, y), (y, x, sp.oo)) / q.Survival(self, x)
+        return integral_of(q.Survival(self, y), (y, x, sp.oo)) / q.Survival(self, x)
 
     @rule("Expectation")
     def _expectation(self, f: sp.Lambda, low: sp.Expr, high: sp.Expr) -> sp.Expr | Rewrite:
@@ -163,10 +166,10 @@ class Distribution(Model):
         x = fresh("x", self, f, low, high)
         if not self.has_density:
             rise = sp.Derivative(called(f, x), x)
-            return called(f, low) + sp.Integral(rise * q.Survival(self, x), (x, low, high))
+            return called(f, low) + integral_of(rise * q.Survival(self, x), (x, low, high))
         below = 0 if low == 0 else called(f, low) * q.Cdf(self, low)
         above = 0 if high is sp.oo else called(f, high) * q.Survival(self, high)
-        return below + sp.Integral(called(f, x) * q.Density(self, x), (x, low, high)) + above
+        return below + integral_of(called(f, x) * q.Density(self, x), (x, low, high)) + above
 
 
 class ByTransform(Distribution):

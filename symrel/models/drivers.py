@@ -8,6 +8,7 @@ from typing import Any, Self
 
 import sympy as sp
 
+from symrel.expressions import integral_of
 from symrel.algebra.domain import Domain
 from symrel.algebra.limits import value_at
 from symrel.algebra.sampling import undefined_functions
@@ -69,9 +70,9 @@ class Driver(Process):
             return per_shock(epoch, marks)
 
         epoch, age = (horizon - u, u) if self._runs_by_age() else (u, horizon - u)
-        total = sp.Integral(term(loads, epoch, sp.S.Zero, age), (u, 0, horizon))
+        total = integral_of(term(loads, epoch, sp.S.Zero, age), (u, 0, horizon))
         if past and (older := [load for load in loads if load.profile.is_stationary]):
-            total += sp.Integral(term(older, -u, u, u + horizon), (u, 0, sp.oo))
+            total += integral_of(term(older, -u, u, u + horizon), (u, 0, sp.oo))
         return total
 
     def _functional(self, part: sp.Expr, horizon: sp.Expr, given: dict[Process, sp.Expr], domain: Domain) -> Rewrite:

@@ -8,6 +8,7 @@ from typing import Any
 
 import sympy as sp
 
+from symrel.expressions import integral_of
 from symrel.expressions import called, fresh, substitute
 from symrel.models import quantities as q
 from symrel.models.discrete_laws import Constant
@@ -34,6 +35,12 @@ class Profile:
         """The weight of the impulse."""
         return substitute(self.response.expr.diff(IMPULSE), {CLOCK: sp.S.Zero, EPOCH: epoch})
 
+    def fading_start(self) -> sp.Expr:
+        """What is left of the starting level, which fades as a shock at time zero would."""
+        if self.is_stationary or self.start == 0:
+            return sp.S.Zero
+        return self.start * self.lasting(CLOCK, sp.S.Zero) / self.lasting(sp.S.Zero, sp.S.Zero)
+
     @property
     def is_stationary(self) -> bool:
         return isinstance(self.start, str)
@@ -54,11 +61,7 @@ class Load:
         return substitute(self.weight, {CLOCK: time})
 
     def initial(self) -> sp.Expr:
-        """The hazard from the starting level, which fades as a shock at time zero would."""
-        profile = self.profile
-        if profile.is_stationary or profile.start == 0:
-            return sp.S.Zero
-        return self.weight * profile.start * profile.lasting(CLOCK, sp.S.Zero) / profile.lasting(sp.S.Zero, sp.S.Zero)
+        return self.weight * self.profile.fading_start()
 
     def accumulated(self, epoch: sp.Expr, first: sp.Expr, last: sp.Expr, serial: int) -> Average:
         """Over the ages from `first` to `last`. The impulse counts only if the first is zero."""
@@ -69,7 +72,7 @@ class Load:
         scale, rate = rate.as_independent(v, as_Add=False)
 
         def amount(end: sp.Expr) -> sp.Expr:
-            return sudden + (scale * sp.Integral(rate, (v, first, end)) if scale != 0 else 0)
+            return sudden + (scale * integral_of(rate, (v, first, end)) if scale != 0 else 0)
 
         if profile.is_permanent or scale == 0:
             return lambda g: g(amount(last))

@@ -7,6 +7,7 @@ from typing import Any
 
 import sympy as sp
 
+from symrel.expressions import integral_of
 from symrel.algebra.domain import Domain
 from symrel.engine import Node, Rewrite, rule
 from symrel.errors import SymrelError
@@ -21,7 +22,7 @@ from symrel.models.process import parts_of, tangled_frailty
 def over_time(f: sp.Expr, horizon: sp.Expr, name: str = "u") -> sp.Expr:
     """The integral from 0 to the horizon of an expression in CLOCK."""
     u = fresh(name, f, horizon)
-    return sp.Integral(substitute(f, {CLOCK: u}), (u, 0, horizon)) if f != 0 else sp.S.Zero
+    return integral_of(substitute(f, {CLOCK: u}), (u, 0, horizon)) if f != 0 else sp.S.Zero
 
 
 class OfHazard(Node):

@@ -71,6 +71,7 @@ def can_be_negative(hazard: sp.Expr) -> bool:
 class Lifetime(Distribution):
     """The time of failure of a part whose hazard is `h`: P(T > t) = E exp(−∫₀ᵗ h)."""
 
+    offers = ("shocks",)
     h = HazardExpression()
 
     def __new__(cls, h: Any) -> Self:

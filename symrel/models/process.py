@@ -157,18 +157,16 @@ def shown(expr: sp.Expr) -> str:
 
 def polynomial_terms(part: sp.Expr, degree: int) -> dict[tuple[Process, int], sp.Expr]:
     """The weight of each power of each process; the power 0 goes with the first."""
-    processes = processes_in(part)
-    stand_ins = [sp.Dummy() for _ in processes]
-    plain = substitute(part, dict(zip(processes, stand_ins, strict=True)))
-    polynomial = plain.as_poly(*stand_ins, domain="EX") if plain.is_polynomial(*stand_ins) else None
-    if polynomial is None or polynomial.total_degree() > degree:
-        raise SymrelError(f"symrel cannot derive a hazard with the term {shown(part)}. {SUPPORTED}")
-    weights = {}
-    for powers in polynomial.monoms():
-        which = max(range(len(powers)), key=powers.__getitem__)
-        weight = plain.diff(stand_ins[which], powers[which]) / sp.factorial(powers[which])
-        weights[processes[which], powers[which]] = substitute(weight, dict.fromkeys(stand_ins, sp.S.Zero))
-    return weights
+    stand_ins = {process: sp.Dummy(real=True) for process in processes_in(part) if not process.is_drawn_once}
+    plain, nothing = substitute(part, stand_ins), dict.fromkeys(stand_ins.values(), sp.S.Zero)
+    weights = {(next(iter(stand_ins)), 0): substitute(plain, nothing)} if plain.is_polynomial(*nothing) else None
+    for process, x in stand_ins.items():
+        others = [other for other in nothing if other != x]
+        if weights is None or sp.expand(plain.diff(x, degree + 1)) != 0 or (others and plain.diff(x).has(*others)):
+            raise SymrelError(f"symrel cannot derive a hazard with the term {shown(part)}. {SUPPORTED}")
+        for power in range(1, degree + 1):
+            weights[process, power] = substitute(plain.diff(x, power), nothing) / sp.factorial(power)
+    return {key: weight for key, weight in (weights or {}).items() if weight != 0}
 
 
 def check_processes(hazard: sp.Expr, what: str) -> None:

@@ -210,12 +210,36 @@ class Spread(Node):
     def _latex(self, printer: Any) -> str:
         return rf"{printer._print(self.args[0])} - \left({printer._print(self.args[1])}\right)^{{2}}"
 
-    @rule("Variance from moments")
-    def rewritten(self, domain: Domain) -> sp.Expr:
-        """The variance is infinite wherever the second moment is."""
+    def rewritten(self, domain: Domain) -> Rewrite:
         second, first = lifted(self.args[0], domain), self.args[1]
         branches = second.args if isinstance(second, sp.Piecewise) else [(second, sp.true)]
-        return joined([(value if value is sp.oo else value - first**2, condition) for value, condition in branches])
+        return Rewrite(joined([(value if value is sp.oo else value - first**2, test) for value, test in branches]))
+
+
+class AmongSurvivors(Node):
+    """A function of the survival probability that is infinite where that is zero: AmongSurvivors(f, survival)."""
+
+    late = True
+    prints_as_call = False
+
+    def _sympystr(self, printer: Any) -> str:
+        return str(printer._print(called(*self.args)))
+
+    _latex = _sympystr
+
+    def rewritten(self, domain: Domain) -> Rewrite:
+        f, survival = self.args
+        top = lifted(survival, domain) if survival.has(sp.Piecewise) else survival
+        if top == 0 or (isinstance(top, sp.Piecewise) and any(value == 0 for value, _ in top.args)):
+            return _past_the_end(f, top)
+        return Rewrite(called(f, survival))
+
+
+@rule("End of life")
+def _past_the_end(f: sp.Lambda, survival: sp.Expr) -> sp.Expr:
+    """Where none survive, the hazard is taken to be infinite."""
+    branches = survival.args if isinstance(survival, sp.Piecewise) else [(survival, sp.true)]
+    return joined([(sp.oo if value == 0 else called(f, value), condition) for value, condition in branches])
 
 
 class Solved(Node):

@@ -9,6 +9,7 @@ from typing import Any
 
 import sympy as sp
 
+from symrel.expressions import integral_of
 from symrel.algebra.domain import Domain
 from symrel.algebra.sampling import undefined_functions
 from symrel.engine import Rewrite, rule
@@ -107,7 +108,7 @@ class ShockCount(Counting):
     def _while_alive(self, weight: Any, *around: sp.Basic) -> sp.Expr:
         """The mean sum of weight(spared shocks) over the shocks that find the part alive."""
         x = fresh("x", self, *around)
-        return sp.Integral(self.driver.rate_at(x) * q.Survival(self.life, x) * weight(self._spared(x)), (x, 0, sp.oo))
+        return integral_of(self.driver.rate_at(x) * q.Survival(self.life, x) * weight(self._spared(x)), (x, 0, sp.oo))
 
     @rule("Spared shocks", cite="lemoine_wenocur_1984")
     def _joint_survival(self, x: sp.Expr, k: sp.Expr) -> sp.Expr:
@@ -144,12 +145,22 @@ class ShockCount(Counting):
         x = fresh("x", self, z)
         own, other = self._rates(x)
         alive = q.Survival(self.life, x) * sp.exp((z - 1) * self._spared(x))
-        return Rewrite(sp.Integral((z * own + other) * alive, (x, 0, sp.oo)), assumptions=_FINITE)
+        return Rewrite(integral_of((z * own + other) * alive, (x, 0, sp.oo)), assumptions=_FINITE)
+
+    @rule("Sum over the joint density", cite="lemoine_wenocur_1984")
+    def _mean_at_failure(self) -> Rewrite:
+        """At failure there are the spared shocks, and one more unless something else was the cause."""
+        x = fresh("x", self)
+        own, other = self._rates(x)
+        counted = (self._spared(x) * (own + other) - other) * q.Survival(self.life, x)
+        return Rewrite(1 + integral_of(counted, (x, 0, sp.oo)), assumptions=_FINITE)
 
     @rule("Wald's identity")
     def _moment(self, j: sp.Expr) -> sp.Expr | Rewrite:
         """Shocks arrive at their own rate for as long as the part lives; higher moments add the spared ones."""
         if not j.is_Integer:
             return super()._moment(j)
+        if j == 1 and undefined_functions(self):
+            return self._mean_at_failure()
         stirling = sp.functions.combinatorial.numbers.stirling
         return self._while_alive(lambda mean: sum(stirling(j, i) * i * mean ** (i - 1) for i in range(1, j + 1)))

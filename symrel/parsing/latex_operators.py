@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import sympy as sp
 
+from symrel.expressions import integral_of, over
 from symrel.expressions import canonical, name_of
 from symrel.parsing import builtins
 from symrel.parsing.builtins import scalar
@@ -118,7 +119,7 @@ def _integral(reader: Reader, cursor: Cursor, item: Item) -> Any:
             cursor.position, cursor.items = mark, items
     if before and cursor.sees("^"):
         raise cursor.error("put the integral in brackets to raise it to a power")
-    return entrywise(in_terms_of(body, x), lambda f: sp.Integral(f, (x, low, high)))
+    return entrywise(in_terms_of(body, x), lambda f: integral_of(f, (x, low, high)))
 
 
 def _over_indices(kind: type) -> Callable[[Reader, Cursor, Item], Any]:
@@ -136,7 +137,7 @@ def _over_indices(kind: type) -> Callable[[Reader, Cursor, Item], Any]:
         k = variable_for(_variable(cursor, Item("group", "", below.start, below.end, index)), True, scalar(low))
         with reader.vocabulary.binding(k):
             body = reader.term(cursor)
-        return entrywise(in_terms_of(body, k), lambda f: kind(f, (k, low, scalar(high))))
+        return entrywise(in_terms_of(body, k), lambda f: over(kind, f, (k, low, scalar(high))))
 
     return read
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable
 from typing import Any
 
@@ -35,8 +36,8 @@ class Reader:
         self._open_bars = 0
 
     def prefers_other(self, item: Item, other_reading: str) -> bool:
-        excerpt = self.source.text[item.start : item.start + 14].split("\n")[0].strip()
-        self.ambiguities.setdefault(item.start, f"{other_reading} in `{excerpt}`")
+        excerpt = re.match(r".?(?:\\[a-zA-Z]+|[\w ^]|\([^()]*\)){0,8}", self.source.text[item.start :])
+        self.ambiguities.setdefault(item.start, f"{other_reading} in `{excerpt[0].strip() if excerpt else ''}`")
         return item.start == self.flipped
 
     def whole(self, items: tuple[Item, ...], end: int) -> Any:
@@ -180,7 +181,7 @@ class Reader:
             return self._named(name, cursor, item)
         if item.kind in ("group", *BRACKETS, *_ENCLOSING):
             cursor.take()
-            if item.kind == "group" and self._is_function(item):  # {\bar F}(t)
+            if item.kind == "group" and item.inside and self._is_braced_name(item, cursor):
                 cursor.items = cursor.items[: cursor.position - 1] + item.inside + cursor.items[cursor.position :]
                 cursor.position -= 1
                 return self.primary(cursor)
@@ -191,10 +192,13 @@ class Reader:
             raise cursor.error(f"the command `{item.text}` is not one that symrel reads.{near}")
         raise cursor.error("an operand is missing here" if cursor.done else f"`{item.text}` cannot stand here", item)
 
-    def _is_function(self, group: Item) -> bool:
-        inner = Cursor(group.inside, self.source, group.end)
+    def _is_braced_name(self, group: Item, cursor: Cursor) -> bool:
+        """As in {q}_k or {\\bar F}(t), where the braces change nothing."""
+        inner = cursor.within(group)
         name = inner.name()
-        return name is not None and inner.done and isinstance(self.vocabulary.own(name.unprimed), Operation)
+        if name is None or not inner.done or group.inside[0].kind == "group" or group.inside[0].text == r"\rm":
+            return False
+        return cursor.sees("_", "'") or isinstance(self.vocabulary.own(name.unprimed), Operation)
 
     def _number(self, cursor: Cursor) -> sp.Expr:
         item, digits = cursor.peek(), cursor.digits()

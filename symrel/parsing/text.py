@@ -9,6 +9,7 @@ from typing import Any
 import sympy as sp
 from lark import Token, Tree
 
+from symrel.expressions import over
 from symrel.errors import SymrelError, suggestion
 from symrel.expressions import canonical
 from symrel.parsing import builtins
@@ -207,7 +208,7 @@ class _Reader:
         """A name that is no function multiplies the bracket, where that is a believable reading."""
         name = str(callee.children[0]) if callee.data == "name" else ""
         inside = self.value(arguments[0]) if len(arguments) == 1 and arguments[0].data != "keyword" else None
-        near = suggestion(name, [*builtins.FUNCTIONS, *BINDERS, *self.vocabulary.functions]) if len(name) > 2 else ""
+        near = suggestion(name, [*builtins.FUNCTIONS, *BINDERS, *self.vocabulary.callable_names()]) if len(name) > 2 else ""
         misspelt = near and isinstance(factor, sp.Symbol) and not re.fullmatch(_PARAMETER, canonical(name))
         if not isinstance(inside, sp.Expr) or (name and inside == 0) or misspelt:
             raise SymrelError(f"`{name or 'this'}` is not a function.{near} Declare it as one, or write `*` for a product.")
@@ -238,7 +239,7 @@ class _Reader:
         variable = variable_for(self.variable_name(name), kind != "Integral", low)
         with self.vocabulary.binding(variable):
             inner = self.over_ranges(kind, body, *ranges[:-1]) if ranges[:-1] else operand(self.value(body))
-        return entrywise(in_terms_of(inner, variable), lambda f: _RANGES[kind](f, (variable, low, high)))
+        return entrywise(in_terms_of(inner, variable), lambda f: over(_RANGES[kind], f, (variable, low, high)))
 
     def free_variable(self, body: Any, node: Tree) -> sp.Symbol:
         name = self.variable_name(node)

@@ -55,10 +55,13 @@ class Vocabulary:
 
     def own(self, name: str) -> Any:
         """The meaning that the user gave a name, which goes before any built-in one; else None."""
-        return self.bound.get(name) or self.functions.get(name)
+        return self.bound[name] if name in self.bound else self.functions.get(name)
 
     def symbol(self, name: str) -> sp.Expr:
         return sp.Symbol(name)
+
+    def callable_names(self) -> list[str]:
+        return list(self.functions)
 
     def meaning(self, name: str) -> Any:
         found = self.own(name)

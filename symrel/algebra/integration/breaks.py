@@ -7,6 +7,7 @@ from collections.abc import Callable
 import sympy as sp
 from sympy.logic.boolalg import Boolean
 
+from symrel.expressions import integral_of
 from symrel.algebra.cases import as_piecewise, assuming, by_cases, crossing, essential, joined, open_relations, pruned, relation, within
 from symrel.algebra.domain import Domain, NeedsSign
 from symrel.algebra.field import linear_in
@@ -32,7 +33,7 @@ def across_breaks(
     def over(f: sp.Expr, low: sp.Expr, high: sp.Expr, domain: Domain) -> sp.Expr:
         nonlocal pieces
         pieces += 1
-        whole = sp.Integral(f, (x, low, high))
+        whole = integral_of(f, (x, low, high))
         if f.has(sp.DiracDelta) and (sifted := with_impulse(f, low, high, domain)) is not None:
             return sifted
         f = pruned(f, within(whole, domain))

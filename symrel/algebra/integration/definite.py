@@ -9,6 +9,7 @@ from functools import lru_cache
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
+from symrel.expressions import integral_of
 from symrel.algebra.cases import by_cases, joined, on_surface, pruned, relation, within
 from symrel.algebra.checks import agrees
 from symrel.algebra.domain import Domain
@@ -42,7 +43,7 @@ def integrate(integral: sp.Integral, domain: Domain, ask_sympy: bool = True) -> 
     *inner, (x, *ends) = integral.limits
     if len(ends) != 2:
         return Integrated(integral, ())
-    f = sp.Integral(integral.function, *inner) if inner else integral.function
+    f = integral_of(integral.function, *inner) if inner else integral.function
     low, high = ends
     forward = high is sp.oo or low is -sp.oo or domain.nonnegative(high - low)
     u = fresh(x.name, f, low, high, **({"positive": True} if forward and domain.nonnegative(low) else {"real": True}))
@@ -62,7 +63,7 @@ class _Job:
         if f == 0 or low == high:
             self.methods.append("the power rule")
             return sp.S.Zero
-        unsolved = sp.Integral(f, (x, low, high))
+        unsolved = integral_of(f, (x, low, high))
         if any(symbol.is_imaginary for symbol in f.free_symbols) or f.has(sp.I):
             return self._continued(unsolved, domain) or unsolved
         found = self._by_cases(sp.Tuple(f, low, high), domain)
@@ -71,11 +72,11 @@ class _Job:
         return unsolved if found is None else found
 
     def _by_cases(self, problem: sp.Tuple, domain: Domain) -> sp.Expr | None:
-        return by_cases(self._generic, problem, domain, sp.Integral(problem[0], (self.x, *problem[1:])))
+        return by_cases(self._generic, problem, domain, integral_of(problem[0], (self.x, *problem[1:])))
 
     def _generic(self, problem: sp.Tuple, domain: Domain) -> sp.Expr | None:
         x, (f, low, high) = self.x, problem
-        unsolved = sp.Integral(f, (x, low, high))
+        unsolved = integral_of(f, (x, low, high))
         if not f.has(x) and not (high - low).is_infinite:
             self.methods.append("the power rule")
             return f * (high - low)
@@ -123,7 +124,7 @@ class _Job:
         if not is_finite(problem[0]) or factored(problem[0]) is sp.nan:
             return sp.nan
         found = self._by_cases(problem, domain)
-        return sp.Integral(problem[0], (self.x, *problem[1:])) if found is None else found
+        return integral_of(problem[0], (self.x, *problem[1:])) if found is None else found
 
     def _divergent(self, unsolved: sp.Integral, domain: Domain) -> sp.Expr | None:
         """Infinity, if the integrand falls no faster than 1/x."""

@@ -1,0 +1,50 @@
+"""The arguments that several commands share."""
+
+from __future__ import annotations
+
+import os
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from symrel.errors import SymrelError
+from symrel.models import Distribution
+from symrel.parsing.builtins import kind_of, scalar
+from symrel.studies import Study, bundled_papers, load
+from symrel.studies.scope import Scope, main_model, read_key, values_for
+
+Studies = Annotated[list[str] | None, typer.Argument(metavar="STUDY...", help="Study files.", show_default=False)]
+Papers = Annotated[bool, typer.Option("--papers", help="Include the bundled papers.")]
+Subject = Annotated[str, typer.Argument(metavar="STUDY_OR_MODEL", help='A study file, or a model such as "Weibull(2, c)".')]
+ModelName = Annotated[str | None, typer.Option("--model", help="Which definition of the study; by default its last law.")]
+Settings = Annotated[list[str] | None, typer.Option("--set", metavar="NAME=VALUE", help="A parameter's value.")]
+Output = Annotated[Path | None, typer.Option("--out", help="Write to this file, and not to the terminal.")]
+
+
+def studies_of(paths: list[str] | None, papers: bool) -> list[Study]:
+    studies = [load(path) for path in (*(paths or ()), *(bundled_papers() if papers else ()))]
+    if not studies:
+        raise SymrelError("name a study file, or give --papers. `symrel new FILE` writes one to start from.")
+    for study in studies:
+        if not study.equations:
+            raise SymrelError(f'{study.path}: the study has no equations. Add [[equation]] with of = "life.survival(t)".')
+    return studies
+
+
+def model_of(subject: str, name: str | None, settings: list[str] | None = None) -> tuple[Distribution, dict[str, Any]]:
+    """The model, and the values that the study and --set give it."""
+    if subject.endswith(".toml") or os.path.isfile(subject) or subject in [paper.stem for paper in bundled_papers()]:
+        study = load(subject)
+        model = main_model(study, name)
+        values = values_for(study, model)
+    else:
+        model, values = Scope(Study(Path("the model"), "")).value(subject), {}
+        if not isinstance(model, Distribution):
+            raise SymrelError(f'`{subject}` is neither a file nor a law: it is {kind_of(model)}. Try "Lifetime({subject})".')
+    for setting in settings or ():
+        key, has_value, text = setting.partition("=")
+        if not has_value:
+            raise SymrelError(f"--set takes NAME=VALUE, not `{setting}`.")
+        values[read_key(key)[0]] = scalar(Scope(Study(Path("--set"), "")).value(text))
+    return model, values

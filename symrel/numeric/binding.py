@@ -1,0 +1,73 @@
+"""The values of a model's parameters for one call, checked against its domain."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import sympy as sp
+
+from symrel.algebra.domain import assumed
+from symrel.engine.working import Working
+from symrel.errors import SymrelError
+from symrel.evaluation import Formula
+from symrel.evaluation.array_functions import Array
+from symrel.evaluation.formula import as_numbers
+from symrel.expressions import name_of, outermost, substitute
+from symrel.models.base import Model, conditions_of, models_in
+from symrel.models.values import complaint
+
+_SIGN_TESTS = {">": np.greater, ">=": np.greater_equal, "<": np.less, "<=": np.less_equal}
+
+
+class OutsideTheDefault(Exception):
+    """A value is allowed by the model, but not by the positivity that was presumed of its symbol."""
+
+    def __init__(self, name: str) -> None:
+        self.name = name
+
+
+class Parameters:
+    """A model in working symbols, which are its parameters in order of name."""
+
+    def __init__(self, model: Any) -> None:
+        working = Working([model], conditions_of(model))
+        self.model, self.domain = working.forward(model), working.domain
+        self.symbols = dict(sorted(working.by_name.items()))
+        self._presumed = working.defaulted
+        self._tests = [(c, Formula(list(self.symbols.values()), sp.Piecewise((1, c), (0, True)))) for c in self.domain.conditions]
+
+    @cached_property
+    def has_open_shape(self) -> bool:
+        """Whether some values could take a rate, response or hazard below zero, so that each set needs a look."""
+        functions = (arg.expr for model in models_in(self.model) for arg in model.args if isinstance(arg, sp.Lambda) and arg.free_symbols)
+        plain = (substitute(f, {process: sp.Dummy(positive=True) for process in outermost(f, Model)}) for f in functions)
+        return not all(map(self.domain.nonnegative, plain))
+
+    def checked(self, values: Mapping[str, Any]) -> list[Array]:
+        if missing := [name for name in self.symbols if name not in values]:
+            names = ", ".join(f"`{name}`" for name in missing)
+            raise SymrelError(f"no value is given for {names}. Give it to `compile`, or as a keyword of this call.")
+        arrays = [self._one(symbol, values[name]) for name, symbol in self.symbols.items()]
+        for condition, test in self._tests:
+            failed = np.flatnonzero(np.ravel(test(*arrays)) == 0)
+            if len(failed):
+                columns = np.broadcast_arrays(*arrays)
+                raise SymrelError(complaint(condition, {s: c.flat[failed[0]] for s, c in zip(self.symbols.values(), columns, strict=True)}))
+        return arrays
+
+    def _one(self, symbol: sp.Symbol, value: Any) -> Array:
+        name = name_of(symbol)
+        array = as_numbers(value, name)
+        if array.dtype.kind == "c" or not np.isfinite(array).all():
+            raise SymrelError(f"`{name}` must be a finite real number, not {value!r:.60}.")
+        for relation in assumed(symbol):
+            if (bad := ~_SIGN_TESTS[relation.rel_op](array, 0)).any():
+                if name in self._presumed and array.ndim == 0:
+                    raise OutsideTheDefault(name)
+                raise SymrelError(complaint(relation, {symbol: array[bad].flat[0]}))
+        if symbol.is_integer and (bad := array % 1 != 0).any():
+            raise SymrelError(complaint(sp.Contains(symbol, sp.S.Integers, evaluate=False), {symbol: array[bad].flat[0]}))
+        return array

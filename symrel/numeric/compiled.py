@@ -1,0 +1,240 @@
+"""`compile`: a model's quantities as NumPy functions, under SciPy's names."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+import sympy as sp
+
+from symrel.errors import SymrelError
+from symrel.evaluation.array_functions import Array
+from symrel.evaluation.formula import as_numbers, flattened
+from symrel.models import Distribution
+from symrel.models.base import describe
+from symrel.models.values import given_values, require_model, with_values
+from symrel.numeric import quantiles
+from symrel.numeric.binding import OutsideTheDefault
+from symrel.numeric.curves import Curves, curves_of
+from symrel.simulation.simulate import generator
+
+_BEFORE_ZERO = {"sf": 1.0, "logcdf": -np.inf, "logpdf": -np.inf, "logpmf": -np.inf}
+_FROM_SURVIVAL: dict[str, Callable[[Array], Array]] = {
+    "sf": lambda s: s,
+    "logsf": np.log,
+    "chf": lambda s: -np.log(s),
+    "cdf": lambda s: 1 - s,
+    "logcdf": lambda s: np.log1p(-s),
+}
+
+
+class Compiled:
+    """A law's functions. Times and parameters broadcast, and a parameter left open is a keyword of each call.
+
+    It pickles, and may be called from several threads.
+    """
+
+    def __init__(self, model: Distribution, values: Mapping[str, Any]) -> None:
+        self.model, self._values = model, dict(values)
+        self._curves = curves_of(model)
+        self._scalars = {name: value for name, value in values.items() if np.ndim(value) == 0}
+        with_values(model, self._scalars)
+        self._fixed = self._resolved(values) if len(values) == len(self._curves.symbols) else None
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Compiled, (self.model, self._values)
+
+    def __repr__(self) -> str:
+        given = "".join(f", {name}={value!r}" for name, value in self._values.items())
+        return f"compile({describe(self.model)}{given})"
+
+    @property
+    def parameters(self) -> tuple[str, ...]:
+        """The names that are still open."""
+        return tuple(name for name in self._curves.parameters.symbols if name not in self._values)
+
+    def _resolved(self, values: Mapping[str, Any], model: Distribution | None = None) -> tuple[Curves, list[Array]]:
+        curves = self._curves if model is None else curves_of(model)
+        try:
+            arrays = curves.parameters.checked(values)
+        except OutsideTheDefault as outside:
+            special = with_values(model or self.model, {outside.name: values[outside.name]})
+            return self._resolved(values, special)
+        if curves.parameters.has_open_shape and all(array.ndim == 0 for array in arrays):
+            with_values(curves.model, dict(zip(curves.parameters.symbols, arrays, strict=True)))
+        return curves, arrays
+
+    def _bound(self, keywords: dict[str, Any]) -> tuple[Curves, list[Array]]:
+        if not keywords and self._fixed is not None:
+            return self._fixed
+        if keywords.keys() <= self._curves.parameters.symbols.keys():
+            return self._resolved(self._values | keywords)
+        return self._resolved(self._values | given_values(self.model, keywords.pop("params", None), keywords))
+
+    def _curve(self, name: str, t: Any, keywords: dict[str, Any]) -> Array:
+        curves, arrays = self._bound(keywords)
+        if curves.is_discrete == name.endswith("pdf") and name.endswith(("pdf", "pmf")):
+            own, other = ("pmf", "pdf") if curves.is_discrete else ("pdf", "pmf")
+            raise SymrelError(f"this law has a `{own}`, and no `{other}`.")
+        shape, (times, *columns) = flattened([_real(t, "t"), *arrays], ["t", *curves.parameters.symbols], first_in_full=True)
+        return self._flat(curves, name, times, columns).reshape(shape)[()]
+
+    def _flat(self, curves: Curves, name: str, times: Array, columns: list[Array]) -> Array:
+        formula = curves.formula(name)
+        whole = np.floor(times) if curves.counts else times
+        between = whole != times if curves.counts and name in ("pmf", "logpmf", "hf") else None
+        if between is None and (not times.size or (times.min() >= 0 and times.max() < np.inf)):
+            out = formula.evaluate([whole, *columns], len(times))
+            return out - (times - whole) if curves.counts and name == "mrl" else out
+
+        def at(rows: Array) -> list[Array]:
+            return [column[rows] if column.ndim else column for column in columns]
+
+        out = np.where(np.isnan(times), np.nan, _BEFORE_ZERO.get(name, 0.0))
+        inside = (times >= 0) & (times < np.inf) & (True if between is None else ~between)
+        out[inside] = formula.evaluate([whole[inside], *at(inside)], int(inside.sum()))
+        if name == "mrl":
+            out[inside] -= (times - whole)[inside]
+            if (early := times < 0).any():
+                out[early] = curves.constant("mean").evaluate(at(early), int(early.sum())) - times[early]
+        if (last := times == np.inf).any():
+            out[last] = self._at_infinity(curves, name, at(last), int(last.sum()))
+        return out
+
+    @staticmethod
+    def _at_infinity(curves: Curves, name: str, columns: list[Array], count: int) -> Array:
+        if name.endswith(("pdf", "pmf")):
+            return _BEFORE_ZERO.get(name, 0.0)
+        limit = None if name == "mrl" else curves.at_infinity("hazard" if name == "hf" else "survival")
+        if limit is None:
+            return curves.formula(name).evaluate([np.float64(np.inf), *columns], count)
+        with np.errstate(divide="ignore"):
+            return _FROM_SURVIVAL.get(name, lambda value: value)(limit.evaluate(columns, count))
+
+    def sf(self, t: Any, **params: Any) -> Array:
+        """The survival function, P(T > t)."""
+        return self._curve("sf", t, params)
+
+    def logsf(self, t: Any, **params: Any) -> Array:
+        return self._curve("logsf", t, params)
+
+    def cdf(self, t: Any, **params: Any) -> Array:
+        """P(T ≤ t)."""
+        return self._curve("cdf", t, params)
+
+    def logcdf(self, t: Any, **params: Any) -> Array:
+        return self._curve("logcdf", t, params)
+
+    def pdf(self, t: Any, **params: Any) -> Array:
+        """The density."""
+        return self._curve("pdf", t, params)
+
+    def logpdf(self, t: Any, **params: Any) -> Array:
+        return self._curve("logpdf", t, params)
+
+    def pmf(self, t: Any, **params: Any) -> Array:
+        """P(N = t), for a discrete law."""
+        return self._curve("pmf", t, params)
+
+    def logpmf(self, t: Any, **params: Any) -> Array:
+        return self._curve("logpmf", t, params)
+
+    def hf(self, t: Any, **params: Any) -> Array:
+        """The failure rate."""
+        return self._curve("hf", t, params)
+
+    def chf(self, t: Any, **params: Any) -> Array:
+        """The cumulative hazard, −logsf."""
+        return self._curve("chf", t, params)
+
+    def mrl(self, t: Any, **params: Any) -> Array:
+        """The mean residual life, E(T − t | T > t)."""
+        return self._curve("mrl", t, params)
+
+    def mean(self, **params: Any) -> Array:
+        curves, arrays = self._bound(params)
+        return curves.constant("mean")(*arrays)
+
+    def var(self, **params: Any) -> Array:
+        curves, arrays = self._bound(params)
+        return curves.constant("variance")(*arrays)
+
+    def ppf(self, q: Any, **params: Any) -> Array:
+        """The least t with cdf(t) ≥ q."""
+        return self._quantile(q, False, params)
+
+    def isf(self, q: Any, **params: Any) -> Array:
+        """The least t with sf(t) ≤ q."""
+        return self._quantile(q, True, params)
+
+    def _quantile(self, q: Any, upper: bool, keywords: dict[str, Any]) -> Array:
+        curves, arrays = self._bound(keywords)
+        shape, (levels, *columns) = flattened([_real(q, "q"), *arrays], ["q", *curves.parameters.symbols], first_in_full=True)
+        out = np.full(len(levels), np.nan)
+
+        def curve(name: str, chosen: Array) -> quantiles.Curve:
+            return lambda rows, x: self._flat(curves, name, x, [c[chosen[rows]] if c.ndim else c for c in columns])
+
+        inside, closed = np.flatnonzero((levels > 0) & (levels < 1)), None if curves.counts else curves.quantile(upper)
+        if closed is not None:
+            out[inside] = closed.evaluate([levels[inside], *(c[inside] if c.ndim else c for c in columns)], len(inside))
+        elif len(inside):
+            out[inside] = quantiles.search(curve("logcdf", inside), curve("logsf", inside), levels[inside], upper, curves.counts)
+        for top in (False, True):
+            rows = np.flatnonzero(levels == float(top != upper))
+            if len(rows) and curves.formula("sf").expr.has(sp.Piecewise, sp.Min, sp.Max) or len(rows) and curves.counts and not top:
+                out[rows] = quantiles.end_of_support(curve("logsf" if top else "logcdf", rows), len(rows), top, curves.counts)
+            else:
+                out[rows] = np.inf if top else 0.0
+        return out.reshape(shape)[()]
+
+    def rvs(self, size: Any = None, rng: Any = None, random_state: Any = None, **params: Any) -> Array:
+        """Draws by inverting the survival function. `simulate` draws from the process instead."""
+        shape = np.broadcast_shapes(*(array.shape for array in self._bound(dict(params))[1])) if size is None else size
+        try:
+            levels = 1 - generator(random_state if rng is None else rng).random(shape)
+        except (TypeError, ValueError):
+            raise SymrelError(f"`size` must be a whole number or a shape, not {size!r:.40}.") from None
+        return self._quantile(levels, True, params)
+
+    def grad_logsf(self, t: Any, **params: Any) -> dict[str, Array]:
+        """The derivative of `logsf` in each parameter that is not a count, by name."""
+        return self._gradient("logsf", t, params)
+
+    def grad_logpdf(self, t: Any, **params: Any) -> dict[str, Array]:
+        """The derivative of `logpdf`, or for a discrete law of `logpmf`, in each parameter that is not a count."""
+        return self._gradient("logpmf" if self._curves.is_discrete else "logpdf", t, params)
+
+    def _gradient(self, name: str, t: Any, keywords: dict[str, Any]) -> dict[str, Array]:
+        curves, arrays = self._bound(keywords)
+        times = _real(t, "t")
+        times, early = np.floor(times) if curves.counts else times, times < 0
+        found = {}
+        for key, symbol in curves.parameters.symbols.items():
+            if not symbol.is_integer:
+                slope = curves.gradient(name, symbol)(np.where(early, 1.0, times), *arrays)
+                found[key] = np.where(early, 0.0, slope)[()]
+        return found
+
+    def to_scipy(self, **params: Any) -> Any:
+        """The law as a SciPy distribution: one of the new kind, or for a discrete law a frozen `rv_discrete`."""
+        from symrel.numeric.scipy_bridge import as_scipy
+
+        law = Compiled(self.model, self._values | given_values(self.model, params.pop("params", None), params))
+        if any(array.ndim for array in law._bound({})[1]):
+            raise SymrelError("`to_scipy` needs one number for each parameter.")
+        return as_scipy(law, self._curves.is_discrete, self._curves.counts)
+
+
+def _real(value: Any, name: str) -> Array:
+    array = as_numbers(value, name)
+    if array.dtype.kind == "c":
+        raise SymrelError(f"`{name}` must be real, not {value!r:.60}.")
+    return array
+
+
+def compile(model: Distribution, params: Mapping[Any, Any] | None = None, **values: Any) -> Compiled:
+    """A model as fast, accurate functions: `sf`, `cdf`, `pdf`, `hf`, `chf`, `ppf`, `mean` and the rest."""
+    require_model(model, "compile")
+    return Compiled(model, given_values(model, params, values))

@@ -1,0 +1,45 @@
+"""Quantiles by search, from whichever tail is the smaller."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+
+from symrel.evaluation.array_functions import Array
+from symrel.evaluation.crossing import first_reaching
+
+Curve = Callable[[Array, Array], Array]  # (rows, times)
+_TIE = 2e-15  # a level this close to a jump's own is that level
+
+
+def search(logcdf: Curve, logsf: Curve, levels: Array, upper: bool, whole: bool) -> Array:
+    """The least x with cdf(x) ≥ level; or, if `upper`, with sf(x) ≤ level. Levels are inside (0, 1)."""
+    by_survival = (levels <= 0.5) == upper
+    target = np.log(np.minimum(levels, 1 - levels))
+    slack = _TIE * (1 - target + (levels > 0.5) / (1 - levels)) if whole else np.zeros(len(levels))
+
+    def gap(rows: Array, x: Array) -> Array:
+        out, high = np.empty(len(rows)), by_survival[rows]
+        if high.any():
+            out[high] = target[rows[high]] - logsf(rows[high], x[high])
+        if not high.all():
+            out[~high] = logcdf(rows[~high], x[~high]) - target[rows[~high]]
+        return out + slack[rows]
+
+    with np.errstate(all="ignore"):
+        return first_reaching(gap, len(levels), whole, tolerance=2e-15)
+
+
+def end_of_support(log_tail: Curve, count: int, upper: bool, whole: bool) -> Array:
+    """Where the distribution function leaves 0, or reaches 1."""
+
+    def gap(rows: Array, x: Array) -> Array:
+        near = (x > 1e-100) | upper | whole
+        out = np.full(len(rows), -1.0)
+        out[near] = np.where(np.isinf(log_tail(rows[near], np.minimum(x[near], 1e100))) == upper, 1.0, -1.0)
+        return out
+
+    with np.errstate(all="ignore"):
+        found = first_reaching(gap, count, whole)
+    return np.where(found < 1e-99, 0.0, found)

@@ -1,0 +1,5 @@
+"""Draws from the processes themselves. Nothing here uses a derived formula, so it can test them."""
+
+from symrel.simulation.simulate import simulate
+
+__all__ = ["simulate"]

@@ -1,0 +1,78 @@
+"""Independent draws from a law."""
+
+from __future__ import annotations
+
+from functools import lru_cache, singledispatch
+
+import numpy as np
+import sympy as sp
+from numpy.random import Generator
+
+from symrel import models
+from symrel.errors import SymrelError
+from symrel.evaluation.crossing import first_reaching
+from symrel.simulation.functions import Array, numeric
+from symrel.simulation.inversion import Tail
+
+
+@singledispatch
+def draw(law: models.Distribution, size: int, rng: Generator) -> Array:
+    raise SymrelError(f"symrel has no sampler for {type(law).__name__}.")
+
+
+@draw.register
+def _(law: models.Exponential, size: int, rng: Generator) -> Array:
+    return rng.exponential(1 / float(law.rate), size)
+
+
+@draw.register
+def _(law: models.Gamma, size: int, rng: Generator) -> Array:
+    return rng.gamma(float(law.shape), 1 / float(law.rate), size)
+
+
+@draw.register
+def _(law: models.Weibull, size: int, rng: Generator) -> Array:
+    return float(law.scale) * rng.weibull(float(law.shape), size)
+
+
+@draw.register
+def _(law: models.Uniform, size: int, rng: Generator) -> Array:
+    return rng.uniform(float(law.low), float(law.high), size)
+
+
+@draw.register
+def _(law: models.InverseGaussian, size: int, rng: Generator) -> Array:
+    return rng.wald(float(law._mean), float(law.shape), size)
+
+
+@draw.register
+def _(law: models.Levy, size: int, rng: Generator) -> Array:
+    return float(law.c) / rng.standard_normal(size) ** 2
+
+
+@draw.register
+def _(law: models.Geometric, size: int, rng: Generator) -> Array:
+    return rng.geometric(float(law.p), size) + (float(law.start) - 1)
+
+
+@draw.register
+def _(law: models.Discrete, size: int, rng: Generator) -> Array:
+    values, chances = (np.array(column, float) for column in zip(*law.masses, strict=True))
+    return np.full(size, values[0]) if len(values) == 1 else rng.choice(values, size, p=chances / chances.sum())
+
+
+@draw.register
+def _(law: models.FromSurvival, size: int, rng: Generator) -> Array:
+    survival, levels = numeric(law.args[1].expr), rng.random(size)
+    with np.errstate(all="ignore"):
+        return first_reaching(lambda rows, x: levels[rows] - survival(x), size)
+
+
+@lru_cache(maxsize=32)
+def _tail_of(transform: sp.Lambda) -> Tail:
+    return Tail(sp.Lambda(transform.signature, 1 - transform.expr), "FromLaplace")
+
+
+@draw.register
+def _(law: models.FromLaplace, size: int, rng: Generator) -> Array:
+    return _tail_of(law.args[1]).size_at(rng.random(size))

@@ -1,0 +1,117 @@
+"""Draws of what is observed on a path: a lifetime, its shocks, a hazard's value or integral."""
+
+from __future__ import annotations
+
+import numpy as np
+import sympy as sp
+from numpy.random import Generator
+
+from symrel import models
+from symrel.expressions import integral_of
+from symrel.errors import SymrelError
+from symrel.expressions import substitute
+from symrel.models.observables import Observable
+from symrel.models.parameters import CLOCK, EPOCH
+from symrel.models.process import Process, polynomial_terms
+from symrel.models.shock_count import ShockCount
+from symrel.simulation.functions import Array, Cumulative, numeric, per_path
+from symrel.simulation.laws import draw
+from symrel.simulation.shocks import DriverSampler, Marked, in_blocks
+from symrel.simulation.streams import Shocks
+from symrel.simulation.world import World, enter, frozen_parts
+
+_PILOT_PATHS = 32
+
+
+def needs_a_world(part: models.Distribution) -> bool:
+    return enter.dispatch(type(part)) is not enter.dispatch(models.Distribution)
+
+
+def first_window(part: models.Distribution, until: float) -> float:
+    """A time by which few paths have failed, from a small run with its own seed."""
+    world = World(_PILOT_PATHS, np.random.default_rng(0))
+    outcome = world.add(part)
+
+    def first_failure(paths: Array) -> Array:
+        times = outcome(paths)
+        return np.full(len(paths), times[times > 0].min(initial=np.inf))
+
+    with np.errstate(all="ignore"):
+        earliest = world.run(first_failure, until=until).min()
+    return float(earliest) if np.isfinite(earliest) else min(1.0, until)
+
+
+def lifetimes(part: models.Distribution, size: int, rng: Generator, until: float = np.inf, first: float | None = None) -> Array:
+    if not needs_a_world(part):
+        return draw(part, size, rng)
+    world = World(size, rng)
+    with np.errstate(all="ignore"):
+        return world.run(world.add(part), first or first_window(part, until), until)
+
+
+draw.register(models.Lifetime, lifetimes)
+
+
+@draw.register
+def _(law: ShockCount, size: int, rng: Generator) -> Array:
+    world = World(size, rng)
+    outcome, counts, recent = world.add(law.life), np.zeros(size), list[Shocks]()
+    world.sampler(law.driver).listeners.append(recent.append)
+
+    def counting(paths: Array) -> Array:
+        while recent:
+            shocks = recent.pop()
+            counts[:] += np.bincount(shocks.paths[shocks.epochs <= outcome(shocks.paths)], minlength=size)
+        return outcome(paths)
+
+    with np.errstate(all="ignore"):
+        world.run(counting, first_window(law.life, np.inf))
+    return counts
+
+
+@draw.register
+def _(law: Observable, size: int, rng: Generator) -> Array:
+    if law.t is sp.oo:
+        raise SymrelError('`simulate` needs a finite time. For a limit law, give the process start="stationary".')
+    world, horizon, totals = World(size, rng), float(law.t), np.zeros(size)
+    accumulated = isinstance(law, models.Accumulated)
+    fixed, random = frozen_parts(law.rate, world)
+    for source, hazard in random.items():
+        sampler = world.sampler(source)
+        if not isinstance(sampler, DriverSampler):
+            sampler.observe(hazard, totals, accumulated, horizon)
+            continue
+        for (noise, _), weight in polynomial_terms(hazard, degree=1).items():
+            fixed += weight * noise.profile.fading_start()
+            sampler.noises.setdefault(noise, []).append(_Tally(noise, weight, totals, horizon, accumulated, world).add)
+    for term in sp.Add.make_args(fixed):
+        factor, shape = per_path(term, world.frailties, size)
+        u = sp.Dummy(positive=True)
+        totals += factor * numeric(integral_of(substitute(shape, {CLOCK: u}), (u, 0, CLOCK)) if accumulated else shape)(horizon)
+    with np.errstate(all="ignore"):
+        world.run(lambda paths: np.full(len(paths), np.inf), first=horizon, until=max(horizon, 1e-300))
+    return totals
+
+
+class _Tally:
+    """Adds what each shock of one noise contributes by the horizon."""
+
+    def __init__(self, noise: Process, weight: sp.Expr, totals: Array, horizon: float, accumulated: bool, world: World) -> None:
+        self.totals, self.horizon, self.accumulated = totals, horizon, accumulated
+        self.factor, weight = per_path(weight, world.frailties, world.size)
+        lasting = noise.profile.lasting(CLOCK, EPOCH)
+        self.sudden = numeric(noise.profile.sudden(CLOCK) * weight)
+        rate = substitute(weight, {CLOCK: EPOCH + CLOCK}) * lasting
+        self.rate, self.table = numeric(rate, (EPOCH, CLOCK)), None if rate.has(EPOCH) else Cumulative(rate)
+        first, last, age = sp.Dummy(), sp.Dummy(), sp.Dummy(positive=True)
+        self.amount = numeric(integral_of(substitute(rate, {CLOCK: age}), (age, first, last)), (EPOCH, first, last))
+
+    def add(self, shocks: Marked, is_active: Array, now: float, end: float) -> None:
+        ages, first = self.horizon - shocks.epochs, np.maximum(-shocks.epochs, 0)
+        last = np.maximum(np.minimum(ages, shocks.durations), first)
+        if not self.accumulated:
+            amounts = self.rate(shocks.epochs, ages) * (shocks.durations > ages)
+        else:
+            amounts = self.table(last) - self.table(first) if self.table else in_blocks(self.amount, shocks.epochs, first, last)
+            amounts = amounts + np.where(shocks.epochs >= 0, self.sudden(np.maximum(shocks.epochs, 0)), 0)
+        self.totals += self.factor * np.bincount(shocks.paths, shocks.sizes * amounts, len(self.totals))

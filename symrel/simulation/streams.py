@@ -1,0 +1,111 @@
+"""The shocks of a driver in a window of time."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import lru_cache, singledispatch
+
+import numpy as np
+
+from symrel import models
+from symrel.errors import SymrelError
+from symrel.models.drivers import Driver
+from symrel.simulation.functions import Array, Cumulative, per_path
+from symrel.simulation.inversion import Tail
+from symrel.simulation.world import World
+
+GAMMA_DEPTH = 30.0  # a gamma process's jumps below exp(-30) of its scale are left out
+LEVY_JUMPS = 256  # of a general Lévy process, this many in a window are drawn exactly
+
+
+@dataclass(frozen=True)
+class Shocks:
+    """In order of path, and within a path in order of epoch."""
+
+    paths: Array
+    epochs: Array
+    jumps: Array
+
+
+class Stream:
+    def __init__(self, world: World) -> None:
+        self.rng = world.rng
+
+    def expected(self, paths: Array, now: float, end: float) -> float:
+        """The mean number of shocks on a path, roughly."""
+        raise NotImplementedError
+
+    def shocks(self, paths: Array, now: float, end: float) -> Shocks:
+        raise NotImplementedError
+
+    def _uniform(self, paths: Array, means: Array) -> tuple[Array, Array]:
+        """The paths of Poisson points, and their places as shares of the window."""
+        rows = np.repeat(np.arange(len(paths)), self.rng.poisson(means, len(paths)))
+        shares = self.rng.random(len(rows))
+        return paths[rows], shares[np.argsort(rows + shares, kind="stable")]
+
+
+@singledispatch
+def stream_of(driver: Driver, world: World) -> Stream:
+    raise SymrelError(f"symrel has no sampler for {type(driver).__name__}.")
+
+
+@stream_of.register(models.PoissonProcess)
+class PoissonStream(Stream):
+    def __init__(self, driver: models.PoissonProcess, world: World) -> None:
+        super().__init__(world)
+        self.factor, shape = per_path(driver.args[2].expr, world.frailties, world.size)
+        self.table = Cumulative(shape)
+
+    def expected(self, paths: Array, now: float, end: float) -> float:
+        return float(self.factor[paths].mean() * (self.table(end) - self.table(now)))
+
+    def shocks(self, paths: Array, now: float, end: float) -> Shocks:
+        before, after = self.table(now), self.table(end)
+        rows, shares = self._uniform(paths, self.factor[paths] * (after - before))
+        return Shocks(rows, np.clip(self.table.inverse(before + shares * (after - before), end), now, end), np.ones(len(rows)))
+
+
+@stream_of.register(models.GammaProcess)
+class GammaStream(Stream):
+    """Bondesson's series: an exponential jump times exp(−depth), with the depth uniform."""
+
+    def __init__(self, driver: models.GammaProcess, world: World) -> None:
+        super().__init__(world)
+        self.rate, self.shape = float(driver.rate), float(driver.shape)
+
+    def expected(self, paths: Array, now: float, end: float) -> float:
+        return GAMMA_DEPTH * self.shape * (end - now)
+
+    def shocks(self, paths: Array, now: float, end: float) -> Shocks:
+        rows, shares = self._uniform(paths, self.expected(paths, now, end))
+        jumps = self.rng.exponential(1 / self.rate, len(rows)) * np.exp(-GAMMA_DEPTH * self.rng.random(len(rows)))
+        return Shocks(rows, now + shares * (end - now), jumps)
+
+
+@lru_cache(maxsize=32)
+def _levy_tail(driver: models.LevyProcess) -> Tail:
+    return Tail(driver.args[2], "LevyProcess")
+
+
+@stream_of.register(models.LevyProcess)
+class LevyStream(Stream):
+    """The large jumps exactly; the drift and the small jumps as equal steps with the same mean."""
+
+    def __init__(self, driver: models.LevyProcess, world: World) -> None:
+        super().__init__(world)
+        self.tail = _levy_tail(driver)
+
+    def expected(self, paths: Array, now: float, end: float) -> float:
+        return 0.0  # the same number in any window
+
+    def shocks(self, paths: Array, now: float, end: float) -> Shocks:
+        length, steps = end - now, LEVY_JUMPS // 2
+        rate = min(LEVY_JUMPS / length, self.tail.tail[0])
+        rows, shares = self._uniform(paths, rate * length)
+        jumps = self.tail.size_at(rate * self.rng.random(len(rows)))
+        if small := self.tail.mean_below(float(self.tail.size_at(np.float64(rate))) or self.tail.sizes[0]) * length / steps:
+            even = (np.arange(steps) + self.rng.random((len(paths), 1))) / steps
+            rows, shares = np.append(rows, np.repeat(paths, steps)), np.append(shares, even)
+            jumps = np.append(jumps, np.full(even.size, small))
+        return Shocks(rows, now + shares * length, jumps)

@@ -1,0 +1,130 @@
+"""Many paths of one environment, and the parts that live in it, advanced together through windows of time.
+
+Given the environment, each independent source of hazard is a competing risk. Its sampler lowers the
+times of death of the parts that it acts on.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import singledispatch
+from typing import Any
+
+import numpy as np
+import sympy as sp
+from numpy.random import Generator
+
+from symrel import models
+from symrel.errors import SymrelError
+from symrel.models.process import Process, parts_of, shared_in
+from symrel.simulation.functions import END_OF_TIME, FIRST_TIME, Array, Cumulative, per_path
+from symrel.simulation.laws import draw
+
+Outcome = Callable[[Array], Array]  # for some paths, the time of death so far as it is known; else infinity
+
+
+class Sampler:
+    """Whatever must be moved forward in time."""
+
+    def reach(self, paths: Array, now: float, wanted: float) -> float:
+        """How far it can go in one window."""
+        return wanted
+
+    def advance(self, paths: Array, now: float, end: float) -> None:
+        raise NotImplementedError
+
+
+@dataclass
+class World:
+    size: int
+    rng: Generator
+    samplers: dict[Any, Any] = field(default_factory=dict)
+    outcomes: dict[sp.Basic, Outcome] = field(default_factory=dict)
+    frailties: dict[sp.Basic, Array] = field(default_factory=dict)
+
+    def add(self, part: models.Distribution) -> Outcome:
+        """One part in two places is one part."""
+        if part not in self.outcomes:
+            self.outcomes[part] = enter(part, self)
+        return self.outcomes[part]
+
+    def draw_frailties(self, expr: sp.Basic) -> None:
+        for process in shared_in(expr):
+            if isinstance(process, models.Frailty) and process not in self.frailties:
+                self.frailties[process] = draw(process.template, self.size, self.rng)
+
+    def sampler(self, source: Process) -> Any:
+        """Each shared process is drawn once."""
+        if source not in self.samplers:
+            self.draw_frailties(source)
+            self.samplers[source] = sampler_for(source, self)
+        return self.samplers[source]
+
+    def run(self, outcome: Outcome, first: float = FIRST_TIME, until: float = np.inf) -> Array:
+        """Advance until every path has its outcome. Windows double in length."""
+        paths, now, wanted = np.arange(self.size), 0.0, first
+        result, last = np.full(self.size, np.inf), min(until, END_OF_TIME)
+        while len(paths) and self.samplers and now < last:
+            end = min([wanted, last, *(sampler.reach(paths, now, wanted) for sampler in self.samplers.values())])
+            for sampler in self.samplers.values():
+                sampler.advance(paths, now, end)
+            found = outcome(paths)
+            result[paths[found <= end]] = found[found <= end]
+            paths, now, wanted = paths[found > end], end, 2 * end
+        result[paths] = outcome(paths)
+        return np.where(result <= until, result, np.inf)
+
+
+@singledispatch
+def enter(part: models.Distribution, world: World) -> Outcome:
+    """Set a part up in the world. A law that shares nothing is simply drawn."""
+    times = draw(part, world.size, world.rng)
+    return lambda paths: times[paths]
+
+
+@singledispatch
+def sampler_for(source: Process, world: World) -> Sampler:
+    """The sampler of a source. It has `expose(part of a hazard, deaths)`."""
+    raise SymrelError(f"symrel has no sampler for {type(source).__name__}.")
+
+
+class FixedHazard(Sampler):
+    """A hazard that is known in advance on each path."""
+
+    def __init__(self, hazard: sp.Expr, deaths: Array, world: World) -> None:
+        factor, shape = per_path(hazard, world.frailties, world.size)
+        with np.errstate(divide="ignore"):
+            self.levels = world.rng.exponential(size=world.size) / factor
+        self.table, self.deaths = Cumulative(shape), deaths
+
+    def advance(self, paths: Array, now: float, end: float) -> None:
+        due = paths[self.levels[paths] <= self.table(end)]
+        self.deaths[due] = np.minimum(self.deaths[due], self.table.inverse(self.levels[due], end))
+        self.levels[due] = np.inf
+
+
+def frozen_parts(hazard: sp.Expr, world: World) -> tuple[sp.Expr, dict[Process, sp.Expr]]:
+    """The part of a hazard that frailties alone fix, and the part from each other source."""
+    world.draw_frailties(hazard)
+    hidden = {frailty: sp.Dummy(positive=True) for frailty in world.frailties}
+    shown = {symbol: frailty for frailty, symbol in hidden.items()}
+    parts = parts_of(hazard.xreplace(hidden))
+    return parts.fixed.xreplace(shown), {source.xreplace(shown): part.xreplace(shown) for source, part in parts.random.items()}
+
+
+def add_fixed_hazard(hazard: sp.Expr, deaths: Array, world: World) -> None:
+    plain, scaled = hazard.as_independent(Process, as_Add=True)
+    for term in (plain, *sp.Add.make_args(scaled)):
+        if term != 0:
+            world.samplers[object()] = FixedHazard(term, deaths, world)
+
+
+@enter.register
+def _(part: models.Lifetime, world: World) -> Outcome:
+    deaths = np.full(world.size, np.inf)
+    fixed, random = frozen_parts(part.rate, world)
+    add_fixed_hazard(fixed, deaths, world)
+    for source, hazard in random.items():
+        world.sampler(source).expose(hazard, deaths)
+    return lambda paths: deaths[paths]

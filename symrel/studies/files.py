@@ -1,0 +1,53 @@
+"""Reading a user's text file, however it was saved."""
+
+import codecs
+import os
+import tempfile
+from pathlib import Path
+
+from symrel.errors import SymrelError
+
+MOST_BYTES = 2_000_000
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def read_file(path: Path) -> str:
+    """The text, with plain line ends. Without a byte-order mark it is UTF-8, UTF-16 or else Windows-1252."""
+    try:
+        if not path.is_file():
+            raise SymrelError(f"{path}: " + ("this is not a file." if path.exists() else "there is no such file."))
+        with path.open("rb") as stream:
+            data = stream.read(MOST_BYTES + 1)
+    except (OSError, ValueError) as problem:
+        raise SymrelError(f"{path}: the file cannot be read ({getattr(problem, 'strerror', problem)}).") from None
+    if len(data) > MOST_BYTES:
+        raise SymrelError(f"{path}: the file is larger than {MOST_BYTES} bytes, which is the limit.")
+    encodings = [encoding for mark, encoding in _MARKS if data.startswith(mark)][:1]
+    if not encodings and data.count(0) > len(data) / 4:
+        encodings = ["utf-16-le" if data[1::2].count(0) > data[::2].count(0) else "utf-16-be"]
+    for encoding in encodings or ["utf-8", "cp1252"]:
+        try:
+            text = data.decode(encoding)
+        except UnicodeDecodeError:
+            continue
+        return text.lstrip("\ufeff").rstrip("\x1a\0").replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    raise SymrelError(f"{path}: this is not a text file. Save it as UTF-8.")
+
+
+def write_file(path: Path, content: str | bytes) -> None:
+    """All or nothing: a failure leaves the old file whole."""
+    temporary = None
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        with tempfile.TemporaryDirectory(dir=path.parent, prefix=".symrel-") as folder:
+            temporary = Path(folder) / path.name
+            temporary.write_bytes(content if isinstance(content, bytes) else content.encode("utf-8", "replace"))
+            os.replace(temporary, path)
+    except OSError as problem:
+        raise SymrelError(f"{path}: the file cannot be written ({problem.strerror}).") from None
