@@ -7,9 +7,10 @@ from symrel.algebra.cases import SWITCHING, as_piecewise
 from symrel.algebra.limits import value_at
 from symrel.errors import SymrelError
 from symrel.evaluation.program import switches
+from symrel.evaluation.shared import Where
 from symrel.expressions import outermost, substitute, transform
 
-_OPAQUE = (sp.Integral, sp.Piecewise, sp.re, sp.im, sp.floor, sp.ceiling, sp.Sum, sp.Product)
+_OPAQUE = (sp.Integral, sp.Piecewise, sp.re, sp.im, sp.floor, sp.ceiling, sp.Sum, sp.Product, Where)
 
 
 def has_moving_break(f: sp.Expr, x: sp.Symbol, u: sp.Symbol) -> bool:
@@ -23,6 +24,8 @@ def differentiate(expr: sp.Expr, x: sp.Symbol) -> sp.Expr:
     """The derivative wherever there is one. The jumps of `expr` itself contribute nothing."""
     if not expr.has(x):
         return sp.S.Zero
+    if expr.is_Add:
+        return sp.Add(*(differentiate(term, x) for term in expr.args))
     expr = as_piecewise(expr, x)
     nodes = [node for node in outermost(expr, (*_OPAQUE, sp.Lambda, sp.Subs)) if isinstance(node, _OPAQUE) and node.has(x)]
     names = {node: sp.Dummy() for node in nodes}
@@ -44,6 +47,8 @@ def _of_opaque(node: sp.Expr, x: sp.Symbol) -> sp.Expr:
         return node.func(differentiate(node.args[0], x), evaluate=False)
     if isinstance(node, sp.Integral):
         return _leibniz(node, x)
+    if isinstance(node, Where):
+        return node.differentiated(differentiate, x)
     if isinstance(node, sp.Sum):
         return sum_of(differentiate(node.function, x), *node.limits)
     if isinstance(node, sp.Product):

@@ -7,6 +7,7 @@ from functools import lru_cache
 
 import sympy as sp
 
+from symrel.evaluation.shared import Where
 from symrel.expressions import over
 from symrel.algebra.cases import lifted, map_branches, pruned, within
 from symrel.algebra.domain import Domain
@@ -21,6 +22,8 @@ _MOST_TERMS = 300
 def tidy(expr: sp.Expr, domain: Domain, main: sp.Symbol | None = None) -> sp.Expr:
     """An equal expression. Terms are gathered by their dependence on `main` where that helps."""
     expr = pruned(expr, domain)
+    if size(expr) > 4 * _LARGEST:
+        return expr
     if expr.has(sp.Piecewise) and size(expr) < _LARGEST:
         top = lifted(expr, domain)
         if size(top) < 3 * size(expr):
@@ -62,7 +65,7 @@ class _Tidier:
 
     def _parts(self, expr: sp.Basic) -> sp.Basic:
         """Tidy whatever lies below the expression's own arithmetic."""
-        if expr.is_Atom or isinstance(expr, sp.MatrixExpr | sp.RootSum):
+        if expr.is_Atom or isinstance(expr, sp.MatrixExpr | sp.RootSum | Where):
             return expr
         if isinstance(expr, sp.Lambda):
             return sp.Lambda(expr.signature, _tidier(self.domain, expr.variables[0])(expr.expr))

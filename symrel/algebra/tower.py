@@ -89,6 +89,8 @@ class Tower(Field):
         if not expr.is_Function or isinstance(expr, sp.Piecewise):
             return self.generator(expr)
         last = expr.args[-1]
+        if getattr(expr.func, "role", "") in ("transform", "exponent") and not self.normal(last):
+            return self.number(int(expr.func.role == "transform"))
         if isinstance(expr, sp.gamma | sp.uppergamma):
             order = self.normal(expr.args[0])
             shift = int(_constant_term(order).floor()) - (order.constant() is not None and order.constant().q == 1)
@@ -192,6 +194,8 @@ class Tower(Field):
         *inner, (variable, low, high) = expr.limits
         body = over(expr.func, expr.function, *inner) if inner else expr.function
         is_sum = isinstance(expr, sp.Sum)
+        if low == high and not is_sum:
+            return self.number(0)
         x = fresh(f"bound{self._depth}", **({"integer": True, "nonnegative": True} if is_sum else {"positive": True}))
         if low.is_infinite:
             x = fresh(f"bound{self._depth}", **({"integer": True} if is_sum else {"real": True}))

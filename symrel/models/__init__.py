@@ -8,6 +8,7 @@ from symrel.models.frailty import Frailty
 from symrel.models.lifetime import Lifetime
 from symrel.models.observables import Accumulated, Marginal
 from symrel.models.shot_noise import ShotNoise
+from symrel.models.systems import KOutOfN, Network, Parallel, Series
 from symrel.models.user_laws import FromLaplace, FromSurvival
 from symrel.models.verbs import characteristic_functional, derive, laplace_functional
 
@@ -23,6 +24,10 @@ __all__ = [
     "GammaProcess",
     "Geometric",
     "InverseGaussian",
+    "KOutOfN",
+    "Network",
+    "Parallel",
+    "Series",
     "Levy",
     "LevyProcess",
     "Lifetime",

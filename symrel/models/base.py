@@ -36,8 +36,15 @@ class Identity(sp.Atom):
     def _hashable_content(self) -> tuple[int, str]:
         return self.key
 
+    def copy(self, mark: str = "") -> Identity:
+        """A new identity that is the same whenever it is asked for with the same mark."""
+        return Identity(self.key[0], f"{self.key[1]}/{mark}")
+
+    def is_copy_of(self, other: Identity) -> bool:
+        return bool(self.key[1].startswith(other.key[1] + "/"))
+
     def sort_key(self, order: Any = None) -> tuple:
-        return self.class_key(), (1, (f"{self.key[0]:012}",)), sp.S.One.sort_key(), sp.S.One
+        return self.class_key(), (1, (f"{self.key[0]:012}{self.key[1][32:]}",)), sp.S.One.sort_key(), sp.S.One
 
     def _sympystr(self, printer: Any) -> str:
         return f"#{self.key[0]}"

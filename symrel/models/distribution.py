@@ -104,6 +104,17 @@ class Distribution(Model):
         """The randomness that the law can share with other parts of a system."""
         return frozenset()
 
+    def as_hazard(self) -> sp.Expr | None:
+        """A hazard, in CLOCK, that gives the same law and the same dependence on the sources."""
+        return None
+
+    def jointly(self, parts: list[tuple[Any, sp.Expr]], hazard: sp.Expr, x: sp.Expr) -> sp.Expr:
+        """The chance that so many of each of some parts like this one, and a part with this hazard, all survive x."""
+        raise SymrelError(f"symrel cannot derive how {type(self).__name__} depends on the parts that share its processes.")
+
+    def warn(self) -> None:
+        """Say anything that the user should know about the model."""
+
     def _survival(self, x: sp.Expr) -> Rewrite:
         raise SymrelError(f"{type(self).__name__} is a base class. State a law such as `Exponential(rate)`.")
 

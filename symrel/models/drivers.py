@@ -24,7 +24,7 @@ from symrel.models.parameters import CLOCK, EPOCH, IMPULSE, POSITIVE, Function, 
 from symrel.models.process import Process
 from symrel.models.user_laws import Transform, role_if_bare, variable_of
 
-Marks = Sequence[tuple[Distribution, Average]]  # for each noise, its magnitude and its exposure to one shock
+Marks = Sequence[tuple[Distribution, Average, sp.Expr]]  # for each noise: magnitude, exposure to one shock, copies
 PerShock = Callable[[sp.Expr, Marks], sp.Expr]
 _UNIT = Profile(Constant(1), sp.Lambda((CLOCK, EPOCH, IMPULSE), 1), Constant(sp.oo), sp.S.Zero)
 
@@ -64,7 +64,7 @@ class Driver(Process):
 
         def term(chosen: list[Load], epoch: sp.Expr, first: sp.Expr, last: sp.Expr) -> sp.Expr:
             marks = [
-                (load.profile.magnitude, load.accumulated(epoch, first, last, i) if accumulated else load.present(epoch, last))
+                (load.profile.magnitude, load.accumulated(epoch, first, last, i) if accumulated else load.present(epoch, last), load.profile.copies)
                 for i, load in enumerate(chosen)
             ]
             return per_shock(epoch, marks)
@@ -108,14 +108,14 @@ def _without_impulses(loads: list[Load]) -> list[Load]:
 def _moment_of_sum(marks: Marks, order: int) -> sp.Expr:
     if not marks or order == 0:
         return sp.S(int(order == 0))
-    (magnitude, average), *rest = marks
+    (magnitude, average, _), *rest = marks
     own = [q.Moment(magnitude, j) * average(lambda x: x**j) if j else 1 for j in range(order + 1)]  # noqa: B023
     return sp.Add(*(comb(order, j) * own[j] * _moment_of_sum(rest, order - j) for j in range(order + 1)))
 
 
 def spared(marks: Marks) -> sp.Expr:
     """The chance that one shock does not kill: the noises draw their marks independently."""
-    return sp.Mul(*(average(lambda x: q.Laplace(law, x) if x != 0 else sp.S.One) for law, average in marks))  # noqa: B023
+    return sp.Mul(*(average(lambda x: q.Laplace(law, x) if x != 0 else sp.S.One) ** copies for law, average, copies in marks))  # noqa: B023
 
 
 class PoissonProcess(Driver):
@@ -171,9 +171,13 @@ class Subordinator(Driver):
         def mean(total: sp.Expr, rest: Marks) -> sp.Expr:
             if not rest:
                 return self.psi(total) if total != 0 else sp.S.Zero
-            (law, average), *later = rest
+            (law, average, copies), *later = rest
+            if copies != 1 and not (isinstance(law, Constant) and not average(lambda x: x).has(q.Clipped)):
+                if not copies.is_Integer or copies > 3:
+                    raise SymrelError("on a Lévy driver, symrel derives at most 3 copies that draw their own random marks.")
+                later, copies = [(law, average, copies - 1), *later], sp.S.One
             if isinstance(law, Constant):
-                return average(lambda x: mean(total + law.as_given * x, later))
+                return average(lambda x: mean(total + copies * law.as_given * x, later))
             d = fresh(f"d{len(later) or ''}", total)
             return average(lambda x: q.Clipped(law, sp.Lambda(d, mean(total + d * x, later)), 0, sp.oo))
 

@@ -27,6 +27,7 @@ class Profile:
     response: sp.Lambda  # of age, epoch and the unit impulse
     duration: Distribution
     start: Any  # a level, or "stationary"
+    copies: sp.Expr = sp.S.One  # so many noises alike, each with its own marks
 
     def lasting(self, age: sp.Expr, epoch: sp.Expr) -> sp.Expr:
         return called(self.response, age, epoch, sp.S.Zero)
@@ -61,7 +62,7 @@ class Load:
         return substitute(self.weight, {CLOCK: time})
 
     def initial(self) -> sp.Expr:
-        return self.weight * self.profile.fading_start()
+        return self.weight * self.profile.copies * self.profile.fading_start()
 
     def accumulated(self, epoch: sp.Expr, first: sp.Expr, last: sp.Expr, serial: int) -> Average:
         """Over the ages from `first` to `last`. The impulse counts only if the first is zero."""

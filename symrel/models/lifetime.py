@@ -92,6 +92,9 @@ class Lifetime(Distribution):
     def sources(self) -> frozenset[Identity]:
         return sources_in(self.rate)
 
+    def as_hazard(self) -> sp.Expr:
+        return self.rate
+
     def shocks(self) -> ShockCount:
         """The law of the number of shocks up to the failure, a fatal one included."""
         return ShockCount.of(self)

@@ -114,33 +114,33 @@ class Parts:
 def tangled_frailty(hazard: sp.Expr) -> Process | None:
     """A frailty that does more than scale a deterministic term, and so must be held fixed first."""
     for frailty in (process for process in shared_in(hazard) if process.is_drawn_once):
-        for term in _terms(hazard):
+        for term in terms_of(hazard):
             if frailty.identity in sources_in(term) and sources_in(term / frailty):
                 return frailty
     return None
 
 
-def _terms(hazard: sp.Expr) -> list[sp.Expr]:
+def terms_of(hazard: sp.Expr) -> list[sp.Expr]:
     """The hazard as a sum, multiplied out just far enough to separate the sources."""
     if hazard.is_Add:
-        return [term for arg in hazard.args for term in _terms(arg)]
+        return [term for arg in hazard.args for term in terms_of(arg)]
     if len({process.source for process in processes_in(hazard)}) > 1 or not hazard.is_Pow:
         if isinstance(hazard, sp.Piecewise) and processes_in(hazard) and not any(processes_in(c) for _, c in hazard.args):
             switch = range(len(hazard.args))
             return [
                 sp.Piecewise(*((int(i == j), c) for j, (_, c) in zip(switch, hazard.args, strict=True))) * term
                 for i in switch
-                for term in _terms(hazard.args[i].expr)
+                for term in terms_of(hazard.args[i].expr)
             ]
         for factor in hazard.args if hazard.is_Mul else ():
-            if processes_in(factor) and len(inner := _terms(factor)) > 1:
-                return [term for part in inner for term in _terms(hazard / factor * part)]
+            if processes_in(factor) and len(inner := terms_of(factor)) > 1:
+                return [term for part in inner for term in terms_of(hazard / factor * part)]
     return [hazard]
 
 
 def parts_of(hazard: sp.Expr) -> Parts:
     fixed, random = sp.S.Zero, dict[Process, sp.Expr]()
-    for term in _terms(hazard):
+    for term in terms_of(hazard):
         sources = list(dict.fromkeys(process.source for process in processes_in(term)))
         if len(sources) > 1:
             raise SymrelError(f"the hazard multiplies two processes in {shown(term)}. {SUPPORTED}")

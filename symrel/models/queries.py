@@ -103,6 +103,7 @@ def derivation(
 ) -> Derivation:
     """Derive node(model, *args) in working symbols, and give the record in the caller's."""
     roles = roles_of(model, *args)
+    getattr(model, "warn", lambda: None)()
     if getattr(model, "_was_checked", False) is False and models_in(model):
         checked(model)  # `subs` makes models without checking them
         if hasattr(model, "__dict__"):

@@ -49,7 +49,11 @@ def lifetimes(part: models.Distribution, size: int, rng: Generator, until: float
         return world.run(world.add(part), first or first_window(part, until), until)
 
 
-draw.register(models.Lifetime, lifetimes)
+@draw.register(models.Distribution)
+def _(law: models.Distribution, size: int, rng: Generator) -> Array:
+    if not needs_a_world(law):
+        raise SymrelError(f"symrel has no sampler for {type(law).__name__}.")
+    return lifetimes(law, size, rng) if size else np.zeros(0)
 
 
 @draw.register

@@ -79,6 +79,8 @@ class World:
 @singledispatch
 def enter(part: models.Distribution, world: World) -> Outcome:
     """Set a part up in the world. A law that shares nothing is simply drawn."""
+    if part.sources():
+        raise SymrelError(f"`simulate` cannot take {type(part).__name__} as a part of a system.")
     times = draw(part, world.size, world.rng)
     return lambda paths: times[paths]
 

@@ -7,11 +7,11 @@ from dataclasses import dataclass, replace
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
-from symrel.expressions import integral_of
+from symrel.expressions import integral_of, sum_of
 from symrel.algebra.calculus import worked_out
 from symrel.algebra.domain import Domain
 from symrel.algebra.equality import at_most, equal
-from symrel.algebra.limits import specialised
+from symrel.algebra.limits import specialised, value_at
 from symrel.expressions import transform
 
 
@@ -55,7 +55,11 @@ class Claim:
 
 
 def _term_by_term(node: sp.Basic) -> sp.Basic:
-    """An integral of undefined functions as a sum of integrals, some of which may then be taken."""
+    """An integral of undefined functions as a sum of integrals, some of which may then be taken; a sum from 1."""
+    if isinstance(node, sp.Sum) and len(node.limits) == 1 and node.limits[0][1] == 0:
+        index, _, high = node.limits[0]
+        first = value_at(node.function, {index: sp.S.Zero})
+        return node if first is None else first + sum_of(node.function, (index, 1, high))
     if not (isinstance(node, sp.Integral) and node.has(AppliedUndef)) or sp.oo in node.limits[-1]:
         return node
     terms = sp.Add.make_args(sp.expand_mul(node.function, deep=False))

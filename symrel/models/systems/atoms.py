@@ -1,0 +1,136 @@
+"""What "these parts all survive" costs, as a vector over atoms, so that equal sums of hazards merge."""
+
+from __future__ import annotations
+
+from collections.abc import Container, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import sympy as sp
+
+from symrel.errors import SymrelError
+from symrel.expressions import substitute
+from symrel.models import quantities as q
+from symrel.models.base import Identity, describe, models_in
+from symrel.models.distribution import Distribution
+from symrel.models.exposures import Profile
+from symrel.models.functionals import Functional, given_the_frailty
+from symrel.models.parameters import CLOCK
+from symrel.models.process import Process, processes_in, shared_in, sources_in, terms_of
+
+Vector = dict["Atom", sp.Expr]
+
+
+class Repeated(Process):
+    """The sum of several noises on one driver, each with its own marks: (identity, time, noise, count)."""
+
+    is_nonnegative = True
+
+    @property
+    def source(self) -> Process:
+        return self.args[2].source
+
+    @property
+    def profile(self) -> Profile:
+        return replace(self.args[2].profile, copies=self.args[3])
+
+    def _sympystr(self, printer: Any) -> str:
+        noise, count = printer._print(self.args[2].at(self.args[1])), printer._print(self.args[3])
+        return rf"\sum_{{i=1}}^{{{count}}} {noise}_{{i}}" if printer.printmethod == "_latex" else f"copies({noise}, {count})"
+
+    _latex = _sympystr
+
+
+@dataclass(frozen=True)
+class Atom:
+    """A "shared" term of a hazard, a "noise" or hazard of one's "own", a "law" that is independent, or a "part" that is not."""
+
+    kind: str
+    key: sp.Basic
+    value: Any = field(compare=False)
+
+
+def _anonymous(expr: sp.Basic, private: Container[Identity]) -> sp.Basic:
+    """The same for two parts that differ only in which private processes they use."""
+    models = models_in(expr)
+    kept = {inner.identity for model in models if isinstance(model, Process) and model.identity not in private for inner in models_in(model)}
+    own = dict.fromkeys(model.identity for model in models if model.identity not in kept)
+    return substitute(expr, {identity: Identity(number, "any") for number, identity in enumerate(own)})
+
+
+def vector_of(parts: Sequence[Distribution], private: frozenset[Identity], repeatable: bool = False) -> Vector:
+    """For parts that survive together. Processes in `private` act on these parts alone.
+
+    If `repeatable`, a multiple of the vector must mean independent copies of them, with `private` drawn anew.
+    """
+    vector: Vector = {}
+    hazard = sp.S.Zero
+
+    def add(kind: str, value: sp.Basic, amount: sp.Expr = sp.S.One, is_private: bool = True) -> None:
+        atom = Atom(kind, _anonymous(value, private) if is_private else value, value)
+        vector[atom] = vector.get(atom, 0) + amount
+
+    for part in parts:
+        if not part.sources() or (part.sources() <= private and len(parts) == 1):
+            add("law", part)
+        elif (own := part.as_hazard()) is not None:
+            hazard += own
+        elif repeatable and part.sources() & private:
+            raise SymrelError(f"symrel cannot derive a symbolic number of copies of {describe(part)} with this `redraw`.")
+        else:
+            add("part", part)
+    shared, alone, noises = _by_privacy(hazard, private)
+    if shared is None:
+        if repeatable:
+            raise SymrelError("symrel cannot derive a symbolic number of copies whose own frailty acts on a shared process.")
+        shared, alone, noises = terms_of(hazard), [], {}
+    for term in shared:
+        amount, rest = term.as_coeff_Mul(rational=True)
+        add("shared", rest, amount, is_private=False) if amount else None
+    if alone:
+        add("own", sp.Add(*alone))
+    for terms in noises.values():
+        add("noise", sp.Add(*terms))
+    return vector
+
+
+def _by_privacy(hazard: sp.Expr, private: frozenset[Identity]) -> tuple[Any, list[sp.Expr], dict[Process, list[sp.Expr]]]:
+    shared, alone, noises = [], [], dict[Process, list[sp.Expr]]()
+    for term in terms_of(hazard):
+        running = [process for process in processes_in(term) if not process.is_drawn_once]
+        own = sources_in(term) & private
+        if not own:
+            shared.append(term)
+        elif all(process.source.identity in private for process in running):
+            alone.append(term)
+        elif len(running) == 1 and own == {running[0].identity}:
+            noises.setdefault(running[0], []).append(term)
+        else:
+            return None, [], {}
+    return shared, alone, noises
+
+
+def repeated(term: sp.Expr, count: sp.Expr) -> sp.Expr:
+    (noise,) = (process for process in processes_in(term) if not process.is_drawn_once)
+    identity = noise.identity.copy(f"repeated{hash(term)}")
+    return substitute(term, {noise: sp.Basic.__new__(Repeated, identity, CLOCK, noise.timeless, count)})
+
+
+def all_survive(vector: Mapping[Atom, sp.Expr], x: sp.Expr, functional: sp.Expr | None = None) -> sp.Expr:
+    """The chance for one monomial. `functional` is that of its shared terms and noises, if already known."""
+    by_kind = {kind: [(atom.value, count) for atom, count in vector.items() if atom.kind == kind and count != 0] for kind in ("shared", "noise", "own", "law", "part")}
+    if functional is None:
+        hazard = sp.Add(*(count * term for term, count in by_kind["shared"]), *(repeated(*pair) for pair in by_kind["noise"]))
+        functional = Functional(hazard, x) if hazard != 0 else sp.S.One
+        if by_kind["part"]:
+            functional = by_kind["part"][0][0].jointly(by_kind["part"], hazard, x)
+    result = functional * sp.Mul(*(Functional(hazard, x) ** count for hazard, count in by_kind["own"]))
+    for frailty in frailties_across(vector):
+        result = given_the_frailty(frailty, result).expr
+    return result * sp.Mul(*(q.Survival(law, x) ** count for law, count in by_kind["law"]))
+
+
+def frailties_across(vector: Mapping[Atom, sp.Expr]) -> list[Process]:
+    """Shared frailties that reach into a part's own hazard, and so tie the factors together."""
+    owns = [atom for atom in vector if atom.kind == "own"]
+    return list(dict.fromkeys(p for atom in owns for p in shared_in(atom.value) if p.is_drawn_once and atom.key.has(p.identity)))

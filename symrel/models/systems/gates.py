@@ -1,0 +1,219 @@
+"""Series, parallel and k-out-of-n systems."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from functools import cached_property
+from typing import Any, Self
+
+import sympy as sp
+
+from symrel.algebra.diagram import Diagram
+from symrel.engine import Rewrite, rule
+from symrel.errors import SymrelError, SymrelWarning
+from symrel.expressions import fresh, sum_of, t
+from symrel.models import quantities as q
+from symrel.models.base import Demand, Identity, Parameter, describe, models_in
+from symrel.models.distribution import Distribution
+from symrel.models.parameters import POSITIVE_COUNT, Number
+from symrel.models.process import Process, sources_in
+from symrel.models.systems.monomials import independent_groups
+from symrel.models.systems.system import System
+
+MOST_COPIES_WRITTEN_OUT = 5000
+
+
+def as_part(value: Any, what: str) -> Distribution:
+    if not isinstance(value, Distribution):
+        advice = " For a hazard, state `Lifetime(hazard)`." if isinstance(value, sp.Expr) else ""
+        advice = " Pass the parts one by one: `*parts`." if isinstance(value, list | tuple) else advice
+        raise SymrelError(f"{what} must be a law, a lifetime or a system, not {describe(value)}.{advice}")
+    return value
+
+
+class Parts(Parameter):
+    def read(self, value: Any, what: str) -> sp.Basic:
+        if not value:
+            raise SymrelError(f"{what} needs at least one part.")
+        return sp.Tuple(*(as_part(part, f"{what}: each") for part in value))
+
+    def shown(self, stored: sp.Basic) -> Any:
+        return tuple(stored)
+
+
+class Redrawn(Parameter):
+    def read(self, value: Any, what: str) -> sp.Basic:
+        listed = [value] if isinstance(value, Process) else value or []
+        if not isinstance(listed, list | tuple | set) or not all(isinstance(process, Process) for process in listed):
+            raise SymrelError(f"{what} must be a list of processes, not {describe(value)}.")
+        return sp.Tuple(*sorted((process.timeless for process in listed), key=lambda process: process.identity.key))
+
+    def shown(self, stored: sp.Basic) -> Any:
+        return [process.at(t) for process in stored]
+
+
+class Gate(System):
+    """It works while `needed` of its parts do."""
+
+    parts = Parts()
+    copies = Number(POSITIVE_COUNT, default=1)
+    redraw = Redrawn(default=[])
+
+    def __new__(cls, *parts: Distribution, copies: Any = 1, redraw: Sequence[Process] = ()) -> Self:
+        return cls._stated(parts, copies, redraw)
+
+    @classmethod
+    def _stated(cls, parts: Sequence[Distribution], *rest: Any) -> Self:
+        gate = cls.stated(parts, *rest)
+        if len(set(parts)) < len(parts):
+            message = f"{cls.__name__} has one part twice, and that is one component. For two alike, use `copies=2`."
+            warnings.warn(message, SymrelWarning, stacklevel=3)
+        return gate
+
+    def check(self) -> None:
+        super().check()
+        name = type(self).__name__
+        if (self.copies != 1 or self.redraw) and len(self.parts) != 1:
+            raise SymrelError(f"{name}: `copies` and `redraw` go with a single part, not {len(self.parts)}.")
+        for process in self.redraw:
+            if process.identity not in self.parts[0].sources():
+                raise SymrelError(f"{name}: `redraw` lists {describe(process)}, which the part does not use.")
+
+    def arguments(self) -> list[tuple[str, Any]]:
+        return [*(("", part) for part in self.parts), *(pair for pair in super().arguments() if pair[0])]
+
+    @property
+    def needed(self) -> sp.Expr:
+        raise NotImplementedError
+
+    @property
+    def total(self) -> sp.Expr:
+        return self.copies * len(self.parts)
+
+    @property
+    def is_opaque(self) -> bool:
+        return not (self.copies.is_Integer and self.needed.is_Integer and self.copies <= MOST_COPIES_WRITTEN_OUT)
+
+    @cached_property
+    def private(self) -> frozenset[Identity]:
+        """What each copy draws anew: the listed processes, and all that they drive."""
+        listed = {process.identity for process in self.redraw}
+        reached = (model for model in models_in(self.parts[0]) if isinstance(model, Process))
+        return frozenset(p.identity for p in reached if sources_in(p) & listed) & self.parts[0].sources()
+
+    def copy_of_part(self, number: int) -> Distribution:
+        part = self.parts[0]
+        own = {member.identity for member in (part, *_parts_within(part))} | self.private
+        return part.xreplace({identity: identity.copy(f"{self.identity.key}.{number}") for identity in own})
+
+    @cached_property
+    def members(self) -> tuple[Distribution, ...]:
+        if self.copies == 1 and not self.redraw:
+            return self.parts
+        return tuple(self.copy_of_part(number) for number in range(1 if self.is_opaque else self.copies))
+
+    def function(self, diagram: Diagram, members: Sequence[int]) -> int:
+        return members[0] if self.is_opaque else diagram.at_least(int(self.needed), members)
+
+    def _of(self, parts: Sequence[Distribution], mark: str) -> Self:
+        return self.func(self.identity.copy(mark), sp.Tuple(*parts), sp.S.One, sp.Tuple(), *self.args[4:])
+
+    def with_members(self, change: Callable[[Distribution], Distribution]) -> System:
+        changed = tuple(map(change, self.members))
+        return self if changed == self.members else self._of(changed, f"with{hash(changed)}")
+
+    def _survival(self, x: sp.Expr) -> Rewrite:
+        if len(self.parts) == 1 and not self.parts[0].sources() - self.private:
+            return self._of_independent_copies(q.Survival(self.parts[0], x))
+        groups = [] if self.is_opaque else independent_groups(self.members)
+        if len(groups) < 2 or self.needed not in (1, self.total):
+            return super()._survival(x)
+        kind = Parallel if self.needed == 1 else Series
+        merged = [g[0] if len(g) == 1 else kind._restated(self.identity.copy(f"group{i}"), g) for i, g in enumerate(groups)]
+        return kind._of_independent([q.Survival(part, x) for part in merged])
+
+    @classmethod
+    def _restated(cls, identity: Identity, parts: Sequence[Distribution]) -> Self:
+        return sp.Basic.__new__(cls, identity, sp.Tuple(*parts), sp.S.One, sp.Tuple())
+
+    @rule("Independent copies")
+    def _of_independent_copies(self, p: sp.Expr) -> sp.Expr:
+        """Copies that share nothing work in a binomial number."""
+        m = self.copies
+        if self.needed in (m, 1):
+            return p**m if self.needed == m else 1 - (1 - p) ** m
+        j = fresh("j", p, self, integer=True, positive=True)
+        return sum_of(sp.binomial(m, j) * p**j * (1 - p) ** (m - j), (j, self.needed, m))
+
+    def by_powers(self, j: sp.Symbol) -> tuple[sp.Expr, sp.Expr, tuple[sp.Expr, ...]]:
+        """Its conditional survival as Σ weight·p^power in a copy's own: the weight, the power, and the range of j."""
+        k, m = self.needed, self.copies
+        if k == m:
+            return sp.S.One, m, ()
+        return (-1) ** (j - k) * sp.binomial(j - 1, k - 1) * sp.binomial(m, j), j, (j, k, m)
+
+
+def _parts_within(part: Distribution) -> Iterator[Distribution]:
+    """As they were stated, with no copies written out."""
+    for member in part.parts if isinstance(part, Gate) else part.members if isinstance(part, System) else ():
+        yield member
+        yield from _parts_within(member)
+
+
+class Series(Gate):
+    """A system that works while all of its parts do.
+
+    With one part and `copies=m`, it has m components that share the part's processes, except those in `redraw`.
+    """
+
+    @property
+    def needed(self) -> sp.Expr:
+        return self.total
+
+    @staticmethod
+    @rule("Independent parts in series")
+    def _of_independent(survivals: list[sp.Expr]) -> sp.Expr:
+        """Parts that share nothing all survive with the product of their chances."""
+        return sp.Mul(*survivals)
+
+
+class Parallel(Gate):
+    """A system that works while any of its parts does. `copies` and `redraw` are as for `Series`."""
+
+    @property
+    def needed(self) -> sp.Expr:
+        return sp.S.One
+
+    @staticmethod
+    @rule("Independent parts in parallel")
+    def _of_independent(survivals: list[sp.Expr]) -> sp.Expr:
+        """Parts that share nothing all fail with the product of their chances."""
+        return 1 - sp.Mul(*(1 - survival for survival in survivals))
+
+
+class KOutOfN(Gate):
+    """A system that works while at least `k` of its parts do. `copies` and `redraw` are as for `Series`."""
+
+    k = Number(POSITIVE_COUNT)
+
+    def __new__(cls, k: Any, *parts: Distribution, copies: Any = 1, redraw: Sequence[Process] = ()) -> Self:
+        if isinstance(k, Distribution):
+            raise SymrelError("KOutOfN takes `k` first, and then the parts.")
+        return cls._stated(parts, copies, redraw, k)
+
+    def arguments(self) -> list[tuple[str, Any]]:
+        return [("", self.k), *super().arguments()]
+
+    def demands(self) -> Iterator[Demand]:
+        yield from super().demands()
+        yield sp.Le(self.k, self.total, evaluate=False), f"KOutOfN: `k` is {self.k}, but there are only {self.total} parts."
+
+    def check(self) -> None:
+        super().check()
+        if not self.k.is_Integer and len(self.parts) > 1:
+            raise SymrelError("KOutOfN: a symbolic `k` goes with one part and `copies`.")
+
+    @property
+    def needed(self) -> sp.Expr:
+        return self.k

@@ -1,0 +1,178 @@
+"""What every system has: its components, its structure, and the importance of each part."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import cached_property
+from typing import Any
+
+import sympy as sp
+
+from symrel.algebra.diagram import Diagram
+from symrel.algebra.domain import Domain
+from symrel.engine import Derivation, Rewrite, rule
+from symrel.errors import SymrelError, suggestion
+from symrel.models import quantities as q
+from symrel.models.base import Identity, describe
+from symrel.models.discrete_laws import Constant
+from symrel.models.distribution import Distribution
+from symrel.models.parameters import expression
+from symrel.models.process import shared_in
+from symrel.models.queries import TIME, derivation
+from symrel.models.systems import structure
+from symrel.models.systems.monomials import Joint
+
+IMPORTANCES = ("birnbaum", "criticality", "diagnosis", "raw", "rrw")
+
+
+class System(Distribution):
+    """A coherent system. Its lifetime is the time at which its working parts no longer suffice."""
+
+    letter = "S"
+    offers = ("signature", "survival_signature", "minimal_cuts", "minimal_paths", "importance", "independent")
+
+    @property
+    def members(self) -> tuple[Distribution, ...]:
+        """Its direct parts, with a known number of copies written out."""
+        raise NotImplementedError
+
+    def function(self, diagram: Diagram, members: Sequence[int]) -> int:
+        """Its structure function, from those of its members."""
+        raise NotImplementedError
+
+    def with_members(self, change: Callable[[Distribution], Distribution]) -> System:
+        raise NotImplementedError
+
+    @property
+    def is_opaque(self) -> bool:
+        """Whether it has a symbolic number of copies, which cannot be written out."""
+        return False
+
+    def walk(self) -> Iterator[Distribution]:
+        """Every part at every depth, each before its own."""
+        for member in self.members:
+            yield member
+            if isinstance(member, System) and not member.is_opaque:
+                yield from member.walk()
+
+    @cached_property
+    def components(self) -> tuple[Distribution, ...]:
+        """The parts that are not systems themselves, each once."""
+        if self.is_opaque or any(isinstance(part, System) and part.is_opaque for part in self.walk()):
+            raise SymrelError("this needs a number for `copies`, not a symbol.")
+        return tuple(dict.fromkeys(part for part in self.walk() if not isinstance(part, System)))
+
+    def sources(self) -> frozenset[Identity]:
+        return frozenset().union(*(member.sources() for member in self.members))
+
+    def warn(self) -> None:
+        for member in dict.fromkeys(self.members):
+            member.warn()
+
+    def is_defective(self, domain: Domain) -> bool:
+        lasting = {member: member.is_defective(domain) for member in dict.fromkeys(self.members)}
+        return bool(self.function(Diagram(), [int(lasting[member]) for member in self.members]))
+
+    def check(self) -> None:
+        super().check()
+        versions: dict[Identity, sp.Basic] = {}
+        for process in (p for member in self.args[1:] for law in member.atoms(Distribution) if law.sources() for arg in law.args[1:] for p in shared_in(arg)):
+            if versions.setdefault(process.identity, process) != process:
+                raise SymrelError(f"{type(self).__name__} holds one process with two sets of parameters. Substitute in the whole system.")
+
+    def _survival(self, x: sp.Expr) -> Rewrite:
+        return _structure_function(self, x)
+
+    def signature(self) -> tuple[sp.Rational, ...]:
+        """For each i, the chance that the i-th failure among exchangeable components is the system's."""
+        return structure.signature(self)
+
+    def survival_signature(self, types: Iterable[Iterable[Distribution]]) -> dict[tuple[int, ...], sp.Rational]:
+        """For each count of working components of each type, the share of such states in which the system works."""
+        if not isinstance(types, list | tuple) or not all(isinstance(kind, list | tuple | set | frozenset) for kind in types):
+            raise SymrelError("`types` must be a list of lists of parts.")
+        return structure.survival_signature(self, [[found for part in kind for found in self._found(part)] for kind in types])
+
+    def minimal_paths(self) -> list[frozenset[Distribution]]:
+        """The smallest sets of components whose working is enough."""
+        return structure.minimal_sets(self, cuts=False)
+
+    def minimal_cuts(self) -> list[frozenset[Distribution]]:
+        """The smallest sets of components whose failure is fatal."""
+        return structure.minimal_sets(self, cuts=True)
+
+    def _found(self, part: Any) -> list[Distribution]:
+        """The part, or else its copies."""
+        if not isinstance(part, Distribution):
+            raise SymrelError(f"{describe(part)} is not a part.")
+        everything = list(dict.fromkeys(self.walk())) if self.components else []
+        found = [own for own in everything if own == part] or [own for own in everything if own.identity.is_copy_of(part.identity)]
+        if not found:
+            raise SymrelError(f"{describe(part)} is not in this system. A part is the same object, not one that looks alike.")
+        return found
+
+    def independent(self) -> System:
+        """The same system, with each component in an environment of its own."""
+
+        def apart(part: Distribution) -> Distribution:
+            if isinstance(part, System):
+                return part.with_members(apart)
+            mark = f"alone{part.identity.key}"
+            return part.xreplace({own: own.copy(mark) for own in part.sources()})
+
+        return self.with_members(apart) if self.components else self
+
+    def importance(self, part: Distribution, kind: str = "birnbaum", t: Any = TIME.default) -> sp.Expr:
+        """How much a part matters to failure by t: "birnbaum", "criticality", "diagnosis", "raw" or "rrw"."""
+        return self.derivation_of("importance", part, kind, t).result  # type: ignore[union-attr]
+
+    def derivation_of(self, quantity: str, *args: Any, **options: Any) -> Derivation | None:
+        if quantity != "importance":
+            return None
+        given = {"kind": "birnbaum", "t": TIME.default} | dict(zip(("part", "kind", "t"), args, strict=False)) | options
+        if given["kind"] not in IMPORTANCES:
+            near = suggestion(str(given["kind"]), IMPORTANCES)
+            raise SymrelError(f"there is no importance {given['kind']!r:.40}.{near} There are: {', '.join(IMPORTANCES)}.")
+        part, time = self._found(given.get("part"))[0], expression(given["t"], "the time")
+        conditions = tuple(TIME.conditions(time, "the time"))
+        kind = sp.core.symbol.Str(given["kind"])
+        return derivation(lambda system, own, x: Importance(system, own, kind, x), self, (part, time), conditions, quantity)
+
+
+@rule("Structure function", cite="rockower_1986")
+def _structure_function(system: System, x: sp.Expr) -> sp.Expr:
+    """Given the environment the parts fail independently, so the system's survival is a polynomial in theirs."""
+    return Joint(system, x)
+
+
+def _holding(system: Distribution, part: Distribution, lifetime: sp.Expr) -> Distribution:
+    """The system with the part's lifetime fixed."""
+    fixed = Constant(lifetime)
+
+    def change(member: Distribution) -> Distribution:
+        return fixed if member == part else member.with_members(change) if isinstance(member, System) else member
+
+    return change(system)
+
+
+class Importance(q.Quantity):
+    notation = ("importance[{0}, {1}, {2}]({3})", r"I^{{{2}}}_{{{1}}}({3})")
+
+    def _shown(self, printer: Any) -> list[str]:
+        return [self.law.label(printer), self.args[1].label(printer), *map(printer._print, self.args[2:])]
+
+    @rule("Importance")
+    def rewritten(self, domain: Domain) -> sp.Expr:
+        """The part is held failed, or held perfect, while the environment and the other parts keep their laws."""
+        from symrel.models.systems.gates import Parallel
+
+        system, part, kind, x = self.args
+        failure, own = q.Cdf(system, x), q.Cdf(part, x)
+        failed, perfect = (q.Cdf(_holding(system, part, life), x) for life in (sp.S.Zero, sp.oo))
+        return {
+            "birnbaum": lambda: failed - perfect,
+            "criticality": lambda: (failed - perfect) * own / failure,
+            "diagnosis": lambda: q.Cdf(Parallel(system, part), x) / failure,
+            "raw": lambda: failed / failure,
+            "rrw": lambda: q.AmongSurvivors(sp.Lambda(z := sp.Dummy("Q"), failure / z), perfect),
+        }[kind.name]()
