@@ -13,11 +13,13 @@ from symrel.algebra.differentiation import differentiate
 from symrel.algebra.domain import Domain
 from symrel.algebra.integration import integrate
 from symrel.algebra.limits import limit, specialised
+from symrel.algebra.matrices import explicit
 from symrel.algebra.sums import closed
+from symrel.evaluation.matrix_functions import MatrixFunction
 from symrel.evaluation.program import Numerical, switches
 from symrel.expressions import rebuild
 
-OPERATORS = (sp.Integral, sp.Derivative, sp.Subs, sp.Limit, sp.Sum, sp.Product)
+OPERATORS = (sp.Integral, sp.Derivative, sp.Subs, sp.Limit, sp.Sum, sp.Product, MatrixFunction)
 _MOST_SWEEPS = 30
 
 
@@ -75,7 +77,7 @@ class _Sweeper:
     def __call__(self, expr: sp.Basic, domain: Domain) -> sp.Basic:
         if not expr.has(*OPERATORS) or expr in self.settled or is_formal_derivative(expr):
             return expr
-        if isinstance(expr, Numerical) and not getattr(expr, "is_transparent", False):
+        if isinstance(expr, Numerical) and not expr.is_transparent:
             return expr
         if isinstance(expr, sp.Piecewise):
             return map_branches(expr, domain, self)
@@ -108,6 +110,10 @@ class _Sweeper:
             operation, result = "take the limit", limit(body, x, point, domain, -1 if str(side) == "-" else 1, self.ask_sympy)
             if str(side) == "+-" and result != limit(body, x, point, domain, -1, self.ask_sympy):
                 result = None
+        elif isinstance(node, MatrixFunction):
+            operation, result = "expand the matrix function", explicit(node, domain)
+            self.methods += [] if result is None else ["the residues of the resolvent"]
+            self.settled |= set() if result is None else result.atoms(MatrixFunction)
         else:
             operation, result = "sum" if isinstance(node, sp.Sum) else "multiply out", closed(node, domain)
         if result is None or result == node:

@@ -37,3 +37,15 @@ def agrees(closed: sp.Expr, original: sp.Expr, domain: Domain) -> bool:
     except SymrelError:
         return False
     return compared > 0 or closed.is_infinite is True
+
+
+def same_values(left: sp.Expr, right: sp.Expr, domain: Domain) -> bool:
+    """Whether two closed forms agree to 20 digits at a few points, as a solution must with its equation."""
+    symbols = sorted(left.free_symbols | right.free_symbols, key=sp.default_sort_key)
+    difference, sides = Precise(symbols, left - right), Precise(symbols, sp.Abs(left, evaluate=False) + sp.Abs(right, evaluate=False))
+    for point in islice(points(domain, symbols, decades=0.4), 3):
+        values = [point[symbol] for symbol in symbols]
+        gap, size = (formula.once(values, 600, 100).ball for formula in (difference, sides))
+        if not gap.is_finite() or not (gap.contains(0) or abs(gap) < abs(size) * 1e-20):
+            return False
+    return True

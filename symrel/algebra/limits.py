@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from contextlib import suppress
 from itertools import islice
 
 import sympy as sp
 
 from symrel.expressions import integral_of
 from symrel.algebra.cases import SWITCHING, as_piecewise, assuming, by_cases, open_relations
-from symrel.algebra.domain import Domain, excess
+from symrel.algebra.domain import Domain, NeedsSign, excess
 from symrel.algebra.field import factored
 from symrel.algebra.sampling import points
 from symrel.algebra.series import LOG, NoLimit, expansion, is_finite
@@ -70,6 +71,12 @@ class Growth:
         self._known: dict[sp.Expr, Leading] = {}
 
     def limit(self, expr: sp.Expr) -> sp.Expr:
+        if expr.is_Add:
+            # Terms that each have a finite limit need not be compared, which could need cases.
+            with suppress(NoLimit, NeedsSign):
+                parts = [self.limit(term) for term in expr.args]
+                if all(map(is_finite, parts)):
+                    return sp.Add(*parts)
         coefficient, scale = self.leading(expr)
         trend = self.trend(scale)
         if trend < 0 or coefficient == 0:

@@ -13,10 +13,11 @@ from symrel.algebra.cases import lifted, map_branches, pruned, within
 from symrel.algebra.domain import Domain
 from symrel.algebra.field import Field, RootField, factored, rational
 from symrel.algebra.ratio import Polynomial, Ratio, TooLarge, factors, grouped, variables
-from symrel.expressions import rebuild, size, substitute
+from symrel.expressions import outermost, rebuild, size, substitute
 
 _LARGEST = 1500
 _MOST_TERMS = 300
+_MOST_EXPONENTIALS = 12
 
 
 def tidy(expr: sp.Expr, domain: Domain, main: sp.Symbol | None = None) -> sp.Expr:
@@ -65,8 +66,10 @@ class _Tidier:
 
     def _parts(self, expr: sp.Basic) -> sp.Basic:
         """Tidy whatever lies below the expression's own arithmetic."""
-        if expr.is_Atom or isinstance(expr, sp.MatrixExpr | sp.RootSum | Where):
+        if expr.is_Atom or isinstance(expr, sp.RootSum | Where):
             return expr
+        if isinstance(expr, sp.MatrixExpr):
+            return expr.applyfunc(self) if isinstance(expr, sp.MatrixBase) else expr
         if isinstance(expr, sp.Lambda):
             return sp.Lambda(expr.signature, _tidier(self.domain, expr.variables[0])(expr.expr))
         if _is_arithmetic(expr):
@@ -162,7 +165,8 @@ class _Tidier:
     def _shortest(self, expr: sp.Basic) -> sp.Basic:
         if not _is_arithmetic(expr) or not expr.has(sp.Add):
             return expr
-        forms = self._forms(expr, lambda atom: not _is_algebraic(atom) or (atom.is_Pow and atom.has(self.main)))
+        is_long = expr.is_Add and len({kernel for term in expr.args for kernel in outermost(term, sp.exp)}) > _MOST_EXPONENTIALS
+        forms = [expr] if is_long else self._forms(expr, lambda atom: not _is_algebraic(atom) or (atom.is_Pow and atom.has(self.main)))
         if expr.is_Add and len(expr.args) <= _MOST_TERMS:
             forms.append(sp.Add(*map(self._shortest, expr.args)))
         elif expr.is_Mul:

@@ -15,26 +15,38 @@ from symrel.algebra.ratio import TooLarge
 from symrel.algebra.tidy import tidy
 from symrel.expressions import fresh, size, substitute
 
-_LARGEST_ROOT_SUM = 2500
+_LARGEST = 1500
+_MOST_MERGES = 6
 
 
-def inverse_laplace(transform: sp.Expr, s: sp.Symbol, x: sp.Expr, domain: Domain) -> sp.Expr | None:
-    """The function at x > 0, with a branch wherever poles merge; None if these rules do not reach it."""
+def inverse_laplace(
+    transform: sp.Expr, s: sp.Symbol, x: sp.Expr, domain: Domain, powers: bool = False, spare: sp.Expr | None = None
+) -> sp.Expr | None:
+    """The function at x > 0, with a branch wherever poles merge; None if these rules do not reach it.
+
+    With `powers`, a pole at r gives r**x and not exp(r*x). `spare` is an equal expression, which stands in
+    where the poles can merge in too many ways.
+    """
 
     def solver(problem: sp.Tuple, region: Domain) -> sp.Expr | None:
         try:
-            general = _generic(problem[0], s, problem[1], region)
+            scope = Scope(s, Search(region))
+            general = _of_rational(problem[0], scope, problem[1], True) if powers else _generic(problem[0], scope, problem[1])
         except (NoRule, TooLarge, ZeroDivisionError):
             return None
         branches = []
-        for gap in dict.fromkeys(_merging(problem[0], general, s, problem[1])):
-            if not region.nonzero(gap):
-                special = on_surface(lambda p, d: inverse_laplace(p[0], s, p[1], d), problem, region, gap)
-                if special is None:
-                    return None
-                if special is not sp.nan:
-                    branches.append((special, relation(gap, "==")))
-                    region = region.given(sp.Ne(gap, 0))
+        gaps = [gap for gap in dict.fromkeys(_merging(problem[0], general, s)) if not region.nonzero(gap)]
+        if size(general) > _LARGEST:
+            return None
+        for gap in gaps:
+            special = None
+            if len(gaps) <= _MOST_MERGES:
+                special = on_surface(lambda p, d: inverse_laplace(p[0], s, p[1], d, powers), problem, region, gap)
+            if special is None and spare is None:
+                return None
+            if special is not sp.nan:
+                branches.append((spare if special is None else special, relation(gap, "==")))
+                region = region.given(sp.Ne(gap, 0))
         return joined([*branches, (tidy(general, region, x if x.is_Symbol else None), sp.true)])
 
     unsolved = sp.Function("unsolved")(transform, x)
@@ -42,16 +54,16 @@ def inverse_laplace(transform: sp.Expr, s: sp.Symbol, x: sp.Expr, domain: Domain
     return None if found is None or found.has(unsolved.func) else found
 
 
-def _merging(transform: sp.Expr, general: sp.Expr, s: sp.Symbol, x: sp.Expr) -> list[sp.Expr]:
+def _merging(transform: sp.Expr, general: sp.Expr, s: sp.Symbol) -> list[sp.Expr]:
     marker = fresh("x", general)
-    plain = general.replace(lambda e: isinstance(e, sp.RootSum), lambda e: marker)
+    plain = general.replace(lambda e: isinstance(e, sp.RootSum) or (e.is_Pow and not e.exp.is_number), lambda e: marker)
     gaps = [gap for gap in singular_factors(plain, marker) if gap.free_symbols <= transform.free_symbols - {s}]
     own = set(singular_factors(transform, s))
     return [gap for gap in gaps if gap not in own]
 
 
-def _generic(transform: sp.Expr, s: sp.Symbol, x: sp.Expr, domain: Domain) -> sp.Expr:
-    scope = Scope(s, Search(domain))
+def _generic(transform: sp.Expr, scope: Scope, x: sp.Expr) -> sp.Expr:
+    s, domain = scope.x, scope.search.domain
     terms = as_terms(normalised(transform, scope), s)
     if terms is None:
         raise NoRule
@@ -83,28 +95,38 @@ def _of_power(rational: sp.Expr, base: sp.Expr, power: sp.Expr, s: sp.Symbol, x:
     return None
 
 
-def _of_rational(rational: sp.Expr, scope: Scope, x: sp.Expr) -> sp.Expr:
-    """The sum of the residues of rational·exp(sx)."""
+def _of_rational(rational: sp.Expr, scope: Scope, x: sp.Expr, powers: bool = False) -> sp.Expr:
+    """The sum of the residues of rational·exp(sx), or of rational·s**x."""
     s, total = scope.x, sp.S.Zero
     for factor, power in irreducible_factors(rational):
         if power > 0 or not factor.has(s):
             continue
-        if len(polynomial_in(factor, s) or ()) <= 3:
-            total += sp.Add(*(_of_pole(pole, x) for pole in poles_of(rational, factor, -power, scope)))
+        coefficients = polynomial_in(factor, s) or []
+        if len(coefficients) <= 3:
+            total += sp.Add(*(_of_pole(pole, x, powers) for pole in poles_of(rational, factor, -power, scope)))
             continue
+        if not all(coefficient.is_Rational for coefficient in coefficients):
+            raise NoRule
         root = sp.Dummy("r")
         weights = residue_weights(rational, factor, -power, s)
-        body = sum(weight * x**j / sp.factorial(j) for j, weight in enumerate(weights))
-        if size(body) > _LARGEST_ROOT_SUM or factor.free_symbols != {s} or not all(c.is_Rational for c in polynomial_in(factor, s) or ()):
-            raise NoRule
-        term = sp.Lambda(root, substitute(body, {s: root}) * sp.exp(root * x))
-        total += sp.RootSum(sp.Poly(substitute(factor, {s: root}), root), term)
+        body = sum(substitute(weight, {s: root}) * _kernel(root, j, x, powers) for j, weight in enumerate(weights))
+        total += sp.RootSum(sp.Poly(substitute(factor, {s: root}), root), sp.Lambda(root, body), auto=False)
     return total
 
 
-def _of_pole(pole: Pole, x: sp.Expr) -> sp.Expr:
-    growth = x ** (pole.order - 1) / sp.factorial(pole.order - 1)
+def _kernel(root: sp.Expr, j: int, x: sp.Expr, powers: bool) -> sp.Expr:
+    """What a pole of order j + 1 gives."""
+    if not powers:
+        return x**j / sp.factorial(j) * sp.exp(root * x)
+    if root == 0:
+        return sp.Piecewise((1, sp.Eq(x, j)), (0, True))
+    return sp.expand_func(sp.binomial(x, j)) * root ** (x - j)
+
+
+def _of_pole(pole: Pole, x: sp.Expr, powers: bool) -> sp.Expr:
+    j = pole.order - 1
     if not pole.is_complex:
-        return pole.weight * growth * sp.exp(pole.root * x)
+        return pole.weight * _kernel(pole.root, j, x, powers)
     (a, b), (p, q) = real_and_imaginary(pole.weight), real_and_imaginary(pole.root)
-    return 2 * growth * sp.exp(p * x) * (a * sp.cos(q * x) - b * sp.sin(q * x))
+    size, angle = (sp.sqrt(p**2 + q**2), (sp.pi / 2 - sp.atan(p / q)) * (x - j)) if powers else (p, q * x)
+    return 2 * _kernel(size, j, x, powers) * (a * sp.cos(angle) - b * sp.sin(angle))

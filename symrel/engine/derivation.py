@@ -25,7 +25,7 @@ class Step:
 
 
 def is_closed_form(expr: sp.Basic) -> bool:
-    if expr.has(sp.Integral, sp.Limit) or not all(hasattr(node, "is_finite_formula") for node in expr.atoms(Numerical)):
+    if expr.has(sp.Integral, sp.Limit) or not all(node.is_finite_formula for node in expr.atoms(Numerical)):
         return False
     return not any(sp.oo in limit for series in expr.atoms(sp.Sum, sp.Product) for limit in series.limits)
 

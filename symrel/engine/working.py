@@ -11,7 +11,7 @@ from sympy.core.relational import Relational
 from symrel.algebra.domain import Domain, assumed
 from symrel.algebra.sampling import undefined_functions
 from symrel.errors import SymrelError
-from symrel.expressions import name_of, substitute, transform
+from symrel.expressions import name_of, size, substitute, substitute_plainly, transform
 from symrel.printing import to_text
 
 _FACTS = ("positive", "nonnegative", "negative", "nonpositive", "nonzero", "integer", "real", "imaginary")
@@ -81,7 +81,8 @@ class Working:
             if name not in self.by_name:
                 try:
                     known = dict.fromkeys(facts[name], True)
-                    self.by_name[name] = sp.Dummy(symbol.name, **known) if symbol.is_Dummy else sp.Symbol(name, **known)
+                    own = sp.Dummy(symbol.name, **known) if symbol.is_Dummy else sp.Symbol(symbol.name, **known)
+                    self.by_name[name] = symbol if own.assumptions0 == symbol.assumptions0 else own
                 except sp.core.facts.InconsistentAssumptions:
                     kinds = " and ".join(sorted(facts[name] - {"real", "nonzero"}))
                     raise SymrelError(f"`{symbol}` cannot be {kinds} at once.") from None
@@ -124,7 +125,8 @@ class Working:
 def _renamed(
     expr: sp.Basic, symbols: Mapping[sp.Basic, sp.Basic], functions: Mapping[UndefinedFunction, UndefinedFunction]
 ) -> sp.Basic:
-    expr = substitute(expr, {old: new for old, new in symbols.items() if old != new})
+    changes = {old: new for old, new in symbols.items() if old != new}
+    expr = (substitute_plainly if changes and size(expr) > 20_000 else substitute)(expr, changes)
     if not functions:
         return expr
 

@@ -42,9 +42,9 @@ class ArrayRun:
                 self.known[op] = RULES[op.kind](self, op)
         return self.known[op]
 
-    def inside(self, binder: Op, rows: Array, variable: Bounded) -> ArrayRun:
+    def inside(self, binder: Op, rows: Array, *variables: Bounded) -> ArrayRun:
         """The scope of a binder, whose entry i belongs to this scope's entry rows[i]."""
-        run = ArrayRun([variable], len(rows), self.is_complex)
+        run = ArrayRun(variables, len(rows), self.is_complex)
         run.depth, run.parent, run.rows = binder.data[0], self, rows
         return run
 
@@ -262,7 +262,7 @@ def _root_sum(run: ArrayRun, op: Op) -> Bounded:
 
 RULES: dict[str, Callable[[ArrayRun, Op], Any]] = {
     "argument": lambda run, op: run.variables[op.data],
-    "bound": lambda run, op: run.variables[0],
+    "bound": lambda run, op: run.variables[op.data],
     "rational": _rational,
     "constant": _constant,
     "add": _add,

@@ -63,21 +63,21 @@ class BallRun:
     def ball(self, op: Op) -> acb:
         return acb(self(op))
 
-    def bodies(self, op: Op, count: int) -> Callable[[Value], list[Value]]:
-        """A binder's first `count` arguments, as a function of its variable."""
+    def bodies(self, op: Op, bodies: Sequence[Op]) -> Callable[..., list[Value]]:
+        """Some of a binder's arguments, as a function of its variables."""
         depth = op.data[0]
 
-        def at(value: Value) -> list[Value]:
+        def at(*values: Value) -> list[Value]:
             saved = self.frames.get(depth)
-            self.frames[depth] = {"variable": value}
-            results = [self(body) for body in op.args[:count]]
+            self.frames[depth] = {"variables": values}
+            results = [self(body) for body in bodies]
             self.frames[depth] = saved or {}
             return results
 
         return at
 
     def body(self, op: Op) -> Callable[[Value], acb]:
-        at = self.bodies(op, 1)
+        at = self.bodies(op, op.args[:1])
         return lambda value: acb(at(value)[0])
 
     def order(self, left: Value, right: Value) -> int:
@@ -201,7 +201,7 @@ def _sum(run: BallRun, op: Op) -> Value:
     if last is None:
         run.estimated = True
         return ball_series.series(run.body(op), first, run.bits)
-    term = run.bodies(op, 1)
+    term = run.bodies(op, op.args[:1])
     if last < first:  # SymPy's convention for a reversed range
         return -sum((term(fmpq(k))[0] for k in range(last + 1, first)), fmpq(0))
     return sum((term(fmpq(k))[0] for k in range(first, last + 1)), fmpq(0))
@@ -230,7 +230,7 @@ def _root_sum(run: BallRun, op: Op) -> Value:
 
 RULES: dict[str, Callable[[BallRun, Op], Value]] = {
     "argument": lambda run, op: run.arguments[op.data],
-    "bound": lambda run, op: run.frames[op.depth]["variable"],
+    "bound": lambda run, op: run.frames[op.depth]["variables"][op.data],
     "rational": lambda run, op: fmpq(*op.data),
     "constant": lambda run, op: _CONSTANTS[op.data]() if op.data in _CONSTANTS else NAN,
     "add": _add,

@@ -38,7 +38,9 @@ class Formula:
         self.root = Lowering.of_arguments(arguments)(expr)
         kinds = {op.kind for op in operations(self.root)}
         self.iterates = not kinds.isdisjoint(_ITERATED)
+        self.blows_up = any(op.kind in _ITERATED and not getattr(op.data[1], "shares_work", False) for op in operations(self.root))
         self.tolerance = QUADRATURE_TOLERANCE if kinds & {"integral", "method"} else CLOSED_FORM_TOLERANCE
+        self.tolerance = max([self.tolerance, *(getattr(op.data[1], "tolerance", 0) for op in operations(self.root) if op.kind == "method")])
         self.is_complex = any(node is sp.I for node in outermost(expr, (type(sp.I), sp.re, sp.im, sp.Abs)))
         counts = {name_of(s) for s in (*expr.free_symbols, *arguments) if s.is_integer}
         self._counts = [name_of(argument) in counts for argument in arguments]
@@ -68,7 +70,7 @@ class Formula:
         """The values at `length` points. Each column is a NumPy scalar or a flat array."""
         is_complex = self.is_complex or any(np.iscomplexobj(column) for column in columns)
         out = np.empty(length, complex if is_complex else float)
-        block = 256 if self.iterates else 8192
+        block = 256 if self.blows_up else 8192
         for start in range(0, length, block):
             part = [column[start : start + block] if column.ndim else column for column in columns]
             target = out[start : start + block]
@@ -95,10 +97,10 @@ class Formula:
         if any(value != value for value in point):
             return np.nan
         exact_point = [int(v) if count and v % 1 == 0 else v for count, v in zip(self._counts, point, strict=True)]
-        bits = 46 if self.iterates else 54
+        bits = 6 - int(math.log2(self.tolerance)) if self.iterates else 54
         found = Precise((), self.root).enclose_limit(exact_point, bits, _BELOW_EVERY_DOUBLE)
         where = ", ".join(f"{symbol} = {value}" for symbol, value in zip(self.arguments, point, strict=True))
-        if found.accurate_to(36) or found.below(_BELOW_EVERY_DOUBLE):
+        if found.accurate_to(-int(math.log2(self.tolerance))) or found.below(_BELOW_EVERY_DOUBLE):
             value = complex(found)
             if is_complex or abs(value.imag) <= self.tolerance * abs(value.real):
                 return value

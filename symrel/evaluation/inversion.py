@@ -9,10 +9,11 @@ from __future__ import annotations
 from collections.abc import Callable
 from math import comb
 
+import numpy as np
 import sympy as sp
 from flint import acb, arb, ctx
 
-from symrel.evaluation.array_functions import Bounded
+from symrel.evaluation.array_functions import Array, Bounded
 from symrel.evaluation.arrays import ArrayRun
 from symrel.evaluation.ball_functions import NAN
 from symrel.evaluation.ball_series import widened
@@ -21,6 +22,8 @@ from symrel.evaluation.precise import precision
 from symrel.evaluation.program import Lowering, Numerical, Op
 
 _MOST_TERMS = 1500
+_SHIFT = 7.5
+_EULER_WEIGHTS = [sum(comb(16, i) for i in range(j, 17)) / 2**16 for j in range(17)]
 
 
 class InverseLaplace(Numerical):
@@ -68,9 +71,61 @@ def _inverted(transform: Callable[[acb], acb], x: arb, bits: int) -> acb:
     return widened(value, 4 * error + aliasing)
 
 
+def _in_doubles(transform: Callable[[Array, Array], Bounded], rows: Array, x: Array, tilt: Array, terms: int) -> Bounded:
+    """The function times exp(tilt·u/x) is inverted at x, and at 3x, which is what aliases into it."""
+    k = np.arange(terms)
+    means = [np.append(np.ones(terms - 17 - cut), [*_EULER_WEIGHTS, *[0] * cut]) * (-1.0) ** k * np.where(k, 1, 0.5) for cut in (0, 5, terms // 3)]
+    results = []
+    for stretch in (1, 3):
+        values, errors = transform(rows, ((_SHIFT + 1j * np.pi * k) / stretch - tilt[:, None]) / x[:, None])
+        scale = np.exp(_SHIFT - tilt) / (stretch * x)
+        first, *others = (values.real @ weights * scale for weights in means)
+        noise = np.sqrt(((errors + 1e-16 * abs(values)) ** 2).sum(1)) * scale
+        results.append((first, noise + abs(first - others[0]) + abs(first - others[1]) * (terms > 100)))
+    (value, error), (alias, alias_error) = results
+    damping = np.exp(-2 * _SHIFT)
+    return value - damping * alias, error + damping * (alias_error + abs(alias) * np.minimum(1, damping * (1 + abs(alias / value))))
+
+
+def _decay(transform: Callable[[Array, Array], Bounded], rows: Array, x: Array) -> Array:
+    """How far left, in steps of 1/x, the transform stays positive and growing and brings the function nearer to 1."""
+    steps = np.arange(740.0) + 0.25
+    found, going = np.zeros(len(rows)), np.arange(len(rows))
+    for start in range(0, len(steps), 20):
+        chunk = steps[max(start - 1, 0) : start + 20]
+        values, errors = transform(rows[going], -chunk / x[going, None])
+        growth = np.diff(np.log(np.where(errors < 1e-6 * abs(values), values.real, np.nan)), axis=1)
+        good = np.cumprod((growth > 0) & (growth < 1), axis=1).sum(1)
+        found[going] += good
+        going = going[good == growth.shape[1]]
+        if not len(going):
+            break
+    return np.maximum(found - 2, 0)
+
+
 class _Euler:
+    tolerance = 1e-8
+
     def on_arrays(self, run: ArrayRun, op: Op) -> Bounded:
-        return run.unknown()  # the series cancels too much for doubles
+        x = run.full(op.args[1])[0].real
+        value, error = np.full(run.length, np.nan), np.full(run.length, np.inf)
+
+        def transform(rows: Array, s: Array) -> Bounded:
+            scope = run.inside(op, np.repeat(rows, s.shape[1]), (s.ravel(), np.float64(0)))
+            scope.is_complex = np.iscomplexobj(s)
+            values, errors = scope.full(op.args[0])
+            return values.reshape(s.shape), errors.reshape(s.shape)
+
+        rows, tilt = np.flatnonzero(x > 0), np.zeros(run.length)
+        for attempt, terms in enumerate((44, 44, 400)):
+            if len(rows) and attempt == 1:
+                tilt[rows] = _decay(transform, rows, x[rows])
+            if len(rows):
+                found, bound = _in_doubles(transform, rows, x[rows], tilt[rows], terms)
+                better = bound < error[rows]
+                value[rows[better]], error[rows[better]] = found[better], bound[better]
+                rows = rows[~(error[rows] < 1e-10 * abs(value[rows]))]
+        return value, error
 
     def on_balls(self, run: BallRun, op: Op) -> acb:
         x, run.estimated = run.ball(op.args[1]).real, True

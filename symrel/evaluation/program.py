@@ -34,6 +34,8 @@ class Numerical(sp.Expr):
     """An expression node that brings its own numerical method."""
 
     is_commutative = True
+    is_transparent = False  # whether calculus should be done inside it
+    is_finite_formula = False
 
     def lower(self, lowering: Lowering) -> Op:
         raise NotImplementedError
@@ -79,11 +81,13 @@ class Lowering:
         return self._ops[key]
 
     def binder(
-        self, kind: str, variable: sp.Symbol, bodies: Sequence[sp.Expr], outer: Sequence[sp.Expr], data: Any = None
+        self, kind: str, variable: sp.Symbol | Sequence[sp.Symbol], bodies: Sequence[sp.Expr], outer: Sequence[sp.Expr], data: Any = None
     ) -> Op:
         """An operation whose first arguments are evaluated at values of `variable` that it chooses itself."""
         depth = self.depth + 1
-        inner = Lowering({**self.variables, name_of(variable): Op("bound", scopes=1 << depth)}, depth, self)
+        own = [variable] if isinstance(variable, sp.Symbol) else variable
+        bound = {name_of(symbol): Op("bound", data=index, scopes=1 << depth) for index, symbol in enumerate(own)}
+        inner = Lowering({**self.variables, **bound}, depth, self)
         op = self.op(kind, [*map(inner, bodies), *map(self, outer)], (depth, data))
         op.scopes &= (1 << depth) - 1
         return op
@@ -145,7 +149,7 @@ class Lowering:
         if len(ends) != 2:
             raise SymrelError(f"an integral needs both limits to have a value: {str(expr):.80}")
         body = over(expr.func, expr.function, *inner) if inner else expr.function
-        breaks = list(_breaks(body, variable)) if isinstance(expr, sp.Integral) else []
+        breaks = list(linear_breaks(body, variable)) if isinstance(expr, sp.Integral) else []
         return self.binder(_BINDERS[type(expr)], variable, [body], [*ends, *breaks])
 
 
@@ -170,7 +174,7 @@ def switches(expr: sp.Basic) -> Iterator[sp.Expr]:
             yield from switches(arg)
 
 
-def _breaks(integrand: sp.Expr, variable: sp.Symbol) -> Iterator[sp.Expr]:
+def linear_breaks(integrand: sp.Expr, variable: sp.Symbol) -> Iterator[sp.Expr]:
     visible = integrand.free_symbols
     for switch in dict.fromkeys(switches(integrand)):
         if switch.has(variable) and switch.free_symbols <= visible and switch.is_polynomial(variable):

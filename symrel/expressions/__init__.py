@@ -2,7 +2,7 @@
 
 from symrel.expressions.names import arrival, by_name, canonical, fresh, impulse, n, name_of, t, without_dummies
 from symrel.expressions.numbers import exact, exact_number
-from symrel.expressions.trees import called, innermost, integral_of, outermost, over, rebuild, size, substitute, sum_of, transform
+from symrel.expressions.trees import called, innermost, integral_of, outermost, over, rebuild, size, substitute, substitute_plainly, sum_of, transform
 
 __all__ = [
     "arrival",
@@ -17,6 +17,7 @@ __all__ = [
     "integral_of",
     "over",
     "sum_of",
+    "substitute_plainly",
     "n",
     "name_of",
     "outermost",

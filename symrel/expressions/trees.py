@@ -1,5 +1,6 @@
 """Traversal and substitution that skip SymPy's slow automatic evaluation."""
 
+import operator
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 
@@ -16,6 +17,8 @@ def rebuild(node: sp.Basic, args: Sequence[sp.Basic]) -> sp.Basic:
         return sp.polylog(*args, evaluate=False)  # evaluating calls simplify
     if isinstance(node, sp.re | sp.im) and args[0].free_symbols:
         return node.func(*args, evaluate=False)
+    if isinstance(node, sp.RootSum):
+        return sp.RootSum(sp.Poly(args[0], args[2]), args[1], auto=False)
     if isinstance(node, sp.Integral | sp.Sum | sp.Product):
         return over(node.func, *args)
     return node.func(*args)
@@ -81,6 +84,31 @@ def substitute(expr: sp.Basic, mapping: Mapping[sp.Basic, sp.Basic]) -> sp.Basic
         return sp.Piecewise(*pairs) if pairs else sp.nan
 
     return visit(expr) if mapping else expr
+
+
+def substitute_plainly(expr: sp.Basic, mapping: Mapping[sp.Basic, sp.Basic]) -> sp.Basic:
+    """Replace symbols with no simplification of the arithmetic, which for thousands of terms is many times faster."""
+    done = dict(mapping)
+
+    def visit(node: sp.Basic) -> sp.Basic:
+        if node.args and node not in done:
+            if type(node) in (sp.Add, sp.Mul, sp.Pow, sp.exp, sp.log) and node.is_commutative:
+                args = [visit(arg) for arg in node.args]
+                done[node] = node if all(map(operator.is_, args, node.args)) else plain(type(node), args)
+            else:
+                done[node] = substitute(node, mapping)
+        return done.get(node, node)
+
+    return visit(expr) if mapping else expr
+
+
+def plain(kind: type, args: Sequence[sp.Basic]) -> sp.Expr:
+    """A sum, product, power or function of numbers, exactly as given."""
+    if kind not in (sp.Add, sp.Mul, sp.Pow):
+        return kind(*args, evaluate=False)
+    node = sp.Expr.__new__(kind, *args)
+    node.is_commutative = True
+    return node
 
 
 def called(function: sp.Lambda, *args: sp.Basic) -> sp.Basic:

@@ -9,6 +9,8 @@ from symrel.models.lifetime import Lifetime
 from symrel.models.observables import Accumulated, Marginal
 from symrel.models.shot_noise import ShotNoise
 from symrel.models.systems import KOutOfN, Network, Parallel, Series
+from symrel.models.diffusions import CIR, Diffusion, OrnsteinUhlenbeck, Wiener
+from symrel.models.markov import MarkovModulated
 from symrel.models.user_laws import FromLaplace, FromSurvival
 from symrel.models.verbs import characteristic_functional, derive, laplace_functional
 
@@ -28,6 +30,11 @@ __all__ = [
     "Network",
     "Parallel",
     "Series",
+    "CIR",
+    "Diffusion",
+    "OrnsteinUhlenbeck",
+    "Wiener",
+    "MarkovModulated",
     "Levy",
     "LevyProcess",
     "Lifetime",

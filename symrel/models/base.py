@@ -167,6 +167,10 @@ class Model(sp.Basic):
             if isinstance(value, dict):
                 pairs = ", ".join(f"{show(key)}: {show(item)}" for key, item in value.items())
                 return rf"\{{{pairs}\}}" if is_latex else f"{{{pairs}}}"
+            if not isinstance(value, sp.Basic) and hasattr(value, "shape"):
+                return rf"\text{{array of shape {value.shape}}}" if is_latex else f"<array of shape {value.shape}>"
+            if isinstance(value, sp.MatrixBase) and not is_latex:
+                return show(value.tolist()[0] if value.rows == 1 else value.tolist())
             if isinstance(value, Model):
                 return value.label(printer) if value.identity in getattr(printer, "names", ()) else value.call(printer)
             return str(printer._print(value))

@@ -7,7 +7,9 @@ from typing import Any
 
 import sympy as sp
 
+from symrel.algebra.matrices import solved
 from symrel.errors import SymrelError
+from symrel.evaluation.matrix_functions import MatrixExponential, MatrixFunction, MatrixPower
 
 MOST_EXPONENT = 100_000
 MOST_BITS = 13_000  # Python refuses to print an integer of more than 4300 digits
@@ -28,13 +30,15 @@ _ALIASES |= {prefix + f: "a" + f for f in "sin cos tan cot sinh cosh tanh coth".
 
 
 def scalar(value: Any, role: str = "this") -> sp.Expr:
+    if isinstance(value, sp.MatrixBase) and value.shape == (1, 1):
+        return value[0]
     if not isinstance(value, sp.Expr) or isinstance(value, sp.MatrixExpr):
         raise SymrelError(f"{role} must be a number or an expression, not {kind_of(value)}.")
     return value
 
 
 def operand(value: Any) -> sp.Expr:
-    return value if isinstance(value, sp.MatrixExpr) else scalar(value, "an operand")
+    return value if isinstance(value, sp.MatrixExpr) and value.shape != (1, 1) else scalar(value, "an operand")
 
 
 def kind_of(value: Any) -> str:
@@ -47,7 +51,9 @@ def kind_of(value: Any) -> str:
 
 
 def bounded(value: Any) -> Any:
-    """The value, unless it is undefined or its numbers have outgrown the limit."""
+    """The value, unless it is undefined or its numbers have outgrown the limit. A 1 by 1 matrix is its entry."""
+    if isinstance(value, sp.MatrixBase) and value.shape == (1, 1):
+        value = value[0]
     if isinstance(value, sp.Expr):
         if value.has(sp.zoo, sp.nan):
             raise SymrelError("this divides by zero, or is otherwise undefined.")
@@ -76,12 +82,23 @@ def power(base: Any, exponent: Any) -> sp.Expr:
 
 
 def _matrix_power(base: sp.MatrixExpr, exponent: sp.Expr) -> sp.Expr:
-    if not exponent.is_Integer or abs(exponent) > 64:
-        raise SymrelError("a matrix can be raised only to a whole number from -64 to 64.")
-    return base**exponent
+    if not base.is_square or (exponent.is_number and not (exponent.is_Integer and exponent >= -64)):
+        raise SymrelError("only a square matrix has powers, and those are whole numbers from -64 up.")
+    if exponent.is_Integer and exponent <= 8:
+        return base**exponent if exponent >= 0 else solved(base, sp.eye(base.rows)) ** -exponent
+    return _entries(MatrixPower, base, exponent)
+
+
+def _entries(kind: type[MatrixFunction], square: sp.MatrixBase, x: sp.Expr) -> sp.ImmutableMatrix:
+    if not square.is_square or square.rows > 16:
+        raise SymrelError("this needs a square matrix, of order 16 at most.")
+    unit = sp.eye(square.rows)
+    return sp.ImmutableMatrix(square.rows, square.rows, lambda i, j: kind(unit.row(i), square, unit.col(j), x))
 
 
 def exponential(x: Any) -> sp.Expr:
+    if isinstance(x, sp.MatrixBase):
+        return _entries(MatrixExponential, x, sp.S.One)
     for term in sp.Add.make_args(scalar(x, "an exponent")):
         for logarithm in term.atoms(sp.log):
             power(logarithm.args[0], term.as_coeff_Mul()[0])  # SymPy turns exp(n·log 2) into 2ⁿ
@@ -128,6 +145,8 @@ def _hyper(upper: Any, lower: Any, z: Any) -> sp.Expr:
 
 
 def matrix(rows: Any) -> sp.ImmutableMatrix:
+    if isinstance(rows, sp.Expr) and not isinstance(rows, sp.MatrixExpr):
+        return sp.ImmutableMatrix([[rows]])
     if isinstance(rows, sp.MatrixBase):
         return rows
     if not isinstance(rows, list | tuple) or not rows:
@@ -174,6 +193,7 @@ FUNCTIONS: dict[str, Callable[..., Any]] = {
     "Or": lambda *parts: sp.Or(*map(condition, parts)),
     "Matrix": matrix,
     "kron": kron,
+    "expm": lambda rows: exponential(matrix(rows)),
     "eye": _of_size(sp.eye),
     "ones": _of_size(sp.ones),
 }

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Callable, Iterable
+from contextlib import ExitStack
 from typing import Any
 
 import sympy as sp
@@ -11,7 +12,8 @@ from lark import Token, Tree
 
 from symrel.expressions import over
 from symrel.errors import SymrelError, suggestion
-from symrel.expressions import canonical
+from symrel.evaluation.ode import ODESolution
+from symrel.expressions import canonical, substitute
 from symrel.parsing import builtins
 from symrel.parsing.builtins import bounded, condition, operand, scalar
 from symrel.parsing.source import Source
@@ -217,6 +219,8 @@ class _Reader:
     def index(self, owner: Tree, *items: Tree) -> list[Any]:
         *before, last = self.factors(owner)
         keys = [self.value(item) for item in items]
+        if isinstance(last, sp.Expr) and not isinstance(last, sp.MatrixExpr) and keys in ([0], [0, 0]):
+            return [*before, last]  # the entry of what was a 1 by 1 matrix
         if isinstance(last, dict):
             key = keys[0] if len(keys) == 1 else tuple(keys)
             if key not in last:
@@ -268,6 +272,20 @@ class _Reader:
             raise SymrelError('the side of a limit is "+", "-" or "+-".')
         return entrywise(f, lambda entry: sp.Limit(entry, x, point, side) if kind == "Limit" else sp.Subs(entry, x, point))
 
+    def system(self, kind: str, *parts: Tree) -> sp.Expr:
+        shapes = [len(part.children) if part.data == "tuple" else 0 for part in parts[1:]]
+        if len(parts) < 3 or shapes != [2] + [3] * (len(parts) - 2):
+            raise SymrelError("write ODESolution(output, (s, end), (y, rate, start), ...), with a triple for each unknown.")
+        variables = [sp.Symbol(self.variable_name(part.children[0])) for part in parts[1:]]
+        end, *starts = (scalar(self.value(part.children[-1])) for part in parts[1:])
+        with ExitStack() as stack:
+            for variable in variables:
+                stack.enter_context(self.vocabulary.binding(variable))
+            bodies = sp.Tuple(*(scalar(self.value(node)) for node in (parts[0], *(part.children[1] for part in parts[2:]))))
+        own = [sp.Dummy(variable.name) for variable in variables]
+        bodies = substitute(bodies, dict(zip(variables, own, strict=True)))
+        return ODESolution(sp.Lambda(tuple(own), bodies[0]), sp.Lambda(tuple(own), bodies[1:]), starts, end)
+
 
 _PARAMETER = r"(var)?(alpha|beta|gamma|delta|epsilon|eta|theta|kappa|lambda|sigma|tau|phi|chi|psi|rho|omega|rate|scale)\w*|.*_.*"
 
@@ -287,4 +305,5 @@ BINDERS: dict[str, Callable[..., sp.Expr]] = {
     "Derivative": _Reader.derivative,
     "Limit": _Reader.at_point,
     "Subs": _Reader.at_point,
+    "ODESolution": _Reader.system,
 }

@@ -16,9 +16,9 @@ from symrel.models.process import Process, polynomial_terms
 from symrel.models.shock_count import ShockCount
 from symrel.simulation.functions import Array, Cumulative, numeric, per_path
 from symrel.simulation.laws import draw
-from symrel.simulation.shocks import DriverSampler, Marked, in_blocks
+from symrel.simulation.shocks import Marked, in_blocks
 from symrel.simulation.streams import Shocks
-from symrel.simulation.world import World, enter, frozen_parts
+from symrel.simulation.world import World, enter, frozen_parts, take_stepped
 
 _PILOT_PATHS = 32
 
@@ -80,11 +80,9 @@ def _(law: Observable, size: int, rng: Generator) -> Array:
     world, horizon, totals = World(size, rng), float(law.t), np.zeros(size)
     accumulated = isinstance(law, models.Accumulated)
     fixed, random = frozen_parts(law.rate, world)
+    gauge = world.paths().gauge(stepped) if (stepped := take_stepped(random)) else None
     for source, hazard in random.items():
         sampler = world.sampler(source)
-        if not isinstance(sampler, DriverSampler):
-            sampler.observe(hazard, totals, accumulated, horizon)
-            continue
         for (noise, _), weight in polynomial_terms(hazard, degree=1).items():
             fixed += weight * noise.profile.fading_start()
             sampler.noises.setdefault(noise, []).append(_Tally(noise, weight, totals, horizon, accumulated, world).add)
@@ -94,6 +92,8 @@ def _(law: Observable, size: int, rng: Generator) -> Array:
         totals += factor * numeric(integral_of(substitute(shape, {CLOCK: u}), (u, 0, CLOCK)) if accumulated else shape)(horizon)
     with np.errstate(all="ignore"):
         world.run(lambda paths: np.full(len(paths), np.inf), first=horizon, until=max(horizon, 1e-300))
+    if gauge is not None:
+        totals += gauge.totals if accumulated else gauge.f(horizon, *world.paths().values(gauge, np.arange(size)))
     return totals
 
 

@@ -40,6 +40,7 @@ def simulate(
     if until is not None and not (isinstance(until, numbers.Real) and until > 0):
         raise SymrelError(f"`until` must be a positive time, not {until!r:.40}.")
     concrete = with_values(model, given_values(model, params, values), every=True)
+    concrete.warn()
     total, last = int(np.prod(shape)), np.inf if until is None else float(until)
     sizes = [min(BLOCK, total - start) for start in range(0, total, BLOCK)]
     seeds = np.random.SeedSequence(generator(rng).integers(2**63, size=4).tolist()).spawn(len(sizes))

@@ -17,9 +17,11 @@ from numpy.random import Generator
 
 from symrel import models
 from symrel.errors import SymrelError
+from symrel.models.lifetime import can_be_negative
 from symrel.models.process import Process, parts_of, shared_in
 from symrel.simulation.functions import END_OF_TIME, FIRST_TIME, Array, Cumulative, per_path
 from symrel.simulation.laws import draw
+from symrel.simulation.paths import Paths, stepper_of
 
 Outcome = Callable[[Array], Array]  # for some paths, the time of death so far as it is known; else infinity
 
@@ -60,6 +62,9 @@ class World:
             self.draw_frailties(source)
             self.samplers[source] = sampler_for(source, self)
         return self.samplers[source]
+
+    def paths(self) -> Paths:
+        return self.samplers.setdefault(Paths, Paths(self.size, self.rng, self.frailties))
 
     def run(self, outcome: Outcome, first: float = FIRST_TIME, until: float = np.inf) -> Array:
         """Advance until every path has its outcome. Windows double in length."""
@@ -115,6 +120,11 @@ def frozen_parts(hazard: sp.Expr, world: World) -> tuple[sp.Expr, dict[Process, 
     return parts.fixed.xreplace(shown), {source.xreplace(shown): part.xreplace(shown) for source, part in parts.random.items()}
 
 
+def take_stepped(random: dict[Process, sp.Expr]) -> sp.Expr:
+    """Remove the parts whose processes are stepped on a grid, and give their sum."""
+    return sp.Add(*(random.pop(source) for source in list(random) if stepper_of.dispatch(type(source)) is not stepper_of.dispatch(object)))
+
+
 def add_fixed_hazard(hazard: sp.Expr, deaths: Array, world: World) -> None:
     plain, scaled = hazard.as_independent(Process, as_Add=True)
     for term in (plain, *sp.Add.make_args(scaled)):
@@ -126,6 +136,12 @@ def add_fixed_hazard(hazard: sp.Expr, deaths: Array, world: World) -> None:
 def _(part: models.Lifetime, world: World) -> Outcome:
     deaths = np.full(world.size, np.inf)
     fixed, random = frozen_parts(part.rate, world)
+    if stepped := take_stepped(random):
+        # A term that can be negative is no competing risk by itself, so it keeps the fixed term with it.
+        if can_be_negative(stepped) or stepped.has(models.MarkovModulated):
+            stepped, fixed = stepped + fixed, sp.S.Zero
+        gauge = world.paths().gauge(stepped)
+        gauge.thresholds, gauge.deaths = world.rng.exponential(size=world.size), deaths
     add_fixed_hazard(fixed, deaths, world)
     for source, hazard in random.items():
         world.sampler(source).expose(hazard, deaths)

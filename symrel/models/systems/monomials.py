@@ -17,7 +17,7 @@ from symrel.algebra.ratio import TooLarge
 from symrel.engine import Rewrite, resolved, rule
 from symrel.errors import SymrelError
 from symrel.evaluation.shared import with_names
-from symrel.expressions import fresh, substitute, sum_of
+from symrel.expressions import fresh, substitute, substitute_plainly, sum_of
 from symrel.models import quantities as q
 from symrel.models.base import Identity
 from symrel.models.distribution import Distribution
@@ -240,7 +240,7 @@ def _by_templates(terms: list[Term], definitions: Definitions, x: sp.Expr, domai
                 with refusing("64 different kinds of summed hazard"):
                     raise TooLarge
         names, formula = templates[shape]
-        functional = substitute(formula, {name: sp.Add(*parts) for name, parts in zip(names, weights.values(), strict=True)})
+        functional = (substitute if len(terms) < 300 else substitute_plainly)(formula, {name: sp.Add(*parts) for name, parts in zip(names, weights.values(), strict=True)})
         summands.append(term.weight * all_survive(term.vector, x, functional))
     total = sp.Add(*summands)
     return _templated(with_names(total, definitions) if definitions else total, equations)

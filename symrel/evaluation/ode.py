@@ -1,0 +1,131 @@
+"""A number that is defined by a system of differential equations."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+import sympy as sp
+from flint import acb, arb
+
+from symrel.evaluation import ode_solvers
+from symrel.evaluation.array_functions import Array, Bounded
+from symrel.evaluation.arrays import ArrayRun
+from symrel.evaluation.ball_functions import NAN
+from symrel.evaluation.balls import BallRun
+from symrel.evaluation.program import Lowering, Numerical, Op, linear_breaks
+from symrel.expressions import called
+
+
+class ODESolution(Numerical):
+    """ODESolution(output, rates, starts, end): output(s, y₁, …) at s = end, where yᵢ′ = ratesᵢ(s, y₁, …) and y(0) = starts.
+
+    `output` and `rates` are Lambdas of the same variables, the second giving a tuple.
+    """
+
+    def __new__(cls, output: sp.Lambda, rates: sp.Lambda, starts: Sequence[sp.Expr], end: sp.Expr) -> Any:
+        if end == 0:
+            return called(output, sp.S.Zero, *starts)
+        return sp.Expr.__new__(cls, output, rates, sp.Tuple(*starts), sp.S(end))
+
+    def lower(self, lowering: Lowering) -> Op:
+        output, rates, starts, end = self.args
+        variables = rates.variables
+        breaks = list(dict.fromkeys(b for rate in rates.expr for b in linear_breaks(rate, variables[0]) if not b.has(*variables)))
+        bodies = [called(output, *variables), *rates.expr]
+        return lowering.binder("method", variables, bodies, [end, *starts, *breaks], _Solver(len(starts)))
+
+    def _eval_derivative(self, x: sp.Symbol) -> sp.Expr | None:
+        """A parameter's own derivatives join the system."""
+        output, rates, starts, end = self.args
+        s, *states = variables = rates.variables
+        value = called(output, *variables)
+        total = sp.S.Zero
+        if end.has(x):
+            slope = value.diff(s) + sum(value.diff(y) * rate for y, rate in zip(states, rates.expr, strict=True))
+            total += ODESolution(sp.Lambda(variables, slope), rates, starts, end) * end.diff(x)
+        if x in output.free_symbols | rates.free_symbols | starts.free_symbols:
+            slopes = [sp.Dummy(f"d{y.name}") for y in states]
+
+            def varied(f: sp.Expr) -> sp.Expr:
+                return f.diff(x) + sum(f.diff(y) * dy for y, dy in zip(states, slopes, strict=True))
+
+            wider = (*variables, *slopes)
+            system = sp.Lambda(wider, sp.Tuple(*rates.expr, *map(varied, rates.expr)))
+            total += ODESolution(sp.Lambda(wider, varied(value)), system, [*starts, *(y.diff(x) for y in starts)], end)
+        return total
+
+    def _parts(self, printer: Any) -> tuple[str, str, str, list[tuple[str, str, str]]]:
+        output, rates, starts, end = self.args
+        s, *states = rates.variables
+        rows = [tuple(map(printer._print, row)) for row in zip(states, rates.expr, starts, strict=True)]
+        return printer._print(called(output, *rates.variables)), printer._print(s), printer._print(end), rows  # type: ignore[return-value]
+
+    def _sympystr(self, printer: Any) -> str:
+        output, s, end, rows = self._parts(printer)
+        return f"ODESolution({output}, ({s}, {end}), {', '.join('({}, {}, {})'.format(*row) for row in rows)})"
+
+    def _latex(self, printer: Any) -> str:
+        output, s, end, rows = self._parts(printer)
+        system = r" \\ ".join(rf"\frac{{\mathrm{{d}}{y}}}{{\mathrm{{d}}{s}}} = {rate}, & {y}(0) = {start}" for y, rate, start in rows)
+        return rf"\left[{output} \;\middle|\; \begin{{array}}{{ll}} {system} \end{{array}}\right]_{{{s}={end}}}"
+
+
+class _Solver:
+    shares_work = True
+
+    def __init__(self, count: int) -> None:
+        self.count = count
+
+    def _arguments(self, op: Op) -> tuple[Op, Sequence[Op], Op, Sequence[Op], Sequence[Op]]:
+        n = self.count
+        return op.args[0], op.args[1 : n + 1], op.args[n + 1], op.args[n + 2 : 2 * n + 2], op.args[2 * n + 2 :]
+
+    def on_arrays(self, run: ArrayRun, op: Op) -> Bounded:
+        output, rates, end, starts, breaks = self._arguments(op)
+        ends, zero = run.full(end)[0].real, np.float64(0)
+
+        def system(rows: Array) -> Callable[[Array, Array], Bounded]:
+            def f(s: Array, y: Array) -> Bounded:
+                scope = run.inside(op, np.resize(rows, len(s)), (s, zero), *((state, zero) for state in y))
+                values, errors = zip(*map(scope.full, rates), strict=True)
+                return np.array(values), np.array(errors)
+
+            return f
+
+        # One solution serves every point, unless the system itself differs between them.
+        is_shared = not _uses_arrays(run, [*rates, *starts, *breaks])
+        states = np.full((self.count, run.length), np.nan, complex if run.is_complex else float)
+        errors, usable = np.zeros(states.shape), np.flatnonzero((ends >= 0) & (ends < np.inf))
+        for rows in ([usable] if is_shared else usable[:, None]) if len(usable) else ():
+            first = [np.array([run.full(arg)[0][rows[0]] for arg in args], states.dtype) for args in (starts, breaks)]
+            states[:, rows], errors[:, rows] = ode_solvers.by_collocation(system(rows[:1]), first[0], ends[rows], first[1].real)
+        return run.inside(op, np.arange(run.length), (ends, zero), *zip(states, errors, strict=True))(output)
+
+    def on_balls(self, run: BallRun, op: Op) -> acb:
+        _, _, end, starts, breaks = self._arguments(op)
+        last, run.estimated, guessed = run.ball(end).real, True, run.guessed
+        if not (last >= 0 and last.is_finite()):
+            return NAN
+        rates, y = run.bodies(op, op.args[1 : self.count + 1]), [run.ball(start) for start in starts]
+        inside = sorted((b.mid() for arg in breaks if 0 < (b := run.ball(arg).real) < last), key=float)
+        for left, right in pairwise([arb(0), *inside, last.mid()]):
+            y = ode_solvers.by_extrapolation(lambda s, y: [*map(acb, rates(acb(s), *y))], y, left, right, run.bits)
+        run.guessed = guessed
+        return acb(run.bodies(op, op.args[:1])(run(end), *y)[0])
+
+
+def _uses_arrays(run: ArrayRun, bodies: Sequence[Op]) -> bool:
+    """Whether anything from outside the system differs between the points."""
+    stack, seen = list(bodies), set()
+    while stack:
+        op = stack.pop()
+        if op.depth <= run.depth:
+            if np.ndim(value := run(op)[0]) and np.any(value != value[0]):
+                return True
+        elif op not in seen:
+            seen.add(op)
+            stack.extend(op.args)
+    return False

@@ -1,0 +1,153 @@
+"""A diffusion with any drift, by a change of measure to Wiener paths."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import Any, Self
+
+import sympy as sp
+
+from symrel.algebra.domain import Domain
+from symrel.algebra.field import factored, polynomial_in
+from symrel.algebra.sampling import undefined_functions
+from symrel.algebra.zero import vanishes
+from symrel.engine import Derivation, Rewrite, rule
+from symrel.errors import SymrelError
+from symrel.evaluation.program import Lowering, Numerical, Op
+from symrel.expressions import called, fresh, integral_of, name_of, substitute, t
+from symrel.models import quantities as q
+from symrel.models.base import Demand, Parameter, describe
+from symrel.models.diffusions.affine import CITE, Diffusing, TransitionDensity, Wiener
+from symrel.models.functionals import Functional, over_time
+from symrel.models.parameters import CLOCK, POSITIVE, REAL, Number, bound, constant, expression
+from symrel.models.process import Process, polynomial_terms
+from symrel.models.queries import TIME, derivation
+
+_X = sp.Dummy("x", real=True)
+
+
+class Drift(Parameter):
+    def read(self, value: Any, what: str) -> sp.Basic:
+        drift, x = value
+        if not isinstance(x, sp.Symbol):
+            raise SymrelError(f"Diffusion: `x` must be the symbol that the drift is a function of, not {describe(x)}.")
+        drift = constant(drift(x) if isinstance(drift, sp.FunctionClass | sp.Lambda) else drift, what)
+        return sp.Lambda(_X, substitute(drift, {own: _X for own in drift.free_symbols if name_of(own) == name_of(x)}))
+
+    def shown(self, stored: sp.Basic) -> Any:
+        return called(stored, sp.Symbol("x", real=True))
+
+    def demands(self, stored: sp.Basic, what: str) -> Iterator[Demand]:
+        return iter(())
+
+
+class Diffusion(Diffusing):
+    """dX = drift(X)dt + sigma·dW, with `drift` an expression in the symbol `x`."""
+
+    offers = ("path_weight",)
+    drift = Drift()
+    sigma = Number(POSITIVE, default=1)
+    start = Number(REAL, default=0)
+
+    def __new__(cls, drift: Any, x: sp.Symbol, sigma: Any = 1, start: Any = 0) -> Self:
+        if isinstance(start, str):
+            raise SymrelError("Diffusion: `start` must be a number. `OrnsteinUhlenbeck` and `CIR` can start stationary.")
+        return cls.stated((drift, x), sigma, start)
+
+    def arguments(self) -> list[tuple[str, Any]]:
+        first, *rest = super().arguments()
+        return [first, ("", sp.Symbol("x")), *rest]
+
+    def roles(self) -> dict[str, str]:
+        return {name_of(function): "real" for function in undefined_functions(self.args[2])}
+
+    @property
+    def wiener(self) -> Wiener:
+        return sp.Basic.__new__(Wiener, self.identity.copy("wiener"), CLOCK, self.sigma, sp.S.Zero, self.start)
+
+    def _drift_at(self, x: sp.Expr) -> sp.Expr:
+        return called(self.args[2], x)
+
+    def _potential(self) -> sp.Expr:
+        drift = self._drift_at(_X)
+        return drift.diff(_X) / 2 + drift**2 / (2 * self.sigma**2)
+
+    def _climb(self, start: sp.Expr, end: sp.Expr) -> sp.Expr:
+        y = fresh("y", self, start, end, real=True)
+        return integral_of(self._drift_at(y), (y, start, end)) / self.sigma**2
+
+    def path_weight(self, path: Any, t: Any) -> sp.Expr:
+        """The likelihood of a path up to t, against that under the Wiener process. `path` is an expression in `t`."""
+        return self.derivation_of("path_weight", path, t).result  # type: ignore[union-attr]
+
+    def derivation_of(self, quantity: str, path: Any = None, time: Any = t) -> Derivation | None:
+        if quantity != "path_weight":
+            return None
+        args = bound(sp.Function("y") if path is None else path, [t], "the path"), expression(time, "the time")
+        return derivation(PathWeight, self, args, tuple(TIME.conditions(args[1], "the time")), quantity)
+
+    def _weighted(self, part: sp.Expr, horizon: sp.Expr, end: sp.Expr, domain: Domain) -> sp.Expr:
+        """The density of reaching `end`, times the mean of exp(−∫part) over the paths that do."""
+        weights = {power: weight for (_, power), weight in polynomial_terms(part, 2).items()} if part != 0 else {}
+        potential, wiener = self._potential(), self.wiener
+        quadratic = _as_quadratic(potential, domain)
+        hazard = sum(weight * wiener**power for power, weight in weights.items())
+        hazard += substitute(potential if quadratic is None else quadratic, {_X: wiener})
+        pinned = Functional(hazard, horizon, sp.Tuple(wiener.timeless, end))
+        pinned = pinned if quadratic is not None else OverWienerPaths(sp.Lambda(CLOCK, hazard), horizon, end)
+        return sp.exp(self._climb(self.start, end)) * TransitionDensity(wiener.timeless, end, horizon) * pinned
+
+    @rule("Change of measure", cite=CITE)
+    def _transition_density(self, x: sp.Expr, time: sp.Expr, domain: Domain) -> sp.Expr:
+        """A mean over the diffusion's paths is one over Wiener paths, each with the weight that Girsanov and Itô give it."""
+        return self._weighted(sp.S.Zero, time, x, domain)
+
+    @rule("Change of measure", cite=CITE)
+    def _functional(self, part: sp.Expr, horizon: sp.Expr, given: dict[Process, sp.Expr], domain: Domain) -> sp.Expr:
+        """A mean over the diffusion's paths is one over Wiener paths, each with the weight that Girsanov and Itô give it."""
+        if horizon == 0:
+            return sp.S.One
+        for end in given.values():
+            return self._weighted(part, horizon, end, domain) / self._weighted(sp.S.Zero, horizon, end, domain)
+        end = fresh("x", part, horizon, real=True)
+        return integral_of(self._weighted(part, horizon, end, domain), (end, -sp.oo, sp.oo))
+
+    @rule("Expectation")
+    def _marginal(self, part: sp.Expr, horizon: sp.Expr, domain: Domain) -> sp.Expr:
+        """The mean of a function of X(t) is its integral against the transition density."""
+        x = fresh("x", part, horizon, real=True)
+        value = substitute(substitute(part, {self.at(CLOCK): x}), {CLOCK: horizon})
+        return integral_of(sp.exp(-value) * TransitionDensity(self, x, horizon), (x, -sp.oo, sp.oo))
+
+
+def _as_quadratic(potential: sp.Expr, domain: Domain) -> sp.Expr | None:
+    """The potential as a polynomial of degree two or less, if it is one, however it is written."""
+    coefficients = polynomial_in(potential, _X)
+    if coefficients is None and not undefined_functions(potential) and vanishes(potential.diff(_X, 3), domain):
+        coefficients = [factored(substitute(potential.diff(_X, k), {_X: sp.S.Zero}) / sp.factorial(k)) for k in range(3)]
+    return None if coefficients is None or len(coefficients) > 3 else sum(c * _X**k for k, c in enumerate(coefficients))
+
+
+class PathWeight(q.Quantity):
+    notation = ("weight[{0}]({2})", r"\frac{{\mathrm{{d}}\mathrm{{P}}_{{{0}}}}}{{\mathrm{{d}}\mathrm{{P}}_{{W}}}}({2})")
+
+    @rule("Girsanov's theorem, with Itô's formula", cite=CITE)
+    def rewritten(self, domain: Domain) -> sp.Expr:
+        """The weight is exp(∫b dX/σ² − ∫b² ds/2σ²), and the stochastic integral is ∫b dx less half of σ²∫b′ ds."""
+        process, path, horizon = self.args
+        climb = process._climb(called(path, sp.S.Zero), called(path, horizon))
+        return sp.exp(climb - over_time(substitute(process._potential(), {_X: path.expr}), horizon))
+
+
+class OverWienerPaths(Numerical):
+    """E exp(−∫hazard) over Wiener paths with a given end, for a hazard that is not quadratic."""
+
+    def lower(self, lowering: Lowering) -> Op:
+        raise SymrelError("this mean over Wiener paths has no closed form, since the drift is not linear. `simulate` can estimate it.")
+
+    def _sympystr(self, printer: Any) -> str:
+        hazard, horizon, end = self.args
+        (wiener,) = hazard.atoms(Wiener)
+        return str(printer._print(Functional(hazard, horizon, sp.Tuple(wiener.timeless, end))))
+
+    _latex = _sympystr

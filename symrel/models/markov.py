@@ -1,0 +1,84 @@
+"""An environment that jumps between levels."""
+
+from __future__ import annotations
+
+from typing import Any, Self
+
+import numpy as np
+import sympy as sp
+
+from symrel.algebra.domain import Domain
+from symrel.engine import rule
+from symrel.errors import SymrelError
+from symrel.evaluation.chains import Chain, dense
+from symrel.evaluation.formula import Formula
+from symrel.evaluation.matrix_functions import ChainHazard, MatrixExponential, Numbers
+from symrel.evaluation.ode import ODESolution
+from symrel.expressions import exact, substitute
+from symrel.models.base import describe
+from symrel.models.matrices import MOST_EXACT_ORDER, Square, Vector, as_array, require_same_order
+from symrel.models.parameters import CLOCK
+from symrel.models.process import Process, shown
+
+
+class MarkovModulated(Process):
+    """X(t) is the level of the state that a Markov chain is in. A hazard may be any function of it."""
+
+    generator = Square(row_total=0, leaks=False)
+    levels = Vector(signed=True)
+    initial = Vector(total="1")
+
+    def __new__(cls, generator: Any, levels: Any, initial: Any) -> Self:
+        return cls.stated(generator, levels, initial)
+
+    def check(self) -> None:
+        require_same_order("MarkovModulated", generator=self.args[2], levels=self.args[3], initial=self.args[4])
+        super().check()
+
+    def extremes(self) -> tuple[sp.Expr, ...]:
+        if isinstance(self.args[3], Numbers):
+            return exact(self.levels.min()), exact(self.levels.max())
+        return tuple(self.levels)
+
+    def _by_state(self, part: sp.Expr) -> list[sp.Expr]:
+        if isinstance(self.args[2], Numbers):
+            raise SymrelError(f"above order {MOST_EXACT_ORDER}, a Markov chain gives lifetimes only, under a numeric hazard that is constant in time.")
+        return [substitute(part, {self.at(CLOCK): level}) for level in self.levels]
+
+    def _large(self, part: sp.Expr, horizon: sp.Expr) -> sp.Expr | None:
+        x = sp.Dummy()
+        hazard = substitute(part, {self.at(CLOCK): x})
+        if not isinstance(self.args[2], Numbers) or hazard.free_symbols != {x}:
+            return None
+        rates = Formula([x], hazard)(as_array(self.args[3], flat=True))
+        if rates.dtype.kind == "c" or rates.min() < 0:
+            raise SymrelError(f"the hazard {shown(part)} must be zero or more in every state.")
+        chain = Chain(as_array(self.args[4], flat=True), dense(self.generator) - np.diag(rates), rates)
+        return sp.exp(-ChainHazard(Numbers(chain, len(rates)), horizon, 0))
+
+    def _mass(self, hazards: list[sp.Expr], horizon: sp.Expr, column: sp.Matrix) -> sp.Expr:
+        matrix = self.generator - sp.diag(*hazards)
+        if not matrix.has(CLOCK):
+            return MatrixExponential(self.initial, matrix, column, horizon)
+        masses = sp.Matrix([[sp.Dummy(f"p_{i + 1}") for i in range(len(hazards))]])
+        variables = (CLOCK, *masses)
+        return ODESolution(sp.Lambda(variables, (masses * column)[0]), sp.Lambda(variables, sp.Tuple(*masses * matrix)), self.initial, horizon)
+
+    @rule("Feynman–Kac for a chain")
+    def _functional(self, part: sp.Expr, horizon: sp.Expr, given: dict[Process, sp.Expr], domain: Domain) -> sp.Expr:
+        """The mass that survives in each state moves by the generator, and is lost at that state's hazard."""
+        if not given and (large := self._large(part, horizon)) is not None:
+            return large
+        hazards = self._by_state(part)
+        for end in given.values():
+            column = sp.Matrix([int(level == end) for level in self.levels])
+            if not any(column):
+                raise SymrelError(f"`given` must be one of the chain's levels, not {describe(end)}.")
+            return self._mass(hazards, horizon, column) / self._mass([sp.S.Zero] * len(hazards), horizon, column)
+        return self._mass(hazards, horizon, sp.ones(len(hazards), 1))
+
+    @rule("Law of a chain")
+    def _marginal(self, part: sp.Expr, horizon: sp.Expr, domain: Domain) -> sp.Expr:
+        """The chances of the states are a matrix exponential of the generator."""
+        values = [sp.exp(-substitute(hazard, {CLOCK: horizon})) for hazard in self._by_state(part)]
+        return self._mass([sp.S.Zero] * len(values), horizon, sp.Matrix(values))
