@@ -75,8 +75,10 @@ class _Sweeper:
         self.methods: list[str] = []
 
     def __call__(self, expr: sp.Basic, domain: Domain) -> sp.Basic:
-        if not expr.has(*OPERATORS) or expr in self.settled or is_formal_derivative(expr):
+        if not expr.has(*OPERATORS) or expr in self.settled:
             return expr
+        if is_formal_derivative(expr):
+            return rebuild(expr, [*expr.args[:2], self(expr.point, domain)]) if isinstance(expr, sp.Subs) else expr
         if isinstance(expr, Numerical) and not expr.is_transparent:
             return expr
         if isinstance(expr, sp.Piecewise):

@@ -18,7 +18,7 @@ from symrel.algebra.timelimit import last_resort
 from symrel.algebra.zero import vanishes
 from symrel.errors import SymrelError
 from symrel.evaluation import Precise
-from symrel.expressions import fresh, rebuild, substitute, transform
+from symrel.expressions import fresh, rebuild, substitute
 
 Leading = tuple[sp.Expr, sp.Expr]  # c and s, for c·exp(s); s is a sum of unbounded terms
 _BOUNDED = sp.Dummy("bounded", real=True)
@@ -51,12 +51,14 @@ def value_at(expr: sp.Expr, mapping: dict[sp.Symbol, sp.Expr]) -> sp.Expr | None
             at = 0 if node.is_Pow else len(node.args) - 1
             if node.args[at].has(sp.Add) and (simple := factored(node.args[at])).is_Number:
                 return rebuild(node, [simple if i == at else arg for i, arg in enumerate(node.args)])
+        if getattr(node.func, "role", "") == "transform" and node.args == (0,):
+            return sp.S.One
         if (node.is_Pow and node.base == 0) or (isinstance(node, sp.expint | sp.uppergamma) and node.args[1] == 0):
             return sp.nan
         return node if node.is_Atom or not any(arg in (sp.zoo, sp.nan) for arg in node.args) else sp.nan
 
     try:
-        found = transform(substitute(expr, mapping), expose)
+        found = substitute(expr, mapping, expose)
     except (TypeError, ValueError, ZeroDivisionError):  # SymPy met an infinity in a comparison or a pole
         return None
     return found if is_finite(found) else None
@@ -264,6 +266,7 @@ class Growth:
         if centre == 0 and isinstance(expr, sp.erf | sp.erfi | sp.atan | sp.sin | sp.polylog | sp.asinh):
             return self.leading(z * (2 / sp.sqrt(sp.pi) if isinstance(expr, sp.erf | sp.erfi) else 1))
         value = rebuild(expr, [*fixed, centre])
+        value = sp.S.One if centre == 0 and getattr(expr.func, "role", "") == "transform" else value
         if not is_finite(value) or isinstance(expr, sp.floor | sp.ceiling):
             raise NoLimit
         if isinstance(expr, sp.hyper) and factored(centre) == 1:

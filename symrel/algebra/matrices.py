@@ -14,7 +14,7 @@ from symrel.algebra.ratio import Ratio, TooLarge
 from symrel.algebra.transforms import inverse_laplace
 from symrel.errors import SymrelError
 from symrel.evaluation.matrix_functions import MatrixFunction
-from symrel.expressions import fresh, size
+from symrel.expressions import fresh, size, substitute
 
 MOST_NUMERIC_ORDER = 12
 MOST_SYMBOLIC_ORDER = 8
@@ -94,4 +94,5 @@ def explicit(node: MatrixFunction, domain: Domain) -> sp.Expr | None:
     found = inverse_laplace(resolvent, s, scale * x, region, node.is_power, spare=node)
     if found is None or size(found) > _MOST_NODES or any(len(str(number)) > 2 * _MOST_DIGITS for number in found.atoms(sp.Rational)):
         return None
+    found = substitute(found, {sp.expand(fact): fact for fact in facts if fact.free_symbols})
     return found if node.has(sp.core.function.AppliedUndef) or same_values(found, node, domain) else None

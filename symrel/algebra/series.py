@@ -36,6 +36,8 @@ class Series:
 
 def is_finite(expr: sp.Expr) -> bool:
     """Whether no infinity stands in `expr`, except as a limit of integration or summation."""
+    if getattr(expr, "keeps_its_variables", False):
+        return True
     if isinstance(expr, sp.Integral | sp.Sum | sp.Product):
         return is_finite(expr.function)
     return expr not in _INFINITIES and not isinstance(expr, sp.AccumBounds) and all(map(is_finite, expr.args))
@@ -138,6 +140,7 @@ class _Expander:
         coefficients = []
         for k in range(self.length):
             value = substitute(derivative, {_z: centre})
+            value = sp.S.One if not k and centre == 0 and getattr(expr.func, "role", "") == "transform" else value
             if not is_finite(value) or (value.has(sp.Derivative) and not expr.has(sp.core.function.AppliedUndef)):
                 break
             coefficients.append(value / sp.factorial(k))

@@ -79,11 +79,10 @@ def _sum(term: sp.Expr, count: sp.Expr, k: sp.Symbol, domain: Domain) -> sp.Expr
             return None
         branches = []
         for function, condition in generating:
-            value = sp.S.Zero
-            for coefficient in coefficients:
+            value = _power_sum(coefficients, count) * substitute(kernel, {k: sp.S.Zero}) if function is sp.nan else sp.S.Zero
+            for coefficient in coefficients if function is not sp.nan else ():
                 value += coefficient * function
                 function = z * function.diff(z)
-            value = _power_sum(coefficients, count) * substitute(kernel, {k: 0}) if function is sp.nan else value
             branches.append((substitute(value, {z: sp.S.One}), condition))
         total += joined(branches)
     return total

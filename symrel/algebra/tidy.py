@@ -7,6 +7,7 @@ from functools import lru_cache
 
 import sympy as sp
 
+from symrel.expressions import Closure
 from symrel.evaluation.shared import Where
 from symrel.expressions import over
 from symrel.algebra.cases import lifted, map_branches, pruned, within
@@ -71,7 +72,7 @@ class _Tidier:
         if isinstance(expr, sp.MatrixExpr):
             return expr.applyfunc(self) if isinstance(expr, sp.MatrixBase) else expr
         if isinstance(expr, sp.Lambda):
-            return sp.Lambda(expr.signature, _tidier(self.domain, expr.variables[0])(expr.expr))
+            return Closure(expr.signature, _tidier(self.domain, expr.variables[0])(expr.expr))
         if _is_arithmetic(expr):
             return self._merged(rebuild(expr, [self._parts(arg) for arg in expr.args]))
         if isinstance(expr, sp.Piecewise):
@@ -86,6 +87,8 @@ class _Tidier:
             return expr
         if expr.is_Pow:
             return self._power(self(expr.base), self(expr.exp))
+        if getattr(expr.func, "role", "") == "transform" and self(expr.args[0]) == 0:
+            return sp.S.One
         if isinstance(expr, sp.re | sp.im):
             return self._component(expr)
         return rebuild(expr, [self(arg) for arg in expr.args])
@@ -157,6 +160,8 @@ class _Tidier:
         exponents: dict[sp.Expr, list[sp.Expr]] = {}
         for factor in expr.args:
             base, exponent = (factor, sp.S.One) if factor.is_Rational else factor.as_base_exp()
+            if base.is_Mul and base not in exponents and 1 / base in exponents and self.domain.sign(base) == 1:
+                base, exponent = 1 / base, -exponent
             exponents.setdefault(base, []).append(exponent)
         if len(exponents) == len(expr.args):
             return expr
@@ -178,6 +183,8 @@ class _Tidier:
         field = RootField()
         try:
             if size(expr) > 4 * _LARGEST or any(not e.is_commutative for e in expr.args):
+                return [expr]
+            if any(power.exp.is_Integer and abs(power.exp) > 8 and power.base.is_Add for power in expr.atoms(sp.Pow)):
                 return [expr]
             ratio = field.reduced(*field.convert(expr))
             if len(ratio.num) + len(ratio.den) > 10 * _MOST_TERMS:

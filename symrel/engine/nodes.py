@@ -15,6 +15,7 @@ class Node(sp.Expr):
 
     is_commutative = True
     is_number = False
+    keeps_its_variables = True
     late: ClassVar[bool] = False
     prints_as_call: ClassVar[bool] = True
 

@@ -79,10 +79,13 @@ class Chain:
     def curves(self, times: Array) -> tuple[Array, Array]:
         """The cumulative hazard and the hazard."""
         steps, size = self.rate * float(times.max(initial=0)), len(self.start)
-        by_steps = steps * (20_000 + self.work + 100 * len(times))
-        by_squaring = (30 + math.log2(2 + steps)) * (size**3 / 8 + len(times) * size**2 / 4 + 100_000)
-        method = _by_squaring if size <= MOST_DENSE_STATES and by_squaring < by_steps else _by_uniformization
-        log_alive, log_flow, absorbed = method(self, times)
+        # Uniformization goes first, for as long as squaring would take: a chain often settles well before the end.
+        squaring = (30 + math.log2(2 + steps)) * (size**3 / 8 + len(times) * size**2 / 4 + 100_000)
+        budget = (squaring if size <= MOST_DENSE_STATES else 3e11) / (30_000 + self.work + 100 * len(times))
+        found = _by_uniformization(self, times, min(budget, MOST_STEPS)) if steps < budget or size > 200 else None
+        if found is None and size > MOST_DENSE_STATES:
+            raise SymrelError(f"this chain of {size} states is too stiff to follow to a time of {steps / self.rate:.3g}.")
+        log_alive, log_flow, absorbed = found or _by_squaring(self, times)
         absorbed = absorbed + _missing(self.start)
         return np.where(absorbed < 0.5, -np.log1p(-np.minimum(absorbed, 0.5)), -log_alive), np.exp(log_flow - log_alive)
 
@@ -129,7 +132,7 @@ class KroneckerChain(Chain):
         return left_solver(-self.interval)((blocks + np.outer(self.restart, flow @ self.steps)).T).T.ravel()
 
 
-def _walk(chain: Chain, wanted: float) -> tuple[Array, Array, float]:
+def _walk(chain: Chain, wanted: float, budget: float) -> tuple[Array, Array, float] | None:
     """After each step of the jump chain: the log of the mass alive, and its exit rate. Then the time to which they serve."""
     v, scale, logs, flows = chain.start, 0.0, [], []
     last, first_exit, check = wanted + 9 * math.sqrt(wanted) + 30, None, 256
@@ -148,20 +151,22 @@ def _walk(chain: Chain, wanted: float) -> tuple[Array, Array, float]:
         if len(logs) == check:
             check += check // 4
             ratio = 1 - flows[-1] / chain.rate
-            if wanted > 6 * len(logs) / ratio + 2000 and np.all(abs(v - ratio * before) <= 2e-15 * v + 1e-40 * mass):
+            if wanted > 6 * len(logs) / ratio + 2000 and np.all(abs(v - ratio * before) <= 2e-14 * v + 1e-40 * mass):
                 # The shape has settled, so from here on the mass falls geometrically.
                 reach = 2 * len(logs) / ratio + 500
                 more = np.arange(1, int(2 * reach))
                 return np.append(logs, logs[-1] + more * math.log1p(ratio - 1)), np.append(flows, flows[-1] + 0 * more), reach
-        if len(logs) > MOST_STEPS or len(logs) * chain.work > 3e11:
-            raise SymrelError(f"this chain of {len(v)} states is too stiff to follow to a time of {wanted / chain.rate:.3g}.")
+        if len(logs) > budget:
+            return None
     return np.array(logs), np.array(flows), wanted
 
 
-def _by_uniformization(chain: Chain, times: Array) -> tuple[Array, Array, Array]:
+def _by_uniformization(chain: Chain, times: Array, budget: float) -> tuple[Array, Array, Array] | None:
     from scipy.special import gammaln
 
-    logs, flows, reach = _walk(chain, chain.rate * float(times.max(initial=0)))
+    if (walked := _walk(chain, chain.rate * float(times.max(initial=0)), budget)) is None:
+        return None
+    logs, flows, reach = walked
     absorbed = np.append(0, np.cumsum(np.exp(logs) * flows / chain.rate)[:-1])
     k, means = np.arange(len(logs)), np.minimum(chain.rate * times, reach)
     log_factorials, out = gammaln(k + 1.0), np.empty((3, len(times)))

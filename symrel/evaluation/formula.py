@@ -13,6 +13,8 @@ from flint import arb
 from symrel.errors import SymrelError, suggestion
 from symrel.evaluation.array_functions import Array, Bounded
 from symrel.evaluation.arrays import ArrayRun
+from symrel.evaluation.curve import Curve
+from symrel.evaluation.plan import Plan
 from symrel.evaluation.precise import Precise
 from symrel.evaluation.program import Lowering, operations
 from symrel.expressions import canonical, exact, name_of, outermost
@@ -21,6 +23,7 @@ CLOSED_FORM_TOLERANCE = 5e-13
 QUADRATURE_TOLERANCE = 5e-11
 _BELOW_EVERY_DOUBLE = arb(2) ** -1080
 _SUBNORMAL = 1e-318
+_CURVES_KEPT = 16
 _ITERATED = ("integral", "sum", "product", "method")
 
 
@@ -35,9 +38,11 @@ class Formula:
         self, arguments: Sequence[sp.Symbol], expr: sp.Expr, fallback: sp.Expr | None = None
     ) -> None:
         self.arguments, self.expr, self.fallback = tuple(arguments), expr, fallback
+        self._names = [name_of(argument) for argument in arguments]
         self.root = Lowering.of_arguments(arguments)(expr)
         kinds = {op.kind for op in operations(self.root)}
         self.iterates = not kinds.isdisjoint(_ITERATED)
+        self.shares_work = any(op.kind == "method" and getattr(op.data[1], "shares_work", False) for op in operations(self.root))
         self.blows_up = any(op.kind in _ITERATED and not getattr(op.data[1], "shares_work", False) for op in operations(self.root))
         self.tolerance = QUADRATURE_TOLERANCE if kinds & {"integral", "method"} else CLOSED_FORM_TOLERANCE
         self.tolerance = max([self.tolerance, *(getattr(op.data[1], "tolerance", 0) for op in operations(self.root) if op.kind == "method")])
@@ -45,6 +50,8 @@ class Formula:
         counts = {name_of(s) for s in (*expr.free_symbols, *arguments) if s.is_integer}
         self._counts = [name_of(argument) in counts for argument in arguments]
         self._spare: Formula | None = None
+        self._plans: dict[int, Plan] = {}
+        self._curves: dict[tuple[float, ...], Curve] = {}
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Formula, (self.arguments, self.expr, self.fallback)
@@ -53,12 +60,12 @@ class Formula:
         return f"<function of ({', '.join(map(str, self.arguments))}): {self.expr}>"
 
     def __call__(self, *values: Any, **named: Any) -> Array:
-        arrays = [as_numbers(value, str(s)) for s, value in zip(self.arguments, self._bound(values, named), strict=True)]
-        shape, columns = flattened(arrays, self.arguments)
+        given = values if len(values) == len(self._names) and not named else self._bound(values, named)
+        shape, columns = flattened([*map(as_numbers, given, self._names)], self._names)
         return self.evaluate(columns, math.prod(shape)).reshape(shape)[()]
 
     def _bound(self, values: Sequence[Any], named: dict[str, Any]) -> list[Any]:
-        names = [name_of(argument) for argument in self.arguments]
+        names = self._names
         given = dict(zip(names, values, strict=False)) | {canonical(name): value for name, value in named.items()}
         for name in given.keys() - set(names):
             raise SymrelError(f"the function has no argument `{name}`.{suggestion(name, names)}")
@@ -68,6 +75,27 @@ class Formula:
 
     def evaluate(self, columns: Sequence[Array], length: int) -> Array:
         """The values at `length` points. Each column is a NumPy scalar or a flat array."""
+        moving = [index for index, column in enumerate(columns) if column.ndim] or [0]
+        if len(moving) == 1 and length and (curve := self.curve(moving[0], columns)) is not None:
+            return curve.evaluate(np.atleast_1d(columns[moving[0]]), length)
+        return self.pointwise(columns, length)
+
+    def curve(self, index: int, columns: Sequence[Array]) -> Curve | None:
+        """The formula in one argument, with the others held at these values. It remembers what it learns."""
+        if not columns or self.is_complex or self._counts[index] or any(column.dtype.kind == "c" for column in columns):
+            return None
+        key = (index, *(float(column) for i, column in enumerate(columns) if i != index))
+        curve = self._curves.get(key)
+        if curve is None:
+            if len(self._curves) >= _CURVES_KEPT:
+                self._curves.clear()
+            if index not in self._plans:
+                self._plans[index] = Plan(self.arguments, index, self.expr, self.root)
+            curve = self._curves[key] = Curve(self, self._plans[index], list(columns))
+        return curve
+
+    def pointwise(self, columns: Sequence[Array], length: int, tolerance: float | None = None) -> Array:
+        """As `evaluate`, with an error bound carried for each point."""
         is_complex = self.is_complex or any(np.iscomplexobj(column) for column in columns)
         out = np.empty(length, complex if is_complex else float)
         block = 256 if self.blows_up else 8192
@@ -76,7 +104,7 @@ class Formula:
             target = out[start : start + block]
             value, error = self.bounded(part, len(target), is_complex)
             target[:] = value
-            for row in np.flatnonzero(~self.trusted(target, error)):
+            for row in np.flatnonzero(~self.trusted(target, error, tolerance)):
                 point = [(column[row] if column.ndim else column).item() for column in part]
                 careful = self.carefully(point, is_complex)
                 target[row] = careful if is_complex else careful.real
@@ -89,8 +117,8 @@ class Formula:
                 return value.real, error + abs(value.imag)
             return value, error
 
-    def trusted(self, value: Array, error: Array) -> Array:
-        return np.isfinite(value) & (error <= self.tolerance * abs(value) + _SUBNORMAL)
+    def trusted(self, value: Array, error: Array, tolerance: float | None = None) -> Array:
+        return np.isfinite(value) & (error <= (tolerance or self.tolerance) * abs(value) + _SUBNORMAL)
 
     def carefully(self, point: Sequence[Any], is_complex: bool = False) -> complex:
         """The value at one point, in ball arithmetic."""
@@ -133,6 +161,8 @@ def flattened(arrays: Sequence[Array], names: Sequence[Any], first_in_full: bool
 
 def as_numbers(value: Any, name: str) -> Array:
     """An array of doubles, or of complex numbers if it must be."""
+    if type(value) is float or (type(value) is np.ndarray and value.dtype.char == "d"):
+        return np.asarray(value)
     try:
         array = np.asarray(value)
         if array.dtype.kind in "SU" or any(isinstance(x, str) or x is None for x in _objects(array)):

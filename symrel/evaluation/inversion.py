@@ -13,6 +13,7 @@ import numpy as np
 import sympy as sp
 from flint import acb, arb, ctx
 
+from symrel.expressions import Closure
 from symrel.evaluation.array_functions import Array, Bounded
 from symrel.evaluation.arrays import ArrayRun
 from symrel.evaluation.ball_functions import NAN
@@ -40,8 +41,8 @@ class InverseLaplace(Numerical):
         transform, point = self.args
         (s,) = transform.variables
         # A jump at zero adds a constant to s·F(s), which the summation ignores at positive points.
-        moved = InverseLaplace(sp.Lambda(s, s * transform.expr), point) * point.diff(x) if point.has(x) else 0
-        return moved + (InverseLaplace(sp.Lambda(s, transform.expr.diff(x)), point) if transform.has(x) else 0)
+        moved = InverseLaplace(Closure(s, s * transform.expr), point) * point.diff(x) if point.has(x) else 0
+        return moved + (InverseLaplace(Closure(s, transform.expr.diff(x)), point) if transform.has(x) else 0)
 
     def _latex(self, printer: sp.printing.latex.LatexPrinter) -> str:
         s, body, point = map(printer._print, (*self.args[0].variables, self.args[0].expr, self.args[1]))

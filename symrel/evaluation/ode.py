@@ -10,6 +10,7 @@ import numpy as np
 import sympy as sp
 from flint import acb, arb
 
+from symrel.expressions import Closure
 from symrel.evaluation import ode_solvers
 from symrel.evaluation.array_functions import Array, Bounded
 from symrel.evaluation.arrays import ArrayRun
@@ -45,7 +46,7 @@ class ODESolution(Numerical):
         total = sp.S.Zero
         if end.has(x):
             slope = value.diff(s) + sum(value.diff(y) * rate for y, rate in zip(states, rates.expr, strict=True))
-            total += ODESolution(sp.Lambda(variables, slope), rates, starts, end) * end.diff(x)
+            total += ODESolution(Closure(variables, slope), rates, starts, end) * end.diff(x)
         if x in output.free_symbols | rates.free_symbols | starts.free_symbols:
             slopes = [sp.Dummy(f"d{y.name}") for y in states]
 
@@ -53,8 +54,8 @@ class ODESolution(Numerical):
                 return f.diff(x) + sum(f.diff(y) * dy for y, dy in zip(states, slopes, strict=True))
 
             wider = (*variables, *slopes)
-            system = sp.Lambda(wider, sp.Tuple(*rates.expr, *map(varied, rates.expr)))
-            total += ODESolution(sp.Lambda(wider, varied(value)), system, [*starts, *(y.diff(x) for y in starts)], end)
+            system = Closure(wider, sp.Tuple(*rates.expr, *map(varied, rates.expr)))
+            total += ODESolution(Closure(wider, varied(value)), system, [*starts, *(y.diff(x) for y in starts)], end)
         return total
 
     def _parts(self, printer: Any) -> tuple[str, str, str, list[tuple[str, str, str]]]:

@@ -8,8 +8,8 @@ import numpy as np
 from flint import acb, arb
 from numpy.polynomial import legendre
 
+from symrel.errors import SymrelError
 from symrel.evaluation.array_functions import Array, Bounded
-from symrel.evaluation.ball_functions import NAN
 from symrel.evaluation.ball_series import widened
 
 MOST_STEPS = 4000
@@ -93,8 +93,8 @@ def by_extrapolation(f: Callable[[arb, list[acb]], list[acb]], y: list[acb], s: 
     while s < end:
         h, steps = h.min(end - s).mid(), steps + 1
         found = _extrapolated(lambda x, state: f(x.max(low).min(high).mid(), state), y, s, h, tolerance, bits // 7 + 4, h < hair)
-        if steps > 600 or (found is None and h < hair):
-            return [NAN] * len(y)
+        if steps > 300 or (found is None and h < hair):
+            raise SymrelError(f"the differential equation could not be followed accurately past {float(s):.6g}.")
         if found is None:
             h = h / (3 if s > 0 else 3**steps)
             continue

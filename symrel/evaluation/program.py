@@ -24,10 +24,10 @@ class Op:
     args: tuple[Op, ...] = ()
     data: Any = None
     scopes: int = 0
+    depth: int = 0  # of the innermost of those scopes
 
-    @property
-    def depth(self) -> int:
-        return max(self.scopes.bit_length() - 1, 0)
+    def __post_init__(self) -> None:
+        self.depth = max(self.scopes.bit_length() - 1, 0)
 
 
 class Numerical(sp.Expr):
@@ -90,6 +90,7 @@ class Lowering:
         inner = Lowering({**self.variables, **bound}, depth, self)
         op = self.op(kind, [*map(inner, bodies), *map(self, outer)], (depth, data))
         op.scopes &= (1 << depth) - 1
+        op.__post_init__()
         return op
 
     def _lower(self, expr: sp.Basic) -> Op:

@@ -4,13 +4,13 @@ import sympy as sp
 from sympy.codegen.cfunctions import expm1, log1p
 
 from symrel.errors import SymrelError
-from symrel.expressions import substitute
+from symrel.expressions import outermost, substitute
 
 
 def stable_form(expr: sp.Basic) -> sp.Basic | None:
     """An equal expression that is better to evaluate, or None."""
     if expr.is_Add:
-        return _with_expm1(expr)
+        return _with_expm1(expr) if len(expr.args) <= 24 and any(outermost(term, (sp.exp, sp.Add)) for term in expr.args) else None
     if isinstance(expr, sp.log) and expr.args[0].is_Add and sp.S.One in expr.args[0].args:
         return log1p(expr.args[0] - 1, evaluate=False)
     if isinstance(expr, sp.Heaviside):
@@ -42,7 +42,7 @@ def _with_expm1(total: sp.Add) -> sp.Expr | None:
     terms = set(total.args)
     for term in total.args:
         for factor in sp.Mul.make_args(term):
-            if isinstance(factor, sp.exp) and (scale := term / factor) * -1 in terms:
+            if isinstance(factor, sp.exp) and -(scale := sp.Mul(*(f for f in sp.Mul.make_args(term) if f is not factor))) in terms:
                 rest = [other for other in total.args if other not in (term, -scale)]
                 return sp.Add(*rest, scale * expm1(factor.args[0], evaluate=False))
     return None

@@ -2,7 +2,7 @@
 
 from symrel.expressions.names import arrival, by_name, canonical, fresh, impulse, n, name_of, t, without_dummies
 from symrel.expressions.numbers import exact, exact_number
-from symrel.expressions.trees import called, innermost, integral_of, outermost, over, rebuild, size, substitute, substitute_plainly, sum_of, transform
+from symrel.expressions.trees import Closure, called, innermost, integral_of, outermost, over, plain, rebuild, size, substitute, substitute_plainly, sum_of, transform
 
 __all__ = [
     "arrival",
@@ -18,6 +18,8 @@ __all__ = [
     "over",
     "sum_of",
     "substitute_plainly",
+    "plain",
+    "Closure",
     "n",
     "name_of",
     "outermost",

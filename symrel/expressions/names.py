@@ -8,7 +8,7 @@ from itertools import chain, count
 
 import sympy as sp
 
-from symrel.expressions.trees import transform
+from symrel.expressions.trees import outermost, transform
 
 t = sp.Symbol("t", nonnegative=True)
 n = sp.Symbol("n", nonnegative=True, integer=True)
@@ -62,7 +62,7 @@ def fresh(name: str, *around: sp.Basic, **assumptions: bool) -> sp.Dummy:
 
 def without_dummies(expr: sp.Basic) -> sp.Basic:
     """The expression with plain, short and distinct names for its bound variables."""
-    if not expr.has(sp.Dummy):
+    if not outermost(expr, (sp.Lambda, sp.Integral, sp.Sum, sp.Product, sp.Limit, sp.Subs)):
         return expr
     taken = {name_of(s) for s in expr.free_symbols} | {f.name for f in expr.atoms(sp.core.function.AppliedUndef)}
 
@@ -76,4 +76,4 @@ def without_dummies(expr: sp.Basic) -> sp.Basic:
                 node = transform(node, lambda part: new if part == old else part)  # noqa: B023
         return node
 
-    return transform(expr, rename)
+    return transform(expr, rename, skip=lambda node: getattr(node, "keeps_its_variables", False))

@@ -3,15 +3,24 @@
 import operator
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
+from typing import Any
 
 import sympy as sp
+from sympy.utilities.iterables import iterable
 
 Kinds = type | tuple[type, ...]
 
 
+class Closure(sp.Lambda):
+    """A Lambda that keeps its own variable even when it is the identity, which SymPy's does not."""
+
+    def __new__(cls, signature: Any, expr: Any) -> "Closure":
+        return sp.Expr.__new__(cls, sp.Tuple(*signature) if iterable(signature) else sp.Tuple(signature), sp.S(expr))
+
+
 def rebuild(node: sp.Basic, args: Sequence[sp.Basic]) -> sp.Basic:
     """The same node on new arguments."""
-    if all(new is old for new, old in zip(args, node.args, strict=True)):
+    if all(new is old or (hash(new) == hash(old) and new == old) for new, old in zip(args, node.args, strict=True)):
         return node
     if isinstance(node, sp.polylog) and not args[1].is_Rational:
         return sp.polylog(*args, evaluate=False)  # evaluating calls simplify
@@ -38,25 +47,28 @@ integral_of = partial(over, sp.Integral)
 sum_of = partial(over, sp.Sum)
 
 
-def transform(expr: sp.Basic, change: Callable[[sp.Basic], sp.Basic]) -> sp.Basic:
-    """Apply `change` to each distinct node, leaves first."""
+def transform(expr: sp.Basic, change: Callable[[sp.Basic], sp.Basic], skip: Callable[[sp.Basic], bool] | None = None) -> sp.Basic:
+    """Apply `change` to each distinct node, leaves first, except within those that `skip` picks."""
     done: dict[sp.Basic, sp.Basic] = {}
 
     def visit(node: sp.Basic) -> sp.Basic:
         if node not in done:
-            done[node] = change(rebuild(node, [visit(arg) for arg in node.args]))
+            done[node] = node if skip and skip(node) else change(rebuild(node, [visit(arg) for arg in node.args]))
         return done[node]
 
     return visit(expr)
 
 
-def substitute(expr: sp.Basic, mapping: Mapping[sp.Basic, sp.Basic]) -> sp.Basic:
-    """Replace subexpressions at once, leaving bound variables alone and dead branches unvisited."""
+def substitute(expr: sp.Basic, mapping: Mapping[sp.Basic, sp.Basic], after: Callable[[sp.Basic], sp.Basic] | None = None) -> sp.Basic:
+    """Replace subexpressions at once, leaving bound variables alone and dead branches unvisited.
+
+    `after` sees each new node before its parent is built.
+    """
     done = dict(mapping)
 
     def visit(node: sp.Basic) -> sp.Basic:
         if node not in done:
-            done[node] = replaced(node)
+            done[node] = replaced(node) if after is None else after(replaced(node))
         return done[node]
 
     def replaced(node: sp.Basic) -> sp.Basic:
@@ -68,7 +80,7 @@ def substitute(expr: sp.Basic, mapping: Mapping[sp.Basic, sp.Basic]) -> sp.Basic
             return sp.Subs(inner, moved, [mapping[v] for v in moved])
         if isinstance(node, sp.Lambda):
             body = substitute(node.expr, {old: new for old, new in mapping.items() if old not in node.variables})
-            return node if body is node.expr else sp.Lambda(node.signature, body)
+            return node if body is node.expr else node.func(node.signature, body)
         if isinstance(node, sp.Integral | sp.Sum | sp.Product | sp.Subs | sp.Limit):
             node = _rebound(node, mapping)
         return rebuild(node, [visit(arg) for arg in node.args])

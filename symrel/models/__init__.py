@@ -11,6 +11,17 @@ from symrel.models.shot_noise import ShotNoise
 from symrel.models.systems import KOutOfN, Network, Parallel, Series
 from symrel.models.diffusions import CIR, Diffusion, OrnsteinUhlenbeck, Wiener
 from symrel.models.markov import MarkovModulated
+from symrel.models.phase_type import DiscretePhaseType, PhaseType
+from symrel.models.shocks import (
+    ComponentShocks,
+    CumulativeDamage,
+    DelayedShock,
+    DiscreteShotNoise,
+    ExtremeShock,
+    MaximumShock,
+    RenewalProcess,
+    ShockModel,
+)
 from symrel.models.user_laws import FromLaplace, FromSurvival
 from symrel.models.verbs import characteristic_functional, derive, laplace_functional
 
@@ -35,6 +46,16 @@ __all__ = [
     "OrnsteinUhlenbeck",
     "Wiener",
     "MarkovModulated",
+    "DiscretePhaseType",
+    "PhaseType",
+    "ComponentShocks",
+    "CumulativeDamage",
+    "DelayedShock",
+    "DiscreteShotNoise",
+    "ExtremeShock",
+    "MaximumShock",
+    "RenewalProcess",
+    "ShockModel",
     "Levy",
     "LevyProcess",
     "Lifetime",

@@ -89,6 +89,7 @@ class Model(sp.Basic):
     """A SymPy tree, so that `subs` and `free_symbols` reach every parameter."""
 
     parameters: ClassVar[tuple[Parameter, ...]] = ()
+    keeps_its_variables = True
     leading_args: ClassVar[int] = 1
     letter: ClassVar[str] = "T"
     offers: ClassVar[tuple[str, ...]] = ()  # methods, other than quantities, that a study may call

@@ -8,9 +8,11 @@ from typing import Any, Self
 import sympy as sp
 
 from symrel.engine import Rewrite, rule
+from symrel.expressions import fresh, sum_of
 from symrel.models.base import Demand, describe
 from symrel.models.distribution import ByTransform, Distribution
 from symrel.models.parameters import NONNEGATIVE, POSITIVE, Number
+from symrel.models.phases import Phases
 
 
 class Continuous(Distribution):
@@ -29,6 +31,12 @@ class Gamma(Continuous):
 
     def abscissa(self) -> sp.Expr:
         return -self.rate
+
+    def phases(self) -> Phases | None:
+        return Phases.erlang(int(self.shape), self.rate) if self.shape.is_Integer else None
+
+    def sum_survival(self, count: sp.Expr, x: sp.Expr) -> sp.Expr:
+        return sp.uppergamma(count * self.shape, self.rate * x) / sp.gamma(count * self.shape)
 
     @rule("Gamma law")
     def _survival(self, x: sp.Expr) -> sp.Expr:
@@ -62,6 +70,12 @@ class Exponential(Continuous):
 
     def abscissa(self) -> sp.Expr:
         return -self.rate
+
+    def phases(self) -> Phases:
+        return Phases.erlang(1, self.rate)
+
+    def sum_survival(self, count: sp.Expr, x: sp.Expr) -> sp.Expr:
+        return sp.uppergamma(count, self.rate * x) / sp.gamma(count)
 
     @rule("Exponential law")
     def _survival(self, x: sp.Expr) -> sp.Expr:
@@ -118,6 +132,12 @@ class Uniform(Continuous):
         complaint = f"Uniform: `low` must be below `high`, but they are {describe(self.low)} and {describe(self.high)}."
         yield sp.Lt(self.low, self.high, evaluate=False), complaint
 
+    def sum_survival(self, count: sp.Expr, x: sp.Expr) -> sp.Expr:
+        """By inclusion and exclusion, as for the Irwin–Hall law."""
+        j, y = fresh("j", count, x, integer=True, nonnegative=True), (x - count * self.low) / (self.high - self.low)
+        below = sum_of((-1) ** j * sp.binomial(count, j) * sp.Max(y - j, 0) ** count, (j, 0, count)) / sp.factorial(count)
+        return sp.Piecewise((1, y <= 0), (1 - below, y < count), (0, True))
+
     @rule("Uniform law")
     def _survival(self, x: sp.Expr) -> sp.Expr:
         """Its survival function falls in a straight line."""
@@ -158,6 +178,9 @@ class InverseGaussian(Continuous):
     def abscissa(self) -> sp.Expr:
         return -self.shape / (2 * self._mean**2)
 
+    def sum_survival(self, count: sp.Expr, x: sp.Expr) -> sp.Expr:
+        return self.func(self.identity, count * self._mean, count**2 * self.shape)._survival(x).expr
+
     @rule("Inverse Gaussian law")
     def _survival(self, x: sp.Expr) -> sp.Expr:
         """The reflection principle gives its survival function as two Gaussian tails."""
@@ -189,6 +212,9 @@ class Levy(Continuous):
 
     def abscissa(self) -> sp.Expr:
         return sp.S.Zero
+
+    def sum_survival(self, count: sp.Expr, x: sp.Expr) -> sp.Expr:
+        return self._survival(x / count**2).expr
 
     @rule("Lévy law")
     def _survival(self, x: sp.Expr) -> sp.Expr:

@@ -6,6 +6,7 @@ from typing import Any
 
 import sympy as sp
 
+from symrel.expressions import Closure
 from symrel.expressions import sum_of
 from symrel.engine import Rewrite, rule
 from symrel.errors import SymrelError
@@ -44,6 +45,10 @@ class DiscreteDistribution(Distribution):
         if kind not in ("ratio", "log"):
             raise SymrelError(f'the kind of a discrete hazard is "ratio" or "log", not {kind!r:.40}.')
         return self._result("hazard" if kind == "ratio" else "log_hazard", n)
+
+    def over_poisson(self, mean: sp.Expr) -> Rewrite | None:
+        """P(N > K) for K Poisson with this mean, where the law has a better way to it than the series."""
+        return None
 
     def _at_least(self, x: sp.Expr) -> sp.Expr:
         return q.Survival(self, x) + q.Mass(self, x)
@@ -104,7 +109,7 @@ class Counting(DiscreteDistribution):
     def _quantile(self, p: sp.Expr) -> sp.Expr | Rewrite:
         """The quantile is the first count at which survival has fallen to 1 − p."""
         k = index(self, p)
-        return q.Solved(sp.Lambda(k, -q.Survival(self, k)), p - 1)
+        return q.Solved(Closure(k, -q.Survival(self, k)), p - 1)
 
     @rule("Mean residual life")
     def _residual_life(self, x: sp.Expr) -> sp.Expr | Rewrite:

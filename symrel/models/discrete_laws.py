@@ -16,6 +16,8 @@ from symrel.models import quantities as q
 from symrel.models.base import Demand, Parameter, describe
 from symrel.models.counting import Counting, DiscreteDistribution
 from symrel.models.distribution import ByTransform, Distribution
+from symrel.models.matrices import MOST_EXACT_ORDER, MOST_SYMBOLIC_ORDER
+from symrel.models.phases import Phases
 from symrel.models.parameters import CHANCE, COUNT, NONNEGATIVE, PROBABILITY, Number, constant
 
 
@@ -30,6 +32,11 @@ class Geometric(Counting):
 
     def abscissa(self) -> sp.Expr | None:
         return None if self.p == 1 else sp.log(1 - self.p)
+
+    def steps(self) -> Phases | None:
+        if not self.start.is_Integer or self.start > MOST_SYMBOLIC_ORDER:
+            return None
+        return Phases.in_line([1] * (self.start - 1) + [0], last_stays=1 - self.p, entry=1 if self.start else 1 - self.p)
 
     @rule("Geometric law")
     def _tail(self, k: sp.Expr) -> sp.Expr:
@@ -101,6 +108,12 @@ class Discrete(DiscreteDistribution):
     def is_defective(self, domain: Domain) -> bool:
         return any(x is sp.oo and domain.positive(p) for x, p in self.masses)
 
+    def steps(self) -> Phases | None:
+        if not all(x.is_Integer and x <= MOST_EXACT_ORDER for x, _ in self.masses):
+            return None
+        top = max(1, *(x for x, _ in self.masses))
+        return Phases(sp.ImmutableMatrix([[self._mean_of(lambda x: int(x == top - i)) for i in range(top)]]), Phases.in_line([1] * (top - 1) + [0]).matrix)  # noqa: B023
+
     def _mean_of(self, f: Any) -> sp.Expr:
         return sp.Add(*(p * f(x) for x, p in self.masses if p != 0))
 
@@ -157,6 +170,9 @@ class Constant(Discrete):
     @property
     def as_given(self) -> sp.Expr:
         return self.masses[0][0]
+
+    def sum_survival(self, count: sp.Expr, x: sp.Expr) -> sp.Expr:
+        return sp.Piecewise((1, x < count * self.as_given), (0, True))
 
     @rule("Constant")
     def _laplace(self, s: sp.Expr) -> sp.Expr:

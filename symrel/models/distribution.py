@@ -7,6 +7,7 @@ from typing import Any, ClassVar
 
 import sympy as sp
 
+from symrel.expressions import Closure
 from symrel.expressions import integral_of
 from symrel.algebra.domain import Domain
 from symrel.engine import Rewrite, rule
@@ -104,6 +105,18 @@ class Distribution(Model):
         """The randomness that the law can share with other parts of a system."""
         return frozenset()
 
+    def phases(self) -> Any:
+        """Its representation as a continuous phase-type law, if it has one."""
+        return None
+
+    def steps(self) -> Any:
+        """Its representation as a discrete phase-type law, if it has one."""
+        return None
+
+    def sum_survival(self, count: sp.Expr, x: sp.Expr) -> sp.Expr | None:
+        """P(X₁ + … + X_count > x) for count ≥ 1, where that has a closed form."""
+        return None
+
     def as_hazard(self) -> sp.Expr | None:
         """A hazard, in CLOCK, that gives the same law and the same dependence on the sources."""
         return None
@@ -132,13 +145,13 @@ class Distribution(Model):
     def _hazard(self, x: sp.Expr) -> sp.Expr | Rewrite:
         """The failure rate is the density among those that survive."""
         alive = fresh("R", self, x)
-        return q.AmongSurvivors(sp.Lambda(alive, q.Density(self, x) / alive), q.Survival(self, x))
+        return q.AmongSurvivors(Closure(alive, q.Density(self, x) / alive), q.Survival(self, x))
 
     @rule("Cumulative hazard")
     def _cumulative_hazard(self, x: sp.Expr) -> sp.Expr | Rewrite:
         """The cumulative hazard is minus the logarithm of survival."""
         alive = fresh("R", self, x)
-        return q.AmongSurvivors(sp.Lambda(alive, -sp.log(alive)), q.Survival(self, x))
+        return q.AmongSurvivors(Closure(alive, -sp.log(alive)), q.Survival(self, x))
 
     @rule("Moments from survival")
     def _moment(self, j: sp.Expr) -> sp.Expr | Rewrite:
@@ -162,8 +175,8 @@ class Distribution(Model):
         """The quantile is where the cumulative hazard reaches −ln(1 − p)."""
         x = fresh("x", self, p)
         if p == 1:
-            return q.Solved(sp.Lambda(x, -q.Survival(self, x)), sp.S.Zero)
-        return q.Solved(sp.Lambda(x, q.CumulativeHazard(self, x)), -sp.log(1 - p))
+            return q.Solved(Closure(x, -q.Survival(self, x)), sp.S.Zero)
+        return q.Solved(Closure(x, q.CumulativeHazard(self, x)), -sp.log(1 - p))
 
     @rule("Mean residual life")
     def _residual_life(self, x: sp.Expr) -> sp.Expr | Rewrite:
@@ -187,8 +200,8 @@ class ByTransform(Distribution):
     """A law that is known by its Laplace transform."""
 
     def _inverted(self, factor: Callable[[sp.Expr, sp.Expr], sp.Expr], x: sp.Expr) -> sp.Expr:
-        s, transform = fresh("s", self, x), fresh("F", self, x)
-        return q.Inverted(self, sp.Lambda((s, transform), factor(s, transform)), sp.Lambda(s, q.Laplace(self, s)), x)
+        s = fresh("s", self, x)
+        return q.inverted(factor(s, q.Laplace(self, s)), s, x)
 
     @rule("Survival from the transform")
     def _survival(self, x: sp.Expr) -> sp.Expr | Rewrite:

@@ -8,6 +8,7 @@ from typing import Any, Self
 
 import sympy as sp
 
+from symrel.expressions import Closure
 from symrel.expressions import integral_of
 from symrel.algebra.domain import Domain
 from symrel.algebra.limits import value_at
@@ -26,7 +27,7 @@ from symrel.models.user_laws import Transform, role_if_bare, variable_of
 
 Marks = Sequence[tuple[Distribution, Average, sp.Expr]]  # for each noise: magnitude, exposure to one shock, copies
 PerShock = Callable[[sp.Expr, Marks], sp.Expr]
-_UNIT = Profile(Constant(1), sp.Lambda((CLOCK, EPOCH, IMPULSE), 1), Constant(sp.oo), sp.S.Zero)
+_UNIT = Profile(Constant(1), Closure((CLOCK, EPOCH, IMPULSE), 1), Constant(sp.oo), sp.S.Zero)
 
 
 class Driver(Process):
@@ -122,10 +123,17 @@ class PoissonProcess(Driver):
     """Shocks that arrive independently at a `rate`, which may be an expression in `t`."""
 
     letter = "N"
+    offers = ("count",)
     rate = Function(t)
 
     def __new__(cls, rate: Any) -> Self:
         return cls.stated(rate)
+
+    def count(self, t: Any) -> Any:
+        """The law of N(t), the number of shocks by t."""
+        from symrel.models.shocks.counts import Count
+
+        return Count(self, t)
 
     def rate_at(self, time: sp.Expr) -> sp.Expr:
         return called(self.args[2], time)
@@ -179,7 +187,7 @@ class Subordinator(Driver):
             if isinstance(law, Constant):
                 return average(lambda x: mean(total + copies * law.as_given * x, later))
             d = fresh(f"d{len(later) or ''}", total)
-            return average(lambda x: q.Clipped(law, sp.Lambda(d, mean(total + d * x, later)), 0, sp.oo))
+            return average(lambda x: q.Clipped(law, Closure(d, mean(total + d * x, later)), 0, sp.oo))
 
         return mean(sp.S.Zero, marks)
 

@@ -8,6 +8,7 @@ from typing import Any
 
 import sympy as sp
 
+from symrel.expressions import Closure
 from symrel.expressions import integral_of
 from symrel.expressions import called, fresh, substitute
 from symrel.models import quantities as q
@@ -78,7 +79,7 @@ class Load:
         if profile.is_permanent or scale == 0:
             return lambda g: g(amount(last))
         end = fresh(f"x{serial or ''}", epoch, last, rate)
-        return lambda g: q.Clipped(profile.duration, sp.Lambda(end, g(amount(end))), first, last)
+        return lambda g: q.Clipped(profile.duration, Closure(end, g(amount(end))), first, last)
 
     def present(self, epoch: sp.Expr, age: sp.Expr) -> Average:
         """At one age."""

@@ -7,6 +7,7 @@ from typing import Any
 
 import sympy as sp
 
+from symrel.expressions import Closure
 from symrel.expressions import integral_of
 from symrel.algebra.domain import Domain
 from symrel.engine import Node, Rewrite, rule
@@ -29,7 +30,7 @@ class OfHazard(Node):
     """A mean over the paths of a hazard up to a horizon: (hazard, horizon, …), with the hazard a function of CLOCK."""
 
     def __new__(cls, hazard: sp.Expr, horizon: sp.Expr, *rest: Any) -> OfHazard:
-        return super().__new__(cls, hazard if isinstance(hazard, sp.Lambda) else sp.Lambda(CLOCK, hazard), horizon, *rest)
+        return super().__new__(cls, hazard if isinstance(hazard, sp.Lambda) else Closure(CLOCK, hazard), horizon, *rest)
 
     @property
     def hazard(self) -> sp.Expr:
@@ -72,7 +73,7 @@ class OfHazard(Node):
 def given_the_frailty(frailty: Any, quantity: sp.Expr) -> sp.Expr:
     """Once the frailty is known it is an ordinary parameter, and the result is averaged over its law."""
     z = fresh("z", quantity)
-    return q.Clipped(frailty.template, sp.Lambda(z, substitute(quantity, {frailty: z})), 0, sp.oo)
+    return q.Clipped(frailty.template, Closure(z, substitute(quantity, {frailty: z})), 0, sp.oo)
 
 
 @rule("Independence")

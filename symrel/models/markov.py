@@ -7,6 +7,7 @@ from typing import Any, Self
 import numpy as np
 import sympy as sp
 
+from symrel.expressions import Closure
 from symrel.algebra.domain import Domain
 from symrel.engine import rule
 from symrel.errors import SymrelError
@@ -62,7 +63,7 @@ class MarkovModulated(Process):
             return MatrixExponential(self.initial, matrix, column, horizon)
         masses = sp.Matrix([[sp.Dummy(f"p_{i + 1}") for i in range(len(hazards))]])
         variables = (CLOCK, *masses)
-        return ODESolution(sp.Lambda(variables, (masses * column)[0]), sp.Lambda(variables, sp.Tuple(*masses * matrix)), self.initial, horizon)
+        return ODESolution(Closure(variables, (masses * column)[0]), Closure(variables, sp.Tuple(*masses * matrix)), self.initial, horizon)
 
     @rule("Feynman–Kac for a chain")
     def _functional(self, part: sp.Expr, horizon: sp.Expr, given: dict[Process, sp.Expr], domain: Domain) -> sp.Expr:

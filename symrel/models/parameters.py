@@ -11,6 +11,7 @@ import numpy as np
 import sympy as sp
 from sympy.core.function import UndefinedFunction
 
+from symrel.expressions import Closure
 from symrel.algebra.sampling import points, undefined_functions
 from symrel.engine.working import Working, member
 from symrel.errors import SymrelError
@@ -109,7 +110,7 @@ def bound(value: Any, variables: Sequence[sp.Symbol], what: str) -> sp.Lambda:
     for symbol in body.free_symbols:
         if name_of(symbol) in ("t", "impulse"):
             raise SymrelError(f"{what} cannot hold `{symbol}`.")
-    return sp.Lambda(tuple(wanted.values()), body)
+    return Closure(tuple(wanted.values()), body)
 
 
 class Function(Parameter):
@@ -135,15 +136,17 @@ class Function(Parameter):
             if not value.has(*stored.variables) and not models_in(value) and not undefined_functions(value):
                 # A bare symbol is better taken as positive: its zero would need a branch in every formula.
                 plain = value.is_Symbol and value.is_nonnegative is None and self.allowed is NONNEGATIVE
-                yield from () if plain else self.allowed.demands(value, what)
+                demands = () if plain else self.allowed.demands(value, what)
+                yield from (d for d in demands if not (value.is_Symbol and value.is_real is None and d[0].rhs == 0))
 
     def check(self, stored: sp.Basic, what: str) -> None:
         for kind, limit in self.allowed.bounds:
             slack = stored.expr - limit if kind in (sp.Ge, sp.Gt) else limit - stored.expr
-            if (where := goes_negative(slack, stored.variables[0])) is not None:
+            moving = next((i for i, x in enumerate(stored.variables) if slack.has(x)), 0)
+            if (where := goes_negative(slack, stored.variables[moving])) is not None:
                 raise SymrelError(
                     f"{what} must be {self.allowed.words}, but {describe(self.shown(stored))} "
-                    f"is not at {self.variables[0]} = {where:.4g}."
+                    f"is not at {self.variables[moving]} = {where:.4g}."
                 )
 
 

@@ -5,8 +5,11 @@ from __future__ import annotations
 from typing import Any, ClassVar
 
 import sympy as sp
+from sympy.core.relational import Relational
+from sympy.functions.elementary.piecewise import ExprCondPair
 
-from symrel.algebra.cases import inverse, joined, lifted
+from symrel.expressions import Closure
+from symrel.algebra.cases import inverse, joined, lifted, map_branches
 from symrel.algebra.domain import Domain
 from symrel.algebra.series import is_finite
 from symrel.algebra.tidy import tidy
@@ -264,34 +267,74 @@ class Solved(Node):
         return found if domain.nonnegative(found) else sp.Max(found, 0)
 
 
+class Finite(Node):
+    """A value that is infinite wherever one of the quantities after it is, whatever their signs in it."""
+
+    late = True
+    prints_as_call = False
+
+    def _sympystr(self, printer: Any) -> str:
+        return str(printer._print(self.args[0]))
+
+    _latex = _sympystr
+
+    def rewritten(self, domain: Domain) -> Rewrite:
+        ends = []
+        for need in self.args[1:]:
+            top = lifted(need, domain)
+            passed = sp.true
+            for value, test in top.args if isinstance(top, sp.Piecewise) else [(top, sp.true)]:
+                ends += [sp.And(passed, test)] if value.is_infinite or (value.is_Mul and sp.oo in value.args) else []
+                passed = sp.And(passed, ~test)
+        finite = substitute(self.args[0], {branch: branch.func(0, branch.cond) for branch in self.args[0].atoms(ExprCondPair) if branch.expr is sp.oo})
+        return Rewrite(sp.Piecewise((sp.oo, sp.Or(*ends)), (finite, True)))
+
+
+class Held(sp.Atom):
+    """An expression that neither the rules nor the calculus see."""
+
+    def __new__(cls, expr: sp.Expr) -> Held:
+        held = super().__new__(cls)
+        held.expr = expr
+        return held
+
+    def __getnewargs__(self) -> tuple[sp.Expr]:
+        return (self.expr,)
+
+    def _hashable_content(self) -> tuple[sp.Expr]:
+        return (self.expr,)
+
+
+def inverted(transform: sp.Expr, s: sp.Symbol, x: sp.Expr) -> sp.Expr:
+    """The function at x whose Laplace transform is given, which may hold quantities."""
+    return Inverted(Closure(s, transform), x, Held(Closure(s, transform)))
+
+
 class Inverted(Node):
-    """The function with a given transform: Inverted(law, factor, transform, x) inverts factor(s, transform(s))."""
+    """Inverted(transform, x, the transform as it was first written)."""
 
     late = True
 
-    def _whole(self, transform: sp.Expr) -> sp.Lambda:
-        (s,) = self.args[2].variables
-        return sp.Lambda(s, called(self.args[1], s, transform))
-
     def _sympystr(self, printer: Any) -> str:
-        return str(printer._print(InverseLaplace(self._whole(self.args[2].expr), self.args[3])))
+        return str(printer._print(InverseLaplace(*self.args[:2])))
 
     _latex = _sympystr
 
     @rule("Invert the transform")
     def rewritten(self, domain: Domain) -> sp.Expr:
         """By residues where the transform allows, and otherwise as a Bromwich integral."""
-        law, _, transform, x = self.args
-        (s,) = transform.variables
-        found = inverse_laplace(self._whole(transform.expr).expr, s, x, domain)
-        if found is not None:
+        transform, x, first = self.args
+        (s,), body = transform.variables, lifted(transform.expr, domain)
+        if isinstance(body, sp.Piecewise) and not any(test.has(s) for _, test in body.args):
+            return map_branches(body, domain, lambda value, region: Inverted(Closure(s, value), x, first).rewritten(region).expr)
+        if (found := inverse_laplace(body, s, x, domain)) is not None:
             return found
         # A closed form that was derived for real s may leave its branch off the axis; the integrals do not.
-        doubtful = (sp.re, sp.im, sp.Abs, sp.Ei, sp.expint, sp.polylog, sp.hyper, sp.uppergamma, sp.atan)
-        safe = not any(part.has(s) for part in transform.atoms(*doubtful, sp.core.relational.Relational))
-        whole = self._whole(transform.expr if safe else expanded(Laplace(law, s), domain))
+        doubtful = (sp.re, sp.im, sp.Abs, sp.Ei, sp.expint, sp.polylog, sp.hyper, sp.uppergamma, sp.atan, Relational)
+        if any(part.has(s) for part in body.atoms(*doubtful)) and first.expr.free_symbols == transform.free_symbols:
+            body = expanded(called(first.expr, s), domain)
         anywhere = sp.Dummy("s")
-        return InverseLaplace(sp.Lambda(anywhere, substitute(whole.expr, {s: anywhere})), x)
+        return InverseLaplace(Closure(anywhere, substitute(body, {s: anywhere})), x)
 
 
 class Least(Node):

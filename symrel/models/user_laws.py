@@ -7,6 +7,7 @@ from typing import Any, Self
 import sympy as sp
 from sympy.core.function import AppliedUndef, UndefinedFunction
 
+from symrel.expressions import Closure
 from symrel.algebra.differentiation import differentiate
 from symrel.algebra.limits import specialised
 from symrel.algebra.sampling import undefined_functions
@@ -36,7 +37,7 @@ class Transform(Parameter):
         expr = expr(s) if isinstance(expr, UndefinedFunction | sp.Lambda) else expr
         if isinstance(expr, sp.Basic):
             expr = substitute(expr, {own: _S for own in expr.free_symbols if name_of(own) == name_of(s)})
-        return sp.Lambda(_S, constant(expr, what))
+        return Closure(_S, constant(expr, what))
 
     def shown(self, stored: sp.Basic) -> Any:
         return called(stored, variable_of(stored))

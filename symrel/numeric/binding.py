@@ -36,6 +36,7 @@ class Parameters:
         working = Working([model], conditions_of(model))
         self.model, self.domain = working.forward(model), working.domain
         self.symbols = dict(sorted(working.by_name.items()))
+        self._plain = {symbol for symbol in self.symbols.values() if not (symbol.is_integer or symbol.is_nonpositive)}
         self._presumed = working.defaulted
         self._tests = [(c, Formula(list(self.symbols.values()), sp.Piecewise((1, c), (0, True)))) for c in self.domain.conditions]
 
@@ -59,6 +60,8 @@ class Parameters:
         return arrays
 
     def _one(self, symbol: sp.Symbol, value: Any) -> Array:
+        if symbol in self._plain and isinstance(value, float) and 0 < value < np.inf:
+            return np.float64(value)
         name = name_of(symbol)
         array = as_numbers(value, name)
         if array.dtype.kind == "c" or not np.isfinite(array).all():

@@ -11,14 +11,16 @@ import sympy as sp
 from symrel.errors import SymrelError
 from symrel.evaluation.array_functions import Array
 from symrel.evaluation.formula import as_numbers, flattened
+from symrel.evaluation.matrix_functions import Numbers
 from symrel.models import Distribution
-from symrel.models.base import describe
+from symrel.models.base import describe, models_in
 from symrel.models.values import given_values, require_model, with_values
 from symrel.numeric import quantiles
 from symrel.numeric.binding import OutsideTheDefault
 from symrel.numeric.curves import Curves, curves_of
 from symrel.simulation.simulate import generator
 
+_MOST_MASKED = 1 << 20  # points at a time, so that the masks stay small beside the result
 _BEFORE_ZERO = {"sf": 1.0, "logcdf": -np.inf, "logpdf": -np.inf, "logpmf": -np.inf}
 _FROM_SURVIVAL: dict[str, Callable[[Array], Array]] = {
     "sf": lambda s: s,
@@ -37,10 +39,13 @@ class Compiled:
 
     def __init__(self, model: Distribution, values: Mapping[str, Any]) -> None:
         self.model, self._values = model, dict(values)
-        self._curves = curves_of(model)
-        self._scalars = {name: value for name, value in values.items() if np.ndim(value) == 0}
-        with_values(model, self._scalars)
-        self._fixed = self._resolved(values) if len(values) == len(self._curves.symbols) else None
+        self._quick: dict[str, Any] = {}
+        concrete = with_values(model, {name: value for name, value in values.items() if np.ndim(value) == 0})
+        if model.has(Numbers) or any(getattr(part, "is_large", False) for part in models_in(model)):
+            # Large matrices take no symbols, so their numbers go in first.
+            self.model, self._values = concrete, {name: value for name, value in values.items() if np.ndim(value)}
+        self._curves = curves_of(self.model)
+        self._fixed = self._resolved(self._values) if len(self._values) == len(self._curves.symbols) else None
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Compiled, (self.model, self._values)
@@ -73,11 +78,15 @@ class Compiled:
         return self._resolved(self._values | given_values(self.model, keywords.pop("params", None), keywords))
 
     def _curve(self, name: str, t: Any, keywords: dict[str, Any]) -> Array:
+        if not keywords and (curve := self._quick.get(name)) is not None and (found := curve.quickly(t)) is not None:
+            return found
         curves, arrays = self._bound(keywords)
         if curves.is_discrete == name.endswith("pdf") and name.endswith(("pdf", "pmf")):
             own, other = ("pmf", "pdf") if curves.is_discrete else ("pdf", "pmf")
             raise SymrelError(f"this law has a `{own}`, and no `{other}`.")
         shape, (times, *columns) = flattened([_real(t, "t"), *arrays], ["t", *curves.parameters.symbols], first_in_full=True)
+        if not keywords and name not in self._quick and not curves.is_discrete and not any(array.ndim for array in arrays):
+            self._quick[name] = curves.formula(name).curve(0, [np.float64(0), *columns])
         return self._flat(curves, name, times, columns).reshape(shape)[()]
 
     def _flat(self, curves: Curves, name: str, times: Array, columns: list[Array]) -> Array:
@@ -88,9 +97,14 @@ class Compiled:
             out = formula.evaluate([whole, *columns], len(times))
             return out - (times - whole) if curves.counts and name == "mrl" else out
 
-        def at(rows: Array) -> list[Array]:
+        def at(rows: Array | slice) -> list[Array]:
             return [column[rows] if column.ndim else column for column in columns]
 
+        if len(times) > _MOST_MASKED:
+            out = np.empty(len(times))
+            for rows in (slice(start, start + _MOST_MASKED) for start in range(0, len(times), _MOST_MASKED)):
+                out[rows] = self._flat(curves, name, times[rows], at(rows))
+            return out
         out = np.where(np.isnan(times), np.nan, _BEFORE_ZERO.get(name, 0.0))
         inside = (times >= 0) & (times < np.inf) & (True if between is None else ~between)
         out[inside] = formula.evaluate([whole[inside], *at(inside)], int(inside.sum()))

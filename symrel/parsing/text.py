@@ -10,6 +10,7 @@ from typing import Any
 import sympy as sp
 from lark import Token, Tree
 
+from symrel.expressions import Closure
 from symrel.expressions import over
 from symrel.errors import SymrelError, suggestion
 from symrel.evaluation.ode import ODESolution
@@ -284,7 +285,7 @@ class _Reader:
             bodies = sp.Tuple(*(scalar(self.value(node)) for node in (parts[0], *(part.children[1] for part in parts[2:]))))
         own = [sp.Dummy(variable.name) for variable in variables]
         bodies = substitute(bodies, dict(zip(variables, own, strict=True)))
-        return ODESolution(sp.Lambda(tuple(own), bodies[0]), sp.Lambda(tuple(own), bodies[1:]), starts, end)
+        return ODESolution(Closure(tuple(own), bodies[0]), Closure(tuple(own), bodies[1:]), starts, end)
 
 
 _PARAMETER = r"(var)?(alpha|beta|gamma|delta|epsilon|eta|theta|kappa|lambda|sigma|tau|phi|chi|psi|rho|omega|rate|scale)\w*|.*_.*"

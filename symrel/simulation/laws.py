@@ -9,6 +9,7 @@ import sympy as sp
 from numpy.random import Generator
 
 from symrel import models
+from symrel.expressions import Closure
 from symrel.errors import SymrelError
 from symrel.evaluation.crossing import first_reaching
 from symrel.simulation.functions import Array, numeric
@@ -70,7 +71,7 @@ def _(law: models.FromSurvival, size: int, rng: Generator) -> Array:
 
 @lru_cache(maxsize=32)
 def _tail_of(transform: sp.Lambda) -> Tail:
-    return Tail(sp.Lambda(transform.signature, 1 - transform.expr), "FromLaplace")
+    return Tail(Closure(transform.signature, 1 - transform.expr), "FromLaplace")
 
 
 @draw.register

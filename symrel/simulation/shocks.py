@@ -128,6 +128,8 @@ class DriverSampler(Sampler):
         self.world, self.stream = world, stream_of(driver, world)
         self.noises: dict[Process, list[Callable[[Marked, Array, float, float], None]]] = {}
         self.listeners: list[Callable[[Shocks], None]] = []
+        self.counters: list[tuple[Array, Array]] = []  # for a shock model: the number of its fatal shock, and its deaths
+        self.counts = np.zeros(world.size)
         self.seen = 0.0
 
     def expose(self, hazard: sp.Expr, deaths: Array) -> None:
@@ -137,7 +139,7 @@ class DriverSampler(Sampler):
             add_fixed_hazard(weight * profile.fading_start(), deaths, self.world)
 
     def reach(self, paths: Array, now: float, wanted: float) -> float:
-        while self.stream.expected(paths, now, wanted) > max(2, _SHOCKS_A_WINDOW / len(paths)):
+        while (self.noises or self.listeners) and self.stream.expected(paths, now, wanted) > max(2, _SHOCKS_A_WINDOW / len(paths)):
             wanted = (now + wanted) / 2
         return wanted
 
@@ -146,6 +148,9 @@ class DriverSampler(Sampler):
         return Marked(shocks.paths, shocks.epochs, shocks.jumps * sizes, durations)
 
     def advance(self, paths: Array, now: float, end: float) -> None:
+        if not (self.noises or self.listeners):
+            self._skip_to_the_fatal_shocks()
+            return
         is_active = np.zeros(self.world.size, bool)
         is_active[paths] = True
         if now == 0:
@@ -160,6 +165,22 @@ class DriverSampler(Sampler):
         self._deliver(shocks, list(self.noises), is_active, now, end)
         for listener in self.listeners:
             listener(shocks)
+        if self.counters:
+            numbers = self.counts[shocks.paths] + 1 + np.arange(len(shocks.paths)) - np.searchsorted(shocks.paths, shocks.paths)
+            self.counts += np.bincount(shocks.paths, minlength=self.world.size)
+            for fatal, deaths in self.counters:
+                hit = numbers == fatal[shocks.paths]
+                deaths[shocks.paths[hit]] = shocks.epochs[hit]
+
+    def _skip_to_the_fatal_shocks(self) -> None:
+        """Where the shocks between matter to nothing, only the fatal ones need their times."""
+        if self.counters:
+            numbers = np.array([fatal for fatal, _ in self.counters])
+            order = np.argsort(numbers, axis=0)
+            epochs = np.take_along_axis(self.stream.epochs_of(np.take_along_axis(numbers, order, 0)), np.argsort(order, axis=0), 0)
+            for (fatal, deaths), times in zip(self.counters, epochs, strict=True):
+                deaths[:] = np.where(fatal == 0, 0.0, times)
+        self.counters = []
 
     def _deliver(self, shocks: Shocks, noises: list[Process], is_active: Array, now: float, end: float) -> None:
         for noise in noises:

@@ -38,6 +38,10 @@ class Stream:
     def shocks(self, paths: Array, now: float, end: float) -> Shocks:
         raise NotImplementedError
 
+    def epochs_of(self, numbers: Array) -> Array:
+        """The times of the shocks with these numbers: a column for each path, rising down it."""
+        raise NotImplementedError
+
     def _uniform(self, paths: Array, means: Array) -> tuple[Array, Array]:
         """The paths of Poisson points, and their places as shares of the window."""
         rows = np.repeat(np.arange(len(paths)), self.rng.poisson(means, len(paths)))
@@ -64,6 +68,11 @@ class PoissonStream(Stream):
         before, after = self.table(now), self.table(end)
         rows, shares = self._uniform(paths, self.factor[paths] * (after - before))
         return Shocks(rows, np.clip(self.table.inverse(before + shares * (after - before), end), now, end), np.ones(len(rows)))
+
+    def epochs_of(self, numbers: Array) -> Array:
+        gaps = np.diff(np.minimum(numbers, 1e300), axis=0, prepend=0)
+        levels = np.where(np.isinf(numbers), 0.0, np.cumsum(self.rng.gamma(gaps), axis=0) / self.factor)
+        return np.where(np.isinf(numbers), np.inf, self.table.inverse(levels))
 
 
 @stream_of.register(models.GammaProcess)

@@ -169,7 +169,7 @@ class _Run:
     def outcome(self, deadline: float) -> Outcome:
         scope, claims = self.scope, self.claims
         self.roles = {name: role for derivation in scope.derivations for name, role in derivation.roles.items()}
-        everything = [self.derived, *(reading.value for reading in claims.sides), *self.where.values()]
+        everything = [self.derived, *(_formula(reading.value) for reading in claims.sides), *self.where.values()]
         symbols = set().union(*(expr.free_symbols for expr in everything))
         general = [c for d in scope.derivations for c in d.conditions if not _of_bound_variable(c, symbols, d)]
         general += [*scope.conditions(symbols), *self.assumed, *claims.conditions]
@@ -194,7 +194,7 @@ class _Run:
             if len(claims.sides) > 1 and not link:
                 link = replace(link, hint=f"Link {index + 1} of {len(claims.sides)} is the first that breaks. {link.hint or ''}".strip())
             if index == 0 or _WORST_FIRST.index(link.status) <= _WORST_FIRST.index(verdict.status):
-                verdict, shown = replace(link, derived=derived), reading.value
+                verdict, shown = replace(link, derived=derived), _formula(reading.value)
                 place = claims.places[index] if claims.places and not link else claims.place
             if link.status == REFUTED:
                 break

@@ -183,12 +183,12 @@ class Scope(Vocabulary):
         return checked(substitute(value, mapping)) if mapping else value
 
     def _derived(self, model: Any, quantity: str, *args: Any, **options: Any) -> sp.Expr:
-        derivation = models.derive(self._specialised(model), quantity, *self._specialised(args), **self._specialised(options))
+        derivation = models.derive(self._specialised(model), quantity, *self._specialised(args), **{key: self._specialised(value) for key, value in options.items()})
         self.derivations.append(derivation)
         return derivation.result
 
-    def _functional(self, name: str, h: Any, eta: Any, t: Any, **options: Any) -> sp.Expr:
-        return self._derived(h, name, eta, t, **options)
+    def _functional(self, name: str, h: Any, eta: Any, t: Any, given: Any = None) -> sp.Expr:
+        return self._derived(h, name, eta, t, given=given)
 
     def attribute(self, owner: Any, name: str) -> Any:
         if not isinstance(owner, Model):

@@ -24,7 +24,7 @@ from symrel.verification.claim import Claim
 from symrel.verification.plan import batches
 
 AGREEING_BITS = 100  # 30 digits
-SECONDS_A_POINT = 15.0
+SECONDS_A_POINT = 6.0
 _NOTHING = arb(2) ** -3000
 _SPECIMENS = 3
 
@@ -61,7 +61,7 @@ class Comparison:
     def __init__(self, claim: Claim) -> None:
         self.claim, self.symbols = claim, claim.symbols
         self.sides = [Precise(self.symbols, side) for side in (claim.derived, claim.claimed)]
-        kinds = [op for side in self.sides for op in operations(side.root) if op.kind in ("integral", "method")]
+        kinds = [op for side in self.sides for op in operations(side.root) if op.kind in ("integral", "method") or op.kind == "sum" and op.args[2].kind == "constant"]
         self.costly = bool(kinds)
         self.bits = AGREEING_BITS + 8 if self.costly else 2 * AGREEING_BITS
 

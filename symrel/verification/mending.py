@@ -100,8 +100,8 @@ def _candidates(claim: Claim) -> Iterator[Edit]:
         if old.is_Add and 3 <= len(old.args) <= 5:
             flips = (chosen for count in range(2, len(old.args)) for chosen in combinations(old.args, count))
             options += [old - 2 * sp.Add(*chosen) for chosen in flips]
-        if role == "term":
-            options.append(sp.S.Zero)
+        if role in ("term", "factor"):
+            options.append(sp.S(int(role == "factor")))
         if old.is_Rational:
             options += [old + 1, old - 1, sp.Rational(Fraction(old.p, old.q).limit_denominator(1000))]
         elif role == "exponent":

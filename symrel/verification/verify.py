@@ -182,4 +182,4 @@ class _Case:
             return f"The whole formula should be multiplied by {to_text(self.working.back(edit.new / edit.old))}."
         if edit.new == -edit.old:
             return f"The sign of the {edit.role} {old} should be reversed."
-        return f"The {edit.role} {old} should " + ("be dropped." if edit.new == 0 else f"be {new}.")
+        return f"The {edit.role} {old} should " + ("be dropped." if edit.new == int(edit.role == "factor") else f"be {new}.")

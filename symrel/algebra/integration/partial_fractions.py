@@ -70,8 +70,13 @@ def square_root(square: sp.Expr, scope: Scope) -> sp.Expr:
     """The positive root of a positive constant, with squares taken out."""
     outside, inside = sp.S.One, sp.S.One
     for factor, power in irreducible_factors(square):
+        if factor.is_Rational:
+            outside, factor = outside / factor.q, sp.Integer(factor.p * factor.q)
+            root = sp.sqrt(abs(factor)).as_coeff_Mul()[0]
+            outside, inside = outside * root, inside * factor / root**2
+            continue
         sign = scope.sign(factor)
-        whole = power // 2 if sign and not factor.is_Rational else 0
+        whole = power // 2 if sign else 0
         outside, inside = outside * ((sign or 1) * factor) ** whole, inside * factor ** (power - 2 * whole)
     return outside * sp.sqrt(inside)
 

@@ -6,6 +6,7 @@ from typing import Any, Self
 
 import sympy as sp
 
+from symrel.expressions import Closure
 from symrel.algebra.cases import by_cases
 from symrel.algebra.domain import Domain
 from symrel.engine import Rewrite, rule
@@ -113,7 +114,7 @@ class Affine(Diffusing):
         """The transform φ of X over the surviving paths obeys a forward equation, and at λ = 0 it is their mass."""
         if horizon == 0:
             return sp.S.One
-        node = _Forward(self, sp.Lambda(CLOCK, part), horizon, *given.values())
+        node = _Forward(self, Closure(CLOCK, part), horizon, *given.values())
         phi = node.unknown("phi")(CLOCK, LAMBDA)
         return Rewrite(node, (node.equation(phi.diff(CLOCK), node.dynamics.forward(phi)),))
 
@@ -206,9 +207,9 @@ class _Linearised(_Matched):
         at_rest = starts[1] == 0 and substitute(rates[1], {STATES[1]: sp.S.Zero}) == 0
         kept = [0, 2] if at_rest else [0, 1, 2]
         variables = (CLOCK, *(STATES[i] for i in kept))
-        system = sp.Lambda(variables, sp.Tuple(*(substitute(rates[i], {STATES[1]: sp.S.Zero} if at_rest else {}) for i in kept)))
+        system = Closure(variables, sp.Tuple(*(substitute(rates[i], {STATES[1]: sp.S.Zero} if at_rest else {}) for i in kept)))
         values = [
-            ODESolution(sp.Lambda(variables, state), system, [starts[i] for i in kept], horizon) if state in variables else sp.S.Zero
+            ODESolution(Closure(variables, state), system, [starts[i] for i in kept], horizon) if state in variables else sp.S.Zero
             for state in STATES
         ]
         return process.mean_given(Survivors(sp.S.One, sp.S.One, *values), pins[0] if pins else None, horizon, domain)

@@ -7,6 +7,7 @@ from typing import Any, Self
 
 import sympy as sp
 
+from symrel.expressions import Closure
 from symrel.algebra.domain import Domain
 from symrel.algebra.field import factored, polynomial_in
 from symrel.algebra.sampling import undefined_functions
@@ -32,7 +33,7 @@ class Drift(Parameter):
         if not isinstance(x, sp.Symbol):
             raise SymrelError(f"Diffusion: `x` must be the symbol that the drift is a function of, not {describe(x)}.")
         drift = constant(drift(x) if isinstance(drift, sp.FunctionClass | sp.Lambda) else drift, what)
-        return sp.Lambda(_X, substitute(drift, {own: _X for own in drift.free_symbols if name_of(own) == name_of(x)}))
+        return Closure(_X, substitute(drift, {own: _X for own in drift.free_symbols if name_of(own) == name_of(x)}))
 
     def shown(self, stored: sp.Basic) -> Any:
         return called(stored, sp.Symbol("x", real=True))
@@ -94,7 +95,7 @@ class Diffusion(Diffusing):
         hazard = sum(weight * wiener**power for power, weight in weights.items())
         hazard += substitute(potential if quadratic is None else quadratic, {_X: wiener})
         pinned = Functional(hazard, horizon, sp.Tuple(wiener.timeless, end))
-        pinned = pinned if quadratic is not None else OverWienerPaths(sp.Lambda(CLOCK, hazard), horizon, end)
+        pinned = pinned if quadratic is not None else OverWienerPaths(Closure(CLOCK, hazard), horizon, end)
         return sp.exp(self._climb(self.start, end)) * TransitionDensity(wiener.timeless, end, horizon) * pinned
 
     @rule("Change of measure", cite=CITE)
@@ -141,6 +142,8 @@ class PathWeight(q.Quantity):
 
 class OverWienerPaths(Numerical):
     """E exp(−∫hazard) over Wiener paths with a given end, for a hazard that is not quadratic."""
+
+    keeps_its_variables = True
 
     def lower(self, lowering: Lowering) -> Op:
         raise SymrelError("this mean over Wiener paths has no closed form, since the drift is not linear. `simulate` can estimate it.")

@@ -134,7 +134,7 @@ def in_hyperbolics(expr: sp.Expr, gamma: sp.Symbol, root: sp.Expr, clear: bool =
     """With exp(±γs) written by cosh and sinh, cosh² removed, and then `root` put for γ."""
     if expr.has(sp.Integral, sp.Piecewise, sp.sin, sp.cos):
         return substitute(expr, {gamma: root})
-    sinh, time = sp.Dummy(positive=True), sp.Dummy(positive=True)
+    sinh = sp.Dummy(positive=True)
     cosh = sp.sqrt(1 + sinh**2)
 
     def change(node: sp.Basic) -> sp.Basic:
@@ -146,7 +146,7 @@ def in_hyperbolics(expr: sp.Expr, gamma: sp.Symbol, root: sp.Expr, clear: bool =
         field = Field()
         (ratio,) = field.convert(part)
         lowered = field.expr(field.reduced(ratio, clear))
-        return substitute(lowered, {cosh: sp.cosh(gamma * CLOCK), sinh: sp.sinh(gamma * CLOCK), time: CLOCK})
+        return substitute(lowered, {cosh**2: sp.cosh(gamma * CLOCK) ** 2, sinh: sp.sinh(gamma * CLOCK)})
 
     plain = transform(expr, change)
     try:

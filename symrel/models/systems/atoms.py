@@ -130,6 +130,13 @@ def all_survive(vector: Mapping[Atom, sp.Expr], x: sp.Expr, functional: sp.Expr 
     return result * sp.Mul(*(q.Survival(law, x) ** count for law, count in by_kind["law"]))
 
 
+def given_frailties(quantity: sp.Expr, *holders: sp.Basic) -> sp.Expr:
+    """The quantity, averaged over every frailty in the holders."""
+    for frailty in dict.fromkeys(p for holder in holders for p in shared_in(holder) if p.is_drawn_once):
+        quantity = given_the_frailty(frailty, quantity).expr
+    return quantity
+
+
 def frailties_across(vector: Mapping[Atom, sp.Expr]) -> list[Process]:
     """Shared frailties that reach into a part's own hazard, and so tie the factors together."""
     owns = [atom for atom in vector if atom.kind == "own"]

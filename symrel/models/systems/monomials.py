@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cache
 from itertools import product
-from math import lcm
+from math import lcm, prod
 from typing import Any
 
 import sympy as sp
@@ -17,7 +17,7 @@ from symrel.algebra.ratio import TooLarge
 from symrel.engine import Rewrite, resolved, rule
 from symrel.errors import SymrelError
 from symrel.evaluation.shared import with_names
-from symrel.expressions import fresh, substitute, substitute_plainly, sum_of
+from symrel.expressions import fresh, plain, substitute, substitute_plainly, sum_of
 from symrel.models import quantities as q
 from symrel.models.base import Identity
 from symrel.models.distribution import Distribution
@@ -146,10 +146,8 @@ class Joint(q.Quantity):
                 vectors.append(vector_of([part], private))
         terms, definitions = _expanded(structure, vectors, x)
         for index, term in enumerate(terms):
-            plain = Term(term.weight, {atom: amount for atom, amount in term.vector.items() if atom not in opaque})
-            for atom in term.vector.keys() & opaque.keys():
-                plain *= opaque[atom]
-            terms[index] = plain
+            own = Term(term.weight, {atom: amount for atom, amount in term.vector.items() if atom not in opaque})
+            terms[index] = prod((opaque[atom] for atom in term.vector if atom in opaque), start=own)
         if len(terms) > MOST_SHOWN and not opaque and (found := _by_templates(terms, definitions, x, domain)) is not None:
             return found
         return _each_monomial(terms, definitions, x)
@@ -223,7 +221,7 @@ def _by_templates(terms: list[Term], definitions: Definitions, x: sp.Expr, domai
     if not all(domain.positive(scale) for scale, _ in split.values()) or any(a < 0 for term in terms for a in term.vector.values()):
         return None
     templates: dict[tuple[Any, ...], tuple[list[sp.Dummy], sp.Expr]] = {}
-    equations, summands = [], []
+    equations, summands, is_short = [], [], len(terms) < 300
     for term in terms:
         weights: dict[Any, list[sp.Expr]] = {}
         for atom, amount in term.vector.items():
@@ -240,7 +238,8 @@ def _by_templates(terms: list[Term], definitions: Definitions, x: sp.Expr, domai
                 with refusing("64 different kinds of summed hazard"):
                     raise TooLarge
         names, formula = templates[shape]
-        functional = (substitute if len(terms) < 300 else substitute_plainly)(formula, {name: sp.Add(*parts) for name, parts in zip(names, weights.values(), strict=True)})
-        summands.append(term.weight * all_survive(term.vector, x, functional))
-    total = sp.Add(*summands)
+        functional = (substitute if is_short else substitute_plainly)(formula, {name: sp.Add(*parts) for name, parts in zip(names, weights.values(), strict=True)})
+        rest = term.weight * all_survive(term.vector, x, sp.S.One)
+        summands.append(rest * functional if is_short else plain(sp.Mul, [rest, functional]))
+    total = sp.Add(*summands) if is_short else plain(sp.Add, summands)
     return _templated(with_names(total, definitions) if definitions else total, equations)

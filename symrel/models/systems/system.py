@@ -8,6 +8,7 @@ from typing import Any
 
 import sympy as sp
 
+from symrel.expressions import Closure
 from symrel.algebra.diagram import Diagram
 from symrel.algebra.domain import Domain
 from symrel.engine import Derivation, Rewrite, rule
@@ -174,5 +175,5 @@ class Importance(q.Quantity):
             "criticality": lambda: (failed - perfect) * own / failure,
             "diagnosis": lambda: q.Cdf(Parallel(system, part), x) / failure,
             "raw": lambda: failed / failure,
-            "rrw": lambda: q.AmongSurvivors(sp.Lambda(z := sp.Dummy("Q"), failure / z), perfect),
+            "rrw": lambda: q.AmongSurvivors(Closure(z := sp.Dummy("Q"), failure / z), perfect),
         }[kind.name]()

@@ -1,0 +1,142 @@
+"""Phase-type laws: the time, or the number of steps, until a Markov chain ends."""
+
+from __future__ import annotations
+
+from typing import Any, Self
+
+import numpy as np
+import sympy as sp
+from sympy.functions.combinatorial.numbers import stirling
+
+from symrel.algebra.field import factored
+from symrel.algebra.matrices import solved
+from symrel.engine import Rewrite, rule
+from symrel.evaluation.chains import left_solver, plus_identity
+from symrel.evaluation.matrix_functions import LargePower, MatrixPower, Numbers
+from symrel.expressions import exact
+from symrel.models.base import Identity
+from symrel.models.counting import Counting
+from symrel.models.distribution import Distribution
+from symrel.models.matrices import Square, Vector, as_array, require_same_order
+from symrel.models.phases import Phases
+
+CITE = "neuts_bhattacharjee_1980"
+
+
+class PhaseType(Distribution):
+    """The law with survival function initial·exp(generator·t)·1. If `initial` adds to less than 1, the rest is an atom at 0."""
+
+    initial = Vector(total="at most 1")
+    generator = Square(row_total=0, leaks=True)
+
+    def __new__(cls, initial: Any, generator: Any) -> Self:
+        return cls.stated(initial, generator)
+
+    @classmethod
+    def of(cls, phases: Phases) -> Self:
+        return sp.Basic.__new__(cls, Identity(), phases.initial, phases.matrix)
+
+    def check(self) -> None:
+        require_same_order("PhaseType", initial=self.args[1], generator=self.args[2])
+        super().check()
+
+    @property
+    def has_density(self) -> bool:  # type: ignore[override]
+        return bool(self.phases().mass == 1)
+
+    def phases(self) -> Phases:
+        return Phases(*self.args[1:])
+
+    @rule("Phase-type law", cite=CITE)
+    def _survival(self, x: sp.Expr) -> sp.Expr:
+        """Survival is the mass that is still in the chain."""
+        return self.phases().survival(x)
+
+    @rule("Phase-type law", cite=CITE)
+    def _density(self, x: sp.Expr) -> sp.Expr:
+        """The density is the flow out of the chain."""
+        return self.phases().density(x)
+
+    @rule("Phase-type moments", cite=CITE)
+    def _moment(self, j: sp.Expr) -> sp.Expr | Rewrite:
+        """The moment of order j is j! times the initial vector, the j-th power of the mean times in the states, and the ones."""
+        return self.phases().moment(int(j)) if j.is_Integer else super()._moment(j)
+
+    @rule("Phase-type transform", cite=CITE)
+    def _laplace(self, s: sp.Expr) -> sp.Expr | Rewrite:
+        """The transform is the resolvent of the generator, between the initial vector and the exits."""
+        phases = self.phases()
+        return super()._laplace(s) if phases.is_numeric else 1 - phases.mass + phases.resolvent(s, phases.exits)
+
+
+class Stepped(Counting):
+    """A counting law that uses its phase-type representation wherever it has one."""
+
+    @rule("Discrete phase type", cite=CITE)
+    def _tail(self, k: sp.Expr) -> sp.Expr | Rewrite:
+        """The tail is the mass that is still in the chain after so many steps."""
+        return _after(self.steps(), k, exiting=False)
+
+    def _point(self, k: sp.Expr) -> sp.Expr:
+        steps = self.steps()
+        if steps is None or type(self)._tail is not Stepped._tail:
+            return super()._point(k)
+        return sp.Piecewise((1 - steps.mass, k < 1), (_after(steps, k - 1, exiting=True) if k != 0 else 0, True))
+
+    @rule("Discrete phase-type generating function", cite=CITE)
+    def _pgf(self, z: sp.Expr) -> sp.Expr | Rewrite:
+        """The powers of the transition matrix sum as a geometric series."""
+        steps = self.steps()
+        if steps is None or steps.is_numeric:
+            return super()._pgf(z)
+        y = sp.Dummy()
+        return factored(1 - steps.mass + steps.resolvent(1 / y, steps.ones - steps.matrix * steps.ones)).xreplace({y: z})
+
+    @rule("Discrete phase-type moments", cite=CITE)
+    def _moment(self, j: sp.Expr) -> sp.Expr | Rewrite:
+        """The factorial moment of order i is i!·βSⁱ⁻¹(I − S)⁻ⁱ·1."""
+        steps = self.steps()
+        if steps is None or not j.is_Integer:
+            return super()._moment(j)
+        total = sp.S.Zero
+        if steps.is_numeric:
+            matrix, row = as_array(steps.matrix), as_array(steps.initial, flat=True)
+            visits = left_solver(plus_identity(-matrix, 1))
+        else:
+            matrix, row = steps.matrix, steps.initial
+
+            def visits(v: Any) -> Any:
+                return solved((sp.eye(steps.order) - matrix).T, v.T).T
+
+        for i in range(1, j + 1):
+            row = visits(row @ matrix if i > 1 else row)
+            total += stirling(j, i) * sp.factorial(i) * exact(np.sum(row) if steps.is_numeric else sum(row))
+        return factored(total)
+
+
+def _after(steps: Phases, k: sp.Expr, exiting: bool) -> sp.Expr:
+    if steps.is_numeric:
+        pair = as_array(steps.initial, flat=True), as_array(steps.matrix)
+        return LargePower(Numbers(pair, steps.order), k, int(exiting))
+    return MatrixPower(steps.initial, steps.matrix, steps.ones - steps.matrix * steps.ones if exiting else steps.ones, k)
+
+
+class DiscretePhaseType(Stepped):
+    """The law with P(N > n) = initial·transitionsⁿ·1. If `initial` adds to less than 1, the rest is an atom at 0."""
+
+    initial = Vector(total="at most 1")
+    transitions = Square(row_total=1, leaks=True)
+
+    def __new__(cls, initial: Any, transitions: Any) -> Self:
+        return cls.stated(initial, transitions)
+
+    @classmethod
+    def of(cls, steps: Phases) -> Self:
+        return sp.Basic.__new__(cls, Identity(), steps.initial, steps.matrix)
+
+    def check(self) -> None:
+        require_same_order("DiscretePhaseType", initial=self.args[1], transitions=self.args[2])
+        super().check()
+
+    def steps(self) -> Phases:
+        return Phases(*self.args[1:])

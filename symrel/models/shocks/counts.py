@@ -1,0 +1,90 @@
+"""The number of shocks by a time, and the time of a given shock."""
+
+from __future__ import annotations
+
+from typing import Any, Self
+
+import sympy as sp
+from sympy.functions.combinatorial.numbers import stirling
+
+from symrel.engine import Rewrite, rule
+from symrel.expressions import fresh
+from symrel.models import quantities as q
+from symrel.models.base import Identity, Parameter
+from symrel.models.counting import Counting
+from symrel.models.distribution import ByTransform, Distribution
+from symrel.models.drivers import Driver, PoissonProcess
+from symrel.models.functionals import over_time
+from symrel.models.observables import Horizon
+from symrel.models.parameters import Part
+from symrel.models.process import sources_in
+from symrel.models.shock_count import poisson_mass
+from symrel.models.shocks.sums import SumOf
+from symrel.models.systems.atoms import given_frailties
+
+
+class Epoch(ByTransform):
+    """The time of shock `number` of a renewal process."""
+
+    letter = "S"
+    process = Parameter()
+    number = Parameter()
+
+    @rule("Renewal epochs")
+    def _laplace(self, s: sp.Expr) -> sp.Expr:
+        """The epoch is the first interval and so many more, so its transform is a product."""
+        return self.process.first_transform(s) * q.Laplace(self.process.law, s) ** (self.number - 1)
+
+
+def epoch_of(process: Any, number: sp.Expr) -> Distribution:
+    return SumOf(process.law, number) if process.is_plain else sp.Basic.__new__(Epoch, process.identity.copy("epoch"), process, number)
+
+
+class Count(Counting):
+    """The law of N(t)."""
+
+    process = Part(Driver, "a stream of shocks")
+    t = Horizon()
+
+    def __new__(cls, process: Driver, t: Any) -> Self:
+        return cls.stated(process, t)
+
+    def sources(self) -> frozenset[Identity]:
+        return sources_in(self.args[1])
+
+    def _poisson(self, f: Any) -> sp.Expr | None:
+        """A function of the mean, averaged over any frailty in the rate."""
+        process = self.args[1]
+        return given_frailties(f(over_time(process.args[2].expr, self.t)), process) if isinstance(process, PoissonProcess) else None
+
+    def _by_transform(self, transform: Any) -> sp.Expr:
+        """From the Laplace transform in t, as a function of s, the first interval's transform, and the others'."""
+        process, s = self.args[1], fresh("s", self)
+        return q.inverted(transform(s, process.first_transform(s), q.Laplace(process.law, s)), s, self.t)
+
+    @rule("Counts and epochs")
+    def _tail(self, k: sp.Expr) -> sp.Expr:
+        """There are more than n shocks by t just when shock n + 1 has come by then."""
+        found = self._poisson(lambda mean: 1 - sp.uppergamma(k + 1, mean) / sp.factorial(k))
+        return q.Cdf(epoch_of(self.args[1], k + 1), self.t) if found is None else found
+
+    def _point(self, k: sp.Expr) -> sp.Expr:
+        found = self._poisson(lambda mean: poisson_mass(mean, k))
+        return super()._point(k) if found is None else found
+
+    @rule("Generating function of the count")
+    def _pgf(self, z: sp.Expr) -> sp.Expr:
+        """A Poisson count's is an exponential; a renewal count's has a geometric series as its transform in t."""
+        found = self._poisson(lambda mean: sp.exp((z - 1) * mean))
+        return self._by_transform(lambda s, first, later: (1 - (1 - z) * first / (1 - z * later)) / s) if found is None else found
+
+    @rule("Moments of the count")
+    def _moment(self, j: sp.Expr) -> sp.Expr | Rewrite:
+        """They follow from the factorial moments: powers of a Poisson mean, or convolutions of the renewal function."""
+        if not j.is_Integer:
+            return super()._moment(j)
+        orders = [(i, stirling(j, i)) for i in range(1, j + 1)]
+        found = self._poisson(lambda mean: sum(count * mean**i for i, count in orders))
+        if found is not None:
+            return found
+        return self._by_transform(lambda s, first, later: sum(c * sp.factorial(i) * first * later ** (i - 1) / (1 - later) ** i for i, c in orders) / s)

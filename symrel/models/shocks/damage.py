@@ -1,0 +1,105 @@
+"""Damage that adds up until it passes a threshold."""
+
+from __future__ import annotations
+
+from typing import Any, Self
+
+import numpy as np
+import sympy as sp
+
+from symrel.expressions import Closure
+from symrel.algebra.field import factored
+from symrel.algebra.matrices import solved
+from symrel.engine import Rewrite, rule
+from symrel.errors import SymrelError
+from symrel.evaluation.chains import Chain, dense, left_solver, plus_identity
+from symrel.evaluation.matrix_functions import MatrixExponential, Numbers
+from symrel.expressions import fresh
+from symrel.models import quantities as q
+from symrel.models.discrete_laws import Law
+from symrel.models.matrices import MOST_SYMBOLIC_ORDER, as_array
+from symrel.models.phase_type import CITE, Stepped
+from symrel.models.phases import Phases, kron, side_by_side
+from symrel.models.shocks.resistances import Resistance, worked
+from symrel.models.shocks.sums import SumOf
+
+_MOST_TERMS = 100_000
+
+
+class CumulativeDamage(Resistance):
+    """Each shock adds `damage`, and the one that takes the total past the `threshold`, drawn once, kills."""
+
+    offers = ("phase_type", "matrix")
+    damage = Law()
+    threshold = Law()
+
+    def __new__(cls, damage: Any, threshold: Any) -> Self:
+        return cls.stated(damage, threshold)
+
+    def matrix(self) -> Any:
+        """A = E exp(L·damage), for a phase-type threshold with generator L: how one shock moves it through its phases."""
+        threshold, damage = self.args[2].phases(), self.args[1].phases()
+        if threshold is None:
+            raise SymrelError("the matrix A needs a threshold of phase type.")
+        if damage is not None and (threshold.is_numeric or damage.is_numeric or threshold.order * damage.order > MOST_SYMBOLIC_ORDER):
+            return _by_uniformization(threshold.chain(), damage.chain())
+        if threshold.is_numeric:
+            raise SymrelError("a large phase-type threshold needs a damage of phase type too.")
+        unit = sp.eye(threshold.order)
+        if damage is not None:
+            both = kron(threshold.matrix, sp.eye(damage.order)) + kron(unit, damage.matrix)
+            return (kron(unit, damage.initial) * solved(-both, kron(unit, damage.exits)) + (1 - damage.mass) * unit).applyfunc(factored)
+        x = fresh("x", self)
+
+        def entry(i: int, j: int) -> sp.Expr:
+            if i == j and threshold.matrix.is_upper:
+                return worked(q.Laplace(self.args[1], -threshold.matrix[i, i]), self)
+            moved = worked(MatrixExponential(unit.row(i), threshold.matrix, unit.col(j), x), sp.Tuple(self, x))
+            return worked(q.Clipped(self.args[1], Closure(x, moved), 0, sp.oo), self) if moved != 0 else moved
+
+        return sp.ImmutableMatrix(threshold.order, threshold.order, entry)
+
+    def steps(self) -> Phases | None:
+        threshold = self.args[2].phases()
+        if threshold is None:
+            return None
+        matrix = self.matrix()
+        if not isinstance(matrix, sp.MatrixBase):
+            if threshold.mass != 1:
+                raise SymrelError("a large phase-type threshold cannot have an atom at zero.")
+            return Phases(Numbers(as_array(threshold.initial, flat=True), len(matrix)), Numbers(matrix, len(matrix)))
+        steps = Phases(threshold.initial, sp.ImmutableMatrix(matrix))
+        if threshold.mass == 1:
+            return steps
+        # A threshold of zero is passed by the first damage that is not zero.
+        harmless = worked(q.Cdf(self.args[1], sp.S.Zero), self)
+        return side_by_side([(sp.S.One, steps), (1 - threshold.mass, Phases.in_line([0], last_stays=harmless))])
+
+    @rule("Cumulative damage", cite=CITE)
+    def _tail(self, k: sp.Expr) -> sp.Expr | Rewrite:
+        """The total damage so far must not exceed the threshold."""
+        if self.args[2].phases() is not None:
+            return self._by_the_matrix(k)
+        y = fresh("y", self, k)
+        later = q.Clipped(self.args[2], Closure(y, q.Cdf(SumOf(self.args[1], k), y)), 0, sp.oo) if k != 0 else 1
+        return sp.Piecewise((1, k < 1), (later, True))
+
+    @rule("Cumulative damage, phase-type threshold", cite=CITE)
+    def _by_the_matrix(self, k: sp.Expr) -> sp.Expr:
+        """Each damage moves the threshold's chain by the same matrix A = E exp(L·damage), so the tail is a power of A."""
+        return Stepped._tail(self, k).expr
+
+
+def _by_uniformization(threshold: Chain, damage: Chain) -> Any:
+    """The powers of the threshold's jump matrix, each by the chance of so many jumps during one damage."""
+    rate, size = threshold.rate, len(threshold.start)
+    jump = dense(plus_identity(threshold.generator, rate)) / rate
+    delayed, row = left_solver(plus_identity(-damage.generator, rate)), damage.start
+    power, total = np.eye(size), max(1 - damage.start.sum(), 0.0) * np.eye(size)
+    for _ in range(_MOST_TERMS):
+        row = delayed(row)
+        total += (row @ damage.exits) * power
+        row, power = rate * row, power @ jump
+        if row.sum() * power.sum(1).max() < 1e-18:
+            return total
+    raise SymrelError("the threshold's rates are too far above the damage's for the matrix A to be summed.")

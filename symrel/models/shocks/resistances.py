@@ -1,0 +1,229 @@
+"""Laws of the number of the fatal shock."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import reduce
+from typing import Any, Self
+
+import sympy as sp
+
+from symrel.expressions import Closure
+from symrel.algebra.domain import Domain
+from symrel.algebra.field import factored
+from symrel.engine import Rewrite, resolved, rule
+from symrel.engine.working import Working
+from symrel.errors import SymrelError
+from symrel.expressions import called, fresh, n, over, substitute, sum_of, t
+from symrel.models import quantities as q
+from symrel.models.base import Identity, Parameter, conditions_of, describe
+from symrel.models.counting import index
+from symrel.models.discrete_laws import Discrete, Geometric, Law
+from symrel.models.distribution import Distribution
+from symrel.models.matrices import MOST_SYMBOLIC_ORDER
+from symrel.models.parameters import CHANCE, CLOCK, INDEX, PROBABILITY, Function, Number, Part
+from symrel.models.phase_type import DiscretePhaseType, Stepped
+from symrel.models.phases import Phases, kron, side_by_side
+from symrel.models.systems.system import System
+
+CITE = "cha_finkelstein_2016"
+
+
+def worked(expr: sp.Expr, model: sp.Basic) -> sp.Expr:
+    """A quantity that a representation needs as an entry."""
+    working = Working([model], conditions_of(model))
+    return working.back(resolved(working.forward(expr), working.domain))
+
+
+def product_to(k: sp.Expr, factor: Callable[[sp.Symbol], sp.Expr], *around: sp.Basic) -> sp.Expr:
+    i = fresh("i", k, *around, integer=True, positive=True)
+    return over(sp.Product, factor(i), (i, 1, k))
+
+
+class Resistance(Stepped):
+    offers = ("phase_type",)
+
+    def phase_type(self) -> DiscretePhaseType:
+        """The same law as a `DiscretePhaseType`, where it is one."""
+        steps = self.steps()
+        if steps is None:
+            raise SymrelError(f"{describe(self)} is not of phase type.")
+        return DiscretePhaseType.of(steps)
+
+
+class ExtremeShock(Resistance):
+    """Each shock kills with chance `p`, which may be an expression in its number `n`, or in the time `t`."""
+
+    p = Function(n, t, allowed=PROBABILITY)
+
+    def __new__(cls, p: Any) -> Self:
+        return cls.stated(p)
+
+    def check(self) -> None:
+        if self.chance.has(CLOCK) and self.chance.has(INDEX):
+            raise SymrelError("ExtremeShock: `p` may depend on `n` or on `t`, but not on both.")
+        if self.args[1].has(Identity):
+            raise SymrelError("ExtremeShock: `p` cannot be random. `MaximumShock` has a threshold that is drawn once.")
+        super().check()
+
+    @property
+    def chance(self) -> sp.Expr:
+        return self.args[1].expr
+
+    def steps(self) -> Phases | None:
+        return None if self.chance.has(CLOCK, INDEX) else Phases.in_line([0], last_stays=1 - self.chance)
+
+    def is_defective(self, domain: Domain) -> bool:
+        return bool(self.chance == 0)
+
+    @rule("Extreme shocks", cite=CITE)
+    def _tail(self, k: sp.Expr) -> sp.Expr:
+        """Each shock is survived independently."""
+        if self.chance.has(CLOCK):
+            raise SymrelError("with `p` a function of time, the law of the fatal shock depends on the arrivals. Use `ShockModel(...).shocks()`.")
+        if not self.chance.has(INDEX):
+            return (1 - self.chance) ** k
+        return product_to(k, lambda i: 1 - substitute(self.chance, {INDEX: i}), self)
+
+    def _point(self, k: sp.Expr) -> sp.Expr:
+        later = substitute(self.chance, {INDEX: k}) * q.Survival(self, k - 1) if k != 0 else 0
+        return sp.Piecewise((0, k < 1), (later, True))
+
+
+class MaximumShock(Resistance):
+    """The first shock whose `magnitude` exceeds the `threshold`, which is drawn once, kills."""
+
+    magnitude = Law()
+    threshold = Law()
+
+    def __new__(cls, magnitude: Any, threshold: Any) -> Self:
+        return cls.stated(magnitude, threshold)
+
+    def given_threshold(self, f: Callable[[sp.Expr], sp.Expr], *around: sp.Basic) -> sp.Expr:
+        """The mean, over the threshold, of f(the chance that one shock kills)."""
+        y = fresh("y", self, *around)
+        return q.Clipped(self.args[2], Closure(y, f(q.Survival(self.args[1], y))), 0, sp.oo)
+
+    def steps(self) -> Phases | None:
+        if not isinstance(self.args[2], Discrete):
+            return None
+        chances = [(weight, worked(q.Cdf(self.args[1], y), self)) for y, weight in self.args[2].masses]
+        return side_by_side([(weight, Phases.in_line([0], last_stays=spared)) for weight, spared in chances])
+
+    def is_defective(self, domain: Domain) -> bool:
+        steps = self.steps()
+        return steps is not None and any(stay == 1 and domain.positive(w) for stay, w in zip(steps.matrix.diagonal(), steps.initial, strict=True))
+
+    @rule("Maximum shock", cite="neuts_bhattacharjee_1980")
+    def _tail(self, k: sp.Expr) -> sp.Expr:
+        """Given the threshold, each shock stays below it independently."""
+        return self.given_threshold(lambda kills: (1 - kills) ** k, k)
+
+    @rule("Maximum shock", cite="neuts_bhattacharjee_1980")
+    def _pgf(self, z: sp.Expr) -> sp.Expr:
+        """Given the threshold, the number of the fatal shock is geometric."""
+        return self.given_threshold(lambda kills: kills * z / (1 - (1 - kills) * z), z)
+
+    @rule("Maximum shock", cite="neuts_bhattacharjee_1980")
+    def _moment(self, j: sp.Expr) -> sp.Expr | Rewrite:
+        """Given the threshold, the number of the fatal shock is geometric."""
+        if not j.is_Integer:
+            return super()._moment(j)
+        p = sp.Dummy(positive=True)
+        moment = resolved(q.Moment(Geometric(p), j), Domain([p < 1]))
+        return self.given_threshold(lambda kills: substitute(moment, {p: kills}))
+
+    @rule("Mixture of extreme shocks", cite="neuts_bhattacharjee_1980")
+    def over_poisson(self, mean: sp.Expr) -> sp.Expr:
+        """Given the threshold, the shocks that exceed it form a Poisson process."""
+        return self.given_threshold(lambda kills: sp.exp(-mean * kills), mean)
+
+
+class DelayedShock(Resistance):
+    """Each shock is harmful with chance `p`, and then kills after a `delay` that is counted in shocks."""
+
+    p = Number(CHANCE)
+    delay = Law()
+
+    def __new__(cls, p: Any, delay: Any) -> Self:
+        return cls.stated(p, delay)
+
+    @rule("Delayed shocks", cite=CITE)
+    def _tail(self, k: sp.Expr) -> sp.Expr:
+        """Each shock must be harmless, or its delay not yet over."""
+        return product_to(k, lambda i: 1 - self.p * q.Cdf(self.args[2], i - 1), self)
+
+
+class DiscreteShotNoise(Resistance):
+    """A shock adds magnitude·response(n) to the hazard n shocks later; `response` is an expression in `n`."""
+
+    magnitude = Law()
+    response = Function(n)
+
+    def __new__(cls, magnitude: Any, response: Any) -> Self:
+        return cls.stated(magnitude, response)
+
+    @rule("Discrete shot noise", cite=CITE)
+    def _tail(self, k: sp.Expr) -> sp.Expr:
+        """Each shock gives the transform of its magnitude, at the sum of its response so far."""
+        j = index(self, k, name="j")
+        return product_to(k, lambda i: q.Laplace(self.args[1], sum_of(called(self.args[2], j), (j, 0, i - 1))), self)
+
+
+class ComponentShocks(Resistance):
+    """With chance `p` a shock kills one of the working components of `system`, each being as likely."""
+
+    system = Part(System, "a system")
+    p = Number(CHANCE)
+
+    def __new__(cls, system: System, p: Any) -> Self:
+        return cls.stated(system, p)
+
+    @property
+    def free_symbols(self) -> set[sp.Basic]:
+        return self.p.free_symbols  # only the structure matters, not the parts' own laws
+
+    def _lasting(self) -> list[sp.Expr]:
+        """For each number of failed components, the chance that the system still works, while there is one."""
+        signature = self.system.signature()
+        return [chance for failed in range(len(signature)) if (chance := sum(signature[failed:]))]
+
+    def steps(self) -> Phases | None:
+        lasting = self._lasting()
+        if len(lasting) > MOST_SYMBOLIC_ORDER:
+            return None
+        line = Phases.in_line([self.p * after / before for before, after in zip(lasting, [*lasting[1:], 0], strict=True)])
+        return Phases(line.initial, line.matrix + (1 - self.p) * sp.eye(line.order))
+
+    @rule("Signature", cite=CITE)
+    def _tail(self, k: sp.Expr) -> sp.Expr:
+        """The number of components killed is binomial, and the signature says how many the system outlasts."""
+        lasting = list(enumerate(self._lasting()))
+        if self.p == 1:
+            return sp.Piecewise(*((chance, k <= j) for j, chance in lasting), (0, True))
+        return sp.Add(*(chance * sp.expand_func(sp.binomial(k, j)) * self.p**j * (1 - self.p) ** (k - j) for j, chance in lasting))
+
+
+class Weakest(Stepped):
+    """The least of several independent resistances: pairs of a law and how many there are of it."""
+
+    laws = Parameter()
+
+    def __new__(cls, laws: list[tuple[Distribution, sp.Expr]]) -> Self:
+        return sp.Basic.__new__(cls, laws[0][0].identity.copy("weakest"), sp.Tuple(*(sp.Tuple(*pair) for pair in laws)))
+
+    def steps(self) -> Phases | None:
+        factors = []
+        for law, count in self.laws:
+            steps = law.steps()
+            if steps is None or steps.is_numeric or (steps.order > 1 and not (count.is_Integer and count <= 4)):
+                return None
+            factors += [steps] * count if steps.order > 1 else [Phases(*(part.applyfunc(lambda x: x**count) for part in (steps.initial, steps.matrix)))]  # noqa: B023
+        if sp.prod(steps.order for steps in factors) > 16:
+            return None
+        return Phases(reduce(kron, (f.initial for f in factors)), reduce(kron, (f.matrix for f in factors)).applyfunc(factored))
+
+    @rule("Independent resistances")
+    def _tail(self, k: sp.Expr) -> sp.Expr:
+        """The parts meet the same shocks, and each resists them on its own."""
+        return sp.Mul(*(q.Survival(law, k) ** count for law, count in self.laws))

@@ -1,0 +1,295 @@
+"""The time of the fatal shock."""
+
+from __future__ import annotations
+
+from math import comb
+from typing import Any, Self
+
+import sympy as sp
+from sympy.functions.combinatorial.numbers import stirling
+
+from symrel.expressions import Closure
+from symrel.algebra.domain import Domain
+from symrel.engine import Rewrite, rule
+from symrel.errors import SymrelError
+from symrel.expressions import fresh, substitute, sum_of
+from symrel.models import quantities as q
+from symrel.models.base import Identity, describe
+from symrel.models.continuous_laws import Gamma
+from symrel.models.counting import Counting, DiscreteDistribution, index
+from symrel.models.discrete_laws import Discrete, Geometric, Law
+from symrel.models.distribution import ByTransform, Distribution
+from symrel.models.drivers import Driver, PoissonProcess, is_finite_total
+from symrel.models.exposures import Profile
+from symrel.models.functionals import Functional, over_time
+from symrel.models.lifetime import Lifetime
+from symrel.models.matrices import MOST_SYMBOLIC_ORDER
+from symrel.models.parameters import CLOCK, EPOCH, IMPULSE, Part
+from symrel.models.phase_type import CITE, PhaseType
+from symrel.models.phases import Phases
+from symrel.models.process import parts_of, sources_in
+from symrel.models.queries import TIME, Query
+from symrel.models.shock_count import poisson_mass, spared_shocks
+from symrel.models.shocks.counts import epoch_of
+from symrel.models.shocks.renewal import RenewalProcess
+from symrel.models.shocks.resistances import ExtremeShock, MaximumShock, Weakest
+from symrel.models.shot_noise import ShotNoise
+from symrel.models.systems.atoms import given_frailties
+
+
+class ShockModel(Distribution):
+    """The time of shock N of the `arrivals`, where N has the law `resistance`: survival is Σₖ P(N > k)·P(k shocks by t)."""
+
+    offers = ("phase_type", "shocks")
+    arrivals = Part(Driver, "a PoissonProcess or a RenewalProcess")
+    resistance = Law()
+
+    def __new__(cls, arrivals: Any, resistance: Any) -> Self:
+        return cls.stated(arrivals, resistance)
+
+    @property
+    def stream(self) -> Any:
+        return self.args[1]
+
+    @property
+    def fatal(self) -> DiscreteDistribution:
+        return self.args[2]
+
+    def check(self) -> None:
+        super().check()
+        if not isinstance(self.stream, PoissonProcess | RenewalProcess):
+            raise SymrelError(f"ShockModel: `arrivals` must be a PoissonProcess or a RenewalProcess, not {describe(self.stream)}.")
+        counts = isinstance(self.fatal, Discrete) and all(x.is_integer is not False or x is sp.oo for x, _ in self.fatal.masses)
+        if not (counts or isinstance(self.fatal, Counting)):
+            raise SymrelError(f"ShockModel: `resistance` must be a law on the whole numbers, not {describe(self.resistance)}.")
+        if self._is_timed and not isinstance(self.stream, PoissonProcess):
+            raise SymrelError("ShockModel: a chance `p` that depends on `t` needs Poisson arrivals.")
+
+    @property
+    def _is_timed(self) -> bool:
+        return isinstance(self.fatal, ExtremeShock) and self.fatal.chance.has(CLOCK)
+
+    @property
+    def is_large(self) -> bool:
+        """Whether its representation is too large to be derived with symbols."""
+        laws = [getattr(self.stream, "law", None), getattr(self.fatal, "threshold", self.fatal)]
+        orders = [law.shape if isinstance(law, Gamma) else law.args[1].cols if isinstance(getattr(law, "initial", None), sp.MatrixBase) else 1 for law in laws]
+        return bool(sp.S(sp.prod(orders)).is_Integer and sp.prod(orders) > MOST_SYMBOLIC_ORDER)
+
+    def queries(self) -> dict[str, Query]:
+        return super().queries() | {"limiting_survival": Query(RareFailure, (TIME,))}
+
+    def limiting_survival(self, t: Any) -> sp.Expr:
+        """The limit of P(pT > t) as p → 0, for shocks that each kill with the same chance p."""
+        return self._result("limiting_survival", t)
+
+    def shocks(self) -> Distribution:
+        """The law of the number of the fatal shock."""
+        return Lifetime(substitute(self.as_hazard(), {CLOCK: sp.Symbol("t")})).shocks() if self._is_timed else self.fatal
+
+    def phase_type(self) -> PhaseType:
+        """The same law as a `PhaseType`, where it is one."""
+        phases = self.phases()
+        if phases is None:
+            raise SymrelError(
+                f"{describe(self)} is not of phase type. That needs a constant Poisson rate or phase-type intervals, "
+                "and a discrete phase-type resistance."
+            )
+        return PhaseType.of(phases)
+
+    def phases(self) -> Phases | None:
+        stream = self.stream
+        if isinstance(stream, PoissonProcess):
+            steps = self.fatal.steps() if stream.is_steady and len(self.sources()) == 1 else None
+            return None if steps is None else steps.paced(stream.rate_at(sp.S.Zero))
+        interval = stream.law.phases()
+        steps = None if interval is None else self.fatal.steps()
+        return None if steps is None else steps.after_renewals(stream.first_phases(), interval)
+
+    def sources(self) -> frozenset[Identity]:
+        return sources_in(self.stream)
+
+    def is_defective(self, domain: Domain) -> bool:
+        stream = self.stream
+        if isinstance(stream, RenewalProcess):
+            return self.fatal.is_defective(domain) or stream.law.is_defective(domain)
+        rate = stream.args[2].expr * (self.fatal.chance if self._is_timed else 1)  # type: ignore[attr-defined]
+        ends = rate.has(CLOCK) and not rate.has(Identity, sp.core.function.AppliedUndef) and is_finite_total(rate, domain)
+        return self.fatal.is_defective(domain) or ends
+
+    def as_hazard(self) -> sp.Expr | None:
+        """A chance of killing that depends on the time is an impulse of hazard."""
+        if not self._is_timed:
+            return None
+        size = -sp.log(1 - substitute(self.fatal.chance, {CLOCK: EPOCH}))  # type: ignore[attr-defined]
+        unit: Profile = self.stream.profile
+        response = Closure((CLOCK, EPOCH, IMPULSE), size * IMPULSE)
+        return sp.Basic.__new__(ShotNoise, self.identity.copy("hazard"), CLOCK, self.stream, unit.magnitude, response, unit.duration, sp.S.Zero)
+
+    def jointly(self, parts: list[tuple[Any, sp.Expr]], hazard: sp.Expr, x: sp.Expr) -> sp.Expr:
+        streams: dict[Any, list[tuple[Distribution, sp.Expr]]] = {}
+        for part, count in parts:
+            if not isinstance(part, ShockModel):
+                return part.jointly(parts, hazard, x)
+            streams.setdefault(part.stream, []).append((part.fatal, count))
+        factors = [
+            OnOneStream(self.func(stream.identity.copy("joint"), stream, laws[0][0] if laws == [(laws[0][0], 1)] else Weakest(laws)), Closure(CLOCK, hazard), x)
+            for stream, laws in streams.items()
+        ]
+        return given_frailties(sp.Mul(Functional(hazard, x) if hazard != 0 else 1, *factors), hazard, *streams)
+
+    @rule("Condition on the frailty")
+    def _survival(self, x: sp.Expr) -> sp.Expr | Rewrite:
+        """Once the frailty in the rate is known, the arrivals are an ordinary Poisson process."""
+        stream = self.stream
+        if len(self.sources()) > 1:
+            return given_frailties(q.Survival(self, x), stream)
+        if self._is_timed:
+            return _thinned(over_time(stream.args[2].expr * self.fatal.chance, x))  # type: ignore[attr-defined]
+        if isinstance(stream, PoissonProcess):
+            return _over_poisson(self.fatal, over_time(stream.args[2].expr, x))
+        if (phases := self.phases()) is not None:
+            return _theorem_2(phases, x)
+        if isinstance(self.fatal, MaximumShock) and stream.law.phases() is not None and not stream.law.phases().is_numeric:
+            return self._mixture(x)
+        k = index(self, x)
+        series = sum_of(q.Mass(self.fatal, k + 1) * q.Survival(epoch_of(stream, k + 1), x), (k, 0, sp.oo))
+        if stream.is_plain and stream.law.sum_survival(k + 1, x) is not None:
+            return self._by_series(k, x)
+        return _by_transform(ByTransform._survival(self, x).expr, sp.Eq(q.Survival(self, x), series, evaluate=False))
+
+    _inverted = ByTransform._inverted
+
+    @rule("Mixture of extreme shocks", cite=CITE)
+    def _mixture(self, x: sp.Expr) -> sp.Expr:
+        """Given the threshold, each shock kills with the same chance, and the lifetime is of phase type."""
+        p, stream = sp.Dummy(positive=True), self.stream
+        given = Phases.in_line([0], last_stays=1 - p).after_renewals(stream.first_phases(), stream.law.phases()).survival(x)
+        return self.fatal.given_threshold(lambda kills: substitute(given, {p: kills}), x)  # type: ignore[attr-defined]
+
+    @rule("Total probability", cite="cha_finkelstein_2016")
+    def _by_series(self, k: sp.Symbol, x: sp.Expr) -> sp.Expr:
+        """Survival is the sum, over the number of shocks so far, of its chance times that of resisting them."""
+        law = self.stream.law
+        if isinstance(law, Discrete):
+            return q.Survival(self.fatal, sp.floor(x / law.masses[0][0]))
+        between = q.Survival(epoch_of(self.stream, k + 2), x) - q.Survival(epoch_of(self.stream, k + 1), x)
+        return q.Survival(self.fatal, 0) * q.Survival(law, x) + sum_of(q.Survival(self.fatal, k + 1) * between, (k, 0, sp.oo))
+
+    @rule("Transform of a random sum")
+    def _laplace(self, s: sp.Expr) -> sp.Expr | Rewrite:
+        """The lifetime is a sum of N intervals, so its transform is N's generating function at the interval's transform."""
+        stream = self.stream
+        if isinstance(stream, PoissonProcess):
+            if self._is_timed or not stream.is_steady or len(self.sources()) > 1:
+                return super()._laplace(s)
+            return q.Generating(self.fatal, stream.rate / (stream.rate + s))
+        transform, at_once = q.Laplace(stream.law, s), q.Cdf(self.fatal, sp.S.Zero)
+        whole = q.Generating(self.fatal, transform)
+        return whole if stream.is_plain else at_once + stream.first_transform(s) * (whole - at_once) / transform
+
+    @rule("Moments of a random sum")
+    def _moment(self, j: sp.Expr) -> sp.Expr | Rewrite:
+        """The lifetime is the first interval and N − 1 more, so its moments are polynomials in theirs and in N's."""
+        stream = self.stream
+        is_poisson = isinstance(stream, PoissonProcess)
+        if not j.is_Integer or (is_poisson and (self._is_timed or not stream.is_steady or len(self.sources()) > 1)):
+            return super()._moment(j)
+        if is_poisson:
+            return sp.Add(*(stirling(j, i, kind=1) * q.Moment(self.fatal, i) for i in range(1, j + 1))) / stream.rate**j
+        intervals = [q.Moment(stream.law, i) for i in range(1, j + 1)]
+
+        def falling(r: int) -> sp.Expr:
+            """E (N − 1)(N − 2)…(N − r) over N ≥ 1."""
+            y = sp.Dummy()
+            lowest, *rest = sp.Poly(sp.ff(y - 1, r).expand(func=True), y).all_coeffs()[::-1]
+            return lowest * q.Survival(self.fatal, sp.S.Zero) + sum(c * q.Moment(self.fatal, i) for i, c in enumerate(rest, 1))
+
+        def later(order: int) -> sp.Expr:
+            return sum(falling(r) * sp.bell(order, r, intervals[: order - r + 1]) for r in range(1, order + 1)) if order else falling(0)
+
+        total = sum(comb(j, i) * stream.first_moment(j - i) * later(i) for i in range(j + 1))
+        return q.Finite(total, q.Moment(self.fatal, j), intervals[-1], stream.first_moment(int(j)))
+
+
+@rule("Thinning", cite="cha_finkelstein_2016")
+def _thinned(mean: sp.Expr) -> sp.Expr:
+    """The shocks that kill form a Poisson process; survival is the chance that it is empty."""
+    return sp.exp(-mean)
+
+
+@rule("Total probability", cite=CITE)
+def _over_poisson(fatal: DiscreteDistribution, mean: sp.Expr) -> sp.Expr | Rewrite:
+    """Survival is the sum, over the number of shocks so far, of its Poisson chance times that of resisting them."""
+    steps = fatal.steps()
+    if steps is not None and steps.order == 1:
+        return _thinned(mean * (1 - steps.matrix[0])) if steps.mass == 1 else steps.mass * sp.exp(-mean * (1 - steps.matrix[0]))
+    if (own := fatal.over_poisson(mean)) is not None:
+        return own
+    if steps is not None:
+        return _theorem_1(steps, mean)
+    if isinstance(fatal, Discrete):
+        return fatal._mean_of(lambda x: 1 if x is sp.oo else 0 if x == 0 else sp.uppergamma(x, mean) / sp.gamma(x))
+    k = index(fatal, mean)
+    return sum_of(q.Survival(fatal, k) * poisson_mass(mean, k), (k, 0, sp.oo))
+
+
+@rule("Poisson shocks keep phase type", cite=CITE)
+def _theorem_1(steps: Phases, mean: sp.Expr) -> sp.Expr:
+    """The powers of the transition matrix S, under Poisson weights, sum to the exponential of (S − I) times the mean count."""
+    return steps.paced(sp.S.One).survival(mean)
+
+
+@rule("Renewal shocks keep phase type", cite=CITE)
+def _theorem_2(phases: Phases, x: sp.Expr) -> Rewrite:
+    """The interval's phase and the resistance's state move together as one chain, whose generator is a sum of Kronecker products."""
+    return Rewrite(phases.survival(x), (KroneckerForm(),))
+
+
+@rule("Survival from the transform")
+def _by_transform(inverse: sp.Expr, series: sp.Eq) -> Rewrite:
+    """The series over the number of the fatal shock has the transform (1 − L(s))/s, with L that of a random sum."""
+    return Rewrite(inverse, (series,))
+
+
+class KroneckerForm(sp.Atom):
+    """The statement of the joint chain, for intervals (α, T) started in γ and a resistance (β, S)."""
+
+    def _sympystr(self, printer: Any) -> str:
+        return "kappa = kron(gamma, beta), K = kron(T, I) + kron(T0*alpha, (I - alpha_0*S)**-1*S)"
+
+    def _latex(self, printer: Any) -> str:
+        return r"\kappa = \gamma \otimes \beta, \quad K = T \otimes I + T^{\circ}\alpha \otimes (I - \alpha_{0} S)^{-1} S"
+
+
+class OnOneStream(q.Quantity):
+    """The chance that a shock model survives, given that a part with a hazard on the same shocks does."""
+
+    notation = ("P({0} > {1} | the others survive)", r"\mathrm{{P}}\{{{0} > {1} \mid \text{{the others survive}}\}}")
+
+    def _shown(self, printer: Any) -> list[str]:
+        return [self.law.label(printer), printer._print(self.args[2])]
+
+    @rule("Shocks that spared the others")
+    def rewritten(self, domain: Domain) -> sp.Expr:
+        """Given that the others survive, the shocks so far are those that spared them, which again form a Poisson process."""
+        model, hazard, x = self.args
+        part = parts_of(hazard.expr).random.get(model.stream)
+        if part is None:
+            return q.Survival(model, x)
+        return _over_poisson(model.fatal, spared_shocks(model.stream, part, x)).expr
+
+
+class RareFailure(q.Quantity):
+    notation = ("limit of P(p*{0} > {1})", r"\lim_{{p \to 0}} \mathrm{{P}}\{{p{0} > {1}\}}")
+
+    @rule("Rare failures", cite="cha_finkelstein_2016")
+    def rewritten(self, domain: Domain) -> sp.Expr:
+        """The transform of pT is a geometric series in the interval's transform at ps. Its limit is taken, and inverted."""
+        model, x = self.args
+        stream, steps = model.stream, model.fatal.steps() if isinstance(model.fatal, ExtremeShock | Geometric) else None
+        if steps is None or (isinstance(stream, PoissonProcess) and (not stream.is_steady or len(model.sources()) > 1)):
+            raise SymrelError("the limit as p → 0 needs a constant chance p, and steady arrivals.")
+        s, p = fresh("s", self), fresh("p", self)
+        interval = stream.rate / (stream.rate + p * s) if isinstance(stream, PoissonProcess) else q.Laplace(stream.law, p * s)
+        return q.inverted((1 - sp.Limit(p * interval / (1 - (1 - p) * interval), p, 0)) / s, s, x)

@@ -1,0 +1,34 @@
+"""The law of a sum of independent draws."""
+
+from __future__ import annotations
+
+import sympy as sp
+
+from symrel.engine import Rewrite, rule
+from symrel.models import quantities as q
+from symrel.models.base import Parameter
+from symrel.models.distribution import ByTransform, Distribution
+
+
+class SumOf(ByTransform):
+    """The sum of `number` ≥ 1 draws from `law`."""
+
+    letter = "S"
+    law = Parameter()
+    number = Parameter()
+
+    def __new__(cls, law: Distribution, number: sp.Expr) -> SumOf:
+        return sp.Basic.__new__(cls, law.identity.copy("sum"), law, sp.S(number))
+
+    @rule("Sum of independent draws")
+    def _laplace(self, s: sp.Expr) -> sp.Expr:
+        """The transform of a sum is the product of the transforms."""
+        return q.Laplace(self.law, s) ** self.number
+
+    @rule("Convolution")
+    def _survival(self, x: sp.Expr) -> sp.Expr | Rewrite:
+        """The sum's law is of the same family as its terms'."""
+        if self.number == 1:
+            return q.Survival(self.law, x)
+        found = self.law.sum_survival(self.number, x)
+        return super()._survival(x) if found is None else found

@@ -1,0 +1,212 @@
+"""Phase-type laws state by state, resistances shock by shock, and the streams that bring the shocks."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+from numpy.random import Generator
+
+from symrel import models
+from symrel.errors import SymrelError
+from symrel.evaluation import Formula
+from symrel.evaluation.chains import dense
+from symrel.expressions import t
+from symrel.models.matrices import as_array
+from symrel.models.parameters import CLOCK, INDEX
+from symrel.models.phases import Phases
+from symrel.models.shocks.counts import Count
+from symrel.models.shocks.renewal import RENEWAL, STATIONARY
+from symrel.simulation.functions import Array, numeric
+from symrel.simulation.laws import draw
+from symrel.simulation.paths import Jumps, choose
+from symrel.simulation.streams import Shocks, Stream, stream_of
+from symrel.simulation.world import Outcome, World, enter
+
+MOST_INTERVALS_SUMMED = 5_000  # a longer sum of intervals is drawn from its normal approximation
+_MOST_ROUNDS = 300_000
+_EXPLICIT_MAXIMA = 200
+
+
+def _walk(phases: Phases, is_discrete: bool, size: int, rng: Generator) -> Array:
+    matrix = dense(as_array(phases.matrix))
+    jumps = Jumps(matrix - np.eye(len(matrix)) if is_discrete else matrix)
+    states, totals = choose(as_array(phases.initial, flat=True), size, rng), np.zeros(size)
+    rows = np.flatnonzero(states < len(matrix))
+    while len(rows):
+        rates = jumps.rates[states[rows]]
+        totals[rows] += rng.geometric(np.minimum(rates, 1)) if is_discrete else rng.exponential(1 / rates)
+        states[rows] = jumps.following(states[rows], rng)
+        rows = rows[states[rows] < len(matrix)]
+    return totals
+
+
+@draw.register
+def _(law: models.PhaseType, size: int, rng: Generator) -> Array:
+    return _walk(law.phases(), False, size, rng)
+
+
+@draw.register
+def _(law: models.DiscretePhaseType, size: int, rng: Generator) -> Array:
+    return _walk(law.steps(), True, size, rng)
+
+
+def _shock_by_shock(kills: Callable[[Array, int], Array], size: int, most: int = _MOST_ROUNDS) -> Array:
+    """The number of the first shock that kills each path. Past `most`, it is infinite if that was asked for."""
+    numbers, rows = np.full(size, np.inf), np.arange(size)
+    for number in range(1, most + 1):
+        dead = kills(rows, number)
+        numbers[rows[dead]], rows = number, rows[~dead]
+        if not len(rows):
+            break
+    if len(rows) and most == _MOST_ROUNDS:
+        raise SymrelError(f"some paths have outlived {most} shocks. This resistance may never give way.")
+    return numbers
+
+
+@draw.register
+def _(law: models.ExtremeShock, size: int, rng: Generator) -> Array:
+    if law.chance.has(CLOCK):
+        raise SymrelError("with `p` a function of time, simulate the ShockModel, or its `.shocks()`.")
+    if not law.chance.has(INDEX):
+        return rng.geometric(float(law.chance), size).astype(float) if law.chance else np.full(size, np.inf)
+    hazards = -np.log1p(-numeric(law.chance, (INDEX,))(np.arange(1.0, 4 * _MOST_ROUNDS)))
+    totals = np.cumsum(hazards)
+    numbers = np.searchsorted(totals, rng.exponential(size=size)) + 1.0
+    if (numbers > len(totals)).any() and hazards[len(totals) // 2 :].sum() > 1e-5:
+        raise SymrelError(f"some paths have outlived {len(totals)} shocks.")
+    return np.where(numbers > len(totals), np.inf, numbers)
+
+
+@draw.register
+def _(law: models.MaximumShock, size: int, rng: Generator) -> Array:
+    magnitude, thresholds = law.args[1], draw(law.args[2], size, rng)
+    numbers = _shock_by_shock(lambda rows, _: draw(magnitude, len(rows), rng) > thresholds[rows], size, _EXPLICIT_MAXIMA)
+    if (left := np.isinf(numbers)).any():  # these may wait for billions of shocks, so the wait is drawn whole
+        chances = Formula([t], magnitude.survival(t))(thresholds[left])
+        with np.errstate(divide="ignore"):
+            numbers[left] = _EXPLICIT_MAXIMA + np.ceil(rng.exponential(size=len(chances)) / abs(np.log1p(-chances)))
+    return numbers
+
+
+@draw.register
+def _(law: models.CumulativeDamage, size: int, rng: Generator) -> Array:
+    room = draw(law.args[2], size, rng)
+
+    def kills(rows: Array, number: int) -> Array:
+        room[rows] -= draw(law.args[1], len(rows), rng)
+        return room[rows] < -1e-13 * number  # constant damages that just reach the threshold do not pass it
+
+    return _shock_by_shock(kills, size)
+
+
+@draw.register
+def _(law: models.DelayedShock, size: int, rng: Generator) -> Array:
+    due = np.full(size, np.inf)
+
+    def kills(rows: Array, number: int) -> Array:
+        harmed = rows[rng.random(len(rows)) < float(law.p)]
+        due[harmed] = np.minimum(due[harmed], number + draw(law.args[2], len(harmed), rng))
+        return due[rows] <= number
+
+    return _shock_by_shock(kills, size)
+
+
+@draw.register
+def _(law: models.DiscreteShotNoise, size: int, rng: Generator) -> Array:
+    """Each shock is a competing risk, which kills when its own response has added up to an exponential draw."""
+    totals, due = np.cumsum(numeric(law.args[2].expr, (INDEX,))(np.arange(float(_MOST_ROUNDS)))), np.full(size, np.inf)
+
+    def kills(rows: Array, number: int) -> Array:
+        with np.errstate(divide="ignore"):
+            needed = rng.exponential(size=len(rows)) / draw(law.args[1], len(rows), rng)
+        due[rows] = np.minimum(due[rows], number + np.searchsorted(totals, needed))
+        return due[rows] <= number
+
+    return _shock_by_shock(kills, size)
+
+
+@draw.register
+def _(law: models.ComponentShocks, size: int, rng: Generator) -> Array:
+    """The components are killed in a random order, and the structure says when that is fatal."""
+    world, components = World(size, rng), law.system.components
+    deaths = rng.permuted(np.cumsum(rng.geometric(float(law.p), (size, len(components))), axis=1), axis=1).astype(float)
+    for index, component in enumerate(components):
+        world.outcomes[component] = deaths[:, index].__getitem__
+    return world.add(law.system)(np.arange(size))
+
+
+@stream_of.register(models.RenewalProcess)
+class RenewalStream(Stream):
+    def __init__(self, driver: models.RenewalProcess, world: World) -> None:
+        super().__init__(world)
+        self.law, self.sample = driver.law, draw(driver.law, 4000, world.rng)
+        self.upcoming = self._first(driver, world.size)
+
+    def _first(self, driver: models.RenewalProcess, size: int) -> Array:
+        if driver.beginning == RENEWAL:
+            first = draw(self.law, size, self.rng)
+            while (zero := first == 0).any():
+                first[zero] = draw(self.law, int(zero.sum()), self.rng)
+            return first
+        if driver.beginning != STATIONARY:
+            return _walk(Phases(driver.beginning, self.law.phases().matrix), False, size, self.rng)
+        # An instant falls in an interval with a chance that is proportional to its length.
+        ends = np.cumsum(draw(self.law, 30 * max(size, 10_000), self.rng))
+        instants = self.rng.random(size) * ends[-1]
+        return ends[np.searchsorted(ends, instants)] - instants
+
+    def expected(self, paths: Array, now: float, end: float) -> float:
+        return float((end - now) / np.minimum(self.sample, end - now).mean()) if end > now else 0.0
+
+    def shocks(self, paths: Array, now: float, end: float) -> Shocks:
+        rows, epochs = [paths[:0]], [np.zeros(0)]
+        while len(paths := paths[self.upcoming[paths] <= end]):
+            rows.append(paths)
+            epochs.append(self.upcoming[paths])
+            self.upcoming[paths] += draw(self.law, len(paths), self.rng)
+        order = np.argsort(np.concatenate(rows), kind="stable")
+        return Shocks(np.concatenate(rows)[order], np.concatenate(epochs)[order], np.ones(len(order)))
+
+    def epochs_of(self, numbers: Array) -> Array:
+        gaps = np.diff(np.maximum(numbers, 1), axis=0, prepend=1)
+        waits = np.zeros(gaps.shape)
+        flat, counts = waits.reshape(-1), gaps.ravel()
+        rows, done = np.flatnonzero((counts > 0) & (counts <= MOST_INTERVALS_SUMMED)), 0
+        while len(rows):
+            flat[rows] += draw(self.law, len(rows), self.rng)
+            done += 1
+            rows = rows[counts[rows] > done]
+        if (long := ~(counts <= MOST_INTERVALS_SUMMED)).any():
+            sample = draw(self.law, 2_000_000, self.rng)
+            if sample.max() ** 2 > 0.02 * (sample**2).sum() and np.isfinite(counts[long]).any():
+                raise SymrelError(f"some paths outlive {MOST_INTERVALS_SUMMED} intervals, whose tail is too heavy to sum in bulk.")
+            flat[long] = counts[long] * sample.mean() * (1 + self.rng.normal(size=long.sum()) * sample.std() / sample.mean() / np.sqrt(counts[long]))
+        return np.where(np.isinf(numbers), np.inf, self.upcoming + np.cumsum(np.nan_to_num(waits, nan=np.inf), axis=0))
+
+
+@enter.register
+def _(model: models.ShockModel, world: World) -> Outcome:
+    deaths, sampler = np.full(world.size, np.inf), world.sampler(model.stream)
+    if isinstance(model.fatal, models.ExtremeShock) and model.fatal.chance.has(CLOCK):
+        chance = numeric(model.fatal.chance)
+
+        def listen(shocks: Shocks) -> None:
+            fatal = world.rng.random(len(shocks.paths)) < chance(shocks.epochs)
+            np.minimum.at(deaths, shocks.paths[fatal], shocks.epochs[fatal])
+
+        sampler.listeners.append(listen)
+    else:
+        numbers = draw(model.fatal, world.size, world.rng)
+        deaths[numbers == 0] = 0
+        sampler.counters.append((numbers, deaths))
+    return lambda paths: deaths[paths]
+
+
+@draw.register
+def _(law: Count, size: int, rng: Generator) -> Array:
+    world, counts = World(size, rng), np.zeros(size)
+    world.sampler(law.args[1]).listeners.append(lambda shocks: np.add.at(counts, shocks.paths, 1))
+    if law.t:
+        world.run(lambda paths: np.full(len(paths), np.inf), first=float(law.t), until=float(law.t))
+    return counts
