@@ -52,13 +52,14 @@ def closed_forms():
         others = peers(model.survival(t) if method == "sf" else model.density(t), values)
         plain, large, small = others["lambdify"], rng.uniform(0, 20, 10**6), rng.uniform(0, 20, 1000)
         assert np.allclose(ours(large[large > 2]), plain(large[large > 2]), rtol=1e-9)
-        mine, one_pass, *theirs = medians([lambda f=f, x=large: f(x) for f in (ours, np.exp, *others.values())])
+        # One peer at a time, since numba's and numexpr's threads go on spinning after a call.
+        pairs = [medians([lambda f=f, x=large: f(x) for f in (peer, ours)]) for peer in (np.exp, *others.values())]
+        one_pass, *theirs = (peer / own for peer, own in pairs)
         by_size = [medians([lambda f=f, x=x: f(x) for f in (plain, ours)]) for x in (small, 3.7)]
         unbound, key, steps = getattr(sr.compile(model), method), next(iter(values)), itertools.count()
         fitting = medians([lambda f=plain, x=small: f(x), lambda f=unbound, x=small, v=values, p=key, s=steps: f(x, **v | {p: 0.8 + 1e-6 * next(s)})])
-        ratios.append(theirs[0] / mine)
-        against = [own / mine for own in theirs] + ["not installed"] * (4 - len(theirs))
-        row(name, *against, mine / one_pass, *(first / second for first, second in (*by_size, fitting)))
+        ratios.append(theirs[0])
+        row(name, *theirs, *["not installed"] * (4 - len(theirs)), 1 / one_pass, *(first / second for first, second in (*by_size, fitting)))
     print(f"\nGeometric mean at 1e6 points: {statistics.geometric_mean(ratios):.2f}")
 
 

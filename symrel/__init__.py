@@ -8,6 +8,7 @@ from symrel.expressions import arrival, impulse, n, t
 from symrel.models import *  # noqa: F403
 from symrel.numeric import compile
 from symrel.parsing import parse_latex, parse_text
+from symrel.reporting import plot, report
 from symrel.simulation import simulate
 from symrel.studies import load
 from symrel.verification import Verdict, verify
@@ -25,6 +26,8 @@ __all__ = [
     "n",
     "parse_latex",
     "parse_text",
+    "plot",
+    "report",
     "simulate",
     "t",
     "Verdict",

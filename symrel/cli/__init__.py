@@ -4,7 +4,7 @@ import sys
 
 import typer
 
-from symrel.cli import derive, new, report, table, verify
+from symrel.cli import derive, export, new, report, table, verify
 from symrel.errors import SymrelError
 
 app = typer.Typer(
@@ -14,7 +14,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for command in (verify.verify, derive.derive, report.report, table.table, new.new):
+for command in (verify.verify, derive.derive, report.report, table.table, export.export, new.new):
     app.command()(command)
 
 

@@ -14,18 +14,17 @@ import numpy as np
 from symrel.errors import SymrelError
 from symrel.evaluation.array_functions import Array, Bounded
 from symrel.evaluation.arrays import ArrayRun
-from symrel.evaluation.kernel import cores, threads
+from symrel.evaluation.kernel import in_parts
 from symrel.evaluation.plan import Plan
 from symrel.evaluation.program import operations
-from symrel.evaluation.table import Table
+from symrel.evaluation.table import Table, whole_cells
 
 if TYPE_CHECKING:
     from symrel.evaluation.formula import Formula
 
 _GRID = np.append(0.0, 2.0 ** (np.arange(-560, 561) / 8))
-_BLOCK = 32768
-_PER_THREAD = 200_000
-_AT_ONCE = 1 << 20
+_BLOCK = 65536
+_AT_ONCE = 1 << 21
 _WORTH_CERTIFYING = 3000  # points, counting each call as 1000 more
 _WORTH_A_TABLE = 150
 _smallest, _largest = np.minimum.reduce, np.maximum.reduce
@@ -37,8 +36,10 @@ class Curve:
         self.columns = [np.float64(1) if i == plan.index else column for i, column in enumerate(columns)]
         self.low, self.high = np.inf, -np.inf  # where the generated code is accurate
         self._fast: Any = None
-        self._seen, self._slow_points, self._is_prepared, self._is_certified = 0, 0, False, False
-        self._tables: list[Table] = []
+        self._seen, self._is_prepared, self._is_certified = 0, False, False
+        self._table: Table | None = None
+        self._table_first, self._debt = False, 0.0  # the debt counts the points that a table would have spared
+        self._table_price = _WORTH_A_TABLE * (20 if formula.shares_work else 1)
         self._single: dict[float, float] = {}
         self._lock = threading.Lock()
 
@@ -46,27 +47,35 @@ class Curve:
         """The value for a float or a plain array of ordinary points, with the least overhead; else None."""
         if isinstance(x, float):
             return np.float64(self._on_float(x)) if self.low <= x <= self.high else None
-        if type(x) is not np.ndarray or x.ndim != 1 or x.dtype.char != "d" or not 0 < len(x) <= _BLOCK or self.low > self.high:
+        if type(x) is not np.ndarray or x.ndim != 1 or x.dtype.char != "d" or not len(x):
             return None
-        low, high = _smallest(x), _largest(x)
-        if self.low <= low and high <= self.high:
+        if len(x) <= _BLOCK and not self._table_first and self.low <= _smallest(x) and _largest(x) <= self.high:
             out = np.empty(len(x))
             self._on_arrays(x, out, np.empty((self._buffers, len(x))) if self._buffers else ())
             return out
-        return self.evaluate(x, len(x)) if low >= 0 and high < np.inf else None
+        return self.evaluate(x, len(x), only_ordinary=True) if self._table_first or self.low < self.high else None
 
-    def evaluate(self, x: Array, length: int) -> Array:
+    def evaluate(self, x: Array, length: int, only_ordinary: bool = False) -> Any:
+        """If `only_ordinary`, None when some point is negative, infinite or nan."""
         if len(x) != length:
             return np.full(length, self.evaluate(x, 1)[0])
         self._seen += length + 1000
         if not self._is_certified and self._seen >= (_WORTH_CERTIFYING if length < 100 else 0):
             self._prepare()
+        if self.plan.is_slow and self._table is None and length > self._table_price:
+            self._tabulate(x, length, first=True)
         out = np.empty(length)
         for rows in (slice(start, start + _AT_ONCE) for start in range(0, length, _AT_ONCE)):
-            if self.low > self.high:
-                out[rows] = self._elsewhere(x[rows])
-            elif len(left := self._generated(x[rows], out[rows])):
-                out[rows][left] = self._elsewhere(x[rows][left])
+            part, table = x[rows], self._table if self._table_first else None
+            if table is not None or self.low < self.high:
+                left = self._generated(part, out[rows]) if table is None else table.fill(part, out[rows])
+            else:
+                left = np.arange(len(part))
+            if len(left):
+                rest = part[left]
+                if only_ordinary and not (_smallest(rest) >= 0 and _largest(rest) < np.inf):
+                    return None
+                out[rows][left] = self._elsewhere(rest, part)
         return out
 
     def _prepare(self) -> None:
@@ -122,29 +131,30 @@ class Curve:
                 self._on_arrays(block, out[first : first + len(block)], buffers[:, : len(block)])
             return left
 
-        workers = min(cores(), len(x) // _PER_THREAD) if len(x) > _PER_THREAD else 1
-        cuts = [len(x) * i // workers for i in range(workers + 1)]
-        others = [threads().submit(part, *cuts[i : i + 2]) for i in range(1, workers)]
-        left = part(*cuts[:2]) + [rows for other in others for rows in other.result()]
-        return np.concatenate(left) if len(left) > 1 else left[0] if left else np.zeros(0, int)
+        return np.concatenate([np.zeros(0, int), *in_parts(part, len(x))])
 
     def _directly(self, x: Array, tolerance: float | None = None) -> Array:
         columns = [x if i == self.plan.index else column for i, column in enumerate(self.columns)]
         return self.formula.pointwise(columns, len(x), tolerance)
 
-    def _elsewhere(self, x: Array) -> Array:
-        out = self._from_tables(x)
-        rows = np.flatnonzero(np.isnan(out))
+    def _elsewhere(self, x: Array, among: Array) -> Array:
+        """For the points, among some others, that the first route has left."""
+        out = np.full(len(x), np.nan)
+        rows = np.arange(len(x)) if self._table is None else self._table.fill(x, out)
         if len(rows) and not self.plan.is_slow:
             for block in (rows[start : start + 8192] for start in range(0, len(rows), 8192)):
                 value, error = self._bounded(x[block])
                 out[block] = np.where(self.formula.trusted(value, error), value, np.nan)
             rows = rows[np.isnan(out[rows])]
+        self._debt += len(rows) + len(x) / 10 * (not self._table_first)
+        if self._debt > self._table_price:
+            # Where such points are common, one table for all points is quicker than sorting them out.
+            are_common = len(x) > len(among) / 50 and self._seen > 2 * _WORTH_CERTIFYING
+            if self._tabulate(among if are_common else x, self._debt, are_common) and self._table and len(rows):
+                found = np.empty(len(rows))
+                missed = self._table.fill(x[rows], found)
+                out[rows], rows = found, rows[missed]
         if len(rows):
-            self._slow_points += len(rows)
-            if self._slow_points > _WORTH_A_TABLE * (1 + 10 * self.formula.shares_work) and self._tabulate(x[rows]):
-                out[rows] = self._from_tables(x[rows])
-                rows = rows[np.isnan(out[rows])]
             points, places = np.unique(x[rows], return_inverse=True)
             out[rows] = self._remembered(points)[places]
         return out
@@ -164,37 +174,28 @@ class Curve:
         with np.errstate(all="ignore"):
             return self._tracked(x)(self._fast[0].root)
 
-    def _from_tables(self, x: Array) -> Array:
-        out = None
-        for table in self._tables:
-            if out is None and table.low <= _smallest(x) and _largest(x) <= table.high:
-                out = table(x)
-                continue
-            out = np.full(len(x), np.nan) if out is None else out
-            if len(rows := np.flatnonzero((table.low <= x) & (x <= table.high) & np.isnan(out))):
-                out[rows] = table(x[rows])
-        return np.full(len(x), np.nan) if out is None else out
-
-    def _tabulate(self, x: Array) -> bool:
-        """Make a table for the range of these points, as if all the slow ones so far had been among them."""
-        weight, self._slow_points = self._slow_points, 0
-        x = x[(x > 1e-290) & (x < 1e290)]
-        if not len(x) or self.plan.breaks is None or len(self._tables) >= 8:
+    def _tabulate(self, x: Array, weight: float, first: bool) -> bool:
+        """Make a table that also covers these points. They stand for `weight` slow ones."""
+        self._debt, self._table_price = 0.0, 2 * self._table_price
+        sample = np.sort(x[:: 1 + len(x) // 8192])
+        sample = sample[(sample > 1e-290) & (sample < 1e290)]
+        if not len(sample) or self.plan.breaks is None:
             return False
-        low, high, sample = _smallest(x), _largest(x), np.sort(x[:: 1 + len(x) // 8192])
-        if len(x) < weight:  # they come a few at a time, so more are likely nearby
-            low, high = low / 4, high * 2
+        # More points are likely nearby: those that the sample missed, and those of later calls.
+        low, high = sample[0] / (4 if len(x) < 8192 else 1000), sample[-1] * (1.5 if len(x) < weight else 1.01)
+        low, high = whole_cells(*((low, high) if self._table is None else (min(low, self._table.low), max(high, self._table.high))))
         with np.errstate(all="ignore"):
             breaks = np.array([self.plan.run(self.columns)(op)[0] for op in self.plan.breaks], float).ravel()
             edges = np.unique([low, high, *breaks[(breaks > low) & (breaks < high)]])
+            worth = max(weight, len(x)) * (1 if weight <= len(x) and not self.low < self.high else 10)
 
             def count(a: float, b: float) -> float:
-                return weight * (np.searchsorted(sample, b, side="right") - np.searchsorted(sample, a)) / len(sample)
+                return worth * (np.searchsorted(sample, b, side="right") - np.searchsorted(sample, a) + 0.1) / len(sample)
 
             try:
-                tolerance = self.formula.tolerance
-                table = Table(lambda nodes: self._directly(nodes, None if self.formula.iterates else 3e-14), edges, count, tolerance) if len(edges) > 1 else None
+                exactly = None if self.formula.iterates else 3e-14
+                self._table = Table(lambda nodes: self._directly(nodes, exactly), edges, count, self.formula.tolerance)
             except SymrelError:
                 return False
-        self._tables = [table, *self._tables] if table else self._tables
-        return table is not None
+        self._table_first |= first
+        return True

@@ -7,11 +7,14 @@ import os
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from functools import cache
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
 from symrel.evaluation.program import Op, operations
+
+T = TypeVar("T")
+_PER_THREAD = 100_000
 
 # SymPy's name, then NumPy's and math's
 FUNCTIONS = {name: (name, name) for name in ("exp", "expm1", "log", "log1p", "sqrt", "sinh", "cosh", "tanh")}
@@ -23,8 +26,13 @@ def _threads(process: int) -> ThreadPoolExecutor:
     return ThreadPoolExecutor(cores(), "symrel")
 
 
-def threads() -> ThreadPoolExecutor:
-    return _threads(os.getpid())  # a forked child has none of its parent's threads
+def in_parts(work: Callable[[int, int], list[T]], length: int) -> list[T]:
+    """work(start, stop) over a range, on several threads if it is long enough to pay for them."""
+    workers = min(cores(), length // _PER_THREAD) if length >= 2 * _PER_THREAD else 1
+    cuts = [length * i // workers for i in range(workers + 1)]
+    # A forked child has none of its parent's threads, so the pool is the process's own.
+    others = [_threads(os.getpid()).submit(work, *cuts[i : i + 2]) for i in range(1, workers)]
+    return work(*cuts[:2]) + [item for other in others for item in other.result()]
 
 
 def cores() -> int:

@@ -36,7 +36,7 @@ class Plan:
         self.arguments, self.index, self.expr = arguments, index, expr
         self.x = next((s for s in expr.free_symbols if name_of(s) == name_of(arguments[index])), arguments[index])
         self.lower = Lowering.of_arguments(arguments)
-        self.ops = operations(root)
+        self.ops, self._is_large = operations(root), size(expr) > _LARGEST
         self._forms: dict[tuple[bool, ...], FastForm | None] = {}
 
     @cached_property
@@ -65,7 +65,7 @@ class Plan:
 
     def fast_form(self, columns: Sequence[Array]) -> tuple[FastForm, list[Bounded]] | None:
         """The form for these values, and its constants to the last digit."""
-        if self.is_slow or size(self.expr) > _LARGEST:
+        if self.is_slow or self._is_large:
             return None
         run, point = self.run(columns), [float(column) for column in columns]
         case = []
@@ -80,7 +80,7 @@ class Plan:
         constants = []
         for op in form.constants:
             value, error = run(op)
-            if np.ndim(value) or not error <= 6 * ROUNDOFF * abs(value):
+            if np.ndim(value) or not error <= 16 * ROUNDOFF * abs(value):
                 found = Precise((), op).enclose(point, 54) if np.isfinite(point).all() else None
                 if found is None or not found.accurate_to(54) or complex(found).imag or not 1e-300 < abs(complex(found)) < 1e300:
                     return None

@@ -14,6 +14,7 @@ import numpy as np
 from numpy.polynomial import chebyshev
 
 from symrel.evaluation.array_functions import Array
+from symrel.evaluation.kernel import in_parts
 
 _DEGREE = 16
 _NODES = -np.cos(np.pi * np.arange(_DEGREE + 1) / _DEGREE)
@@ -22,7 +23,9 @@ _TO_POWERS = np.array([np.pad(chebyshev.cheb2poly([0] * k + [1]), (0, _DEGREE - 
 _CELL_BITS, _CELL_DEGREE = 46, 5  # 64 cells to an octave
 _CELL_NODES = (1 - np.cos(np.pi * (np.arange(_CELL_DEGREE + 1) + 0.5) / (_CELL_DEGREE + 1))) / 2
 _CELL_FIT = np.linalg.inv(np.vander(_CELL_NODES, increasing=True))
-_BLOCK = 16384
+_WITHIN_CELL = (1 << _CELL_BITS) - 1
+_BLOCK = 32768
+_NO_ROWS = np.zeros(0, int)
 
 
 class Table:
@@ -68,37 +71,58 @@ class Table:
         for coefficients in self._coefficients[-2::-1]:
             total *= y
             total += coefficients[panel]
-        return np.exp(total) * self._level[panel] * (x / left) ** self._power[panel]
+        return np.where((x >= self.low) & (x < self.high), np.exp(total) * self._level[panel] * (x / left) ** self._power[panel], np.nan)
 
     @cached_property
     def _cells(self) -> tuple[int, Array, list[Array]]:
         """The same function on cells that a double's leading bits pick out, which spares the search."""
-        first, last = (int(np.float64(end).view(np.int64)) >> _CELL_BITS for end in (self.low, self.high))
+        first, last = _cell_of(self.low) - 1, _cell_of(self.high)  # the outermost two hold nan
         edges = (np.arange(first, last + 2) << _CELL_BITS).view(np.float64)
         shares = np.append(_CELL_NODES, [1e-9, 1 - 1e-9])
         x = edges[:-1, None] + np.diff(edges)[:, None] * shares
-        values = self.by_panels(np.clip(x, self.low, self.high).ravel()).reshape(x.shape)
-        level = values[:, 0].copy()
-        logs = np.where(values == level[:, None], 0.0, np.log(values / level[:, None]))
-        coefficients = logs[:, :-2] @ _CELL_FIT.T
-        misfit = abs(coefficients @ np.vander(shares[-2:], _CELL_DEGREE + 1, increasing=True).T - logs[:, -2:]).max(1)
-        level[~(misfit < self.tolerance / 4) | (edges[:-1] < self.low) | (edges[1:] > self.high)] = np.nan
+        with np.errstate(all="ignore"):
+            values = self.by_panels(x.ravel()).reshape(x.shape)
+            level = values[:, 0].copy()
+            logs = np.where(values == level[:, None], 0.0, np.log(values / level[:, None]))
+            coefficients = logs[:, :-2] @ _CELL_FIT.T
+            misfit = abs(coefficients @ np.vander(shares[-2:], _CELL_DEGREE + 1, increasing=True).T - logs[:, -2:]).max(1)
+        unfit = ~(misfit < self.tolerance / 4)
+        level[unfit], coefficients[unfit] = np.nan, 0.0
         return first, level, [np.ascontiguousarray(c) * 2.0 ** (-_CELL_BITS * k) for k, c in enumerate(coefficients.T)]
 
-    def __call__(self, x: Array) -> Array:
-        """For x between `low` and `high`."""
-        with np.errstate(all="ignore"):
-            if len(x) < _BLOCK:
-                return self.by_panels(x)
-            first, level, coefficients = self._cells
-            out, bits = np.empty(len(x)), np.ascontiguousarray(x).view(np.int64)
-            for rows in (slice(start, start + _BLOCK) for start in range(0, len(x), _BLOCK)):
-                cell, y = (bits[rows] >> _CELL_BITS) - first, (bits[rows] & ((1 << _CELL_BITS) - 1)).astype(float)
-                total = coefficients[-1].take(cell, mode="clip")
+    def fill(self, x: Array, out: Array) -> Array:
+        """Write what it knows into `out`, and give the rows of the other points."""
+        first, level, coefficients = self._cells
+        bits = np.ascontiguousarray(x).view(np.int64)
+
+        def part(start: int, stop: int) -> list[Array]:
+            missed = []
+            for begin in range(start, stop, _BLOCK):
+                block = bits[begin : min(begin + _BLOCK, stop)]
+                cell, y = block >> _CELL_BITS, (block & _WITHIN_CELL).astype(float)
+                cell -= first
+                total, spare = coefficients[-1].take(cell, mode="clip"), out[begin : begin + len(block)]
                 for column in coefficients[-2::-1]:
                     total *= y
-                    total += column.take(cell, mode="clip")
-                part = np.multiply(np.exp(total, total), level.take(cell, mode="clip"), out[rows])
-                if (missed := np.isnan(part)).any():
-                    part[missed] = self.by_panels(x[rows][missed])
-            return out
+                    total += column.take(cell, out=spare, mode="clip")
+                np.multiply(np.exp(total, total), level.take(cell, out=spare, mode="clip"), spare)
+                if np.isnan(np.minimum.reduce(spare)):
+                    missed.append(begin + np.flatnonzero(np.isnan(spare)))
+            return missed
+
+        rows = np.concatenate([_NO_ROWS, *in_parts(part, len(x))])
+        if len(rows):
+            with np.errstate(all="ignore"):
+                out[rows] = self.by_panels(x[rows])
+            rows = rows[np.isnan(out[rows])]
+        return rows
+
+
+def _cell_of(x: float) -> int:
+    return int(np.float64(x).view(np.int64)) >> _CELL_BITS
+
+
+def whole_cells(low: float, high: float) -> tuple[float, float]:
+    """The range, widened to the edges of its cells."""
+    first, last = (np.array([_cell_of(low), _cell_of(high) + 1]) << _CELL_BITS).view(np.float64)
+    return first, last

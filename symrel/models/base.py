@@ -178,7 +178,7 @@ class Model(sp.Basic):
 
         keyword = r"\text{{{}}} = " if is_latex else "{}="
         parts = ", ".join((keyword.format(name) if name else "") + show(value) for name, value in self.arguments())
-        return rf"\operatorname{{{type(self).__name__}}}\left({parts}\right)" if is_latex else f"{type(self).__name__}({parts})"
+        return rf"\operatorname{{{type(self).__name__}}}({parts})" if is_latex else f"{type(self).__name__}({parts})"
 
     def _sympystr(self, printer: Any) -> str:
         return self.call(printer)

@@ -15,7 +15,7 @@ from symrel.expressions import called
 from symrel.models import quantities as q
 from symrel.models.base import Demand, Parameter, describe
 from symrel.models.counting import Counting, DiscreteDistribution
-from symrel.models.distribution import ByTransform, Distribution
+from symrel.models.distribution import ByTransform, Distribution, adopted
 from symrel.models.matrices import MOST_EXACT_ORDER, MOST_SYMBOLIC_ORDER
 from symrel.models.phases import Phases
 from symrel.models.parameters import CHANCE, COUNT, NONNEGATIVE, PROBABILITY, Number, constant
@@ -195,6 +195,7 @@ class Law(Parameter):
 
 
 def as_law(value: Any, what: str) -> Distribution:
+    value = adopted(value)
     if not isinstance(value, Distribution):
         return Constant(value, what)
     if any(symbol.name == "t" for symbol in value.free_symbols):

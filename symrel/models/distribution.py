@@ -222,3 +222,12 @@ class ByTransform(Distribution):
         if not j.is_Integer:
             return Distribution._moment(self, j)
         return (-1) ** j * slope(lambda s: q.Laplace(self, s), sp.S.Zero, self, order=j)
+
+
+def adopted(value: Any) -> Any:
+    """A `sympy.stats` random variable as a law; anything else as it is."""
+    if not type(value).__module__.startswith("sympy.stats"):
+        return value
+    from symrel.models.sympy_stats import law_of
+
+    return law_of(value)

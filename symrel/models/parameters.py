@@ -56,6 +56,8 @@ POSITIVE_COUNT = Range("a whole number, one or more", ((sp.Gt, 0),), whole=True)
 
 def expression(value: Any, what: str) -> sp.Expr:
     found = exact(value, what)
+    if any(type(symbol).__module__.startswith("sympy.stats") for symbol in found.free_symbols):
+        raise SymrelError(f"{what} cannot hold a `sympy.stats` variable. Give the variable alone as a law, or as `Frailty(variable)`.")
     if not isinstance(found, sp.Expr) or isinstance(found, sp.MatrixExpr) or found.has(sp.nan, sp.zoo):
         raise SymrelError(f"{what} must be a number or an expression, not {describe(found)}.")
     return found

@@ -12,16 +12,18 @@ from symrel.engine.working import Working
 from symrel.errors import SymrelError, suggestion
 from symrel.expressions import by_name, canonical, exact, name_of, substitute
 from symrel.models.base import checked, conditions_of, describe
-from symrel.models.distribution import Distribution
+from symrel.models.distribution import Distribution, adopted
 from symrel.printing import to_text
 
 
-def require_model(model: Any, verb: str) -> None:
+def require_model(model: Any, verb: str) -> Distribution:
+    model = adopted(model)
     if not isinstance(model, Distribution):
         advice = " For a hazard, state `Lifetime(hazard)`." if isinstance(model, sp.Expr) else ""
         raise SymrelError(f"`{verb}` needs a law, a lifetime or a system, not {describe(model)}.{advice}")
     for function in undefined_functions(model):
         raise SymrelError(f"`{verb}` needs numbers, but `{function}` is an undefined function.")
+    return model
 
 
 def given_values(model: sp.Basic, params: Mapping[Any, Any] | None, keywords: Mapping[str, Any]) -> dict[str, Any]:

@@ -11,6 +11,7 @@ from symrel.engine import Derivation
 from symrel.errors import SymrelError, suggestion
 from symrel.expressions import fresh, t
 from symrel.models.base import Model, describe
+from symrel.models.distribution import adopted
 from symrel.models.functionals import Functional
 from symrel.models.lifetime import HazardExpression
 from symrel.models.observables import Horizon
@@ -28,6 +29,7 @@ def derive(model: Any, quantity: str = "survival", *args: Any, **options: Any) -
     """
     if quantity in FUNCTIONALS:
         return _functional(quantity, model, *args, **options)
+    model = adopted(model)
     if not hasattr(model, "queries"):
         advice = " For a hazard, state `Lifetime(hazard)`." if isinstance(model, sp.Expr) else ""
         raise SymrelError(f"{describe(model)} has no quantity `{quantity}`.{suggestion(quantity, FUNCTIONALS)}{advice}")

@@ -250,5 +250,5 @@ def _real(value: Any, name: str) -> Array:
 
 def compile(model: Distribution, params: Mapping[Any, Any] | None = None, **values: Any) -> Compiled:
     """A model as fast, accurate functions: `sf`, `cdf`, `pdf`, `hf`, `chf`, `ppf`, `mean` and the rest."""
-    require_model(model, "compile")
+    model = require_model(model, "compile")
     return Compiled(model, given_values(model, params, values))

@@ -12,6 +12,9 @@ from symrel import models
 from symrel.expressions import Closure
 from symrel.errors import SymrelError
 from symrel.evaluation.crossing import first_reaching
+from symrel.evaluation import Formula
+from symrel.expressions import t
+from symrel.models.sympy_stats import FromDensity, FromMasses
 from symrel.simulation.functions import Array, numeric
 from symrel.simulation.inversion import Tail
 
@@ -67,6 +70,13 @@ def _(law: models.FromSurvival, size: int, rng: Generator) -> Array:
     survival, levels = numeric(law.args[1].expr), rng.random(size)
     with np.errstate(all="ignore"):
         return first_reaching(lambda rows, x: levels[rows] - survival(x), size)
+
+
+@draw.register(FromDensity)
+@draw.register(FromMasses)
+def _(law: models.Distribution, size: int, rng: Generator) -> Array:
+    survival, levels = Formula([t], law.survival(t)), rng.random(size)
+    return first_reaching(lambda rows, x: levels[rows] - survival(x), size, isinstance(law, FromMasses), tolerance=1e-9)
 
 
 @lru_cache(maxsize=32)

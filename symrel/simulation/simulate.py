@@ -33,7 +33,7 @@ def simulate(
     A part that never fails, or has not by `until`, gives infinity. `rng` is a seed or a NumPy generator. The
     draws for a seed are the same with any `executor`, which is a `concurrent.futures.Executor` or a Dask client.
     """
-    require_model(model, "simulate")
+    model = require_model(model, "simulate")
     shape = size if isinstance(size, tuple) else (size,)
     if not all(isinstance(n, numbers.Real) and not isinstance(n, bool) and n >= 0 and n % 1 == 0 for n in shape):
         raise SymrelError(f"`size` must be a whole number, zero or more, not {size!r:.40}.")

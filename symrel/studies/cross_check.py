@@ -61,7 +61,7 @@ def setting_of(study: Study, outcome: Outcome) -> Setting | None:
     if len(outcome.derivations) != 1 or not isinstance(outcome.derivations[0].model, Distribution):
         return None
     (derivation,), verdict = outcome.derivations, outcome.verdict
-    where = {name_of(equation.lhs): equation.rhs for equation in outcome.substitutions}
+    where = {name_of(equation.lhs): equation.rhs for equation in outcome.substitutions if equation.lhs.is_Symbol}
     model, start, result = (
         substitute(expr, {s: where[name_of(s)] for s in expr.free_symbols if name_of(s) in where})
         for expr in (derivation.model, derivation.start, derivation.result)

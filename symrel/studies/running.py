@@ -200,6 +200,8 @@ class _Run:
                 break
             left = left if relation == "=" and link else link.claimed
         settings = tuple(sp.Eq(sp.Symbol(name), value, evaluate=False) for name, value in self.where.items())
+        replaced = [scope.statement(name) for key in self.equation.where if (name := read_key(key)[0]) not in self.where]
+        settings += tuple(sp.Eq(*pair, evaluate=False) for pair in replaced if isinstance(pair[1], sp.Expr))
         return Outcome(self.equation, verdict, tuple(own), shown, place, settings, names=scope.names())
 
     def _presentable(self, derived: sp.Basic, conditions: list[sp.Basic]) -> sp.Basic:

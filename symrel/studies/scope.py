@@ -76,6 +76,7 @@ class Scope(Vocabulary):
                 self.defined[name] = (parameters or self.defined.get(name, (None,))[0], text)
         self.substitutions: dict[str, sp.Expr] = {}  # those that may go into a model before it is derived
         self.derivations: list[Derivation] = []
+        self.holds_quantities = False
         self.used: set[str] = set()
         self._values: dict[Any, Any] = {}
         self._open: list[str] = []
@@ -168,6 +169,18 @@ class Scope(Vocabulary):
 
         return Operation(name, call, partial(call, t) if len(parameters) == 1 else None)
 
+    def statement(self, name: str) -> tuple[sp.Expr, Any]:
+        """The two sides of a definition, with each quantity in it left standing."""
+        parameters = self.defined[name][0]
+        symbols = [sp.Symbol(parameter) for parameter in parameters or ()]
+        self.holds_quantities = parameters is not None or not isinstance(self.definition(name), Model)
+        try:
+            if parameters is not None:
+                return sp.Function(name)(*symbols), self._evaluated(name, dict(zip(parameters, symbols, strict=True)))
+            return sp.Symbol(name), self._evaluated(name, {}) if self.holds_quantities else self.definition(name)
+        finally:
+            self.holds_quantities = False
+
     def names(self) -> dict[sp.Basic, str]:
         """The name of each model that has been defined so far, by its identity."""
         return {value.identity: name for name, value in reversed(self._values.items()) if isinstance(value, Model) and isinstance(name, str)}
@@ -185,7 +198,7 @@ class Scope(Vocabulary):
     def _derived(self, model: Any, quantity: str, *args: Any, **options: Any) -> sp.Expr:
         derivation = models.derive(self._specialised(model), quantity, *self._specialised(args), **{key: self._specialised(value) for key, value in options.items()})
         self.derivations.append(derivation)
-        return derivation.result
+        return derivation.start if self.holds_quantities else derivation.result
 
     def _functional(self, name: str, h: Any, eta: Any, t: Any, given: Any = None) -> sp.Expr:
         return self._derived(h, name, eta, t, given=given)
@@ -243,7 +256,7 @@ def values_for(study: Study, model: sp.Basic) -> dict[str, sp.Expr]:
 
 
 def main_model(study: Study, name: str | None = None) -> models.Distribution:
-    """The named definition, or else the last that is a law with no undefined function in it, or else the last law."""
+    """The named definition, or else the last law; one in continuous time with no undefined function is preferred."""
     if name is not None:
         if not isinstance(study[name], models.Distribution):
             raise SymrelError(f"{study.path}: `{name}` is not a law, a lifetime or a system.")
@@ -252,4 +265,6 @@ def main_model(study: Study, name: str | None = None) -> models.Distribution:
     laws = [value for key in scope.defined if isinstance(value := scope.definition(key), models.Distribution)]
     if not laws:
         raise SymrelError(f'{study.path}: `define` has no lifetime. Add one, such as life = "Lifetime(k*stress)".')
-    return ([law for law in laws if not law.has(sp.core.function.AppliedUndef)] or laws)[-1]
+    definite = [law for law in laws if not law.has(sp.core.function.AppliedUndef)]
+    lifetimes = [law for law in definite if not hasattr(law, "pmf")]
+    return (lifetimes or definite or laws)[-1]

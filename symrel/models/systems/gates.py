@@ -15,7 +15,7 @@ from symrel.errors import SymrelError, SymrelWarning
 from symrel.expressions import fresh, sum_of, t
 from symrel.models import quantities as q
 from symrel.models.base import Demand, Identity, Parameter, describe, models_in
-from symrel.models.distribution import Distribution
+from symrel.models.distribution import Distribution, adopted
 from symrel.models.parameters import POSITIVE_COUNT, Number
 from symrel.models.process import Process, sources_in
 from symrel.models.systems.monomials import independent_groups
@@ -25,6 +25,7 @@ MOST_COPIES_WRITTEN_OUT = 5000
 
 
 def as_part(value: Any, what: str) -> Distribution:
+    value = adopted(value)
     if not isinstance(value, Distribution):
         advice = " For a hazard, state `Lifetime(hazard)`." if isinstance(value, sp.Expr) else ""
         advice = " Pass the parts one by one: `*parts`." if isinstance(value, list | tuple) else advice

@@ -12,7 +12,7 @@ from sympy.core.symbol import Str
 from symrel.algebra.diagram import FALSE, TRUE, Diagram
 from symrel.errors import SymrelError
 from symrel.models.base import Parameter, describe
-from symrel.models.distribution import Distribution
+from symrel.models.distribution import Distribution, adopted
 from symrel.models.systems.gates import as_part
 from symrel.models.systems.system import System
 
@@ -21,6 +21,7 @@ T = TypeVar("T")
 
 class Vertex(Parameter):
     def read(self, value: Any, what: str) -> sp.Basic:
+        value = adopted(value)
         if not isinstance(value, str | Distribution):
             raise SymrelError(f"{what} must be a part, or a string that never fails, not {describe(value)}.")
         return Str(value) if isinstance(value, str) else value

@@ -16,7 +16,7 @@ from symrel.errors import SymrelError, suggestion
 from symrel.models import quantities as q
 from symrel.models.base import Identity, describe
 from symrel.models.discrete_laws import Constant
-from symrel.models.distribution import Distribution
+from symrel.models.distribution import Distribution, adopted
 from symrel.models.parameters import expression
 from symrel.models.process import shared_in
 from symrel.models.queries import TIME, derivation
@@ -104,6 +104,7 @@ class System(Distribution):
 
     def _found(self, part: Any) -> list[Distribution]:
         """The part, or else its copies."""
+        part = adopted(part)
         if not isinstance(part, Distribution):
             raise SymrelError(f"{describe(part)} is not a part.")
         everything = list(dict.fromkeys(self.walk())) if self.components else []

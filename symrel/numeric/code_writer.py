@@ -1,0 +1,78 @@
+"""Expressions as Python or C. Every variable is an entry of the array `x`, so no user's name reaches the code."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import sympy as sp
+from sympy.core.relational import Relational
+
+from symrel.errors import SymrelError
+from symrel.evaluation.stable import stable_form
+from symrel.expressions import name_of, over
+
+_SAME = "exp expm1 log log1p sqrt sin cos tan sinh cosh tanh atan asinh erf erfc floor".split()
+_LIBM = {name: name for name in _SAME} | {"Abs": "fabs", "gamma": "tgamma", "ceiling": "ceil", "Min": "fmin", "Max": "fmax"}
+_BINDERS = {sp.Integral: "_integral", sp.Sum: "_series", sp.Product: "_product"}
+
+
+class CodeWriter:
+    """Each sum goes through `_sum`, which notes in x[0] how many digits cancelled."""
+
+    def __init__(self, language: str, variables: Sequence[sp.Symbol]) -> None:
+        self.is_c = language == "c"
+        self.slots = {name_of(symbol): index for index, symbol in enumerate(variables, 1)}
+        self.width = len(self.slots) + 1
+        self.bodies: list[str] = []
+
+    def expression(self, expr: sp.Basic) -> str:
+        if expr.is_Symbol:
+            return f"x[{self.slots[name_of(expr)]}]"
+        if expr.is_Atom and expr.is_extended_real:
+            return ("INFINITY" if expr > 0 else "(-INFINITY)") if expr.is_infinite else f"({float(expr)!r})"
+        if (stable := stable_form(expr)) is not None:
+            return self.expression(stable)
+        if type(expr) in _BINDERS:
+            return self._binder(expr)
+        if isinstance(expr, sp.Piecewise):
+            text = "NAN"
+            for value, test in reversed(expr.args):
+                own, condition = self.expression(value), self.condition(test)
+                text = own if test is sp.true else f"({condition} ? {own} : {text})" if self.is_c else f"({own} if {condition} else {text})"
+            return text
+        name = type(expr).__name__
+        if not (expr.is_Add or expr.is_Mul or expr.is_Pow or name in (*_LIBM, "binomial")):
+            raise SymrelError(f"this model needs {name}, which the standard math libraries lack, so it cannot be exported.")
+        args = [self.expression(arg) for arg in expr.args]
+        if expr.is_Add:
+            return f"_sum(x, {len(args)}, (const double[]){{{', '.join(args)}}})" if self.is_c else f"_sum(x, {', '.join(args)})"
+        if expr.is_Mul:
+            return f"({' * '.join(args)})"
+        if name in ("Min", "Max"):
+            return f"{_LIBM[name]}({args[0]}, {self.expression(expr.func(*expr.args[1:]))})"
+        return f"{'pow' if expr.is_Pow else _LIBM.get(name, '_binomial')}({', '.join(args)})"
+
+    def condition(self, test: sp.Basic) -> str:
+        if isinstance(test, Relational):
+            return f"({self._plain(test.lhs)} {test.rel_op} {self._plain(test.rhs)})"
+        if isinstance(test, sp.And | sp.Or):
+            words = (" && ", " || ") if self.is_c else (" and ", " or ")
+            return f"({words[isinstance(test, sp.Or)].join(map(self.condition, test.args))})"
+        if test in (sp.true, sp.false):
+            return str(int(bool(test)))
+        raise SymrelError(f"the condition {test} cannot be exported.")
+
+    def _plain(self, expr: sp.Expr) -> str:
+        return f"({' + '.join(map(self.expression, expr.args))})" if expr.is_Add else self.expression(expr)
+
+    def _binder(self, expr: sp.Expr) -> str:
+        *inner, (variable, low, high) = expr.limits
+        ends, outer = f"{self._plain(low)}, {self._plain(high)}", self.slots
+        slot = max(outer.values()) + 1
+        self.slots, self.width = outer | {name_of(variable): slot}, max(self.width, slot + 1)
+        try:
+            body = self.expression(over(expr.func, expr.function, *inner) if inner else expr.function)
+        finally:
+            self.slots = outer
+        self.bodies.append(body)
+        return f"{_BINDERS[type(expr)]}(_body{len(self.bodies)}, x, {slot}, {ends})"

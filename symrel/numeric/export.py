@@ -1,0 +1,96 @@
+"""A model's functions as stand-alone Python or C."""
+
+from __future__ import annotations
+
+import keyword
+import re
+import textwrap
+from collections.abc import Mapping
+from contextlib import suppress
+from typing import Any
+
+import jinja2
+import sympy as sp
+
+from symrel.errors import SymrelError
+from symrel.evaluation.fast_forms import fast_form
+from symrel.expressions import fresh, integral_of, size, substitute, transform
+from symrel.models import Distribution, Lifetime
+from symrel.models.values import given_values, number, require_model, with_values
+from symrel.numeric.code_writer import CodeWriter
+from symrel.numeric.curves import Curves, as_integrals, curves_of
+from symrel.printing import to_text
+
+_MOST_NODES = 30_000
+_TAKEN = {*keyword.kwlist, *"t sf cdf pdf hf chf logsf math loss value int double float char long short void const auto".split()}
+_TAKEN |= {*"do case enum goto signed static struct switch union unsigned extern inline register sizeof typedef".split()}
+_TAKEN |= {*"volatile restrict default exp log pow sqrt fabs isnan NAN INFINITY expm1 log1p".split()}
+
+
+def source_code(model: Distribution, values: Mapping[str, Any], language: str) -> str:
+    if language not in ("python", "c"):
+        raise SymrelError(f"--to takes python or c, not `{language}`.")
+    model = require_model(model, "export")
+    values = given_values(model, values, {})
+    with_values(model, values)
+    curves = curves_of(model)
+    if curves.is_discrete:
+        raise SymrelError("`export` writes lifetimes in continuous time. For a discrete law, `table` gives its values.")
+    writer = CodeWriter(language, [curves.x, *curves.symbols])
+    parameters: list[dict[str, Any]] = []
+    for name, symbol in curves.parameters.symbols.items():
+        own = re.sub(r"[^A-Za-z0-9_]", "_", name).lstrip("_0123456789") or "p"
+        while own in _TAKEN or own in [p["name"] for p in parameters]:
+            own += "_"
+        parameters.append({"name": own, "value": repr(float(number(values[name], name))) if name in values else None, "symbol": symbol})
+    is_lifetime = isinstance(model, Lifetime)
+    routes = {name: _routes(curves, name, writer) for name in (("chf", "hf") if is_lifetime else ("sf", "pdf"))}
+    conditions = [sp.Rel(s, 0, ">" if s.is_positive else ">=", evaluate=False) for s in curves.symbols if s.is_nonnegative]
+    environment = jinja2.Environment(loader=jinja2.PackageLoader("symrel.numeric"), trim_blocks=True, keep_trailing_newline=True)
+    return environment.get_template(f"{language}.jinja").render(
+        model=textwrap.wrap(re.sub(r"[^ -~]|[\\?]|\*/|/\*", " ", to_text(model))[:2000], 100),
+        parameters=parameters,
+        routes=routes,
+        allowed=writer.condition(sp.And(*conditions, *curves.parameters.domain.conditions)),
+        bodies=writer.bodies,
+        width=writer.width,
+        is_lifetime=is_lifetime,
+    )
+
+
+def _routes(curves: Curves, name: str, writer: CodeWriter) -> list[str]:
+    """The closed form, then the integrals to fall back on where it cancels."""
+    forms = [curves.expression(name), curves.expression(name, as_integrals)]
+    if name == "chf":
+        u = fresh("u", *forms)
+        forms.insert(1, integral_of(substitute(curves.expression("hf"), {curves.x: u}), (u, 0, curves.x)))
+    found, refusal = [], SymrelError(f"this formula has more than {_MOST_NODES} parts, which is too many to export.")
+    for form in (form for form in dict.fromkeys(forms) if size(form) <= _MOST_NODES):
+        try:
+            found.append(writer.expression(_stable(transform(form, _in_libm_terms), curves.x)))
+        except SymrelError as problem:
+            refusal = problem
+    if not found:
+        raise refusal
+    return found[:2]
+
+
+def _stable(expr: sp.Expr, x: sp.Symbol) -> sp.Expr:
+    if isinstance(expr, sp.Piecewise):
+        return sp.Piecewise(*((_stable(value, x), condition) for value, condition in expr.args))
+    if isinstance(expr, sp.Integral) and len(expr.limits) == 1:
+        return integral_of(_stable(expr.function, expr.variables[0]), *expr.limits)
+    with suppress(TypeError, AttributeError):
+        if not expr.has(sp.Integral, sp.Sum, sp.Piecewise, sp.Product, sp.Lambda):
+            return fast_form(expr, x, lambda constant: constant)
+    return expr
+
+
+def _in_libm_terms(node: sp.Basic) -> sp.Basic:
+    if isinstance(node, sp.uppergamma):
+        u = fresh("u", node)
+        return integral_of((node.args[1] + u) ** (node.args[0] - 1) * sp.exp(-u), (u, 0, sp.oo)) * sp.exp(-node.args[1])
+    if isinstance(node, sp.RootSum):
+        terms = (node.fun(root).evalf(20).expand() for root in node.poly.nroots(20, maxsteps=500))
+        return sp.Add(*(sp.re(term) for term in terms))
+    return node

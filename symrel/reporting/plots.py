@@ -1,0 +1,86 @@
+"""`plot`, and a report's figures as SVG. Matplotlib is loaded only when one is drawn."""
+
+from __future__ import annotations
+
+import io
+import re
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from symrel import numeric, simulation
+from symrel.errors import SymrelError, suggestion
+from symrel.models import Distribution
+from symrel.models.counting import DiscreteDistribution
+from symrel.models.systems.system import System
+from symrel.models.values import given_values, require_model, with_values
+from symrel.reporting.figures import Figure, time_span
+
+_CURVES = {"survival": "sf", "hazard": "hf", "density": "pdf", "cdf": "cdf", "cumulative_hazard": "chf"}
+
+
+def plot(
+    model: Distribution,
+    quantity: str = "survival",
+    times: Any = None,
+    *,
+    ax: Any = None,
+    independent: bool = False,
+    simulate: int = 0,
+    label: str | None = None,
+    params: Mapping[Any, Any] | None = None,
+    **values: Any,
+) -> Any:
+    """Draw a model's "survival", "hazard", "density", "cdf" or "cumulative_hazard", and return the Matplotlib axes.
+
+    `independent=True` adds the same system with independent parts. `simulate` lays so many draws over a survival curve.
+    """
+    model = require_model(model, "plot")
+    if not isinstance(quantity, str) or quantity not in _CURVES:
+        raise SymrelError(f"`plot` cannot draw {quantity!r:.40}.{suggestion(str(quantity), _CURVES)} It draws: {', '.join(_CURVES)}.")
+    if independent and not isinstance(model, System):
+        raise SymrelError("`independent=True` compares a system with its independent counterpart, and this is no system.")
+    if simulate and quantity not in ("survival", "cdf"):
+        raise SymrelError('`simulate` goes with "survival" or "cdf".')
+    model = with_values(model, given_values(model, params, values), every=True)
+    is_discrete = isinstance(model, DiscreteDistribution)
+    if times is None:
+        end = time_span(numeric.compile(model))
+        times = np.arange(np.ceil(end) + 1) if is_discrete else np.linspace(0, end, 401)
+    curves = [(model, label or ("shared environment" if independent else "derived"), "-")]
+    curves += [(model.independent(), "independent parts", "--")] if independent else []
+    method = "pmf" if is_discrete and quantity == "density" else _CURVES[quantity]
+    heights = [getattr(numeric.compile(law), method)(times) for law, _, _ in curves]
+    if ax is None:
+        from matplotlib import pyplot
+
+        ax = pyplot.subplots()[1]
+    for y, (_, name, style) in zip(heights, curves, strict=True):
+        ax.plot(times, y, "o" if is_discrete else style, label=name)
+    if simulate:
+        marks = np.asarray(times)[:: max(1, len(times) // 20)]
+        alive = (simulation.simulate(model, simulate, rng=0, until=float(np.max(times)))[:, None] > marks).mean(0)
+        ax.plot(marks, alive if quantity == "survival" else 1 - alive, "k.", label="simulated")
+    ax.set(xlabel="n" if is_discrete else "t", ylabel=quantity.replace("_", " "))
+    if len(ax.lines) > 1 or label:
+        ax.legend()
+    return ax
+
+
+def svg_of(figure: Figure, salt: str) -> str:
+    import matplotlib
+    from matplotlib.figure import Figure as Canvas
+
+    with matplotlib.rc_context({"svg.hashsalt": salt, "svg.fonttype": "path", "text.usetex": False, "font.size": 9}):
+        canvas = Canvas(figsize=(7.5, 2.7), layout="constrained")
+        for ax, panel in zip(canvas.subplots(1, len(figure.panels)), figure.panels, strict=True):
+            for points, style, colour, name in ((panel.derived, "-", "#1f4e8c", "derived"), (panel.simulated, ".", "black", "simulated"), (panel.claimed, "--", "#b3261e", "claimed")):
+                if points:
+                    ax.plot(*zip(*points, strict=True), style, color=colour, label=name)
+            ax.set(xlabel="$t$", ylabel=f"${panel.label}$", xlim=(0, figure.end), ylim=(panel.low, panel.high))
+            ax.legend(frameon=False)
+        stream = io.StringIO()
+        canvas.savefig(stream, format="svg", metadata=dict.fromkeys(("Date", "Creator", "Format", "Type")))
+    svg = re.sub(r' xmlns(:\w+)?="[^"]*"|<g id="[^"]*"(?=>)', lambda match: "<g" if match[0].startswith("<g") else "", stream.getvalue())
+    return svg[svg.index("<svg") :]

@@ -1,0 +1,115 @@
+"""`report`: fill a template, and put the file in place only when it is whole."""
+
+from __future__ import annotations
+
+import os
+import re
+import shutil
+import subprocess
+import tempfile
+from pathlib import Path
+from typing import Any
+
+import jinja2
+from jinja2.sandbox import SandboxedEnvironment
+from markupsafe import Markup
+
+from symrel.engine import Derivation
+from symrel.errors import SymrelError
+from symrel.models.base import describe
+from symrel.printing import escape, to_latex
+from symrel.printing.latex import name_to_latex
+from symrel.reporting import document
+from symrel.reporting.plots import svg_of
+from symrel.studies import Study, load
+from symrel.studies.files import read_file, write_file
+
+FORMATS = ("tex", "html", "pdf")
+_INSTALL_TEX = (
+    "Install TeX Live or MiKTeX; on Debian or Ubuntu, `apt-get install --no-install-recommends "
+    "texlive-latex-recommended texlive-pictures lmodern`. The tex and html formats need no TeX."
+)
+_MATHML_TAGS = "math mrow mi mo mn mtext mspace msub msup msubsup mfrac msqrt mroot mover munder munderover mtable mtr mtd mstyle mpadded"
+
+
+class _Tex(str):
+    """Already TeX."""
+
+
+def _mathml(latex: str, block: bool = False) -> Markup:
+    from latex2mathml.converter import convert
+
+    plain = re.sub(r"\\(?:biggl|biggr|bigl|bigr|middle)", "", latex)
+    try:
+        markup = convert(rf"\displaystyle {plain}" if block else plain)
+    except Exception:
+        markup = "<"
+    markup = re.sub(r' xmlns="[^"]*"', "", markup)
+    # The converter passes text through, so anything that is not plainly MathML is shown as text.
+    rest = re.sub(rf"</?(?:{_MATHML_TAGS.replace(' ', '|')})(?: (?!on)[a-z]+=\"[^\"<>]*\")*\s*/?>", "", markup.replace("<mo><</mo>", "<mo>&lt;</mo>"))
+    return Markup("<code>{}</code>").format(latex) if "<" in rest else Markup(markup.replace("<mo><</mo>", "<mo>&lt;</mo>"))
+
+
+def _breakable(text: str) -> _Tex:
+    """Escaped, with a place to break in any long word."""
+    words = re.findall(r"\s+|\S{1,18}", text)
+    return _Tex("".join(escape(word) + (r"\allowbreak{}" if len(word) == 18 and not word.isspace() else "") for word in words))
+
+
+def _environment(kind: str) -> jinja2.Environment:
+    """Whatever a template prints is escaped, unless it goes through the filter `math`."""
+    options: dict[str, Any] = {"trim_blocks": True, "lstrip_blocks": True, "keep_trailing_newline": True, "undefined": jinja2.StrictUndefined}
+    if kind != "html":
+        options["finalize"] = lambda value: value if isinstance(value, _Tex | Markup) else _breakable(str(value))
+        options |= {"comment_start_string": "{##", "comment_end_string": "##}"}
+    environment = SandboxedEnvironment(loader=jinja2.PackageLoader("symrel.reporting"), autoescape=kind == "html", **options)
+    environment.filters |= {"math": _mathml if kind == "html" else _Tex, "latex": to_latex, "latex_name": name_to_latex, "svg": lambda *args: Markup(svg_of(*args))}
+    return environment
+
+
+def _document(subject: Any) -> document.Document:
+    if isinstance(subject, str | os.PathLike):
+        subject = load(subject)
+    if isinstance(subject, Study):
+        return document.of_study(subject)
+    derivations = list(subject) if isinstance(subject, list | tuple) else [subject]
+    if not derivations or not all(isinstance(derivation, Derivation) for derivation in derivations):
+        raise SymrelError(f"`report` needs a study, or derivations from `derive`, not {describe(subject)}.")
+    return document.of_derivations(derivations)
+
+
+def report(study_or_derivations: Any, path: str | os.PathLike[str], template: str | os.PathLike[str] | None = None) -> Path:
+    """Write a report on a study, or on derivations, as .tex, .html or .pdf. `template` is a Jinja2 file of your own."""
+    target = Path(path)
+    kind = target.suffix.lower().lstrip(".")
+    if kind not in FORMATS:
+        raise SymrelError(f"a report is .tex, .html or .pdf, not `{target.name}`.")
+    if kind == "pdf" and shutil.which("pdflatex") is None:
+        raise SymrelError(f"a PDF needs pdflatex, which was not found. {_INSTALL_TEX}")
+    if isinstance(study_or_derivations, Study) and study_or_derivations.manuscript:
+        if target.resolve() == (study_or_derivations.path.parent / study_or_derivations.manuscript).resolve():
+            raise SymrelError(f"{target} is the study's own manuscript. Write the report to another folder.")
+    environment = _environment(kind)
+    try:
+        own = environment.from_string(read_file(Path(template))) if template else None
+        text = (own or environment.get_template(f"report.{'html' if kind == 'html' else 'tex'}.jinja")).render(report=_document(study_or_derivations))
+    except jinja2.TemplateError as problem:
+        line = f":{problem.lineno}" if isinstance(problem, jinja2.TemplateSyntaxError) else ""
+        raise SymrelError(f"{template}{line}: the template cannot be used: {problem.message}") from None
+    write_file(target, _typeset(text) if kind == "pdf" else text)
+    return target
+
+
+def _typeset(tex: str) -> bytes:
+    with tempfile.TemporaryDirectory() as folder:
+        (Path(folder) / "report.tex").write_text(tex, encoding="utf-8")
+        command = ["pdflatex", "-no-shell-escape", "-interaction=nonstopmode", "-halt-on-error", "report.tex"]
+        for _ in range(2):  # the second pass settles the links
+            try:
+                done = subprocess.run(command, cwd=folder, stdin=subprocess.DEVNULL, capture_output=True, text=True, errors="replace", timeout=300)
+            except subprocess.TimeoutExpired:
+                raise SymrelError("pdflatex did not finish within 300 s.") from None
+            if done.returncode:
+                first = next((line for line in done.stdout.splitlines() if line.startswith("!")), "it gave no reason")
+                raise SymrelError(f"pdflatex failed: {first} {_INSTALL_TEX if 'not found' in first else ''}")
+        return (Path(folder) / "report.pdf").read_bytes()
