@@ -45,7 +45,17 @@ def peers(expr, values):
 
 
 def closed_forms():
-    table("Formula", "1e6: lambdify", "cse=True", "numexpr", "numba", "np.exp passes", "1e3: lambdify", "scalar: lambdify", "1e3, new parameters")
+    table(
+        "Formula",
+        "1e6: lambdify",
+        "cse=True",
+        "numexpr",
+        "numba",
+        "np.exp passes",
+        "1e3: lambdify",
+        "scalar: lambdify",
+        "1e3, new parameters",
+    )
     ratios = []
     for name, (model, method, values) in CASES.items():
         ours = getattr(sr.compile(model, **values), method)
@@ -57,9 +67,20 @@ def closed_forms():
         one_pass, *theirs = (peer / own for peer, own in pairs)
         by_size = [medians([lambda f=f, x=x: f(x) for f in (plain, ours)]) for x in (small, 3.7)]
         unbound, key, steps = getattr(sr.compile(model), method), next(iter(values)), itertools.count()
-        fitting = medians([lambda f=plain, x=small: f(x), lambda f=unbound, x=small, v=values, p=key, s=steps: f(x, **v | {p: 0.8 + 1e-6 * next(s)})])
+        fitting = medians(
+            [
+                lambda f=plain, x=small: f(x),
+                lambda f=unbound, x=small, v=values, p=key, s=steps: f(x, **v | {p: 0.8 + 1e-6 * next(s)}),
+            ]
+        )
         ratios.append(theirs[0])
-        row(name, *theirs, *["not installed"] * (4 - len(theirs)), 1 / one_pass, *(first / second for first, second in (*by_size, fitting)))
+        row(
+            name,
+            *theirs,
+            *["not installed"] * (4 - len(theirs)),
+            1 / one_pass,
+            *(first / second for first, second in (*by_size, fitting)),
+        )
     print(f"\nGeometric mean at 1e6 points: {statistics.geometric_mean(ratios):.2f}")
 
 
@@ -71,20 +92,37 @@ def costly_routes():
     rounds = [once(lambda i=i: law.sf(times, m=0.8 + 0.01 * i, a=0.9, k=0.7, c=0.7)) for i in range(4, -1, -1)]
 
     def by_quad(x):
-        return math.exp(-0.8 * quad(lambda u: 1 - 0.7 / (1 - 0.3 * math.exp(0.7 * math.expm1(-0.9 * u) / 0.9)), 0, x, epsabs=0, epsrel=1e-10)[0])
+        return math.exp(
+            -0.8
+            * quad(
+                lambda u: 1 - 0.7 / (1 - 0.3 * math.exp(0.7 * math.expm1(-0.9 * u) / 0.9)), 0, x, epsabs=0, epsrel=1e-10
+            )[0]
+        )
 
     seconds, want = once(lambda: [by_quad(x) for x in times[:3000]])
     ratio = seconds / 3000 * len(times) / statistics.median(own for own, _ in rounds)
-    row("No closed form, 1e6 points, new parameters", "`quad` at each point", f"{ratio:.0f}", float(abs(rounds[-1][1][:3000] / want - 1).max()))
+    row(
+        "No closed form, 1e6 points, new parameters",
+        "`quad` at each point",
+        f"{ratio:.0f}",
+        float(abs(rounds[-1][1][:3000] / want - 1).max()),
+    )
 
     law, times = sr.compile(pump), 10 ** rng.uniform(-12, -4, 10**5)
     law.cdf(times[:200], **SHOT | {"m": 1.0})
     rounds = [once(lambda i=i: law.cdf(times, **SHOT | {"m": 0.8 + 0.01 * i})) for i in range(4, -1, -1)]
-    exact = sp.lambdify(t, pump.cdf(t).subs({m: sp.Rational(4, 5), a: sp.Rational(3, 2), b: 2, k: sp.Rational(7, 10)}), "mpmath")
+    exact = sp.lambdify(
+        t, pump.cdf(t).subs({m: sp.Rational(4, 5), a: sp.Rational(3, 2), b: 2, k: sp.Rational(7, 10)}), "mpmath"
+    )
     with mpmath.workdps(45):
         seconds, want = once(lambda: [float(exact(mpmath.mpf(x))) for x in times[:3000]])
     ratio = seconds / 3000 * len(times) / statistics.median(own for own, _ in rounds)
-    row("`cdf` at tiny t, 1e5 points, new parameters", "mpmath at each point", f"{ratio:.0f}", float(abs(rounds[-1][1][:3000] / want - 1).max()))
+    row(
+        "`cdf` at tiny t, 1e5 points, new parameters",
+        "mpmath at each point",
+        f"{ratio:.0f}",
+        float(abs(rounds[-1][1][:3000] / want - 1).max()),
+    )
 
 
 def scaling():

@@ -65,7 +65,11 @@ def _better_first(derivative: sp.Derivative) -> bool:
             in_limits = any(end.has(x) for limits in integral.limits for end in limits[1:])
             if integral.function.has(x) and (in_limits or any(gap.has(x) for gap in switches(integral.function))):
                 return False
-    return not any(node.has(*derivative.variables) for node in derivative.expr.atoms(*OPERATORS[1:4]) if not is_formal_derivative(node))
+    return not any(
+        node.has(*derivative.variables)
+        for node in derivative.expr.atoms(*OPERATORS[1:4])
+        if not is_formal_derivative(node)
+    )
 
 
 class _Sweeper:
@@ -89,7 +93,11 @@ class _Sweeper:
             return self._operate(expr, domain)
         done, inside = len(self.operations), within(expr, domain)
         changed = rebuild(expr, [self(arg, inside if i == 0 else domain) for i, arg in enumerate(expr.args)])
-        return self._operate(changed, domain) if len(self.operations) == done and isinstance(changed, OPERATORS) else changed
+        return (
+            self._operate(changed, domain)
+            if len(self.operations) == done and isinstance(changed, OPERATORS)
+            else changed
+        )
 
     def _operate(self, node: sp.Expr, domain: Domain) -> sp.Expr:
         result: sp.Expr | None
@@ -106,10 +114,16 @@ class _Sweeper:
                 for _ in range(count):
                     result = differentiate(result, x)
         elif isinstance(node, sp.Subs):
-            operation, result = "substitute", specialised(node.expr, dict(zip(node.variables, node.point, strict=True)), domain)
+            operation, result = (
+                "substitute",
+                specialised(node.expr, dict(zip(node.variables, node.point, strict=True)), domain),
+            )
         elif isinstance(node, sp.Limit):
             body, x, point, side = node.args
-            operation, result = "take the limit", limit(body, x, point, domain, -1 if str(side) == "-" else 1, self.ask_sympy)
+            operation, result = (
+                "take the limit",
+                limit(body, x, point, domain, -1 if str(side) == "-" else 1, self.ask_sympy),
+            )
             if str(side) == "+-" and result != limit(body, x, point, domain, -1, self.ask_sympy):
                 result = None
         elif isinstance(node, MatrixFunction):

@@ -154,7 +154,9 @@ def lifted(expr: sp.Expr, domain: Domain) -> sp.Expr:
         if budget[0] < 0:
             raise TooLarge
         first = min(comparisons, key=lambda r: r.rel_op != "==")
-        sides = [split(assuming(part, first, truth), region.given(first if truth else ~first)) for truth in (True, False)]
+        sides = [
+            split(assuming(part, first, truth), region.given(first if truth else ~first)) for truth in (True, False)
+        ]
         return joined([(sides[0], first), (sides[1], sp.true)])
 
     try:

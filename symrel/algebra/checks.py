@@ -42,7 +42,10 @@ def agrees(closed: sp.Expr, original: sp.Expr, domain: Domain) -> bool:
 def same_values(left: sp.Expr, right: sp.Expr, domain: Domain) -> bool:
     """Whether two closed forms agree to 20 digits at a few points, as a solution must with its equation."""
     symbols = sorted(left.free_symbols | right.free_symbols, key=sp.default_sort_key)
-    difference, sides = Precise(symbols, left - right), Precise(symbols, sp.Abs(left, evaluate=False) + sp.Abs(right, evaluate=False))
+    difference, sides = (
+        Precise(symbols, left - right),
+        Precise(symbols, sp.Abs(left, evaluate=False) + sp.Abs(right, evaluate=False)),
+    )
     for point in islice(points(domain, symbols, decades=0.4), 3):
         values = [point[symbol] for symbol in symbols]
         gap, size = (formula.once(values, 600, 100).ball for formula in (difference, sides))

@@ -2,13 +2,12 @@
 
 import sympy as sp
 
-from symrel.expressions import integral_of, sum_of
 from symrel.algebra.cases import SWITCHING, as_piecewise
 from symrel.algebra.limits import value_at
 from symrel.errors import SymrelError
 from symrel.evaluation.program import switches
 from symrel.evaluation.shared import Where
-from symrel.expressions import outermost, substitute, transform
+from symrel.expressions import integral_of, outermost, substitute, sum_of, transform
 
 _OPAQUE = (sp.Integral, sp.Piecewise, sp.re, sp.im, sp.floor, sp.ceiling, sp.Sum, sp.Product, Where)
 
@@ -16,7 +15,10 @@ _OPAQUE = (sp.Integral, sp.Piecewise, sp.re, sp.im, sp.floor, sp.ceiling, sp.Sum
 def has_moving_break(f: sp.Expr, x: sp.Symbol, u: sp.Symbol) -> bool:
     """Whether f may jump at a value of u that depends on x."""
     jumpy = [node for node in f.atoms(*SWITCHING, sp.DiracDelta) if not isinstance(node, sp.Min | sp.Max | sp.Abs)]
-    gaps = [*(gap for node in jumpy for gap in switches(node)), *(node.args[0] for node in f.atoms(sp.floor, sp.ceiling))]
+    gaps = [
+        *(gap for node in jumpy for gap in switches(node)),
+        *(node.args[0] for node in f.atoms(sp.floor, sp.ceiling)),
+    ]
     return any(gap.has(x) and gap.has(u) for gap in gaps)
 
 
@@ -27,7 +29,9 @@ def differentiate(expr: sp.Expr, x: sp.Symbol) -> sp.Expr:
     if expr.is_Add:
         return sp.Add(*(differentiate(term, x) for term in expr.args))
     expr = as_piecewise(expr, x)
-    nodes = [node for node in outermost(expr, (*_OPAQUE, sp.Lambda, sp.Subs)) if isinstance(node, _OPAQUE) and node.has(x)]
+    nodes = [
+        node for node in outermost(expr, (*_OPAQUE, sp.Lambda, sp.Subs)) if isinstance(node, _OPAQUE) and node.has(x)
+    ]
     names = {node: sp.Dummy() for node in nodes}
     flat = expr.xreplace(names)
     total = flat.diff(x) + sp.Add(*(flat.diff(name) * _of_opaque(node, x) for node, name in names.items()))

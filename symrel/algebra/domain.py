@@ -175,7 +175,11 @@ def _finder(conditions: tuple[Boolean, ...]) -> SignFinder:
     gap = excess(last)
     if gap.has(sp.oo, -sp.oo) or before(factored(gap)) <= NONNEGATIVE:
         return before
-    if gap.free_symbols and not before(gap) <= NONNEGATIVE and (step := _solved(substitute(gap, before.chart), before)) is not None:
+    if (
+        gap.free_symbols
+        and not before(gap) <= NONNEGATIVE
+        and (step := _solved(substitute(gap, before.chart), before)) is not None
+    ):
         chart = {symbol: factored(substitute(value, step)) for symbol, value in before.chart.items()}
         return SignFinder(step | chart, before.facts)
     return SignFinder(before.chart, (*before.facts, gap))

@@ -8,7 +8,6 @@ from itertools import islice
 
 import sympy as sp
 
-from symrel.expressions import integral_of
 from symrel.algebra.cases import SWITCHING, as_piecewise, assuming, by_cases, open_relations
 from symrel.algebra.domain import Domain, NeedsSign, excess
 from symrel.algebra.field import factored
@@ -18,7 +17,7 @@ from symrel.algebra.timelimit import last_resort
 from symrel.algebra.zero import vanishes
 from symrel.errors import SymrelError
 from symrel.evaluation import Precise
-from symrel.expressions import fresh, rebuild, substitute
+from symrel.expressions import fresh, integral_of, rebuild, substitute
 
 Leading = tuple[sp.Expr, sp.Expr]  # c and s, for c·exp(s); s is a sum of unbounded terms
 _BOUNDED = sp.Dummy("bounded", real=True)
@@ -35,7 +34,7 @@ _AT_INFINITY: dict[type, Callable[..., sp.Expr]] = {
     sp.asinh: lambda side, z: side * sp.log(side * z),
     sp.uppergamma: lambda side, s, z: z ** (s - 1) * sp.exp(-z),
     sp.lowergamma: lambda side, s, z: sp.gamma(s) if side > 0 else sp.nan,
-    sp.polylog: lambda side, s, z: -sp.log(-z) ** s / sp.gamma(s + 1) if side < 0 else sp.nan,
+    sp.polylog: lambda side, s, z: -(sp.log(-z) ** s) / sp.gamma(s + 1) if side < 0 else sp.nan,
     sp.sin: lambda side, z: _BOUNDED,
     sp.cos: lambda side, z: _BOUNDED,
     sp.floor: lambda side, z: z,
@@ -103,7 +102,9 @@ class Growth:
             first = comparisons[0]
             coefficient = self.leading(excess(first))[0]
             sign = self.domain.required_sign(coefficient)
-            truth = {"==": sign == 0, "!=": sign != 0}.get(first.rel_op, sign > 0 or (sign == 0 and "=" in first.rel_op))
+            truth = {"==": sign == 0, "!=": sign != 0}.get(
+                first.rel_op, sign > 0 or (sign == 0 and "=" in first.rel_op)
+            )
             expr = assuming(expr, first, truth)
         return expr
 
@@ -178,7 +179,7 @@ class Growth:
         for part, weight in self._terms(expr).items():
             coefficient, scale = self.leading(part)
             trend = self.trend(scale)
-            if coefficient.has(sp.I) and trend > 0 or weight.has(sp.I) and trend > 0:
+            if (coefficient.has(sp.I) and trend > 0) or (weight.has(sp.I) and trend > 0):
                 constant += sp.log(_BOUNDED)
             elif trend <= 0:
                 constant += weight * coefficient if trend == 0 else 0
@@ -253,7 +254,10 @@ class Growth:
         if centre is -sp.oo and isinstance(expr, sp.hyper) and (len(expr.ap), len(expr.bq)) == (2, 1):
             return self._of_gauss_series(*expr.ap, *expr.bq, z)
         if centre.is_infinite:
-            if expr.func not in _AT_INFINITY or (like := _AT_INFINITY[expr.func](int(sp.sign(centre)), *expr.args)) is sp.nan:
+            if (
+                expr.func not in _AT_INFINITY
+                or (like := _AT_INFINITY[expr.func](int(sp.sign(centre)), *expr.args)) is sp.nan
+            ):
                 raise NoLimit
             return self.leading(like)
         if centre == 0 and isinstance(expr, sp.uppergamma | sp.lowergamma):
@@ -317,7 +321,9 @@ def plain_limit(expr: sp.Expr, x: sp.Symbol, point: sp.Expr, side: int, domain: 
         raise NoLimit from None
 
 
-def limit(expr: sp.Expr, x: sp.Symbol, point: sp.Expr, domain: Domain, side: int = 1, ask_sympy: bool = True) -> sp.Expr | None:
+def limit(
+    expr: sp.Expr, x: sp.Symbol, point: sp.Expr, domain: Domain, side: int = 1, ask_sympy: bool = True
+) -> sp.Expr | None:
     """The limit, or None if it is not found."""
     domain = Domain(c for c in domain.conditions if not c.has(x)).given()
 
@@ -349,7 +355,11 @@ def _by_sympy(expr: sp.Expr, x: sp.Symbol, point: sp.Expr, side: int, domain: Do
     if expr.has(sp.Integral, sp.Sum, sp.core.function.AppliedUndef):
         return None
     found = last_resort(lambda: sp.limit(expr, x, point, "+" if side > 0 else "-"))
-    if found is None or found.has(sp.Limit, sp.nan, sp.zoo, sp.AccumBounds) or not (found.is_infinite or is_finite(found)):
+    if (
+        found is None
+        or found.has(sp.Limit, sp.nan, sp.zoo, sp.AccumBounds)
+        or not (found.is_infinite or is_finite(found))
+    ):
         return None
     symbols = sorted((expr.free_symbols | point.free_symbols) - {x}, key=sp.default_sort_key)
     gap = fresh("gap", expr, point)
@@ -360,7 +370,7 @@ def _by_sympy(expr: sp.Expr, x: sp.Symbol, point: sp.Expr, side: int, domain: Do
             got = Precise([*symbols, gap], near).enclose([*values, sp.Rational(1, 10**30)], 30)
             want = complex(Precise(symbols, found).enclose(values, 30))
             close = complex(got).real / want.real == 0 or abs(complex(got)) > 30 if found.is_infinite else False
-            if not got.known or not (close and complex(got).real * want.real > 0 or abs(complex(got) - want) < 1e-6):
+            if not got.known or not ((close and complex(got).real * want.real > 0) or abs(complex(got) - want) < 1e-6):
                 return None
     except SymrelError:
         return None

@@ -30,7 +30,7 @@ def solved(matrix: sp.Matrix, right: sp.Matrix) -> sp.ImmutableMatrix:
         width = order + right.cols
         rows = [entries[i * width : (i + 1) * width] for i in range(order)]
         for k in range(order):
-            pivot = min((i for i in range(k, order) if rows[i][k]), key=lambda i: len(rows[i][k].num), default=None)  # noqa: B023
+            pivot = min((i for i in range(k, order) if rows[i][k]), key=lambda i: len(rows[i][k].num), default=None)
             if pivot is None:
                 raise SymrelError("this matrix has no inverse.")
             rows[k], rows[pivot] = rows[pivot], rows[k]
@@ -39,7 +39,9 @@ def solved(matrix: sp.Matrix, right: sp.Matrix) -> sp.ImmutableMatrix:
                 rows[i] = [a - rows[i][k] * b if b else a for a, b in zip(rows[i], rows[k], strict=True)]
         return sp.ImmutableMatrix([[field.expr(entry) for entry in row[order:]] for row in rows])
     except TooLarge:
-        raise SymrelError(f"the inverse of this symbolic matrix of order {order} is too long to write. Give more entries as numbers.") from None
+        raise SymrelError(
+            f"the inverse of this symbolic matrix of order {order} is too long to write. Give more entries as numbers."
+        ) from None
 
 
 def _common_factor(matrix: sp.Matrix) -> sp.Expr:
@@ -64,7 +66,9 @@ def _is_within_reach(matrix: sp.Matrix) -> bool:
     if not matrix.free_symbols:
         return matrix.rows <= MOST_NUMERIC_ORDER
     blocks = [matrix.extract(block, block) for block in matrix.strongly_connected_components()]
-    return matrix.rows <= MOST_SYMBOLIC_ORDER and all(block.rows <= 2 or len(block.free_symbols) <= 3 and block.rows <= 4 for block in blocks)
+    return matrix.rows <= MOST_SYMBOLIC_ORDER and all(
+        block.rows <= 2 or (len(block.free_symbols) <= 3 and block.rows <= 4) for block in blocks
+    )
 
 
 @lru_cache(maxsize=512)
@@ -92,7 +96,11 @@ def explicit(node: MatrixFunction, domain: Domain) -> sp.Expr | None:
     facts = [(matrix[i, i] - matrix[j, j]) ** 2 + 4 * matrix[i, j] * matrix[j, i] for i, j in pairs]
     region = domain.given(*(sp.Gt(fact, 0, evaluate=False) for fact in facts if fact.free_symbols))
     found = inverse_laplace(resolvent, s, scale * x, region, node.is_power, spare=node)
-    if found is None or size(found) > _MOST_NODES or any(len(str(number)) > 2 * _MOST_DIGITS for number in found.atoms(sp.Rational)):
+    if (
+        found is None
+        or size(found) > _MOST_NODES
+        or any(len(str(number)) > 2 * _MOST_DIGITS for number in found.atoms(sp.Rational))
+    ):
         return None
     found = substitute(found, {sp.expand(fact): fact for fact in facts if fact.free_symbols})
     return found if node.has(sp.core.function.AppliedUndef) or same_values(found, node, domain) else None

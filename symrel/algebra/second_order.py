@@ -42,9 +42,17 @@ def _constant(q: sp.Expr, s: sp.Symbol, domain: Domain) -> Basis:
         return Basis((sp.S.One, sp.S.Zero), (s, sp.S.One), "straight lines")
     if domain.sign(q) == -1:
         omega = sp.sqrt(-q)
-        return Basis((sp.cos(omega * s), -omega * sp.sin(omega * s)), (sp.sin(omega * s) / omega, sp.cos(omega * s)), "cos and sin")
+        return Basis(
+            (sp.cos(omega * s), -omega * sp.sin(omega * s)),
+            (sp.sin(omega * s) / omega, sp.cos(omega * s)),
+            "cos and sin",
+        )
     gamma = sp.sqrt(q)
-    return Basis((sp.cosh(gamma * s), gamma * sp.sinh(gamma * s)), (sp.sinh(gamma * s) / gamma, sp.cosh(gamma * s)), "cosh and sinh")
+    return Basis(
+        (sp.cosh(gamma * s), gamma * sp.sinh(gamma * s)),
+        (sp.sinh(gamma * s) / gamma, sp.cosh(gamma * s)),
+        "cosh and sinh",
+    )
 
 
 def _from_pair(first: Solution, second: Solution, wronskian: sp.Expr, s: sp.Symbol, family: str) -> Basis:
@@ -97,14 +105,18 @@ def _power(weight: sp.Expr, power: sp.Expr, shift: sp.Expr, s: sp.Symbol, domain
         spread = sp.sqrt(1 + 4 * weight)
         pairs = [(u**p, p * u ** (p - 1)) for p in ((1 - spread) / 2, (1 + spread) / 2)]
         return _from_pair(pairs[0], pairs[1], spread, s, "powers")
-    if not (sign := domain.sign(power + 2)) or not (domain.positive(shift) or (shift == 0 and domain.positive(power + 1))):
+    if not (sign := domain.sign(power + 2)) or not (
+        domain.positive(shift) or (shift == 0 and domain.positive(power + 1))
+    ):
         return None
     nu = 1 / (power + 2)
     x, speed = 2 * sign * nu * root * u ** (1 / (2 * nu)), sign * root * u ** ((power + 1) / 2)
     if shift == 0:
         front, back = sp.gamma(1 - nu) * (root * nu) ** nu, sp.gamma(1 + nu) * (root * nu) ** -nu
         even = front * sp.sqrt(s) * sp.besseli(-nu, x), front * speed * sp.besseli(1 - nu, x)
-        return Basis(even, (back * sp.sqrt(s) * sp.besseli(nu, x), back * speed * sp.besseli(nu - 1, x)), "Bessel functions")
+        return Basis(
+            even, (back * sp.sqrt(s) * sp.besseli(nu, x), back * speed * sp.besseli(nu - 1, x)), "Bessel functions"
+        )
     order, next_ = sign * nu, sign * (nu - 1)
     grows = sp.sqrt(u) * sp.besseli(order, x), speed * sp.besseli(next_, x)
     decays = sp.sqrt(u) * sp.besselk(order, x), -speed * sp.besselk(next_, x)

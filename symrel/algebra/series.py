@@ -83,7 +83,11 @@ class _Expander:
             raise _TooShort
         power = series.start
         lead = series.terms[power]
-        return power, lead, Series({p - power: c / lead for p, c in series.terms.items() if p > power}, series.order - power)
+        return (
+            power,
+            lead,
+            Series({p - power: c / lead for p, c in series.terms.items() if p > power}, series.order - power),
+        )
 
     def __call__(self, expr: sp.Expr) -> Series:
         if not expr.has(self.epsilon):
@@ -149,7 +153,9 @@ class _Expander:
             raise NoLimit
         found = self.composed(coefficients, small)
         # A derivative that blows up leaves a term that is only a little smaller than the last.
-        return found if len(coefficients) == self.length else self.cleaned(found.terms, found.order - small.start * 0.99)
+        return (
+            found if len(coefficients) == self.length else self.cleaned(found.terms, found.order - small.start * 0.99)
+        )
 
 
 def expansion(expr: sp.Expr, epsilon: sp.Symbol, domain: Domain, past: sp.Expr | None = None) -> Series:

@@ -55,7 +55,9 @@ class SignFinder:
         if expr.is_Atom:
             return bool(expr.is_extended_real) or (expr.is_Symbol and expr.is_real is None)
         if expr.is_Pow:
-            return self.real(expr.base) if expr.exp.is_integer else self(expr.base) <= NONNEGATIVE and self.real(expr.exp)
+            return (
+                self.real(expr.base) if expr.exp.is_integer else self(expr.base) <= NONNEGATIVE and self.real(expr.exp)
+            )
         if isinstance(expr, sp.log):
             return self(expr.args[0]) <= NONNEGATIVE
         if isinstance(expr, sp.Piecewise):

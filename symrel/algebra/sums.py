@@ -6,7 +6,6 @@ from functools import lru_cache
 
 import sympy as sp
 
-from symrel.expressions import sum_of, over
 from symrel.algebra.cases import by_cases, joined, pruned, relation, within
 from symrel.algebra.checks import agrees
 from symrel.algebra.domain import Domain
@@ -15,7 +14,7 @@ from symrel.algebra.limits import value_at
 from symrel.algebra.ratio import TooLarge
 from symrel.algebra.tidy import tidy
 from symrel.algebra.tower import Tower
-from symrel.expressions import fresh, size, substitute
+from symrel.expressions import fresh, over, size, substitute, sum_of
 
 MOST_NODES_WRITTEN_OUT = 2500
 
@@ -79,7 +78,11 @@ def _sum(term: sp.Expr, count: sp.Expr, k: sp.Symbol, domain: Domain) -> sp.Expr
             return None
         branches = []
         for function, condition in generating:
-            value = _power_sum(coefficients, count) * substitute(kernel, {k: sp.S.Zero}) if function is sp.nan else sp.S.Zero
+            value = (
+                _power_sum(coefficients, count) * substitute(kernel, {k: sp.S.Zero})
+                if function is sp.nan
+                else sp.S.Zero
+            )
             for coefficient in coefficients if function is not sp.nan else ():
                 value += coefficient * function
                 function = z * function.diff(z)

@@ -7,14 +7,12 @@ from functools import lru_cache
 
 import sympy as sp
 
-from symrel.expressions import Closure
-from symrel.evaluation.shared import Where
-from symrel.expressions import over
 from symrel.algebra.cases import lifted, map_branches, pruned, within
 from symrel.algebra.domain import Domain
 from symrel.algebra.field import Field, RootField, factored, rational
 from symrel.algebra.ratio import Polynomial, Ratio, TooLarge, factors, grouped, variables
-from symrel.expressions import outermost, rebuild, size, substitute
+from symrel.evaluation.shared import Where
+from symrel.expressions import Closure, outermost, over, rebuild, size, substitute
 
 _LARGEST = 1500
 _MOST_TERMS = 300
@@ -170,8 +168,15 @@ class _Tidier:
     def _shortest(self, expr: sp.Basic) -> sp.Basic:
         if not _is_arithmetic(expr) or not expr.has(sp.Add):
             return expr
-        is_long = expr.is_Add and len({kernel for term in expr.args for kernel in outermost(term, sp.exp)}) > _MOST_EXPONENTIALS
-        forms = [expr] if is_long else self._forms(expr, lambda atom: not _is_algebraic(atom) or (atom.is_Pow and atom.has(self.main)))
+        is_long = (
+            expr.is_Add
+            and len({kernel for term in expr.args for kernel in outermost(term, sp.exp)}) > _MOST_EXPONENTIALS
+        )
+        forms = (
+            [expr]
+            if is_long
+            else self._forms(expr, lambda atom: not _is_algebraic(atom) or (atom.is_Pow and atom.has(self.main)))
+        )
         if expr.is_Add and len(expr.args) <= _MOST_TERMS:
             forms.append(sp.Add(*map(self._shortest, expr.args)))
         elif expr.is_Mul:
@@ -264,7 +269,9 @@ class _Tidier:
 
 
 def _is_arithmetic(expr: sp.Basic) -> bool:
-    return not isinstance(expr, sp.MatrixExpr) and bool(expr.is_Add or expr.is_Mul or (expr.is_Pow and expr.exp.is_Integer))
+    return not isinstance(expr, sp.MatrixExpr) and bool(
+        expr.is_Add or expr.is_Mul or (expr.is_Pow and expr.exp.is_Integer)
+    )
 
 
 def _complemented(expr: sp.Basic) -> sp.Basic:

@@ -15,12 +15,11 @@ from sympy.core.function import AppliedUndef
 from sympy.functions.elementary.hyperbolic import HyperbolicFunction
 from sympy.functions.elementary.trigonometric import TrigonometricFunction
 
-from symrel.expressions import over
 from symrel.algebra.cases import within
 from symrel.algebra.domain import Domain
 from symrel.algebra.field import Field, rational
 from symrel.algebra.ratio import Polynomial, Ratio, factors, grouped, variables
-from symrel.expressions import fresh, name_of, substitute
+from symrel.expressions import fresh, name_of, over, substitute
 
 _ODD = (sp.erf, sp.erfi, sp.atan, sp.asin, sp.Si, sp.Shi)
 _REWRITES: dict[type, Callable[..., sp.Expr]] = {

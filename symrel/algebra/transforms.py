@@ -31,7 +31,9 @@ def inverse_laplace(
     def solver(problem: sp.Tuple, region: Domain) -> sp.Expr | None:
         try:
             scope = Scope(s, Search(region))
-            general = _of_rational(problem[0], scope, problem[1], True) if powers else _generic(problem[0], scope, problem[1])
+            general = (
+                _of_rational(problem[0], scope, problem[1], True) if powers else _generic(problem[0], scope, problem[1])
+            )
         except (NoRule, TooLarge, ZeroDivisionError):
             return None
         branches = []

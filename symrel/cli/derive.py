@@ -24,7 +24,10 @@ def derive(
 ) -> None:
     """Derive one quantity of a model. It stays symbolic, except for what --set gives."""
     model, values = model_of(subject, name, settings)
-    chosen = {key: values[key] for key in given_values(model, {setting.partition("=")[0].strip(): 0 for setting in settings or ()}, {})}
+    chosen = {
+        key: values[key]
+        for key in given_values(model, {setting.partition("=")[0].strip(): 0 for setting in settings or ()}, {})
+    }
     derivation = models.derive(with_values(model, chosen), quantity)
     if as_json:
         names: dict = {}
@@ -35,7 +38,10 @@ def derive(
             "latex": to_latex(derivation.result),
             "closed": derivation.closed,
             "conditions": [*map(to_text, derivation.conditions), *derivation.assumptions],
-            "steps": [{"rule": s.rule, "reason": s.reason, "expression": to_text(s.expression, names)} for s in derivation.steps],
+            "steps": [
+                {"rule": s.rule, "reason": s.reason, "expression": to_text(s.expression, names)}
+                for s in derivation.steps
+            ],
         }
         print(json.dumps(record, indent=2))
     elif steps:

@@ -16,8 +16,12 @@ from symrel.studies.scope import Scope, main_model, read_key, values_for
 
 Studies = Annotated[list[str] | None, typer.Argument(metavar="STUDY...", help="Study files.", show_default=False)]
 Papers = Annotated[bool, typer.Option("--papers", help="Include the bundled papers.")]
-Subject = Annotated[str, typer.Argument(metavar="STUDY_OR_MODEL", help='A study file, or a model such as "Weibull(2, c)".')]
-ModelName = Annotated[str | None, typer.Option("--model", help="Which definition of the study; by default its last law.")]
+Subject = Annotated[
+    str, typer.Argument(metavar="STUDY_OR_MODEL", help='A study file, or a model such as "Weibull(2, c)".')
+]
+ModelName = Annotated[
+    str | None, typer.Option("--model", help="Which definition of the study; by default its last law.")
+]
 Settings = Annotated[list[str] | None, typer.Option("--set", metavar="NAME=VALUE", help="A parameter's value.")]
 Output = Annotated[Path | None, typer.Option("--out", help="Write to this file, and not to the terminal.")]
 
@@ -28,7 +32,9 @@ def studies_of(paths: list[str] | None, papers: bool) -> list[Study]:
         raise SymrelError("name a study file, or give --papers. `symrel new FILE` writes one to start from.")
     for study in studies:
         if not study.equations:
-            raise SymrelError(f'{study.path}: the study has no equations. Add [[equation]] with of = "life.survival(t)".')
+            raise SymrelError(
+                f'{study.path}: the study has no equations. Add [[equation]] with of = "life.survival(t)".'
+            )
     return studies
 
 
@@ -41,7 +47,9 @@ def model_of(subject: str, name: str | None, settings: list[str] | None = None) 
     else:
         model, values = Scope(Study(Path("the model"), "")).value(subject), {}
         if not isinstance(model, Distribution):
-            raise SymrelError(f'`{subject}` is neither a file nor a law: it is {kind_of(model)}. Try "Lifetime({subject})".')
+            raise SymrelError(
+                f'`{subject}` is neither a file nor a law: it is {kind_of(model)}. Try "Lifetime({subject})".'
+            )
     for setting in settings or ():
         key, has_value, text = setting.partition("=")
         if not has_value:

@@ -33,7 +33,9 @@ def table(
     default = f"sf,cdf,{'pmf' if isinstance(model, DiscreteDistribution) else 'pdf'},hf,chf"
     names = [column.strip() for column in (columns or default).split(",")]
     for column in (column for column in names if column not in _COLUMNS):
-        raise SymrelError(f"there is no column `{column}`.{suggestion(column, _COLUMNS)} There are: {', '.join(_COLUMNS)}.")
+        raise SymrelError(
+            f"there is no column `{column}`.{suggestion(column, _COLUMNS)} There are: {', '.join(_COLUMNS)}."
+        )
     grid = _times(times)
     rows = np.column_stack([grid, *(getattr(law, column)(grid) for column in names)]) + 0.0
     text = "\n".join([",".join(["t", *names]), *(",".join(map(repr, row)) for row in rows.tolist())]) + "\n"
@@ -49,4 +51,6 @@ def _times(text: str) -> np.ndarray:
             raise ValueError
         return np.array([float(f"{x:.15g}") for x in np.linspace(float(start), float(stop), int(count))])
     except ValueError:
-        raise SymrelError(f"--times takes START:STOP:COUNT, with a count from 1 to {MOST_ROWS}, or a list; not `{text}`.") from None
+        raise SymrelError(
+            f"--times takes START:STOP:COUNT, with a count from 1 to {MOST_ROWS}, or a list; not `{text}`."
+        ) from None

@@ -38,7 +38,18 @@ def verify(
         check_definitions(study, seconds)
     tasks = [(study, index, seconds, simulate) for study in loaded for index in range(len(study.equations))]
     progress = Console(stderr=True)
-    results = iter(list(track(_results(tasks, jobs), "Verifying", len(tasks), console=progress, transient=True, disable=not progress.is_terminal)))
+    results = iter(
+        list(
+            track(
+                _results(tasks, jobs),
+                "Verifying",
+                len(tasks),
+                console=progress,
+                transient=True,
+                disable=not progress.is_terminal,
+            )
+        )
+    )
     found = [{"name": s.name, "title": s.title, "equations": [next(results) for _ in s.equations]} for s in loaded]
     if as_json:
         print(json.dumps({"studies": found}, indent=2))
@@ -60,7 +71,9 @@ def _results(tasks: list[tuple[Study, int, float, bool]], jobs: int) -> Iterator
         return
     pool = ProcessPoolExecutor(workers, multiprocessing.get_context("spawn"))
     try:
-        yield from (future.result() for future in [pool.submit(_summary, str(study.path), *rest) for study, *rest in tasks])
+        yield from (
+            future.result() for future in [pool.submit(_summary, str(study.path), *rest) for study, *rest in tasks]
+        )
     finally:
         pool.shutdown(cancel_futures=True)
 
@@ -77,7 +90,9 @@ def _show(studies: list[dict[str, Any]]) -> None:
         width = max(len(equation["id"]) for equation in study["equations"])
         for equation in study["equations"]:
             status, expected = equation["status"], equation["expected"]
-            remark = ", as expected" if expected and equation["ok"] else f", but {expected} was expected" if expected else ""
+            remark = (
+                ", as expected" if expected and equation["ok"] else f", but {expected} was expected" if expected else ""
+            )
             place = f"{equation['place']}: " if equation["place"] else "  "
             line(f"{place}{equation['id']:<{width}}  ", (status, _COLOURS[status]), remark)
             for label, text in _details(equation):
@@ -97,7 +112,10 @@ def _details(equation: dict[str, Any]) -> Iterator[tuple[str, str]]:
         yield "derived", equation["derived"]
     if equation["values"]:
         point = ", ".join(f"{name} = {value}" for name, value in (equation["witness"] or {}).items())
-        yield "witness", f"{point + ': ' if point else ''}{equation['values'][0]} against the claimed {equation['values'][1]}; {equation['basis']}"
+        yield (
+            "witness",
+            f"{point + ': ' if point else ''}{equation['values'][0]} against the claimed {equation['values'][1]}; {equation['basis']}",
+        )
     yield from (("holds if", condition) for condition in equation["holds_if"])
     yield from (("hint", equation["hint"]),) if equation["hint"] else ()
     yield from (("warning", warning) for warning in equation["warnings"])

@@ -63,10 +63,16 @@ class Working:
             for name, found in _facts_from(condition).items():
                 facts[name] |= found
         self.defaulted = {name for name, known in facts.items() if known <= {"integer"}}
-        self._functions = {f: self._function(f, (roles or {}).get(name_of(f), "")) for f in undefined_functions(*everything)}
+        self._functions = {
+            f: self._function(f, (roles or {}).get(name_of(f), "")) for f in undefined_functions(*everything)
+        }
         for default in ("positive", "real"):
-            self._choose({name: known | {default} if name in self.defaulted else known for name, known in facts.items()})
-            self.domain = Domain(self._forward_condition(c) for c in conditions if not isinstance(c, sp.Contains)).given()
+            self._choose(
+                {name: known | {default} if name in self.defaulted else known for name, known in facts.items()}
+            )
+            self.domain = Domain(
+                self._forward_condition(c) for c in conditions if not isinstance(c, sp.Contains)
+            ).given()
             if not self.domain.empty:
                 return
         stated = [to_text(c) for c in conditions if not isinstance(c, sp.Contains)]
@@ -93,7 +99,9 @@ class Working:
     def _function(function: UndefinedFunction, role: str) -> UndefinedFunction:
         own = function._kwargs
         role = role or own.get("role", "")
-        signed = role == "real" or (own.get("real") and not (own.get("positive") or own.get("nonnegative")) and not role)
+        signed = role == "real" or (
+            own.get("real") and not (own.get("positive") or own.get("nonnegative")) and not role
+        )
         return sp.Function(name_of(function), **{"real" if signed else "positive": True}, role=role)
 
     def forward(self, expr: sp.Basic) -> sp.Basic:

@@ -53,7 +53,12 @@ class _Panels:
         half = (right - left) / 2
         value, error = self.terms(which, (left + half)[:, None] + half[:, None] * _NODES)
         size = abs(value)
-        return value @ _WEIGHTS * half, size @ _WEIGHTS * half, abs(value @ _TAIL).max(1) * half, error @ _WEIGHTS * half
+        return (
+            value @ _WEIGHTS * half,
+            size @ _WEIGHTS * half,
+            abs(value @ _TAIL).max(1) * half,
+            error @ _WEIGHTS * half,
+        )
 
     def add(self, which: Array, left: Array, right: Array) -> None:
         """Integrate over these panels, halving them until each is resolved."""

@@ -84,7 +84,9 @@ class Chain:
         budget = (squaring if size <= MOST_DENSE_STATES else 3e11) / (30_000 + self.work + 100 * len(times))
         found = _by_uniformization(self, times, min(budget, MOST_STEPS)) if steps < budget or size > 200 else None
         if found is None and size > MOST_DENSE_STATES:
-            raise SymrelError(f"this chain of {size} states is too stiff to follow to a time of {steps / self.rate:.3g}.")
+            raise SymrelError(
+                f"this chain of {size} states is too stiff to follow to a time of {steps / self.rate:.3g}."
+            )
         log_alive, log_flow, absorbed = found or _by_squaring(self, times)
         absorbed = absorbed + _missing(self.start)
         return np.where(absorbed < 0.5, -np.log1p(-np.minimum(absorbed, 0.5)), -log_alive), np.exp(log_flow - log_alive)
@@ -114,7 +116,9 @@ class KroneckerChain(Chain):
         from scipy import sparse
 
         own = sparse.kron(sparse.csr_array(self.interval), sparse.eye_array(self.shape[1]))
-        return sparse.csr_array(own + sparse.kron(sparse.csr_array(np.outer(self.ends, self.restart)), sparse.csr_array(self.steps)))
+        return sparse.csr_array(
+            own + sparse.kron(sparse.csr_array(np.outer(self.ends, self.restart)), sparse.csr_array(self.steps))
+        )
 
     @cached_property
     def _jump(self) -> Any:
@@ -155,7 +159,11 @@ def _walk(chain: Chain, wanted: float, budget: float) -> tuple[Array, Array, flo
                 # The shape has settled, so from here on the mass falls geometrically.
                 reach = 2 * len(logs) / ratio + 500
                 more = np.arange(1, int(2 * reach))
-                return np.append(logs, logs[-1] + more * math.log1p(ratio - 1)), np.append(flows, flows[-1] + 0 * more), reach
+                return (
+                    np.append(logs, logs[-1] + more * math.log1p(ratio - 1)),
+                    np.append(flows, flows[-1] + 0 * more),
+                    reach,
+                )
         if len(logs) > budget:
             return None
     return np.array(logs), np.array(flows), wanted
@@ -184,7 +192,11 @@ def _by_uniformization(chain: Chain, times: Array, budget: float) -> tuple[Array
             top = (weights + logs).max(1)
             terms = np.exp(weights + logs - top[:, None])
             alive, flow = terms.sum(1), terms @ flows
-        out[:, start : start + chunk] = top + np.log(alive / total), top + np.log(flow / total), poisson @ absorbed / total
+        out[:, start : start + chunk] = (
+            top + np.log(alive / total),
+            top + np.log(flow / total),
+            poisson @ absorbed / total,
+        )
     beyond = (times - means / chain.rate) * flows[-1] * (means == reach)
     return out[0] - beyond, out[1] - beyond, out[2] - np.exp(out[0]) * np.expm1(-beyond)
 

@@ -17,7 +17,8 @@ from symrel.evaluation.program import Lowering, Numerical, Op
 _LARGEST = 1e300
 
 
-def first_reaching(gap: Callable[[Array, Array], Array], count: int, whole: bool = False, tolerance: float = 4 * ROUNDOFF
+def first_reaching(
+    gap: Callable[[Array, Array], Array], count: int, whole: bool = False, tolerance: float = 4 * ROUNDOFF
 ) -> Array:
     """For each of `count` rising functions, the least x ≥ 0 with gap(rows, x) ≥ 0; inf if there is none."""
     rows = np.arange(count)

@@ -106,14 +106,22 @@ class Curve:
         cells = good[:-1] & good[1:]
         for op in operations(root):
             # An exponent may pass through zero freely: only its absolute error counts.
-            for arg in (root,) if op is root else () if op.kind in ("add", "multiply") or op.data in ("exp", "expm1") else op.args:
+            for arg in (
+                (root,)
+                if op is root
+                else ()
+                if op.kind in ("add", "multiply") or op.data in ("exp", "expm1")
+                else op.args
+            ):
                 sign = np.sign(run.full(arg)[0])
                 cells &= sign[:-1] * sign[1:] >= 0
         edges = np.flatnonzero(np.diff(np.concatenate([[0], cells, [0]])))
         if not len(edges):
             return np.inf, -np.inf
         # Stretches where the value has underflowed, or has not begun to move, count for little.
-        worth = np.append(0, np.cumsum(1 + 1000 * (abs(np.diff(value)) > 1e-6 * abs(value[1:])) * (abs(np.log2(_GRID[1:])) < 24)))
+        worth = np.append(
+            0, np.cumsum(1 + 1000 * (abs(np.diff(value)) > 1e-6 * abs(value[1:])) * (abs(np.log2(_GRID[1:])) < 24))
+        )
         best = np.argmax(worth[edges[1::2]] - worth[edges[::2]])
         return float(_GRID[edges[2 * best]]), float(_GRID[edges[2 * best + 1]])
 
@@ -183,14 +191,18 @@ class Curve:
             return False
         # More points are likely nearby: those that the sample missed, and those of later calls.
         low, high = sample[0] / (4 if len(x) < 8192 else 1000), sample[-1] * (1.5 if len(x) < weight else 1.01)
-        low, high = whole_cells(*((low, high) if self._table is None else (min(low, self._table.low), max(high, self._table.high))))
+        low, high = whole_cells(
+            *((low, high) if self._table is None else (min(low, self._table.low), max(high, self._table.high)))
+        )
         with np.errstate(all="ignore"):
             breaks = np.array([self.plan.run(self.columns)(op)[0] for op in self.plan.breaks], float).ravel()
             edges = np.unique([low, high, *breaks[(breaks > low) & (breaks < high)]])
             worth = max(weight, len(x)) * (1 if weight <= len(x) and not self.low < self.high else 10)
 
             def count(a: float, b: float) -> float:
-                return worth * (np.searchsorted(sample, b, side="right") - np.searchsorted(sample, a) + 0.1) / len(sample)
+                return (
+                    worth * (np.searchsorted(sample, b, side="right") - np.searchsorted(sample, a) + 0.1) / len(sample)
+                )
 
             try:
                 exactly = None if self.formula.iterates else 3e-14

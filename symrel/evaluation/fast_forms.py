@@ -74,9 +74,13 @@ class _Rewriter:
         if expr.is_Pow and not (expr.base == self.x or (expr.base.is_Mul and self.x in expr.base.args)):
             return self(expr.exp) * self.logarithm(expr.base), sp.S.One
         if expr.is_Add:
-            growing = [part for term in expr.args if term.has(sp.cosh, sp.sinh) and (part := self.split(term)[0]).has(self.x)]
+            growing = [
+                part for term in expr.args if term.has(sp.cosh, sp.sinh) and (part := self.split(term)[0]).has(self.x)
+            ]
             common = growing[0] if growing and all(part == growing[0] for part in growing) else sp.S.Zero
-            return common, self.gathered(sp.Add(*(self(term * sp.exp(-common, evaluate=False)) if common else self(term) for term in expr.args)))
+            return common, self.gathered(
+                sp.Add(*(self(term * sp.exp(-common, evaluate=False)) if common else self(term) for term in expr.args))
+            )
         return sp.S.Zero, rebuild(expr, [self(arg) for arg in expr.args])
 
     def logarithm(self, expr: sp.Expr) -> sp.Expr:

@@ -34,18 +34,25 @@ class Formula:
     expression, for the points at which this one cannot be evaluated.
     """
 
-    def __init__(
-        self, arguments: Sequence[sp.Symbol], expr: sp.Expr, fallback: sp.Expr | None = None
-    ) -> None:
+    def __init__(self, arguments: Sequence[sp.Symbol], expr: sp.Expr, fallback: sp.Expr | None = None) -> None:
         self.arguments, self.expr, self.fallback = tuple(arguments), expr, fallback
         self._names = [name_of(argument) for argument in arguments]
         self.root = Lowering.of_arguments(arguments)(expr)
         kinds = {op.kind for op in operations(self.root)}
         self.iterates = not kinds.isdisjoint(_ITERATED)
-        self.shares_work = any(op.kind == "method" and getattr(op.data[1], "shares_work", False) for op in operations(self.root))
-        self.blows_up = any(op.kind in _ITERATED and not getattr(op.data[1], "shares_work", False) for op in operations(self.root))
+        self.shares_work = any(
+            op.kind == "method" and getattr(op.data[1], "shares_work", False) for op in operations(self.root)
+        )
+        self.blows_up = any(
+            op.kind in _ITERATED and not getattr(op.data[1], "shares_work", False) for op in operations(self.root)
+        )
         self.tolerance = QUADRATURE_TOLERANCE if kinds & {"integral", "method"} else CLOSED_FORM_TOLERANCE
-        self.tolerance = max([self.tolerance, *(getattr(op.data[1], "tolerance", 0) for op in operations(self.root) if op.kind == "method")])
+        self.tolerance = max(
+            [
+                self.tolerance,
+                *(getattr(op.data[1], "tolerance", 0) for op in operations(self.root) if op.kind == "method"),
+            ]
+        )
         self.is_complex = any(node is sp.I for node in outermost(expr, (type(sp.I), sp.re, sp.im, sp.Abs)))
         counts = {name_of(s) for s in (*expr.free_symbols, *arguments) if s.is_integer}
         self._counts = [name_of(argument) in counts for argument in arguments]
@@ -142,7 +149,9 @@ class Formula:
         )
 
 
-def flattened(arrays: Sequence[Array], names: Sequence[Any], first_in_full: bool = False) -> tuple[tuple[int, ...], list[Array]]:
+def flattened(
+    arrays: Sequence[Array], names: Sequence[Any], first_in_full: bool = False
+) -> tuple[tuple[int, ...], list[Array]]:
     """The common shape, and each array as a scalar or as a flat column of that size."""
     shapes = {array.shape for array in arrays} - {()}
     try:

@@ -13,7 +13,6 @@ import numpy as np
 import sympy as sp
 from flint import acb, arb, ctx
 
-from symrel.expressions import Closure
 from symrel.evaluation.array_functions import Array, Bounded
 from symrel.evaluation.arrays import ArrayRun
 from symrel.evaluation.ball_functions import NAN
@@ -21,6 +20,7 @@ from symrel.evaluation.ball_series import widened
 from symrel.evaluation.balls import BallRun
 from symrel.evaluation.precise import precision
 from symrel.evaluation.program import Lowering, Numerical, Op
+from symrel.expressions import Closure
 
 _MOST_TERMS = 1500
 _SHIFT = 7.5
@@ -72,10 +72,15 @@ def _inverted(transform: Callable[[acb], acb], x: arb, bits: int) -> acb:
     return widened(value, 4 * error + aliasing)
 
 
-def _in_doubles(transform: Callable[[Array, Array], Bounded], rows: Array, x: Array, tilt: Array, terms: int) -> Bounded:
+def _in_doubles(
+    transform: Callable[[Array, Array], Bounded], rows: Array, x: Array, tilt: Array, terms: int
+) -> Bounded:
     """The function times exp(tilt·u/x) is inverted at x, and at 3x, which is what aliases into it."""
     k = np.arange(terms)
-    means = [np.append(np.ones(terms - 17 - cut), [*_EULER_WEIGHTS, *[0] * cut]) * (-1.0) ** k * np.where(k, 1, 0.5) for cut in (0, 5, terms // 3)]
+    means = [
+        np.append(np.ones(terms - 17 - cut), [*_EULER_WEIGHTS, *[0] * cut]) * (-1.0) ** k * np.where(k, 1, 0.5)
+        for cut in (0, 5, terms // 3)
+    ]
     results = []
     for stretch in (1, 3):
         values, errors = transform(rows, ((_SHIFT + 1j * np.pi * k) / stretch - tilt[:, None]) / x[:, None])
@@ -85,7 +90,9 @@ def _in_doubles(transform: Callable[[Array, Array], Bounded], rows: Array, x: Ar
         results.append((first, noise + abs(first - others[0]) + abs(first - others[1]) * (terms > 100)))
     (value, error), (alias, alias_error) = results
     damping = np.exp(-2 * _SHIFT)
-    return value - damping * alias, error + damping * (alias_error + abs(alias) * np.minimum(1, damping * (1 + abs(alias / value))))
+    return value - damping * alias, error + damping * (
+        alias_error + abs(alias) * np.minimum(1, damping * (1 + abs(alias / value)))
+    )
 
 
 def _decay(transform: Callable[[Array, Array], Bounded], rows: Array, x: Array) -> Array:

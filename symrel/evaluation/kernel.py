@@ -51,7 +51,13 @@ class Kernel:
             self._emit("positive", values[root])
         names = ", ".join(f"c{i}" for i in range(1, constants + 1))
         body, self.buffers = self._on_arrays()
-        lines = [f"def bind({names}):", "    def on_arrays(x, out, buffers):", *body, "    def on_float(x):", *self._on_float()]
+        lines = [
+            f"def bind({names}):",
+            "    def on_arrays(x, out, buffers):",
+            *body,
+            "    def on_float(x):",
+            *self._on_float(),
+        ]
         scope: dict[str, Any] = {**vars(np), "math": math}
         exec("\n".join([*lines, "    return on_arrays, on_float"]), scope)
         self.bind: Callable[..., tuple[Callable[..., None], Callable[[float], float]]] = scope["bind"]
@@ -81,7 +87,9 @@ class Kernel:
         free, place, count, lines = ["out"], dict[int, str](), 0, []
         for function, step, operands in self.steps:
             texts = [place.get(operand, operand) for operand in operands]
-            free += [place[operand] for operand in dict.fromkeys(operands) if operand in place and last_use[operand] == step]
+            free += [
+                place[operand] for operand in dict.fromkeys(operands) if operand in place and last_use[operand] == step
+            ]
             if step == len(self.steps) - 1:
                 free.append("out")
             elif not free:
@@ -92,7 +100,13 @@ class Kernel:
         return [*unpack, *lines], count
 
     def _on_float(self) -> list[str]:
-        forms = {"add": "{} + {}", "multiply": "{} * {}", "square": "{0} * {0}", "reciprocal": "1.0 / {}", "positive": "{}"}
+        forms = {
+            "add": "{} + {}",
+            "multiply": "{} * {}",
+            "square": "{0} * {0}",
+            "reciprocal": "1.0 / {}",
+            "positive": "{}",
+        }
         forms |= {"power": "math.pow({}, {})"} | {numpy: f"math.{own}({{}})" for numpy, own in FUNCTIONS.values()}
         lines = [
             f"        v{step} = " + forms[function].format(*(f"v{x}" if isinstance(x, int) else x for x in operands))

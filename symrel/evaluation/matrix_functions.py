@@ -32,7 +32,9 @@ class MatrixFunction(Numerical):
 
     def lower(self, lowering: Lowering) -> Op:
         row, matrix, column, x = self.args
-        return lowering.binder("method", sp.Dummy(), [], [x, *row, *column, *matrix], _Explicit(len(row), self.is_power))
+        return lowering.binder(
+            "method", sp.Dummy(), [], [x, *row, *column, *matrix], _Explicit(len(row), self.is_power)
+        )
 
     def _shown(self, printer: Any) -> list[str]:
         return [printer._print(arg) for arg in self.args]
@@ -41,7 +43,11 @@ class MatrixFunction(Numerical):
 class MatrixExponential(MatrixFunction):
     def _eval_derivative(self, x: sp.Symbol) -> sp.Expr | None:
         row, matrix, column, time = self.args
-        ends = [MatrixExponential(*pair, time) for pair in ((row.diff(x), matrix, column), (row, matrix, column.diff(x))) if any(pair[0]) and any(pair[2])]
+        ends = [
+            MatrixExponential(*pair, time)
+            for pair in ((row.diff(x), matrix, column), (row, matrix, column.diff(x)))
+            if any(pair[0]) and any(pair[2])
+        ]
         if time.has(x):
             ends.append(MatrixExponential(row, matrix, (matrix * column).expand(), time) * time.diff(x))
         if matrix.has(x):  # the derivative of an exponential is a corner of a larger one
@@ -54,7 +60,13 @@ class MatrixExponential(MatrixFunction):
 
     def _latex(self, printer: Any) -> str:
         row, matrix, column, _ = self._shown(printer)
-        time = "" if self.args[3] == 1 else rf"\left({printer._print(self.args[3])}\right)" if self.args[3].is_Add else printer._print(self.args[3])
+        time = (
+            ""
+            if self.args[3] == 1
+            else rf"\left({printer._print(self.args[3])}\right)"
+            if self.args[3].is_Add
+            else printer._print(self.args[3])
+        )
         return rf"{row} \exp\left({time} {matrix}\right) {column}"
 
 
@@ -80,7 +92,9 @@ class _Explicit:
     def on_arrays(self, run: ArrayRun, op: Op) -> Bounded:
         """In doubles only for a chain's survival or density, with one matrix for all points."""
         (x, x_error), entries = run.full(op.args[0]), [run(arg)[0] for arg in op.args[1:]]
-        if any(np.ndim(e) or np.iscomplexobj(e) or not np.isfinite(e) for e in entries) or not np.all((x >= 0) & (x < 1e100)):
+        if any(np.ndim(e) or np.iscomplexobj(e) or not np.isfinite(e) for e in entries) or not np.all(
+            (x >= 0) & (x < 1e100)
+        ):
             return run.unknown()
         row, column, matrix = map(np.array, self._split(entries))
         matrix = matrix.reshape(self.size, self.size)
@@ -202,7 +216,11 @@ class ChainHazard(InDoubles):
 
     def _latex(self, printer: Any) -> str:
         form = rf"\kappa \exp\left(K {printer._print(self.args[1])}\right)"
-        return rf"\frac{{{form} K^{{\circ}}}}{{{form} \mathbf{{1}}}}" if self.args[2] else rf"\ln\frac{{1}}{{{form} \mathbf{{1}}}}"
+        return (
+            rf"\frac{{{form} K^{{\circ}}}}{{{form} \mathbf{{1}}}}"
+            if self.args[2]
+            else rf"\ln\frac{{1}}{{{form} \mathbf{{1}}}}"
+        )
 
 
 class LargePower(InDoubles):
@@ -214,7 +232,9 @@ class LargePower(InDoubles):
         return _powers(row, matrix, np.maximum(1 - matrix @ ones, 0) if self.args[2] else ones, x)
 
     def _sympystr(self, printer: Any) -> str:
-        return f"{'exit' if self.args[2] else 'tail'}[chain of order {self.args[0].order}]({printer._print(self.args[1])})"
+        return (
+            f"{'exit' if self.args[2] else 'tail'}[chain of order {self.args[0].order}]({printer._print(self.args[1])})"
+        )
 
     def _latex(self, printer: Any) -> str:
         return rf"\beta S^{{{printer._print(self.args[1])}}} " + (r"S^{\circ}" if self.args[2] else r"\mathbf{1}")

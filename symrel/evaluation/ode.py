@@ -10,14 +10,13 @@ import numpy as np
 import sympy as sp
 from flint import acb, arb
 
-from symrel.expressions import Closure
 from symrel.evaluation import ode_solvers
 from symrel.evaluation.array_functions import Array, Bounded
 from symrel.evaluation.arrays import ArrayRun
 from symrel.evaluation.ball_functions import NAN
 from symrel.evaluation.balls import BallRun
 from symrel.evaluation.program import Lowering, Numerical, Op, linear_breaks
-from symrel.expressions import called
+from symrel.expressions import Closure, called
 
 
 class ODESolution(Numerical):
@@ -34,7 +33,9 @@ class ODESolution(Numerical):
     def lower(self, lowering: Lowering) -> Op:
         output, rates, starts, end = self.args
         variables = rates.variables
-        breaks = list(dict.fromkeys(b for rate in rates.expr for b in linear_breaks(rate, variables[0]) if not b.has(*variables)))
+        breaks = list(
+            dict.fromkeys(b for rate in rates.expr for b in linear_breaks(rate, variables[0]) if not b.has(*variables))
+        )
         bodies = [called(output, *variables), *rates.expr]
         return lowering.binder("method", variables, bodies, [end, *starts, *breaks], _Solver(len(starts)))
 
@@ -70,7 +71,9 @@ class ODESolution(Numerical):
 
     def _latex(self, printer: Any) -> str:
         output, s, end, rows = self._parts(printer)
-        system = r" \\ ".join(rf"\frac{{\mathrm{{d}}{y}}}{{\mathrm{{d}}{s}}} = {rate}, & {y}(0) = {start}" for y, rate, start in rows)
+        system = r" \\ ".join(
+            rf"\frac{{\mathrm{{d}}{y}}}{{\mathrm{{d}}{s}}} = {rate}, & {y}(0) = {start}" for y, rate, start in rows
+        )
         return rf"\left[{output} \;\middle|\; \begin{{array}}{{ll}} {system} \end{{array}}\right]_{{{s}={end}}}"
 
 
@@ -102,7 +105,9 @@ class _Solver:
         errors, usable = np.zeros(states.shape), np.flatnonzero((ends >= 0) & (ends < np.inf))
         for rows in ([usable] if is_shared else usable[:, None]) if len(usable) else ():
             first = [np.array([run.full(arg)[0][rows[0]] for arg in args], states.dtype) for args in (starts, breaks)]
-            states[:, rows], errors[:, rows] = ode_solvers.by_collocation(system(rows[:1]), first[0], ends[rows], first[1].real)
+            states[:, rows], errors[:, rows] = ode_solvers.by_collocation(
+                system(rows[:1]), first[0], ends[rows], first[1].real
+            )
         return run.inside(op, np.arange(run.length), (ends, zero), *zip(states, errors, strict=True))(output)
 
     def on_balls(self, run: BallRun, op: Op) -> acb:

@@ -19,7 +19,9 @@ _TOLERANCE = 3e-14
 _roots = np.sort(legendre.legroots([0] * (_STAGES - 1) + [-1, 1]).real)
 _NODES = (_roots + 1) / 2
 _TO_LEGENDRE = np.linalg.inv(legendre.legvander(_roots, _STAGES - 1))
-_INTEGRAL = legendre.legint(_TO_LEGENDRE, lbnd=-1) / 2  # from rates at the nodes to the Legendre series of their integral
+_INTEGRAL = (
+    legendre.legint(_TO_LEGENDRE, lbnd=-1) / 2
+)  # from rates at the nodes to the Legendre series of their integral
 _STAGE_WEIGHTS = legendre.legvander(_roots, _STAGES) @ _INTEGRAL
 _FROM_STAGES = _INTEGRAL @ np.linalg.inv(_STAGE_WEIGHTS)
 
@@ -34,11 +36,17 @@ def _radau_step(f: Callable[[Array, Array], Bounded], s: float, y: Array, h: flo
         probes = np.concatenate([state, *(state + nudges[j] * np.eye(count)[:, j, None] for j in range(count))], axis=1)
         values, errors = (part.reshape(count, count + 1, _STAGES) for part in f(np.tile(times, count + 1), probes))
         slopes = (values[:, 1:] - values[:, :1]) / nudges[None, :, None]
-        system = np.eye(count * _STAGES) - h * np.einsum("ab,ijb->iajb", _STAGE_WEIGHTS, slopes).reshape(count * _STAGES, -1)
+        system = np.eye(count * _STAGES) - h * np.einsum("ab,ijb->iajb", _STAGE_WEIGHTS, slopes).reshape(
+            count * _STAGES, -1
+        )
         scale = np.repeat(np.maximum(abs(state).max(1), h * abs(values[:, 0]).max(1) * ~state.any(1)) + 1e-290, _STAGES)
-        residuals = np.stack([h * values[:, 0] @ _STAGE_WEIGHTS.T - change, h * errors[:, 0] @ _STAGE_WEIGHTS.T], axis=-1).reshape(-1, 2)
+        residuals = np.stack(
+            [h * values[:, 0] @ _STAGE_WEIGHTS.T - change, h * errors[:, 0] @ _STAGE_WEIGHTS.T], axis=-1
+        ).reshape(-1, 2)
         try:
-            solution = np.linalg.solve(system * (scale[None, :] / scale[:, None]), residuals / scale[:, None]) * scale[:, None]
+            solution = (
+                np.linalg.solve(system * (scale[None, :] / scale[:, None]), residuals / scale[:, None]) * scale[:, None]
+            )
         except np.linalg.LinAlgError:
             return None
         correction, noise = solution[:, 0].reshape(count, -1), abs(solution[:, 1]).reshape(count, -1).max(1)
@@ -77,7 +85,12 @@ def by_collocation(f: Callable[[Array, Array], Bounded], start: Array, times: Ar
         inside = (times > s) & (times <= end)
         states[:, inside] = y[:, None] + legendre.legval(2 * (times[inside] - s) / h - 1, series.T)
         growth = np.minimum(size / np.maximum(abs(y), 1e-300), 1) if s else 1
-        error = error * np.minimum(abs(y + series.sum(1)) / np.maximum(abs(y), 1e-300), growth) + noise + 1e-3 * tail + 2e-16 * size
+        error = (
+            error * np.minimum(abs(y + series.sum(1)) / np.maximum(abs(y), 1e-300), growth)
+            + noise
+            + 1e-3 * tail
+            + 2e-16 * size
+        )
         errors[:, inside] = (error + tail)[:, None]
         s, y = end, y + series.sum(1)
         h = min(h * (3 if np.all(tail <= 0.05 * _TOLERANCE * size + noise) else 1.1), 3 * s) if end < stop else s
@@ -92,7 +105,9 @@ def by_extrapolation(f: Callable[[arb, list[acb]], list[acb]], y: list[acb], s: 
     y = [v.mid() for v in y]
     while s < end:
         h, steps = h.min(end - s).mid(), steps + 1
-        found = _extrapolated(lambda x, state: f(x.max(low).min(high).mid(), state), y, s, h, tolerance, bits // 7 + 4, h < hair)
+        found = _extrapolated(
+            lambda x, state: f(x.max(low).min(high).mid(), state), y, s, h, tolerance, bits // 7 + 4, h < hair
+        )
         if steps > 300 or (found is None and h < hair):
             raise SymrelError(f"the differential equation could not be followed accurately past {float(s):.6g}.")
         if found is None:
@@ -119,6 +134,12 @@ def _extrapolated(
             weight = arb((level - j) ** 2) / (level**2 - (level - j) ** 2)
             row.append([a + (a - b) * weight for a, b in zip(row[-1], older, strict=True)])
         previous = row
-        if level > 2 and (anyhow or all(abs(a - b).mid() <= tolerance * (abs(a) + abs(v)).mid() for a, b, v in zip(row[-1], row[-2], y, strict=True))):
+        if level > 2 and (
+            anyhow
+            or all(
+                abs(a - b).mid() <= tolerance * (abs(a) + abs(v)).mid()
+                for a, b, v in zip(row[-1], row[-2], y, strict=True)
+            )
+        ):
             return [v.mid() for v in row[-1]], level < levels - 2
     return None

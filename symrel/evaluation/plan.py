@@ -51,14 +51,21 @@ class Plan:
         if self.expr.has(sp.floor, sp.ceiling, sp.Mod, sp.frac, sp.DiracDelta):
             return None
         free = self.expr.free_symbols
-        moving = [gap for gap in switches(self.expr) if gap.has(self.x) and gap.free_symbols <= free and not gap.has(sp.exp, sp.log, sp.Integral)]
+        moving = [
+            gap
+            for gap in switches(self.expr)
+            if gap.has(self.x) and gap.free_symbols <= free and not gap.has(sp.exp, sp.log, sp.Integral)
+        ]
         found = [list(linear_breaks(sp.Abs(gap, evaluate=False), self.x)) for gap in moving]
         return [self.lower(points[0]) for points in found] if all(found) else None
 
     @cached_property
     def is_slow(self) -> bool:
         """Whether each point costs much more than a look in a table."""
-        return any(op.kind in ("integral", "sum", "hyper", "method") or (op.kind == "function" and op.data not in _QUICK) for op in self.ops)
+        return any(
+            op.kind in ("integral", "sum", "hyper", "method") or (op.kind == "function" and op.data not in _QUICK)
+            for op in self.ops
+        )
 
     def run(self, columns: Sequence[Array]) -> ArrayRun:
         return ArrayRun([(column, np.float64(0)) for column in columns], 1)
@@ -82,7 +89,12 @@ class Plan:
             value, error = run(op)
             if np.ndim(value) or not error <= 16 * ROUNDOFF * abs(value):
                 found = Precise((), op).enclose(point, 54) if np.isfinite(point).all() else None
-                if found is None or not found.accurate_to(54) or complex(found).imag or not 1e-300 < abs(complex(found)) < 1e300:
+                if (
+                    found is None
+                    or not found.accurate_to(54)
+                    or complex(found).imag
+                    or not 1e-300 < abs(complex(found)) < 1e300
+                ):
                     return None
                 value, error = np.float64(complex(found).real), ROUNDOFF * abs(np.float64(complex(found).real))
             constants.append((value, error))
@@ -102,4 +114,18 @@ class Plan:
             return None
 
 
-_QUICK = {*kernel.FUNCTIONS, "sin", "cos", "tan", "Abs", "Min", "Max", "floor", "ceiling", "erf", "erfc", "gamma", "sign"}
+_QUICK = {
+    *kernel.FUNCTIONS,
+    "sin",
+    "cos",
+    "tan",
+    "Abs",
+    "Min",
+    "Max",
+    "floor",
+    "ceiling",
+    "erf",
+    "erfc",
+    "gamma",
+    "sign",
+}

@@ -103,8 +103,7 @@ class Precise:
                 return found
         for direction in (1, -1):
             near, nearer = (
-                self.enclose(_nudged(values, direction * fmpq(1, 2**gap)), bits, floor)
-                for gap in (4 * bits, 12 * bits)
+                self.enclose(_nudged(values, direction * fmpq(1, 2**gap)), bits, floor) for gap in (4 * bits, 12 * bits)
             )
             limit = _limit_of(near, nearer, bits)
             if limit.known:

@@ -10,10 +10,9 @@ import sympy as sp
 from sympy.core.function import AppliedUndef
 from sympy.core.relational import Relational
 
-from symrel.expressions import over
 from symrel.errors import SymrelError
 from symrel.evaluation.stable import stable_form
-from symrel.expressions import name_of, outermost, substitute
+from symrel.expressions import name_of, outermost, over, substitute
 
 
 @dataclass(eq=False, slots=True)
@@ -81,7 +80,12 @@ class Lowering:
         return self._ops[key]
 
     def binder(
-        self, kind: str, variable: sp.Symbol | Sequence[sp.Symbol], bodies: Sequence[sp.Expr], outer: Sequence[sp.Expr], data: Any = None
+        self,
+        kind: str,
+        variable: sp.Symbol | Sequence[sp.Symbol],
+        bodies: Sequence[sp.Expr],
+        outer: Sequence[sp.Expr],
+        data: Any = None,
     ) -> Op:
         """An operation whose first arguments are evaluated at values of `variable` that it chooses itself."""
         depth = self.depth + 1
@@ -113,7 +117,7 @@ class Lowering:
 
     def _compound(self, expr: sp.Basic) -> Op:
         if isinstance(expr, sp.MatrixExpr):
-            raise SymrelError(f"a matrix stands where a number is needed: {str(expr):.80}")
+            raise SymrelError(f"a matrix stands where a number is needed: {expr!s:.80}")
         if expr.is_Add or expr.is_Mul:
             # Parameters first, so that their part is one constant in a loop over times.
             args = sorted(map(self, expr.args), key=lambda op: op.scopes)
@@ -143,12 +147,12 @@ class Lowering:
             raise SymrelError(f"`{expr.name}` is an undefined function, so it has no value. Substitute one for it.")
         if isinstance(expr, sp.Function | sp.Min | sp.Max):
             return self.op("function", [self(arg) for arg in expr.args], type(expr).__name__)
-        raise SymrelError(f"symrel has no numerical method for {type(expr).__name__}: {str(expr):.80}")
+        raise SymrelError(f"symrel has no numerical method for {type(expr).__name__}: {expr!s:.80}")
 
     def _over_range(self, expr: sp.Integral | sp.Sum | sp.Product) -> Op:
         *inner, (variable, *ends) = expr.limits
         if len(ends) != 2:
-            raise SymrelError(f"an integral needs both limits to have a value: {str(expr):.80}")
+            raise SymrelError(f"an integral needs both limits to have a value: {expr!s:.80}")
         body = over(expr.func, expr.function, *inner) if inner else expr.function
         breaks = list(linear_breaks(body, variable)) if isinstance(expr, sp.Integral) else []
         return self.binder(_BINDERS[type(expr)], variable, [body], [*ends, *breaks])

@@ -37,7 +37,9 @@ class Where(Numerical):
         slopes: dict[sp.Symbol, sp.Symbol] = {}
 
         def total(value: sp.Expr) -> sp.Expr:
-            return slope(value, x) + sp.Add(*(value.diff(name) * slopes[name] for name in value.free_symbols & slopes.keys()))
+            return slope(value, x) + sp.Add(
+                *(value.diff(name) * slopes[name] for name in value.free_symbols & slopes.keys())
+            )
 
         definitions = []
         for name, value in self.args[1:]:

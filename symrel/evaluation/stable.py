@@ -10,7 +10,11 @@ from symrel.expressions import outermost, substitute
 def stable_form(expr: sp.Basic) -> sp.Basic | None:
     """An equal expression that is better to evaluate, or None."""
     if expr.is_Add:
-        return _with_expm1(expr) if len(expr.args) <= 24 and any(outermost(term, (sp.exp, sp.Add)) for term in expr.args) else None
+        return (
+            _with_expm1(expr)
+            if len(expr.args) <= 24 and any(outermost(term, (sp.exp, sp.Add)) for term in expr.args)
+            else None
+        )
     if isinstance(expr, sp.log) and expr.args[0].is_Add and sp.S.One in expr.args[0].args:
         return log1p(expr.args[0] - 1, evaluate=False)
     if isinstance(expr, sp.Heaviside):
@@ -42,7 +46,10 @@ def _with_expm1(total: sp.Add) -> sp.Expr | None:
     terms = set(total.args)
     for term in total.args:
         for factor in sp.Mul.make_args(term):
-            if isinstance(factor, sp.exp) and -(scale := sp.Mul(*(f for f in sp.Mul.make_args(term) if f is not factor))) in terms:
+            if (
+                isinstance(factor, sp.exp)
+                and -(scale := sp.Mul(*(f for f in sp.Mul.make_args(term) if f is not factor))) in terms
+            ):
                 rest = [other for other in total.args if other not in (term, -scale)]
                 return sp.Add(*rest, scale * expm1(factor.args[0], evaluate=False))
     return None
@@ -54,5 +61,5 @@ def _differentiated(node: sp.Derivative | sp.Subs) -> sp.Expr:
         return substitute(inner, dict(zip(node.variables, node.point, strict=True)))
     result = inner.diff(*node.variable_count)
     if result.has(sp.Derivative):
-        raise SymrelError(f"symrel cannot evaluate the derivative {str(node):.80}")
+        raise SymrelError(f"symrel cannot evaluate the derivative {node!s:.80}")
     return result

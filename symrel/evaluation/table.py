@@ -31,7 +31,9 @@ _NO_ROWS = np.zeros(0, int)
 class Table:
     """On each panel, f(x) = level·exp(polynomial)·(x/left)^power. Where it does not know, it gives nan."""
 
-    def __init__(self, f: Callable[[Array], Array], edges: Array, count: Callable[[float, float], float], tolerance: float) -> None:
+    def __init__(
+        self, f: Callable[[Array], Array], edges: Array, count: Callable[[float, float], float], tolerance: float
+    ) -> None:
         self.low, self.high, self.tolerance = edges[0], edges[-1], tolerance
         rows, waiting = [], list(pairwise(edges))
         while waiting:
@@ -47,7 +49,9 @@ class Table:
                     waiting += [(a, middle), (middle, b)]
                 else:
                     rows.append([a, b, *(np.full(_DEGREE + 3, np.nan) if row is None else row)])
-        self._left, right, self._level, self._power, *self._coefficients = np.array(sorted(rows, key=lambda row: row[0])).T.copy()
+        self._left, right, self._level, self._power, *self._coefficients = np.array(
+            sorted(rows, key=lambda row: row[0])
+        ).T.copy()
         self._scale = 2 / (right - self._left)
 
     def _fitted(self, x: Array, values: Array, left: float) -> list[float] | None:
@@ -71,7 +75,11 @@ class Table:
         for coefficients in self._coefficients[-2::-1]:
             total *= y
             total += coefficients[panel]
-        return np.where((x >= self.low) & (x < self.high), np.exp(total) * self._level[panel] * (x / left) ** self._power[panel], np.nan)
+        return np.where(
+            (x >= self.low) & (x < self.high),
+            np.exp(total) * self._level[panel] * (x / left) ** self._power[panel],
+            np.nan,
+        )
 
     @cached_property
     def _cells(self) -> tuple[int, Array, list[Array]]:
@@ -85,7 +93,9 @@ class Table:
             level = values[:, 0].copy()
             logs = np.where(values == level[:, None], 0.0, np.log(values / level[:, None]))
             coefficients = logs[:, :-2] @ _CELL_FIT.T
-            misfit = abs(coefficients @ np.vander(shares[-2:], _CELL_DEGREE + 1, increasing=True).T - logs[:, -2:]).max(1)
+            misfit = abs(coefficients @ np.vander(shares[-2:], _CELL_DEGREE + 1, increasing=True).T - logs[:, -2:]).max(
+                1
+            )
         unfit = ~(misfit < self.tolerance / 4)
         level[unfit], coefficients[unfit] = np.nan, 0.0
         return first, level, [np.ascontiguousarray(c) * 2.0 ** (-_CELL_BITS * k) for k, c in enumerate(coefficients.T)]

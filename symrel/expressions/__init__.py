@@ -2,7 +2,21 @@
 
 from symrel.expressions.names import arrival, by_name, canonical, fresh, impulse, n, name_of, t, without_dummies
 from symrel.expressions.numbers import exact, exact_number
-from symrel.expressions.trees import Closure, called, innermost, integral_of, outermost, over, plain, rebuild, size, substitute, substitute_plainly, sum_of, transform
+from symrel.expressions.trees import (
+    Closure,
+    called,
+    innermost,
+    integral_of,
+    outermost,
+    over,
+    plain,
+    rebuild,
+    size,
+    substitute,
+    substitute_plainly,
+    sum_of,
+    transform,
+)
 
 __all__ = [
     "arrival",

@@ -71,7 +71,9 @@ def without_dummies(expr: sp.Basic) -> sp.Basic:
         for old in bound:
             if isinstance(old, sp.Dummy):
                 used = taken | {name_of(s) for s in node.atoms(sp.Symbol)}
-                letters = chain([old.name], "jkil" if old.is_integer else "uvwxy", (f"{old.name}_{i}" for i in count(1)))
+                letters = chain(
+                    [old.name], "jkil" if old.is_integer else "uvwxy", (f"{old.name}_{i}" for i in count(1))
+                )
                 new = sp.Symbol(next(name for name in letters if name not in used), **old.assumptions0)
                 node = transform(node, lambda part: new if part == old else part)  # noqa: B023
         return node

@@ -47,7 +47,9 @@ integral_of = partial(over, sp.Integral)
 sum_of = partial(over, sp.Sum)
 
 
-def transform(expr: sp.Basic, change: Callable[[sp.Basic], sp.Basic], skip: Callable[[sp.Basic], bool] | None = None) -> sp.Basic:
+def transform(
+    expr: sp.Basic, change: Callable[[sp.Basic], sp.Basic], skip: Callable[[sp.Basic], bool] | None = None
+) -> sp.Basic:
     """Apply `change` to each distinct node, leaves first, except within those that `skip` picks."""
     done: dict[sp.Basic, sp.Basic] = {}
 
@@ -59,7 +61,9 @@ def transform(expr: sp.Basic, change: Callable[[sp.Basic], sp.Basic], skip: Call
     return visit(expr)
 
 
-def substitute(expr: sp.Basic, mapping: Mapping[sp.Basic, sp.Basic], after: Callable[[sp.Basic], sp.Basic] | None = None) -> sp.Basic:
+def substitute(
+    expr: sp.Basic, mapping: Mapping[sp.Basic, sp.Basic], after: Callable[[sp.Basic], sp.Basic] | None = None
+) -> sp.Basic:
     """Replace subexpressions at once, leaving bound variables alone and dead branches unvisited.
 
     `after` sees each new node before its parent is built.

@@ -153,7 +153,9 @@ class Model(sp.Basic):
     def arguments(self) -> list[tuple[str, Any]]:
         """The constructor's arguments that differ from their defaults, each with its keyword if it needs one."""
         shown = [(p, p.shown(p.stored(self))) for p in self.parameters]
-        return [("" if p.default is None else p.name, v) for p, v in shown if p.default is None or _plain(v) != p.default]
+        return [
+            ("" if p.default is None else p.name, v) for p, v in shown if p.default is None or _plain(v) != p.default
+        ]
 
     def call(self, printer: Any) -> str:
         """The model as its constructor was called, with the name of any model inside that has one."""

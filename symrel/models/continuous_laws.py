@@ -135,7 +135,9 @@ class Uniform(Continuous):
     def sum_survival(self, count: sp.Expr, x: sp.Expr) -> sp.Expr:
         """By inclusion and exclusion, as for the Irwin–Hall law."""
         j, y = fresh("j", count, x, integer=True, nonnegative=True), (x - count * self.low) / (self.high - self.low)
-        below = sum_of((-1) ** j * sp.binomial(count, j) * sp.Max(y - j, 0) ** count, (j, 0, count)) / sp.factorial(count)
+        below = sum_of((-1) ** j * sp.binomial(count, j) * sp.Max(y - j, 0) ** count, (j, 0, count)) / sp.factorial(
+            count
+        )
         return sp.Piecewise((1, y <= 0), (1 - below, y < count), (0, True))
 
     @rule("Uniform law")
@@ -231,7 +233,9 @@ class Levy(Continuous):
         """Its tail falls as the inverse square root, so only moments below one half are finite."""
         if (j >= sp.S.Half) is sp.true:
             return sp.oo
-        return sp.Piecewise(((self.c / 2) ** j * sp.gamma(sp.S.Half - j) / sp.sqrt(sp.pi), j < sp.S.Half), (sp.oo, True))
+        return sp.Piecewise(
+            ((self.c / 2) ** j * sp.gamma(sp.S.Half - j) / sp.sqrt(sp.pi), j < sp.S.Half), (sp.oo, True)
+        )
 
     @rule("Lévy quantile")
     def _quantile(self, p: sp.Expr) -> sp.Expr:

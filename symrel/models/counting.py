@@ -6,11 +6,9 @@ from typing import Any
 
 import sympy as sp
 
-from symrel.expressions import Closure
-from symrel.expressions import sum_of
 from symrel.engine import Rewrite, rule
 from symrel.errors import SymrelError
-from symrel.expressions import called, fresh
+from symrel.expressions import Closure, called, fresh, sum_of
 from symrel.models import quantities as q
 from symrel.models.distribution import Distribution
 from symrel.models.queries import ANY_COUNT, POINT, Query, at_time

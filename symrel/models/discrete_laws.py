@@ -17,8 +17,8 @@ from symrel.models.base import Demand, Parameter, describe
 from symrel.models.counting import Counting, DiscreteDistribution
 from symrel.models.distribution import ByTransform, Distribution, adopted
 from symrel.models.matrices import MOST_EXACT_ORDER, MOST_SYMBOLIC_ORDER
-from symrel.models.phases import Phases
 from symrel.models.parameters import CHANCE, COUNT, NONNEGATIVE, PROBABILITY, Number, constant
+from symrel.models.phases import Phases
 
 
 class Geometric(Counting):
@@ -36,7 +36,9 @@ class Geometric(Counting):
     def steps(self) -> Phases | None:
         if not self.start.is_Integer or self.start > MOST_SYMBOLIC_ORDER:
             return None
-        return Phases.in_line([1] * (self.start - 1) + [0], last_stays=1 - self.p, entry=1 if self.start else 1 - self.p)
+        return Phases.in_line(
+            [1] * (self.start - 1) + [0], last_stays=1 - self.p, entry=1 if self.start else 1 - self.p
+        )
 
     @rule("Geometric law")
     def _tail(self, k: sp.Expr) -> sp.Expr:
@@ -72,14 +74,21 @@ class Table(Parameter):
     def read(self, value: Any, what: str) -> sp.Basic:
         if not isinstance(value, Mapping) or not value:
             raise SymrelError(f"{what} must be a dict from values to probabilities, not {describe(value)}.")
-        return sp.Tuple(*(sp.Tuple(constant(x, f"{what}: a value"), constant(p, f"{what}: a probability")) for x, p in value.items()))
+        return sp.Tuple(
+            *(
+                sp.Tuple(constant(x, f"{what}: a value"), constant(p, f"{what}: a probability"))
+                for x, p in value.items()
+            )
+        )
 
     def shown(self, stored: sp.Basic) -> Any:
         return {x: p for x, p in stored}  # noqa: C416
 
     def demands(self, stored: sp.Basic, what: str) -> Iterator[Demand]:
         for x, p in stored:
-            yield from () if x is sp.oo or (x.is_Symbol and x.is_real is None) else NONNEGATIVE.demands(x, f"{what}: a value")
+            yield from (
+                () if x is sp.oo or (x.is_Symbol and x.is_real is None) else NONNEGATIVE.demands(x, f"{what}: a value")
+            )
             yield from PROBABILITY.demands(p, f"{what}: the probability of {describe(x)}")
 
     def check(self, stored: sp.Basic, what: str) -> None:
@@ -112,7 +121,10 @@ class Discrete(DiscreteDistribution):
         if not all(x.is_Integer and x <= MOST_EXACT_ORDER for x, _ in self.masses):
             return None
         top = max(1, *(x for x, _ in self.masses))
-        return Phases(sp.ImmutableMatrix([[self._mean_of(lambda x: int(x == top - i)) for i in range(top)]]), Phases.in_line([1] * (top - 1) + [0]).matrix)  # noqa: B023
+        return Phases(
+            sp.ImmutableMatrix([[self._mean_of(lambda x: int(x == top - i)) for i in range(top)]]),
+            Phases.in_line([1] * (top - 1) + [0]).matrix,
+        )
 
     def _mean_of(self, f: Any) -> sp.Expr:
         return sp.Add(*(p * f(x) for x, p in self.masses if p != 0))

@@ -7,12 +7,10 @@ from typing import Any, ClassVar
 
 import sympy as sp
 
-from symrel.expressions import Closure
-from symrel.expressions import integral_of
 from symrel.algebra.domain import Domain
 from symrel.engine import Rewrite, rule
 from symrel.errors import SymrelError
-from symrel.expressions import called, fresh
+from symrel.expressions import Closure, called, fresh, integral_of
 from symrel.models import quantities as q
 from symrel.models.base import Identity, Model
 from symrel.models.queries import LEVEL, ORDER, RATE, TIME, Query, at_time, derive_quantity
@@ -123,7 +121,9 @@ class Distribution(Model):
 
     def jointly(self, parts: list[tuple[Any, sp.Expr]], hazard: sp.Expr, x: sp.Expr) -> sp.Expr:
         """The chance that so many of each of some parts like this one, and a part with this hazard, all survive x."""
-        raise SymrelError(f"symrel cannot derive how {type(self).__name__} depends on the parts that share its processes.")
+        raise SymrelError(
+            f"symrel cannot derive how {type(self).__name__} depends on the parts that share its processes."
+        )
 
     def warn(self) -> None:
         """Say anything that the user should know about the model."""

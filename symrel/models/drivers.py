@@ -8,14 +8,12 @@ from typing import Any, Self
 
 import sympy as sp
 
-from symrel.expressions import Closure
-from symrel.expressions import integral_of
 from symrel.algebra.domain import Domain
 from symrel.algebra.limits import value_at
 from symrel.algebra.sampling import undefined_functions
 from symrel.engine import Rewrite, resolved, rule
 from symrel.errors import SymrelError
-from symrel.expressions import called, fresh, substitute, t
+from symrel.expressions import Closure, called, fresh, integral_of, substitute, t
 from symrel.models import quantities as q
 from symrel.models.discrete_laws import Constant
 from symrel.models.distribution import Distribution, slope
@@ -59,13 +57,19 @@ class Driver(Process):
     def _runs_by_age(self) -> bool:
         return True
 
-    def over_shocks(self, per_shock: PerShock, loads: list[Load], horizon: sp.Expr, accumulated: bool, past: bool = True) -> sp.Expr:
+    def over_shocks(
+        self, per_shock: PerShock, loads: list[Load], horizon: sp.Expr, accumulated: bool, past: bool = True
+    ) -> sp.Expr:
         """The integral of `per_shock` over the epochs since time zero, and over the past of a stationary noise."""
         u = fresh("u", horizon, *(load.weight for load in loads), *(load.profile.response for load in loads))
 
         def term(chosen: list[Load], epoch: sp.Expr, first: sp.Expr, last: sp.Expr) -> sp.Expr:
             marks = [
-                (load.profile.magnitude, load.accumulated(epoch, first, last, i) if accumulated else load.present(epoch, last), load.profile.copies)
+                (
+                    load.profile.magnitude,
+                    load.accumulated(epoch, first, last, i) if accumulated else load.present(epoch, last),
+                    load.profile.copies,
+                )
                 for i, load in enumerate(chosen)
             ]
             return per_shock(epoch, marks)
@@ -102,7 +106,9 @@ class Driver(Process):
 
 def _without_impulses(loads: list[Load]) -> list[Load]:
     if any(load.profile.response.expr.has(IMPULSE, sp.DiracDelta) for load in loads):
-        raise SymrelError("a noise with impulses has no value at an instant. `Accumulated` gives the law of its integral.")
+        raise SymrelError(
+            "a noise with impulses has no value at an instant. `Accumulated` gives the law of its integral."
+        )
     return loads
 
 
@@ -116,7 +122,9 @@ def _moment_of_sum(marks: Marks, order: int) -> sp.Expr:
 
 def spared(marks: Marks) -> sp.Expr:
     """The chance that one shock does not kill: the noises draw their marks independently."""
-    return sp.Mul(*(average(lambda x: q.Laplace(law, x) if x != 0 else sp.S.One) ** copies for law, average, copies in marks))  # noqa: B023
+    return sp.Mul(
+        *(average(lambda x: q.Laplace(law, x) if x != 0 else sp.S.One) ** copies for law, average, copies in marks)
+    )
 
 
 class PoissonProcess(Driver):
@@ -182,7 +190,9 @@ class Subordinator(Driver):
             (law, average, copies), *later = rest
             if copies != 1 and not (isinstance(law, Constant) and not average(lambda x: x).has(q.Clipped)):
                 if not copies.is_Integer or copies > 3:
-                    raise SymrelError("on a Lévy driver, symrel derives at most 3 copies that draw their own random marks.")
+                    raise SymrelError(
+                        "on a Lévy driver, symrel derives at most 3 copies that draw their own random marks."
+                    )
                 later, copies = [(law, average, copies - 1), *later], sp.S.One
             if isinstance(law, Constant):
                 return average(lambda x: mean(total + copies * law.as_given * x, later))

@@ -8,9 +8,7 @@ from typing import Any
 
 import sympy as sp
 
-from symrel.expressions import Closure
-from symrel.expressions import integral_of
-from symrel.expressions import called, fresh, substitute
+from symrel.expressions import Closure, called, fresh, integral_of, substitute
 from symrel.models import quantities as q
 from symrel.models.discrete_laws import Constant
 from symrel.models.distribution import Distribution

@@ -7,12 +7,10 @@ from typing import Any
 
 import sympy as sp
 
-from symrel.expressions import Closure
-from symrel.expressions import integral_of
 from symrel.algebra.domain import Domain
 from symrel.engine import Node, Rewrite, rule
 from symrel.errors import SymrelError
-from symrel.expressions import fresh, substitute
+from symrel.expressions import Closure, fresh, integral_of, substitute
 from symrel.models import quantities as q
 from symrel.models.base import describe
 from symrel.models.distribution import slope
@@ -141,9 +139,13 @@ def _cumulants_add(fixed: sp.Expr, parts: list[sp.Expr]) -> sp.Expr:
 @rule("Cumulants from the transform")
 def _by_the_transform(transform: OfHazard, order: int) -> sp.Expr:
     """Cumulants are the derivatives of the logarithm of the transform at zero."""
-    return (-1) ** order * slope(lambda s: sp.log(transform.of(s * transform.hazard)), sp.S.Zero, transform, order=order)
+    return (-1) ** order * slope(
+        lambda s: sp.log(transform.of(s * transform.hazard)), sp.S.Zero, transform, order=order
+    )
 
 
 def refuse_pinning(given: dict[Any, sp.Expr]) -> None:
     for process in given:
-        raise SymrelError(f"`given` can fix the final value of a diffusion or a Markov chain, but not of {describe(process)}.")
+        raise SymrelError(
+            f"`given` can fix the final value of a diffusion or a Markov chain, but not of {describe(process)}."
+        )

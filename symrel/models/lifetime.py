@@ -29,7 +29,9 @@ class HazardExpression(Parameter):
 
     def read(self, value: Any, what: str) -> sp.Basic:
         if isinstance(value, Distribution):
-            raise SymrelError(f"{what} must be a hazard, not the law {describe(value)}. `Frailty(law)` is one draw from it.")
+            raise SymrelError(
+                f"{what} must be a hazard, not the law {describe(value)}. `Frailty(law)` is one draw from it."
+            )
         return bound(value, [t], what)
 
     def shown(self, stored: sp.Basic) -> Any:
@@ -47,7 +49,9 @@ class HazardExpression(Parameter):
         trials = [lowest | {process: value} for process, values in ranges.items() for value in values or ()]
         for values in trials or [{}]:
             if (where := goes_negative(substitute(hazard, values), CLOCK)) is not None:
-                raise SymrelError(f"{what} cannot be negative, but {describe(self.shown(stored))} can be at t = {where:.4g}.")
+                raise SymrelError(
+                    f"{what} cannot be negative, but {describe(self.shown(stored))} can be at t = {where:.4g}."
+                )
 
 
 def can_be_negative(hazard: sp.Expr) -> bool:

@@ -7,7 +7,6 @@ from typing import Any, Self
 import numpy as np
 import sympy as sp
 
-from symrel.expressions import Closure
 from symrel.algebra.domain import Domain
 from symrel.engine import rule
 from symrel.errors import SymrelError
@@ -15,7 +14,7 @@ from symrel.evaluation.chains import Chain, dense
 from symrel.evaluation.formula import Formula
 from symrel.evaluation.matrix_functions import ChainHazard, MatrixExponential, Numbers
 from symrel.evaluation.ode import ODESolution
-from symrel.expressions import exact, substitute
+from symrel.expressions import Closure, exact, substitute
 from symrel.models.base import describe
 from symrel.models.matrices import MOST_EXACT_ORDER, Square, Vector, as_array, require_same_order
 from symrel.models.parameters import CLOCK
@@ -43,7 +42,9 @@ class MarkovModulated(Process):
 
     def _by_state(self, part: sp.Expr) -> list[sp.Expr]:
         if isinstance(self.args[2], Numbers):
-            raise SymrelError(f"above order {MOST_EXACT_ORDER}, a Markov chain gives lifetimes only, under a numeric hazard that is constant in time.")
+            raise SymrelError(
+                f"above order {MOST_EXACT_ORDER}, a Markov chain gives lifetimes only, under a numeric hazard that is constant in time."
+            )
         return [substitute(part, {self.at(CLOCK): level}) for level in self.levels]
 
     def _large(self, part: sp.Expr, horizon: sp.Expr) -> sp.Expr | None:
@@ -63,7 +64,12 @@ class MarkovModulated(Process):
             return MatrixExponential(self.initial, matrix, column, horizon)
         masses = sp.Matrix([[sp.Dummy(f"p_{i + 1}") for i in range(len(hazards))]])
         variables = (CLOCK, *masses)
-        return ODESolution(Closure(variables, (masses * column)[0]), Closure(variables, sp.Tuple(*masses * matrix)), self.initial, horizon)
+        return ODESolution(
+            Closure(variables, (masses * column)[0]),
+            Closure(variables, sp.Tuple(*masses * matrix)),
+            self.initial,
+            horizon,
+        )
 
     @rule("Feynman–Kac for a chain")
     def _functional(self, part: sp.Expr, horizon: sp.Expr, given: dict[Process, sp.Expr], domain: Domain) -> sp.Expr:

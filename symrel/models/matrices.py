@@ -113,11 +113,17 @@ class Square(Parameter):
                 raise SymrelError(f"{what} must be square, but row {index} does not have {order} entries.")
         if order > MOST_SYMBOLIC_ORDER:
             raise SymrelError(f"{what} holds symbols, so its order may be {MOST_SYMBOLIC_ORDER} at most.")
-        matrix = sp.Matrix([[constant(entry, f"{what}: row {i}: each entry") for entry in row] for i, row in enumerate(rows)])
+        matrix = sp.Matrix(
+            [[constant(entry, f"{what}: row {i}: each entry") for entry in row] for i, row in enumerate(rows)]
+        )
         for i in range(order):
             excess = sp.Add(*matrix.row(i)) - self.row_total
-            if excess.is_Rational and not matrix.row(i).free_symbols and abs(excess) < 1e-3 * ROUNDING * max(map(abs, matrix.row(i))):
-                matrix[i, max(range(order), key=lambda j: abs(matrix[i, j]))] -= excess  # noqa: B023
+            if (
+                excess.is_Rational
+                and not matrix.row(i).free_symbols
+                and abs(excess) < 1e-3 * ROUNDING * max(map(abs, matrix.row(i)))
+            ):
+                matrix[i, max(range(order), key=lambda j: abs(matrix[i, j]))] -= excess
         return matrix.as_immutable()
 
     def shown(self, stored: sp.Basic) -> Any:
@@ -150,7 +156,9 @@ class Square(Parameter):
         while self.leaks and not leaking.all():
             wider = leaking | (links @ leaking > 0)
             if (wider == leaking).all():
-                raise SymrelError(f"{what}: from row {int(np.argmin(leaking))} the chain never ends. Rows count from 0.")
+                raise SymrelError(
+                    f"{what}: from row {int(np.argmin(leaking))} the chain never ends. Rows count from 0."
+                )
             leaking = wider
 
     def _leaks_of(self, matrix: Any, what: str) -> Any:
@@ -171,8 +179,12 @@ def order_of(stored: sp.Basic) -> int:
 def require_same_order(name: str, **parts: sp.Basic) -> None:
     orders = {key: order_of(part) for key, part in parts.items()}
     if len(set(orders.values())) > 1:
-        raise SymrelError(f"{name}: the sizes differ: " + ", ".join(f"`{key}` has {order}" for key, order in orders.items()) + ".")
-    if len({isinstance(part, Numbers) for part in parts.values()}) > 1 and any(part.free_symbols for part in parts.values()):
+        raise SymrelError(
+            f"{name}: the sizes differ: " + ", ".join(f"`{key}` has {order}" for key, order in orders.items()) + "."
+        )
+    if len({isinstance(part, Numbers) for part in parts.values()}) > 1 and any(
+        part.free_symbols for part in parts.values()
+    ):
         raise SymrelError(f"{name}: above order {MOST_EXACT_ORDER}, a numeric matrix needs numeric vectors too.")
 
 

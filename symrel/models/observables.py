@@ -59,7 +59,9 @@ class Observable(ByTransform):
 
     def _inverted(self, factor: Callable[[sp.Expr, sp.Expr], sp.Expr], x: sp.Expr) -> sp.Expr:
         if can_be_negative(self.rate):
-            raise SymrelError(f"{describe(self)} can be negative, so it has a transform and moments but no survival function.")
+            raise SymrelError(
+                f"{describe(self)} can be negative, so it has a transform and moments but no survival function."
+            )
         return super()._inverted(factor, x)
 
     @rule("Laplace transform")
@@ -79,7 +81,9 @@ class Observable(ByTransform):
             return super()._moment(j)
         moments = [sp.S.One]
         for order in range(1, j + 1):
-            moments.append(sum(comb(order - 1, i) * self._cumulant(i + 1) * moments[order - 1 - i] for i in range(order)))
+            moments.append(
+                sum(comb(order - 1, i) * self._cumulant(i + 1) * moments[order - 1 - i] for i in range(order))
+            )
         return moments[-1]
 
 

@@ -11,12 +11,11 @@ import numpy as np
 import sympy as sp
 from sympy.core.function import UndefinedFunction
 
-from symrel.expressions import Closure
 from symrel.algebra.sampling import points, undefined_functions
 from symrel.engine.working import Working, member
 from symrel.errors import SymrelError
 from symrel.evaluation import Formula
-from symrel.expressions import arrival, called, exact, impulse, n, name_of, outermost, substitute, t
+from symrel.expressions import Closure, arrival, called, exact, impulse, n, name_of, outermost, substitute, t
 from symrel.models.base import Demand, Model, Parameter, describe, models_in
 
 CLOCK = sp.Dummy("s", nonnegative=True)  # calendar time, or a shock's age, inside a stored function
@@ -57,7 +56,9 @@ POSITIVE_COUNT = Range("a whole number, one or more", ((sp.Gt, 0),), whole=True)
 def expression(value: Any, what: str) -> sp.Expr:
     found = exact(value, what)
     if any(type(symbol).__module__.startswith("sympy.stats") for symbol in found.free_symbols):
-        raise SymrelError(f"{what} cannot hold a `sympy.stats` variable. Give the variable alone as a law, or as `Frailty(variable)`.")
+        raise SymrelError(
+            f"{what} cannot hold a `sympy.stats` variable. Give the variable alone as a law, or as `Frailty(variable)`."
+        )
     if not isinstance(found, sp.Expr) or isinstance(found, sp.MatrixExpr) or found.has(sp.nan, sp.zoo):
         raise SymrelError(f"{what} must be a number or an expression, not {describe(found)}.")
     return found
@@ -118,7 +119,9 @@ def bound(value: Any, variables: Sequence[sp.Symbol], what: str) -> sp.Lambda:
 class Function(Parameter):
     """A function of the reserved symbols that never leaves a range. Only a frailty can make it random."""
 
-    def __init__(self, *variables: sp.Symbol, allowed: Range = NONNEGATIVE, name: str = "", default: Any = None) -> None:
+    def __init__(
+        self, *variables: sp.Symbol, allowed: Range = NONNEGATIVE, name: str = "", default: Any = None
+    ) -> None:
         super().__init__(name, default)
         self.variables, self.allowed = variables, allowed
 
@@ -126,7 +129,9 @@ class Function(Parameter):
         function = bound(value, self.variables, what)
         for model in outermost(function.expr, Model):
             if not getattr(model, "is_drawn_once", False):
-                raise SymrelError(f"{what} cannot hold the process {describe(model)}. Only a `Frailty` may stand there.")
+                raise SymrelError(
+                    f"{what} cannot hold the process {describe(model)}. Only a `Frailty` may stand there."
+                )
         return function
 
     def shown(self, stored: sp.Basic) -> Any:
@@ -154,7 +159,7 @@ class Function(Parameter):
 
 def goes_negative(expr: sp.Expr, x: sp.Symbol) -> float | None:
     """A value of x at which `expr` is negative, if there is one for every choice of its other symbols that is tried."""
-    expr = substitute(expr, {part: sp.S.One for part in outermost(expr, (Model, sp.DiracDelta))})
+    expr = substitute(expr, dict.fromkeys(outermost(expr, (Model, sp.DiracDelta)), sp.S.One))
     expr = substitute(expr, {EPOCH: sp.S.One} if x != EPOCH else {})
     if undefined_functions(expr) or expr.is_nonnegative:
         return None

@@ -90,7 +90,9 @@ class Stepped(Counting):
         if steps is None or steps.is_numeric:
             return super()._pgf(z)
         y = sp.Dummy()
-        return factored(1 - steps.mass + steps.resolvent(1 / y, steps.ones - steps.matrix * steps.ones)).xreplace({y: z})
+        return factored(1 - steps.mass + steps.resolvent(1 / y, steps.ones - steps.matrix * steps.ones)).xreplace(
+            {y: z}
+        )
 
     @rule("Discrete phase-type moments", cite=CITE)
     def _moment(self, j: sp.Expr) -> sp.Expr | Rewrite:
@@ -118,7 +120,9 @@ def _after(steps: Phases, k: sp.Expr, exiting: bool) -> sp.Expr:
     if steps.is_numeric:
         pair = as_array(steps.initial, flat=True), as_array(steps.matrix)
         return LargePower(Numbers(pair, steps.order), k, int(exiting))
-    return MatrixPower(steps.initial, steps.matrix, steps.ones - steps.matrix * steps.ones if exiting else steps.ones, k)
+    return MatrixPower(
+        steps.initial, steps.matrix, steps.ones - steps.matrix * steps.ones if exiting else steps.ones, k
+    )
 
 
 class DiscretePhaseType(Stepped):

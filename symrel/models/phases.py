@@ -74,7 +74,9 @@ class Phases:
 
     def chain(self) -> Chain:
         content = getattr(self.matrix, "content", None)
-        return content if isinstance(content, Chain) else Chain(as_array(self.initial, flat=True), as_array(self.matrix))
+        return (
+            content if isinstance(content, Chain) else Chain(as_array(self.initial, flat=True), as_array(self.matrix))
+        )
 
     def survival(self, x: sp.Expr) -> sp.Expr:
         if self.is_numeric:
@@ -109,10 +111,14 @@ class Phases:
     def after_renewals(self, first: Any, interval: Phases) -> Phases:
         """A discrete chain whose steps come at renewals: γ ⊗ β, and T ⊗ I + T°α ⊗ (I − α₀S)⁻¹S."""
         order = self.order * interval.order
-        symbols = set().union(*(part.free_symbols for part in (self.initial, self.matrix, first, interval.initial, interval.matrix)))
+        symbols = set().union(
+            *(part.free_symbols for part in (self.initial, self.matrix, first, interval.initial, interval.matrix))
+        )
         if self.is_numeric or interval.is_numeric or order > (MOST_SYMBOLIC_ORDER if symbols else MOST_EXACT_ORDER):
             vectors = (as_array(vector, flat=True) for vector in (first, interval.initial))
-            chain = KroneckerChain(*vectors, as_array(interval.matrix), as_array(self.initial, flat=True), as_array(self.matrix))
+            chain = KroneckerChain(
+                *vectors, as_array(interval.matrix), as_array(self.initial, flat=True), as_array(self.matrix)
+            )
             return Phases(Numbers(chain.start, order), Numbers(chain, order))
         unit = sp.eye(self.order)
         batch = solved(unit - (1 - interval.mass) * self.matrix, self.matrix)
@@ -121,7 +127,9 @@ class Phases:
 
 
 def kron(a: sp.Matrix, b: sp.Matrix) -> sp.ImmutableMatrix:
-    return sp.ImmutableMatrix(a.rows * b.rows, a.cols * b.cols, lambda i, j: a[i // b.rows, j // b.cols] * b[i % b.rows, j % b.cols])
+    return sp.ImmutableMatrix(
+        a.rows * b.rows, a.cols * b.cols, lambda i, j: a[i // b.rows, j // b.cols] * b[i % b.rows, j % b.cols]
+    )
 
 
 def side_by_side(weighted: Sequence[tuple[sp.Expr, Phases]]) -> Phases:

@@ -125,7 +125,11 @@ def terms_of(hazard: sp.Expr) -> list[sp.Expr]:
     if hazard.is_Add:
         return [term for arg in hazard.args for term in terms_of(arg)]
     if len({process.source for process in processes_in(hazard)}) > 1 or not hazard.is_Pow:
-        if isinstance(hazard, sp.Piecewise) and processes_in(hazard) and not any(processes_in(c) for _, c in hazard.args):
+        if (
+            isinstance(hazard, sp.Piecewise)
+            and processes_in(hazard)
+            and not any(processes_in(c) for _, c in hazard.args)
+        ):
             switch = range(len(hazard.args))
             return [
                 sp.Piecewise(*((int(i == j), c) for j, (_, c) in zip(switch, hazard.args, strict=True))) * term

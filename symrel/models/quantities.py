@@ -8,7 +8,6 @@ import sympy as sp
 from sympy.core.relational import Relational
 from sympy.functions.elementary.piecewise import ExprCondPair
 
-from symrel.expressions import Closure
 from symrel.algebra.cases import inverse, joined, lifted, map_branches
 from symrel.algebra.domain import Domain
 from symrel.algebra.series import is_finite
@@ -17,7 +16,7 @@ from symrel.algebra.transforms import inverse_laplace
 from symrel.engine import Node, Rewrite, expanded, rule
 from symrel.evaluation.crossing import Crossing
 from symrel.evaluation.inversion import InverseLaplace
-from symrel.expressions import called, fresh, substitute
+from symrel.expressions import Closure, called, fresh, substitute
 
 
 class Quantity(Node):
@@ -260,7 +259,9 @@ class Solved(Node):
         """The equation is solved where its functions can be undone one by one, and is otherwise left standing."""
         function, level = self.args
         (x,) = function.variables
-        found = None if function.has(sp.Piecewise, sp.floor) else inverse(tidy(function.expr, domain, x), level, x, domain)
+        found = (
+            None if function.has(sp.Piecewise, sp.floor) else inverse(tidy(function.expr, domain, x), level, x, domain)
+        )
         if found is None or not domain.signs.real(found):
             return Crossing(function, level)
         found = sp.ceiling(found) if x.is_integer else found
@@ -286,7 +287,14 @@ class Finite(Node):
             for value, test in top.args if isinstance(top, sp.Piecewise) else [(top, sp.true)]:
                 ends += [sp.And(passed, test)] if value.is_infinite or (value.is_Mul and sp.oo in value.args) else []
                 passed = sp.And(passed, ~test)
-        finite = substitute(self.args[0], {branch: branch.func(0, branch.cond) for branch in self.args[0].atoms(ExprCondPair) if branch.expr is sp.oo})
+        finite = substitute(
+            self.args[0],
+            {
+                branch: branch.func(0, branch.cond)
+                for branch in self.args[0].atoms(ExprCondPair)
+                if branch.expr is sp.oo
+            },
+        )
         return Rewrite(sp.Piecewise((sp.oo, sp.Or(*ends)), (finite, True)))
 
 
@@ -326,7 +334,9 @@ class Inverted(Node):
         transform, x, first = self.args
         (s,), body = transform.variables, lifted(transform.expr, domain)
         if isinstance(body, sp.Piecewise) and not any(test.has(s) for _, test in body.args):
-            return map_branches(body, domain, lambda value, region: Inverted(Closure(s, value), x, first).rewritten(region).expr)
+            return map_branches(
+                body, domain, lambda value, region: Inverted(Closure(s, value), x, first).rewritten(region).expr
+            )
         if (found := inverse_laplace(body, s, x, domain)) is not None:
             return found
         # A closed form that was derived for real s may leave its branch off the axis; the integrals do not.

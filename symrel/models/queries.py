@@ -99,7 +99,11 @@ def _unused(symbol: sp.Symbol, model: sp.Basic) -> sp.Symbol:
 
 
 def derivation(
-    node: Callable[..., sp.Expr], model: sp.Basic, args: tuple[sp.Basic, ...], conditions: tuple[sp.Basic, ...], quantity: str
+    node: Callable[..., sp.Expr],
+    model: sp.Basic,
+    args: tuple[sp.Basic, ...],
+    conditions: tuple[sp.Basic, ...],
+    quantity: str,
 ) -> Derivation:
     """Derive node(model, *args) in working symbols, and give the record in the caller's."""
     roles = roles_of(model, *args)
@@ -124,7 +128,9 @@ def derivation(
     if translated:
         translated[-1] = replace(translated[-1], expression=without_dummies(translated[-1].expression))
     all_conditions = (*working.conditions(), *(condition for step in translated for condition in step.conditions))
-    return Derivation(working.back(start), tuple(translated), tuple(dict.fromkeys(all_conditions)), quantity, model, roles)
+    return Derivation(
+        working.back(start), tuple(translated), tuple(dict.fromkeys(all_conditions)), quantity, model, roles
+    )
 
 
 @lru_cache(maxsize=512)

@@ -9,12 +9,11 @@ from typing import Any
 
 import sympy as sp
 
-from symrel.expressions import integral_of
 from symrel.algebra.domain import Domain
 from symrel.algebra.sampling import undefined_functions
 from symrel.engine import Rewrite, rule
 from symrel.errors import SymrelError
-from symrel.expressions import fresh
+from symrel.expressions import fresh, integral_of
 from symrel.models import quantities as q
 from symrel.models.base import Identity
 from symrel.models.counting import Counting
@@ -32,7 +31,9 @@ _FINITE = ("the lifetime is finite",)
 def spared_shocks(driver: PoissonProcess, part: sp.Expr, horizon: sp.Expr) -> sp.Expr:
     """The mean number of shocks by the horizon that have not killed."""
     loads = loads_of(part) if part != 0 else []
-    return driver.over_shocks(lambda epoch, marks: driver.rate_at(epoch) * spared(marks), loads, horizon, True, past=False)
+    return driver.over_shocks(
+        lambda epoch, marks: driver.rate_at(epoch) * spared(marks), loads, horizon, True, past=False
+    )
 
 
 def poisson_mass(mean: sp.Expr, k: sp.Expr) -> sp.Expr:
@@ -50,7 +51,10 @@ class JointSurvival(q.Quantity):
 
 
 class JointDensity(JointSurvival):
-    notation = ("P({0} in d{1}, N({0}) = {2})/d{1}", r"\mathrm{{P}}\{{{0} \in \mathrm{{d}}{1},\, N({0}) = {2}\}}/\mathrm{{d}}{1}")
+    notation = (
+        "P({0} in d{1}, N({0}) = {2})/d{1}",
+        r"\mathrm{{P}}\{{{0} \in \mathrm{{d}}{1},\, N({0}) = {2}\}}/\mathrm{{d}}{1}",
+    )
 
     def rewritten(self, domain: Domain) -> Rewrite:
         return self.law._joint_density(*self.args[1:])
@@ -71,7 +75,9 @@ class ShockCount(Counting):
         return cls.stated(life)
 
     def call(self, printer: Any) -> str:
-        life = self.life.label(printer) if self.life.identity in getattr(printer, "names", ()) else self.life.call(printer)
+        life = (
+            self.life.label(printer) if self.life.identity in getattr(printer, "names", ()) else self.life.call(printer)
+        )
         return rf"N({life})" if printer.printmethod == "_latex" else f"{life}.shocks()"
 
     def queries(self) -> dict[str, Query]:

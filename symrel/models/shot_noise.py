@@ -8,7 +8,7 @@ import sympy as sp
 
 from symrel.algebra.limits import value_at
 from symrel.errors import SymrelError
-from symrel.expressions import arrival, impulse, transform, t
+from symrel.expressions import arrival, impulse, t, transform
 from symrel.models.base import describe
 from symrel.models.discrete_laws import Law
 from symrel.models.drivers import Driver
@@ -73,9 +73,13 @@ class ShotNoise(Process):
         profile = self.profile
         if profile.is_stationary:
             if not self.driver.is_steady or profile.response.expr.has(EPOCH):
-                raise SymrelError('ShotNoise: a "stationary" start needs a constant rate, and a response without `arrival`.')
+                raise SymrelError(
+                    'ShotNoise: a "stationary" start needs a constant rate, and a response without `arrival`.'
+                )
             if profile.is_permanent and not profile.response.expr.has(CLOCK) and profile.lasting(CLOCK, EPOCH) != 0:
-                raise SymrelError('ShotNoise: a "stationary" start needs shocks that fade or end, or their sum is infinite.')
+                raise SymrelError(
+                    'ShotNoise: a "stationary" start needs shocks that fade or end, or their sum is infinite.'
+                )
         elif profile.start != 0:
             at_first = value_at(profile.lasting(CLOCK, sp.S.Zero), {CLOCK: sp.S.Zero})
             if at_first in (None, 0) or not profile.is_permanent:

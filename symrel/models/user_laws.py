@@ -7,7 +7,6 @@ from typing import Any, Self
 import sympy as sp
 from sympy.core.function import AppliedUndef, UndefinedFunction
 
-from symrel.expressions import Closure
 from symrel.algebra.differentiation import differentiate
 from symrel.algebra.limits import specialised
 from symrel.algebra.sampling import undefined_functions
@@ -15,7 +14,7 @@ from symrel.algebra.zero import vanishes
 from symrel.engine import rule
 from symrel.engine.working import Working
 from symrel.errors import SymrelError
-from symrel.expressions import called, name_of, substitute, t
+from symrel.expressions import Closure, called, name_of, substitute, t
 from symrel.models.base import Parameter, describe
 from symrel.models.distribution import ByTransform, Distribution
 from symrel.models.parameters import CLOCK, PROBABILITY, Function, constant, goes_negative

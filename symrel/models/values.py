@@ -75,5 +75,9 @@ def satisfied(condition: sp.Basic, point: Mapping[sp.Symbol, sp.Expr]) -> bool:
 def complaint(condition: sp.Basic, point: Mapping[sp.Symbol, Any]) -> str:
     symbols = sorted(condition.free_symbols, key=name_of)
     given = ", ".join(f"`{name_of(s)}` = {float(point[s]):.15g}" for s in symbols)
-    need = f"{to_text(condition.args[0])} to be a whole number" if isinstance(condition, sp.Contains) else to_text(condition)
+    need = (
+        f"{to_text(condition.args[0])} to be a whole number"
+        if isinstance(condition, sp.Contains)
+        else to_text(condition)
+    )
     return f"{given} is impossible: the model needs {need}."

@@ -45,7 +45,9 @@ def derive(model: Any, quantity: str = "survival", *args: Any, **options: Any) -
     return derive_quantity(model, "hazard" if kind == "ratio" else "log_hazard", args[:1])
 
 
-def _functional(name: str, h: Any, eta: Any = 1, horizon: Any = t, given: Mapping[Any, Any] | None = None) -> Derivation:
+def _functional(
+    name: str, h: Any, eta: Any = 1, horizon: Any = t, given: Mapping[Any, Any] | None = None
+) -> Derivation:
     hazard = HazardExpression().read(h, f"{name}: `h`")
     check_processes(hazard.expr, f"{name}: `h`")
     weight = bound(eta, [t], f"{name}: `eta`")

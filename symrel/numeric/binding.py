@@ -38,13 +38,22 @@ class Parameters:
         self.symbols = dict(sorted(working.by_name.items()))
         self._plain = {symbol for symbol in self.symbols.values() if not (symbol.is_integer or symbol.is_nonpositive)}
         self._presumed = working.defaulted
-        self._tests = [(c, Formula(list(self.symbols.values()), sp.Piecewise((1, c), (0, True)))) for c in self.domain.conditions]
+        self._tests = [
+            (c, Formula(list(self.symbols.values()), sp.Piecewise((1, c), (0, True)))) for c in self.domain.conditions
+        ]
 
     @cached_property
     def has_open_shape(self) -> bool:
         """Whether some values could take a rate, response or hazard below zero, so that each set needs a look."""
-        functions = (arg.expr for model in models_in(self.model) for arg in model.args if isinstance(arg, sp.Lambda) and arg.free_symbols)
-        plain = (substitute(f, {process: sp.Dummy(positive=True) for process in outermost(f, Model)}) for f in functions)
+        functions = (
+            arg.expr
+            for model in models_in(self.model)
+            for arg in model.args
+            if isinstance(arg, sp.Lambda) and arg.free_symbols
+        )
+        plain = (
+            substitute(f, {process: sp.Dummy(positive=True) for process in outermost(f, Model)}) for f in functions
+        )
         return not all(map(self.domain.nonnegative, plain))
 
     def checked(self, values: Mapping[str, Any]) -> list[Array]:
@@ -56,7 +65,11 @@ class Parameters:
             failed = np.flatnonzero(np.ravel(test(*arrays)) == 0)
             if len(failed):
                 columns = np.broadcast_arrays(*arrays)
-                raise SymrelError(complaint(condition, {s: c.flat[failed[0]] for s, c in zip(self.symbols.values(), columns, strict=True)}))
+                raise SymrelError(
+                    complaint(
+                        condition, {s: c.flat[failed[0]] for s, c in zip(self.symbols.values(), columns, strict=True)}
+                    )
+                )
         return arrays
 
     def _one(self, symbol: sp.Symbol, value: Any) -> Array:
@@ -72,5 +85,7 @@ class Parameters:
                     raise OutsideTheDefault(name)
                 raise SymrelError(complaint(relation, {symbol: array[bad].flat[0]}))
         if symbol.is_integer and (bad := array % 1 != 0).any():
-            raise SymrelError(complaint(sp.Contains(symbol, sp.S.Integers, evaluate=False), {symbol: array[bad].flat[0]}))
+            raise SymrelError(
+                complaint(sp.Contains(symbol, sp.S.Integers, evaluate=False), {symbol: array[bad].flat[0]})
+            )
         return array

@@ -11,8 +11,14 @@ from symrel.errors import SymrelError
 from symrel.evaluation.stable import stable_form
 from symrel.expressions import name_of, over
 
-_SAME = "exp expm1 log log1p sqrt sin cos tan sinh cosh tanh atan asinh erf erfc floor".split()
-_LIBM = {name: name for name in _SAME} | {"Abs": "fabs", "gamma": "tgamma", "ceiling": "ceil", "Min": "fmin", "Max": "fmax"}
+_SAME = ["exp", "expm1", "log", "log1p", "sqrt", "sin", "cos", "tan", "sinh", "cosh", "tanh", "atan", "asinh", "erf", "erfc", "floor"]
+_LIBM = {name: name for name in _SAME} | {
+    "Abs": "fabs",
+    "gamma": "tgamma",
+    "ceiling": "ceil",
+    "Min": "fmin",
+    "Max": "fmax",
+}
 _BINDERS = {sp.Integral: "_integral", sp.Sum: "_series", sp.Product: "_product"}
 
 
@@ -38,14 +44,26 @@ class CodeWriter:
             text = "NAN"
             for value, test in reversed(expr.args):
                 own, condition = self.expression(value), self.condition(test)
-                text = own if test is sp.true else f"({condition} ? {own} : {text})" if self.is_c else f"({own} if {condition} else {text})"
+                text = (
+                    own
+                    if test is sp.true
+                    else f"({condition} ? {own} : {text})"
+                    if self.is_c
+                    else f"({own} if {condition} else {text})"
+                )
             return text
         name = type(expr).__name__
         if not (expr.is_Add or expr.is_Mul or expr.is_Pow or name in (*_LIBM, "binomial")):
-            raise SymrelError(f"this model needs {name}, which the standard math libraries lack, so it cannot be exported.")
+            raise SymrelError(
+                f"this model needs {name}, which the standard math libraries lack, so it cannot be exported."
+            )
         args = [self.expression(arg) for arg in expr.args]
         if expr.is_Add:
-            return f"_sum(x, {len(args)}, (const double[]){{{', '.join(args)}}})" if self.is_c else f"_sum(x, {', '.join(args)})"
+            return (
+                f"_sum(x, {len(args)}, (const double[]){{{', '.join(args)}}})"
+                if self.is_c
+                else f"_sum(x, {', '.join(args)})"
+            )
         if expr.is_Mul:
             return f"({' * '.join(args)})"
         if name in ("Min", "Max"):

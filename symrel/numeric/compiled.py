@@ -84,8 +84,15 @@ class Compiled:
         if curves.is_discrete == name.endswith("pdf") and name.endswith(("pdf", "pmf")):
             own, other = ("pmf", "pdf") if curves.is_discrete else ("pdf", "pmf")
             raise SymrelError(f"this law has a `{own}`, and no `{other}`.")
-        shape, (times, *columns) = flattened([_real(t, "t"), *arrays], ["t", *curves.parameters.symbols], first_in_full=True)
-        if not keywords and name not in self._quick and not curves.is_discrete and not any(array.ndim for array in arrays):
+        shape, (times, *columns) = flattened(
+            [_real(t, "t"), *arrays], ["t", *curves.parameters.symbols], first_in_full=True
+        )
+        if (
+            not keywords
+            and name not in self._quick
+            and not curves.is_discrete
+            and not any(array.ndim for array in arrays)
+        ):
             self._quick[name] = curves.formula(name).curve(0, [np.float64(0), *columns])
         return self._flat(curves, name, times, columns).reshape(shape)[()]
 
@@ -184,7 +191,9 @@ class Compiled:
 
     def _quantile(self, q: Any, upper: bool, keywords: dict[str, Any]) -> Array:
         curves, arrays = self._bound(keywords)
-        shape, (levels, *columns) = flattened([_real(q, "q"), *arrays], ["q", *curves.parameters.symbols], first_in_full=True)
+        shape, (levels, *columns) = flattened(
+            [_real(q, "q"), *arrays], ["q", *curves.parameters.symbols], first_in_full=True
+        )
         out = np.full(len(levels), np.nan)
 
         def curve(name: str, chosen: Array) -> quantiles.Curve:
@@ -194,11 +203,21 @@ class Compiled:
         if closed is not None:
             out[inside] = closed.evaluate([levels[inside], *(c[inside] if c.ndim else c for c in columns)], len(inside))
         elif len(inside):
-            out[inside] = quantiles.search(curve("logcdf", inside), curve("logsf", inside), levels[inside], upper, curves.counts)
+            out[inside] = quantiles.search(
+                curve("logcdf", inside), curve("logsf", inside), levels[inside], upper, curves.counts
+            )
         for top in (False, True):
             rows = np.flatnonzero(levels == float(top != upper))
-            if len(rows) and curves.formula("sf").expr.has(sp.Piecewise, sp.Min, sp.Max) or len(rows) and curves.counts and not top:
-                out[rows] = quantiles.end_of_support(curve("logsf" if top else "logcdf", rows), len(rows), top, curves.counts)
+            if (
+                (len(rows)
+                and curves.formula("sf").expr.has(sp.Piecewise, sp.Min, sp.Max))
+                or (len(rows)
+                and curves.counts
+                and not top)
+            ):
+                out[rows] = quantiles.end_of_support(
+                    curve("logsf" if top else "logcdf", rows), len(rows), top, curves.counts
+                )
             else:
                 out[rows] = np.inf if top else 0.0
         return out.reshape(shape)[()]

@@ -30,7 +30,9 @@ def _result(derivation: Derivation) -> sp.Expr:
 
 def as_integrals(derivation: Derivation) -> sp.Expr:
     """The last form in which the integrals had not all been taken."""
-    forms = [s.expression for s in derivation.steps if s.expression.has(sp.Integral) and not s.expression.has(Node, sp.Limit)]
+    forms = [
+        s.expression for s in derivation.steps if s.expression.has(sp.Integral) and not s.expression.has(Node, sp.Limit)
+    ]
     return forms[-1] if forms else derivation.result
 
 
@@ -68,7 +70,13 @@ class Curves:
         if chf is None and isinstance(survival := of("survival"), sp.exp):
             chf = -survival.args[0]
         if chf is None:
-            base = of("density") if name.endswith("pdf") else 1 - of("survival") if name.endswith("cdf") else of("survival")
+            base = (
+                of("density")
+                if name.endswith("pdf")
+                else 1 - of("survival")
+                if name.endswith("cdf")
+                else of("survival")
+            )
             return _logarithm(base, -1 if name == "chf" else 1) if name.startswith("log") or name == "chf" else base
         cdf = -expm1(-chf, evaluate=False)
         forms = {
@@ -110,7 +118,11 @@ class Curves:
         def make() -> Formula | None:
             p = sp.Dummy("p")
             found = self.derived("quantile", p).result
-            return Formula([p, *self.symbols], substitute(found, {p: 1 - p}) if upper else found) if is_closed_form(found) else None
+            return (
+                Formula([p, *self.symbols], substitute(found, {p: 1 - p}) if upper else found)
+                if is_closed_form(found)
+                else None
+            )
 
         return self.cached(("quantile", upper), make)
 
@@ -140,7 +152,9 @@ def _logarithm(expr: sp.Expr, sign: int) -> sp.Expr:
 def _general_branch(node: sp.Basic) -> sp.Basic:
     if not isinstance(node, sp.Piecewise):
         return node
-    return sp.Piecewise(*(pair for pair in node.args if not any(isinstance(c, sp.Eq) for c in sp.And.make_args(pair.cond))))
+    return sp.Piecewise(
+        *(pair for pair in node.args if not any(isinstance(c, sp.Eq) for c in sp.And.make_args(pair.cond)))
+    )
 
 
 @lru_cache(maxsize=128)

@@ -22,9 +22,14 @@ from symrel.numeric.curves import Curves, as_integrals, curves_of
 from symrel.printing import to_text
 
 _MOST_NODES = 30_000
-_TAKEN = {*keyword.kwlist, *"t sf cdf pdf hf chf logsf math loss value int double float char long short void const auto".split()}
-_TAKEN |= {*"do case enum goto signed static struct switch union unsigned extern inline register sizeof typedef".split()}
-_TAKEN |= {*"volatile restrict default exp log pow sqrt fabs isnan NAN INFINITY expm1 log1p".split()}
+_TAKEN = {
+    *keyword.kwlist,
+    *["t", "sf", "cdf", "pdf", "hf", "chf", "logsf", "math", "loss", "value", "int", "double", "float", "char", "long", "short", "void", "const", "auto"],
+}
+_TAKEN |= {
+    *["do", "case", "enum", "goto", "signed", "static", "struct", "switch", "union", "unsigned", "extern", "inline", "register", "sizeof", "typedef"]
+}
+_TAKEN |= {*["volatile", "restrict", "default", "exp", "log", "pow", "sqrt", "fabs", "isnan", "NAN", "INFINITY", "expm1", "log1p"]}
 
 
 def source_code(model: Distribution, values: Mapping[str, Any], language: str) -> str:
@@ -42,11 +47,21 @@ def source_code(model: Distribution, values: Mapping[str, Any], language: str) -
         own = re.sub(r"[^A-Za-z0-9_]", "_", name).lstrip("_0123456789") or "p"
         while own in _TAKEN or own in [p["name"] for p in parameters]:
             own += "_"
-        parameters.append({"name": own, "value": repr(float(number(values[name], name))) if name in values else None, "symbol": symbol})
+        parameters.append(
+            {
+                "name": own,
+                "value": repr(float(number(values[name], name))) if name in values else None,
+                "symbol": symbol,
+            }
+        )
     is_lifetime = isinstance(model, Lifetime)
     routes = {name: _routes(curves, name, writer) for name in (("chf", "hf") if is_lifetime else ("sf", "pdf"))}
-    conditions = [sp.Rel(s, 0, ">" if s.is_positive else ">=", evaluate=False) for s in curves.symbols if s.is_nonnegative]
-    environment = jinja2.Environment(loader=jinja2.PackageLoader("symrel.numeric"), trim_blocks=True, keep_trailing_newline=True)
+    conditions = [
+        sp.Rel(s, 0, ">" if s.is_positive else ">=", evaluate=False) for s in curves.symbols if s.is_nonnegative
+    ]
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("symrel.numeric"), trim_blocks=True, keep_trailing_newline=True
+    )
     return environment.get_template(f"{language}.jinja").render(
         model=textwrap.wrap(re.sub(r"[^ -~]|[\\?]|\*/|/\*", " ", to_text(model))[:2000], 100),
         parameters=parameters,

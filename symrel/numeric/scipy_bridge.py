@@ -21,7 +21,13 @@ class _Continuous:
 
     def moment(self, order: int, kind: str = "raw") -> Any:
         """None leaves a moment to SciPy's own quadrature."""
-        return self.law.mean() if (order, kind) == (1, "raw") else self.law.var() if (order, kind) == (2, "central") else None
+        return (
+            self.law.mean()
+            if (order, kind) == (1, "raw")
+            else self.law.var()
+            if (order, kind) == (2, "central")
+            else None
+        )
 
 
 def as_scipy(law: Any, is_discrete: bool, counts: bool) -> Any:

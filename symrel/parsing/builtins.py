@@ -16,17 +16,10 @@ MOST_BITS = 13_000  # Python refuses to print an integer of more than 4300 digit
 MOST_ORDER = 1_000
 MOST_MATRIX_ENTRIES = 10_000
 
-_ELEMENTARY = (
-    "sqrt cbrt sin cos tan cot sec csc asin acos atan acot asec acsc atan2 sinh cosh tanh coth sech csch asinh acosh "
-    "atanh acoth asech acsch Abs Min Max sign floor ceiling re im conjugate Heaviside DiracDelta KroneckerDelta Mod erf "
-    "erfc erfi erfinv erfcinv Ei E1 Si Ci Shi Chi li LambertW airyai airybi airyaiprime airybiprime fresnels fresnelc sinc"
-).split()
-_WITH_ORDERS = (
-    "factorial binomial uppergamma lowergamma loggamma digamma polygamma expint polylog zeta lerchphi harmonic "
-    "besseli besselj besselk bessely RisingFactorial FallingFactorial"
-).split()
+_ELEMENTARY = ["sqrt", "cbrt", "sin", "cos", "tan", "cot", "sec", "csc", "asin", "acos", "atan", "acot", "asec", "acsc", "atan2", "sinh", "cosh", "tanh", "coth", "sech", "csch", "asinh", "acosh", "atanh", "acoth", "asech", "acsch", "Abs", "Min", "Max", "sign", "floor", "ceiling", "re", "im", "conjugate", "Heaviside", "DiracDelta", "KroneckerDelta", "Mod", "erf", "erfc", "erfi", "erfinv", "erfcinv", "Ei", "E1", "Si", "Ci", "Shi", "Chi", "li", "LambertW", "airyai", "airybi", "airyaiprime", "airybiprime", "fresnels", "fresnelc", "sinc"]
+_WITH_ORDERS = ["factorial", "binomial", "uppergamma", "lowergamma", "loggamma", "digamma", "polygamma", "expint", "polylog", "zeta", "lerchphi", "harmonic", "besseli", "besselj", "besselk", "bessely", "RisingFactorial", "FallingFactorial"]
 _ALIASES = {"abs": "Abs", "min": "Min", "max": "Max", "ceil": "ceiling", "Re": "re", "Im": "im", "sgn": "sign"}
-_ALIASES |= {prefix + f: "a" + f for f in "sin cos tan cot sinh cosh tanh coth".split() for prefix in ("arc", "ar")}
+_ALIASES |= {prefix + f: "a" + f for f in ["sin", "cos", "tan", "cot", "sinh", "cosh", "tanh", "coth"] for prefix in ("arc", "ar")}
 
 
 def scalar(value: Any, role: str = "this") -> sp.Expr:
@@ -47,7 +40,9 @@ def kind_of(value: Any) -> str:
     if isinstance(value, sp.MatrixExpr):
         return "a matrix"
     words = {str: "text", list: "a list", tuple: "a list", dict: "a dict"}
-    return words.get(type(value)) or (f"the function `{value.name}`" if hasattr(value, "function") else f"a {type(value).__name__}")
+    return words.get(type(value)) or (
+        f"the function `{value.name}`" if hasattr(value, "function") else f"a {type(value).__name__}"
+    )
 
 
 def bounded(value: Any) -> Any:
@@ -77,7 +72,9 @@ def power(base: Any, exponent: Any) -> sp.Expr:
     factors = [factor.as_base_exp() for factor in sp.Mul.make_args(base)]
     bits = sum(_bits(b) * (abs(e) if e.is_Rational else 1) for b, e in factors if b.is_Rational and abs(b) != 1)
     if whole > MOST_EXPONENT or whole * bits > 2 * MOST_BITS or (exponent.is_Rational and exponent.q > 10**30 and bits):
-        raise SymrelError(f"this power is too large: the limits are an exponent of {MOST_EXPONENT} and a number of {MOST_BITS} bits.")
+        raise SymrelError(
+            f"this power is too large: the limits are an exponent of {MOST_EXPONENT} and a number of {MOST_BITS} bits."
+        )
     return bounded(base**exponent)
 
 
@@ -113,7 +110,11 @@ def _plain(function: Callable[..., sp.Expr], most: int | None = None) -> Callabl
         orders = args[:1] if len(args) > 1 and function not in (sp.binomial, sp.rf, sp.ff, sp.beta) else args
         if most and any(arg.is_Rational and abs(arg) > most for arg in orders):
             raise SymrelError(f"a number above {most} is past the limit for this function.")
-        if most and any(arg.is_Rational and abs(arg) > 60 for arg in orders) and function not in (sp.factorial, sp.gamma):
+        if (
+            most
+            and any(arg.is_Rational and abs(arg) > 60 for arg in orders)
+            and function not in (sp.factorial, sp.gamma)
+        ):
             return function(*args, evaluate=all(arg.is_Integer for arg in args) and function is sp.binomial)
         return function(*args, evaluate=False) if function is sp.polylog and args[-1].free_symbols else function(*args)
 

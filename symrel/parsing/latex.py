@@ -34,14 +34,22 @@ class LatexFormula:
         self.source, self.vocabulary = Source(text), vocabulary
         with self.source.at(0):
             items = trimmed(items_of(self.source))
-        while len(items) == 2 and items[0].text == r"\boxed" or len(items) == 1 and items[0].kind == "group" and any(map(sign("="), items[0].inside)):
+        while (
+            (len(items) == 2
+            and items[0].text == r"\boxed")
+            or (len(items) == 1
+            and items[0].kind == "group"
+            and any(map(sign("="), items[0].inside)))
+        ):
             items = trimmed(items[-1].inside)
         items, self.proviso = _before_proviso(items)
         parts, marks = split(without_layout(trimmed(items), self.source), sign(*RELATIONS))
         starts = [part[0].start if part else mark.end for part, mark in zip(parts[1:], marks, strict=True)]
         ends = [*(mark.start for mark in marks), len(text)]
         relations = ["", *(mark.text for mark in marks)]
-        self.sides = [Side(trimmed(p), r, s, e) for p, r, s, e in zip(parts, relations, [0, *starts], ends, strict=True)]
+        self.sides = [
+            Side(trimmed(p), r, s, e) for p, r, s, e in zip(parts, relations, [0, *starts], ends, strict=True)
+        ]
 
     def read(self, side: Side, alternatives: bool = True) -> Reading:
         reader = Reader(self.source, self.vocabulary)
@@ -68,7 +76,12 @@ def _before_proviso(items: tuple[Item, ...]) -> tuple[tuple[Item, ...], tuple[It
         rest = trimmed(items[index + 1 :])
         is_word = item.kind == "WORDS" and item.text.strip(", ").lower() in _PROVISO_WORDS
         has_inequality = any(map(sign("<", ">", "<=", ">=", "!="), rest[1:])) and not any(map(sign("="), rest))
-        set_off = item.kind == "WIDE_SPACE" and rest and rest[0].kind != "SIGN" and not any(i.kind == "NEW_LINE" for i in rest)
+        set_off = (
+            item.kind == "WIDE_SPACE"
+            and rest
+            and rest[0].kind != "SIGN"
+            and not any(i.kind == "NEW_LINE" for i in rest)
+        )
         if index and (is_word or (has_inequality and (sign(",")(item) or set_off))):
             return items[:index], items[index:]
     return items, ()
@@ -83,10 +96,15 @@ def parse_latex(text: str, functions: Iterable[Any] = ()) -> sp.Basic:
     formula = LatexFormula(text, Vocabulary(functions))
     sides = formula.sides
     if formula.proviso:
-        raise formula.source.error("a condition follows the formula. Leave it out here, and give it to `verify` as `assume`", formula.proviso[0].start)
+        raise formula.source.error(
+            "a condition follows the formula. Leave it out here, and give it to `verify` as `assume`",
+            formula.proviso[0].start,
+        )
     if any(side.relation not in ("", "=") for side in sides):
         with formula.source.at(0):
             return condition(Reader(formula.source, formula.vocabulary), trimmed(items_of(formula.source)), len(text))
     if len(sides) > 2:
-        raise formula.source.error("this is a chain of equations. Read one side at a time, or check the chain in a study", sides[2].offset)
+        raise formula.source.error(
+            "this is a chain of equations. Read one side at a time, or check the chain in a study", sides[2].offset
+        )
     return formula.read(sides[-1], alternatives=False).value

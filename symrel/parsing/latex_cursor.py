@@ -140,7 +140,9 @@ class Cursor:
                     self.take()
                     name = replace(name, subscript=self._label(self.argument()))
                     items = self.items
-                    self.items = items[:mark] + items[power_end : self.position] + items[mark:power_end] + items[self.position :]
+                    self.items = (
+                        items[:mark] + items[power_end : self.position] + items[mark:power_end] + items[self.position :]
+                    )
                     self.position = mark + self.position - power_end
                     return name
                 else:
@@ -180,7 +182,9 @@ class Cursor:
         for item in group.inside:
             if item.kind == "group":
                 parts.append(self._label(item))
-            elif item.kind in ("LETTER", "DIGIT") or (item.kind in ("WORDS", "OPERATOR") and re.fullmatch(r"[A-Za-z0-9\\_]+", item.text)):
+            elif item.kind in ("LETTER", "DIGIT") or (
+                item.kind in ("WORDS", "OPERATOR") and re.fullmatch(r"[A-Za-z0-9\\_]+", item.text)
+            ):
                 parts.append(item.text.replace("\\", ""))
             elif item.text[1:] in (*GREEK, "max", "min", "infty", "pi", "_") and item.kind == "COMMAND":
                 parts.append(item.text[1:])

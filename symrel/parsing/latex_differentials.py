@@ -57,7 +57,12 @@ def _candidates(cursor: Cursor, opened: bool) -> list[_Candidate]:
             after_d, name = cursor.position, _name(cursor)
             if name is not None and name.full != "d" and not cursor.sees("^"):
                 upcoming = cursor.peek()
-                at_end = cursor.done or cursor.spaced or upcoming.kind == "SIGN" or upcoming.text in ("d", r"\int", r"\mathrm")
+                at_end = (
+                    cursor.done
+                    or cursor.spaced
+                    or upcoming.kind == "SIGN"
+                    or upcoming.text in ("d", r"\int", r"\mathrm")
+                )
                 signs = (style == "upright", spaced or style == "upright", at_end or after_limits)
                 found.append(_Candidate(first, cursor.position, name.full, signs))
             else:
@@ -68,9 +73,17 @@ def _candidates(cursor: Cursor, opened: bool) -> list[_Candidate]:
             cursor.take()
             index, numerator = cursor.position, cursor.take()
             cursor.argument()
-            for inner in _candidates(cursor.within(numerator), True) if not any(i.text == r"\int" for i in numerator.inside) else ():
+            for inner in (
+                _candidates(cursor.within(numerator), True)
+                if not any(i.text == r"\int" for i in numerator.inside)
+                else ()
+            ):
                 rest = numerator.inside[: inner.first] + numerator.inside[inner.last :]
-                rest = rest if any(item.kind not in SPACES for item in rest) else (replace(numerator, kind="DIGIT", text="1"),)
+                rest = (
+                    rest
+                    if any(item.kind not in SPACES for item in rest)
+                    else (replace(numerator, kind="DIGIT", text="1"),)
+                )
                 signs = (inner.signs[0], inner.signs[1], inner.signs[2] and cursor.peek().kind in ("END", "SIGN"))
                 found.append(_Candidate(index, cursor.position, inner.variable, signs, replace(numerator, inside=rest)))
         else:
@@ -88,11 +101,17 @@ def with_differentials(items: tuple[Item, ...], source: Source) -> tuple[Item, .
     choices = [[c for c in everything if c.signs[i]] for i in range(3)]
     chosen = next((choice for choice in (choices[0], everything, *choices[1:]) if len(choice) == len(integrals)), None)
     if chosen is None:
-        problem = "it is not clear which d belongs to this integral" if len(everything) > len(integrals) else "this integral has no differential"
+        problem = (
+            "it is not clear which d belongs to this integral"
+            if len(everything) > len(integrals)
+            else "this integral has no differential"
+        )
         raise source.error(problem + r". Write it as \,\mathrm{d}u", integrals[0].start)
     result = list(items)
     for candidate in reversed(chosen):
         marker = Item("DIFFERENTIAL", candidate.variable, items[candidate.first].start, items[candidate.last - 1].end)
-        kept = [] if candidate.numerator is None else [candidate.numerator, *items[candidate.first + 1 : candidate.last]]
+        kept = (
+            [] if candidate.numerator is None else [candidate.numerator, *items[candidate.first + 1 : candidate.last]]
+        )
         result[candidate.first : candidate.last] = [*kept, marker]
     return tuple(result)

@@ -54,7 +54,9 @@ _SPELLINGS = {
 _STANDARD = {spelling: standard for standard, spellings in _SPELLINGS.items() for spelling in spellings.split()}
 _RAISED = str.maketrans("⁻⁺⁰¹²³⁴⁵⁶⁷⁸⁹", "-+0123456789")
 _LOWERED = str.maketrans("₀₁₂₃₄₅₆₇₈₉", "0123456789")
-_DISPLAYS = re.compile(r"(equation|align|aligned|split|multline|multlined|gather|gathered|eqnarray|displaymath|math|dmath|flalign)\*?")
+_DISPLAYS = re.compile(
+    r"(equation|align|aligned|split|multline|multlined|gather|gathered|eqnarray|displaymath|math|dmath|flalign)\*?"
+)
 BRACKETS = ("round", "square", "curly")
 SPACES = ("SPACE", "WIDE_SPACE")
 
@@ -168,7 +170,9 @@ def without_layout(items: tuple[Item, ...], source: Source) -> tuple[Item, ...]:
         else:
             if broken and kept:
                 if kept[-1].text == item.text == "-" or not (is_operator(kept[-1]) or is_operator(item)):
-                    raise source.error("it is not clear how this line joins the next: break at one operator", broken.start)
+                    raise source.error(
+                        "it is not clear how this line joins the next: break at one operator", broken.start
+                    )
                 if is_operator(item) and kept[-1].text == item.text:
                     kept.pop()
             kept.append(item)

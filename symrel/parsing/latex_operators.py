@@ -8,8 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import sympy as sp
 
-from symrel.expressions import integral_of, over
-from symrel.expressions import canonical, name_of
+from symrel.expressions import canonical, integral_of, name_of, over
 from symrel.parsing import builtins
 from symrel.parsing.builtins import scalar
 from symrel.parsing.latex_cursor import Cursor
@@ -144,14 +143,19 @@ def _over_indices(kind: type) -> Callable[[Reader, Cursor, Item], Any]:
 
 def _limit(reader: Reader, cursor: Cursor, item: Item) -> Any:
     below, _ = cursor.scripts()
-    parts, arrows = split(below.inside, lambda part: part.text in (r"\to", r"\downarrow", r"\uparrow")) if below else ([], [])
+    parts, arrows = (
+        split(below.inside, lambda part: part.text in (r"\to", r"\downarrow", r"\uparrow")) if below else ([], [])
+    )
     if below is None or len(arrows) != 1:
         raise cursor.error(r"write a limit as \lim_{x \to a}", item)
     target, side = parts[1], "-" if arrows[0].text == r"\uparrow" else "+"
     marks = [part.text or "".join(inner.text for inner in part.inside) for part in target[-2:]]
     if marks[-1:] in (["+"], ["-"]):
         target, side = target[: -2 if marks[0] == "^" else -1], marks[-1]
-    name, point = _variable(cursor, Item("group", "", below.start, below.end, parts[0])), reader.whole(target, below.end)
+    name, point = (
+        _variable(cursor, Item("group", "", below.start, below.end, parts[0])),
+        reader.whole(target, below.end),
+    )
     body = reader.term(cursor)
     x = next((symbol for symbol in body.free_symbols if name_of(symbol) == name), sp.Symbol(name))
     return entrywise(body, lambda f: sp.Limit(f, x, scalar(point), side))
@@ -184,7 +188,9 @@ def _hypergeometric(reader: Reader, cursor: Cursor) -> Any:
 def condition(reader: Reader, items: tuple[Item, ...], end: int) -> sp.Basic:
     """Comparisons joined by commas, "and" and "or", after an optional "if" or "for"."""
     items = trimmed(without_layout(items, reader.source))
-    while items and (items[0].kind == "WORDS" and _INTRODUCTIONS.fullmatch(items[0].text) or items[0].text in (",", r"\forall")):
+    while items and (
+        (items[0].kind == "WORDS" and _INTRODUCTIONS.fullmatch(items[0].text)) or items[0].text in (",", r"\forall")
+    ):
         items = trimmed(items[1:])
     if len(items) == 1 and items[0].text.lower().rstrip(".,") in ("otherwise", "else", "elsewhere"):
         return sp.true
@@ -199,7 +205,9 @@ def condition(reader: Reader, items: tuple[Item, ...], end: int) -> sp.Basic:
         raise reader.source.error("a condition is needed here, such as t < 1", items[0].start if items else end)
     sides = [reader.whole(part, end) for part in parts]
     with reader.source.at(marks[0].start):
-        return sp.And(*(builtins.compare(sides[i], "==" if m.text == "=" else m.text, sides[i + 1]) for i, m in enumerate(marks)))
+        return sp.And(
+            *(builtins.compare(sides[i], "==" if m.text == "=" else m.text, sides[i + 1]) for i, m in enumerate(marks))
+        )
 
 
 def _environment(reader: Reader, item: Item, cursor: Cursor) -> Any:

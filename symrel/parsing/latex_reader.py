@@ -20,7 +20,9 @@ from symrel.parsing.text import derivative_of
 from symrel.parsing.vocabulary import Operation, Vocabulary
 from symrel.printing.latex import GREEK
 
-_COMMANDS = "exp ln log sin cos tan cot sec csc sinh cosh tanh coth arcsin arccos arctan min max Re Im erf erfc sech".split()
+_COMMANDS = (
+    ["exp", "ln", "log", "sin", "cos", "tan", "cot", "sec", "csc", "sinh", "cosh", "tanh", "coth", "arcsin", "arccos", "arctan", "min", "max", "Re", "Im", "erf", "erfc", "sech"]
+)
 _SPELT_OUT = sorted({*_COMMANDS, "sqrt", "Ei"} - {"Re", "Im", "sec"}, key=len, reverse=True)
 _INDEXED = {"Li": "polylog", "E": "expint", "I": "besseli", "J": "besselj", "K": "besselk", "Y": "bessely"}
 _RENAMED = {"Ai": "airyai", "Bi": "airybi", "Aiprime": "airyaiprime", "Biprime": "airybiprime"}
@@ -43,7 +45,10 @@ class Reader:
     def whole(self, items: tuple[Item, ...], end: int) -> Any:
         """The value of a run that must be used up."""
         items = with_differentials(without_layout(items, self.source), self.source)
-        for infix, build in ((r"\over", lambda a, b: a * builtins.power(b, sp.S.NegativeOne)), (r"\choose", builtins.FUNCTIONS["binomial"])):
+        for infix, build in (
+            (r"\over", lambda a, b: a * builtins.power(b, sp.S.NegativeOne)),
+            (r"\choose", builtins.FUNCTIONS["binomial"]),
+        ):
             parts, marks = split(items, lambda item: item.text == infix)  # noqa: B023
             if len(marks) == 1:
                 with self.source.at(marks[0].start):
@@ -106,7 +111,9 @@ class Reader:
             elif self.starts_factor(cursor):
                 previous = cursor.items[cursor.position - 1]
                 if item.kind == "DIGIT" and previous.kind in ("DIGIT", "LETTER") and not previous.text.startswith("\\"):
-                    raise cursor.error(r"an operator is missing before this number. Write \cdot, or put a script in braces")
+                    raise cursor.error(
+                        r"an operator is missing before this number. Write \cdot, or put a script in braces"
+                    )
                 factor = self.factor(cursor)
             else:
                 return value
@@ -131,7 +138,9 @@ class Reader:
             if self.prefers_other(slash, "only the first factor after the slash as the denominator"):
                 return value
             value *= self.factor(cursor)
-        if self.starts_factor(cursor) and self.prefers_other(slash, "the whole product after the slash as the denominator"):
+        if self.starts_factor(cursor) and self.prefers_other(
+            slash, "the whole product after the slash as the denominator"
+        ):
             while self.starts_factor(cursor):
                 value *= self.factor(cursor)
         return value
@@ -176,7 +185,9 @@ class Reader:
             own = self.vocabulary.own(canonical(spelt))
             return self._call(own or Operation(spelt, builtins.FUNCTIONS[spelt]), cursor, item, built_in=own is None)
         if item.kind == "COMMAND" and item.text[1:] in _COMMANDS:
-            return self._call(Operation(item.text, builtins.FUNCTIONS[cursor.take().text[1:]]), cursor, item, built_in=True)
+            return self._call(
+                Operation(item.text, builtins.FUNCTIONS[cursor.take().text[1:]]), cursor, item, built_in=True
+            )
         if (name := cursor.name()) is not None:
             return self._named(name, cursor, item)
         if item.kind in ("group", *BRACKETS, *_ENCLOSING):
@@ -203,7 +214,7 @@ class Reader:
     def _number(self, cursor: Cursor) -> sp.Expr:
         item, digits = cursor.peek(), cursor.digits()
         rest = self.source.text[item.start + len(digits) :]
-        if not digits or rest[:1] == "." and rest[1:2].isdigit():
+        if not digits or (rest[:1] == "." and rest[1:2].isdigit()):
             raise cursor.error("this is not a number")
         if rest[:1] in ("e", "E") and rest[1:3].lstrip("+-")[:1].isdigit():
             raise cursor.error(r"write a power of ten as \times 10^{...}")
@@ -231,12 +242,22 @@ class Reader:
 
     def _operation(self, name: Name, cursor: Cursor) -> Operation | None:
         own = self.vocabulary.own(canonical(name.full))
-        if own is None and name.primes and isinstance(function := self.vocabulary.own(canonical(name.unprimed)), Operation):
+        if (
+            own is None
+            and name.primes
+            and isinstance(function := self.vocabulary.own(canonical(name.unprimed)), Operation)
+        ):
             return Operation(name.full, lambda x: derivative_of(function, name.primes, x))
         if own is not None:
-            return own if isinstance(own, Operation) and (len(name.stem) < 3 or name.full in self.vocabulary.functions) else None
+            return (
+                own
+                if isinstance(own, Operation) and (len(name.stem) < 3 or name.full in self.vocabulary.functions)
+                else None
+            )
         if name.full == "Gamma" and cursor.peek().kind in ("round", "square"):
-            return Operation(r"\Gamma", lambda *args: builtins.FUNCTIONS["uppergamma" if args[1:] else "gamma_function"](*args))
+            return Operation(
+                r"\Gamma", lambda *args: builtins.FUNCTIONS["uppergamma" if args[1:] else "gamma_function"](*args)
+            )
         word = _RENAMED.get(name.full, name.full)
         if name.style in ("upright", "operator") and word in builtins.FUNCTIONS:
             return Operation(word, builtins.FUNCTIONS[word])
@@ -249,19 +270,37 @@ class Reader:
             is_own = self.vocabulary.own(canonical(name.unprimed)) is not None
             return self._call(operation, cursor, item, built_in=not is_own)
         if name.style == "operator":
-            raise cursor.error(f"`{name.full}` is not a function that symrel knows.{suggestion(name.full, builtins.FUNCTIONS)}", item)
+            raise cursor.error(
+                f"`{name.full}` is not a function that symrel knows.{suggestion(name.full, builtins.FUNCTIONS)}", item
+            )
         constants = {("e", ""): sp.E, ("e", "upright"): sp.E, ("i", "upright"): sp.I, ("pi", ""): sp.pi}
         if (name.full, name.style) in constants and name.full not in self.vocabulary.bound:
             return constants[name.full, name.style]
         if name.full == "gamma_E" and "mathrm" in self.source.text[item.start : cursor.peek().start]:
             return sp.EulerGamma
-        if name.style == "upright" and name.full.lower() in ("if", "for", "when", "where", "and", "otherwise", "with", "as"):
+        if name.style == "upright" and name.full.lower() in (
+            "if",
+            "for",
+            "when",
+            "where",
+            "and",
+            "otherwise",
+            "with",
+            "as",
+        ):
             raise cursor.error(f"the word `{name.full}` cannot stand in a formula", item)
         for index in self.vocabulary.bound:
-            if self.vocabulary.bound[index].is_integer and index in (name.subscript, *(name.subscript if len(name.subscript) < 3 else "")):
-                raise cursor.error(f"`{name.full}` would be one name for every {index}. Write it as a function of {index}", item)
+            if self.vocabulary.bound[index].is_integer and index in (
+                name.subscript,
+                *(name.subscript if len(name.subscript) < 3 else ""),
+            ):
+                raise cursor.error(
+                    f"`{name.full}` would be one name for every {index}. Write it as a function of {index}", item
+                )
         upcoming = cursor.peek()
-        if upcoming.kind == "round" and ([part.text for part in upcoming.inside] == ["0"] or any(map(sign(","), upcoming.inside))):
+        if upcoming.kind == "round" and (
+            [part.text for part in upcoming.inside] == ["0"] or any(map(sign(","), upcoming.inside))
+        ):
             raise cursor.error(f"`{name.full}` is used as a function, but is not declared as one", item)
         meaning = self.vocabulary.meaning(canonical(name.full))
         return self.vocabulary.symbol(canonical(name.full)) if isinstance(meaning, Operation) else meaning
@@ -271,7 +310,11 @@ class Reader:
         item = cursor.peek()
         if item.kind == "OPERATOR" and item.text in _INDEXED and cursor.sees("_", ahead=1):
             word = cursor.take().text
-        elif cursor.sees(r"\mathrm") and cursor.sees("_", ahead=2) and (word := "".join(i.text for i in cursor.peek(1).inside)) in _INDEXED:
+        elif (
+            cursor.sees(r"\mathrm")
+            and cursor.sees("_", ahead=2)
+            and (word := "".join(i.text for i in cursor.peek(1).inside)) in _INDEXED
+        ):
             cursor.take(), cursor.take()
         else:
             return None
@@ -292,12 +335,18 @@ class Reader:
         if above is not None and exponent == -1 and built_in and "arc" + name in builtins.FUNCTIONS:
             function, exponent = builtins.FUNCTIONS["arc" + name], sp.S.One
         elif above is not None and (exponent == -1 or [part.kind for part in above.inside] == ["round"]):
-            raise cursor.error("this superscript could be a power, an inverse, a derivative or a convolution. Write it out", above)
+            raise cursor.error(
+                "this superscript could be a power, an inverse, a derivative or a convolution. Write it out", above
+            )
         upcoming = cursor.peek()
         wrapped = upcoming.kind == "group" and [part.kind for part in upcoming.inside] == ["round"]
         if upcoming.kind == "round" or wrapped or (built_in and upcoming.kind in ("group", *BRACKETS)):
             args = self.arguments(cursor.take())
-            if name in ("ln", "log") and cursor.sees("^") and self.prefers_other(item, "the power as part of the logarithm's argument"):
+            if (
+                name in ("ln", "log")
+                and cursor.sees("^")
+                and self.prefers_other(item, "the power as part of the logarithm's argument")
+            ):
                 args = [self._scripted(args[0], cursor)]
         elif built_in and self.starts_factor(cursor):
             args = [self._bare_argument(cursor, item)]

@@ -52,7 +52,7 @@ class Source:
             command = "\\" + _ESCAPES[mangled[0]] + re.match(r"[a-zA-Z]*", text[mangled.end() :])[0]  # type: ignore[index]
             raise self.error(
                 f"a control character stands where `{command}` was probably meant. Double quotes turn backslashes "
-                "into control characters: use single quotes in TOML, and r\"...\" in Python",
+                'into control characters: use single quotes in TOML, and r"..." in Python',
                 mangled.start(),
             )
         depth = 0
@@ -73,10 +73,14 @@ class Source:
             return grammar(name).parse(self.text)
         except lark.UnexpectedCharacters as problem:
             advice = " Use straight quotes" if problem.char in "“”‘’" else ""
-            raise self.error(f"the character {problem.char!r} cannot be read.{advice}", problem.pos_in_stream or 0) from None
+            raise self.error(
+                f"the character {problem.char!r} cannot be read.{advice}", problem.pos_in_stream or 0
+            ) from None
         except lark.UnexpectedToken as problem:
             if problem.token.type == "$END":
-                raise self.error("the formula ends too soon: a bracket is still open, or an operand is missing", len(self.text)) from None
+                raise self.error(
+                    "the formula ends too soon: a bracket is still open, or an operand is missing", len(self.text)
+                ) from None
             raise self.error(f"`{problem.token}` is unexpected here", problem.token.start_pos or 0) from None
 
     @contextmanager
@@ -94,7 +98,9 @@ class Source:
             raise self.error("the formula is nested too deeply", offset) from None
         except Exception as problem:
             detail = " ".join(str(problem).split())[:160]
-            raise self.error(f"this is not well-formed mathematics ({detail or type(problem).__name__})", offset) from None
+            raise self.error(
+                f"this is not well-formed mathematics ({detail or type(problem).__name__})", offset
+            ) from None
 
     def number(self, digits: str, offset: int) -> sp.Rational:
         mantissa, _, exponent = digits.lower().partition("e")

@@ -10,11 +10,9 @@ from typing import Any
 import sympy as sp
 from lark import Token, Tree
 
-from symrel.expressions import Closure
-from symrel.expressions import over
 from symrel.errors import SymrelError, suggestion
 from symrel.evaluation.ode import ODESolution
-from symrel.expressions import canonical, substitute
+from symrel.expressions import Closure, canonical, over, substitute
 from symrel.parsing import builtins
 from symrel.parsing.builtins import bounded, condition, operand, scalar
 from symrel.parsing.source import Source
@@ -45,7 +43,9 @@ def read_text(text: str, vocabulary: Vocabulary, alternatives: bool = True) -> R
             other = _Reader(source, vocabulary, offset).value(tree)
         except SymrelError:
             continue
-        others.append((f"the whole product after the slash in `{text[offset : offset + 12]}` as the denominator", other))
+        others.append(
+            (f"the whole product after the slash in `{text[offset : offset + 12]}` as the denominator", other)
+        )
     return Reading(value, tuple(others))
 
 
@@ -129,7 +129,10 @@ class _Reader:
 
     def sum(self, first: Tree, *rest: Any) -> sp.Expr:
         terms = [operand(self.value(first))]
-        terms += [operand(self.value(node)) * (1 if sign == "+" else -1) for sign, node in zip(rest[::2], rest[1::2], strict=True)]
+        terms += [
+            operand(self.value(node)) * (1 if sign == "+" else -1)
+            for sign, node in zip(rest[::2], rest[1::2], strict=True)
+        ]
         return sum(terms[1:], terms[0]) if any(isinstance(term, sp.MatrixExpr) for term in terms) else sp.Add(*terms)
 
     def product(self, *parts: Any) -> sp.Expr:
@@ -211,10 +214,16 @@ class _Reader:
         """A name that is no function multiplies the bracket, where that is a believable reading."""
         name = str(callee.children[0]) if callee.data == "name" else ""
         inside = self.value(arguments[0]) if len(arguments) == 1 and arguments[0].data != "keyword" else None
-        near = suggestion(name, [*builtins.FUNCTIONS, *BINDERS, *self.vocabulary.callable_names()]) if len(name) > 2 else ""
+        near = (
+            suggestion(name, [*builtins.FUNCTIONS, *BINDERS, *self.vocabulary.callable_names()])
+            if len(name) > 2
+            else ""
+        )
         misspelt = near and isinstance(factor, sp.Symbol) and not re.fullmatch(_PARAMETER, canonical(name))
         if not isinstance(inside, sp.Expr) or (name and inside == 0) or misspelt:
-            raise SymrelError(f"`{name or 'this'}` is not a function.{near} Declare it as one, or write `*` for a product.")
+            raise SymrelError(
+                f"`{name or 'this'}` is not a function.{near} Declare it as one, or write `*` for a product."
+            )
         return inside
 
     def index(self, owner: Tree, *items: Tree) -> list[Any]:
@@ -228,7 +237,9 @@ class _Reader:
                 raise SymrelError(f"there is no entry {key}.")
             return [*before, last[key]]
         if not isinstance(last, list | tuple | sp.MatrixBase) or not all(isinstance(key, sp.Integer) for key in keys):
-            raise SymrelError("square brackets index a list or a matrix by whole numbers. For a product, use round ones.")
+            raise SymrelError(
+                "square brackets index a list or a matrix by whole numbers. For a product, use round ones."
+            )
         return [*before, last[int(keys[0]) if len(keys) == 1 else tuple(map(int, keys))]]
 
     def variable_name(self, node: Tree) -> str:
@@ -260,7 +271,9 @@ class _Reader:
                 name, count = node.children if node.data == "tuple" and len(node.children) == 2 else (node, None)
                 counts.append((self.free_variable(f, name), sp.S.One if count is None else scalar(self.value(count))))
         if not counts or any(count.is_number and count not in range(21) for _, count in counts):
-            raise SymrelError("write Derivative(body, variable), or Derivative(body, (variable, order)) up to order 20.")
+            raise SymrelError(
+                "write Derivative(body, variable), or Derivative(body, (variable, order)) up to order 20."
+            )
         return entrywise(f, lambda entry: sp.Derivative(entry, *counts))
 
     def at_point(self, kind: str, body: Tree, *rest: Tree) -> sp.Expr:
@@ -271,24 +284,32 @@ class _Reader:
         side = self.value(rest[2].children[1] if rest[2].data == "keyword" else rest[2]) if rest[2:] else "+"
         if side not in ("+", "-", "+-"):
             raise SymrelError('the side of a limit is "+", "-" or "+-".')
-        return entrywise(f, lambda entry: sp.Limit(entry, x, point, side) if kind == "Limit" else sp.Subs(entry, x, point))
+        return entrywise(
+            f, lambda entry: sp.Limit(entry, x, point, side) if kind == "Limit" else sp.Subs(entry, x, point)
+        )
 
     def system(self, kind: str, *parts: Tree) -> sp.Expr:
         shapes = [len(part.children) if part.data == "tuple" else 0 for part in parts[1:]]
         if len(parts) < 3 or shapes != [2] + [3] * (len(parts) - 2):
-            raise SymrelError("write ODESolution(output, (s, end), (y, rate, start), ...), with a triple for each unknown.")
+            raise SymrelError(
+                "write ODESolution(output, (s, end), (y, rate, start), ...), with a triple for each unknown."
+            )
         variables = [sp.Symbol(self.variable_name(part.children[0])) for part in parts[1:]]
         end, *starts = (scalar(self.value(part.children[-1])) for part in parts[1:])
         with ExitStack() as stack:
             for variable in variables:
                 stack.enter_context(self.vocabulary.binding(variable))
-            bodies = sp.Tuple(*(scalar(self.value(node)) for node in (parts[0], *(part.children[1] for part in parts[2:]))))
+            bodies = sp.Tuple(
+                *(scalar(self.value(node)) for node in (parts[0], *(part.children[1] for part in parts[2:])))
+            )
         own = [sp.Dummy(variable.name) for variable in variables]
         bodies = substitute(bodies, dict(zip(variables, own, strict=True)))
         return ODESolution(Closure(tuple(own), bodies[0]), Closure(tuple(own), bodies[1:]), starts, end)
 
 
-_PARAMETER = r"(var)?(alpha|beta|gamma|delta|epsilon|eta|theta|kappa|lambda|sigma|tau|phi|chi|psi|rho|omega|rate|scale)\w*|.*_.*"
+_PARAMETER = (
+    r"(var)?(alpha|beta|gamma|delta|epsilon|eta|theta|kappa|lambda|sigma|tau|phi|chi|psi|rho|omega|rate|scale)\w*|.*_.*"
+)
 
 
 def derivative_of(function: Operation, order: int, point: Any) -> sp.Expr:

@@ -11,10 +11,7 @@ from sympy.printing.latex import LatexPrinter
 from symrel.expressions import canonical, size, without_dummies
 from symrel.printing.order import ordered_factors, ordered_terms
 
-GREEK = (
-    "alpha beta gamma delta epsilon varepsilon zeta eta theta vartheta iota kappa lambda mu nu xi varpi rho varrho "
-    "sigma varsigma tau upsilon phi varphi chi psi omega Gamma Delta Theta Lambda Xi Pi Sigma Upsilon Phi Psi Omega ell"
-).split()
+GREEK = ["alpha", "beta", "gamma", "delta", "epsilon", "varepsilon", "zeta", "eta", "theta", "vartheta", "iota", "kappa", "lambda", "mu", "nu", "xi", "varpi", "rho", "varrho", "sigma", "varsigma", "tau", "upsilon", "phi", "varphi", "chi", "psi", "omega", "Gamma", "Delta", "Theta", "Lambda", "Xi", "Pi", "Sigma", "Upsilon", "Phi", "Psi", "Omega", "ell"]
 ACCENTS = ("bar", "hat", "tilde", "dot", "ddot", "check", "vec")
 _SPECIALS = {
     **{character: "\\" + character for character in "#$%&_{}"},
@@ -37,16 +34,24 @@ _SPECIALS = {
     "…": r"\dots{}",
 }
 _IN_MATH = {
-    **dict(zip("≤≥≠→∞−·×±√∫∑∏∈≈′", r"\le \ge \ne \to \infty - \cdot \times \pm \surd \int \sum \prod \in \approx '".split(), strict=True)),
+    **dict(
+        zip(
+            "≤≥≠→∞−·×±√∫∑∏∈≈′",
+            [r"\le", r"\ge", r"\ne", r"\to", r"\infty", r"-", r"\cdot", r"\times", r"\pm", r"\surd", r"\int", r"\sum", r"\prod", r"\in", r"\approx", r"'"],
+            strict=True,
+        )
+    ),
     **{character: f"^{digit}" for digit, character in enumerate("⁰¹²³⁴⁵⁶⁷⁸⁹")},
     **{character: f"_{digit}" for digit, character in enumerate("₀₁₂₃₄₅₆₇₈₉")},
     "π": r"\pi",
     "⊗": r"\otimes",
 }
-_TEX_ACCENTS = dict(zip("\u0300\u0301\u0302\u0303\u0304\u0306\u0307\u0308\u030a\u030b\u030c\u0327", "`'^~=u.\"rHvc", strict=True))
-_LETTERS = dict(zip("ßøØæÆœŒłŁ", "ss o O ae AE oe OE l L".split(), strict=True))
+_TEX_ACCENTS = dict(
+    zip("\u0300\u0301\u0302\u0303\u0304\u0306\u0307\u0308\u030a\u030b\u030c\u0327", "`'^~=u.\"rHvc", strict=True)
+)
+_LETTERS = dict(zip("ßøØæÆœŒłŁ", ["ss", "o", "O", "ae", "AE", "oe", "OE", "l", "L"], strict=True))
 _OPERATOR_NAMES = {"log": r"\ln", "gamma": r"\Gamma", "uppergamma": r"\Gamma", "Min": r"\min", "Max": r"\max"}
-_OPERATOR_NAMES |= {name: "\\" + name for name in "sin cos tan cot sec csc sinh cosh tanh coth".split()}
+_OPERATOR_NAMES |= {name: "\\" + name for name in ["sin", "cos", "tan", "cot", "sec", "csc", "sinh", "cosh", "tanh", "coth"]}
 _OPERATOR_NAMES |= {f"a{name}": rf"\arc{name}" for name in ("sin", "cos", "tan")}
 _OPERATOR_NAMES |= {"re": r"\operatorname{Re}", "im": r"\operatorname{Im}"}
 _OPERATOR_NAMES |= {"airyai": r"\operatorname{Ai}", "airybi": r"\operatorname{Bi}"}
@@ -100,7 +105,9 @@ def _word(word: str, upright: bool = False) -> str:
 
 def _bracketed(text: str) -> str:
     """Round brackets, sized only where the contents are tall."""
-    tall = any(word in text for word in (r"\frac", r"\int", r"\sum", r"\prod", r"\left", r"\sqrt", "^", r"\begin", r"\binom"))
+    tall = any(
+        word in text for word in (r"\frac", r"\int", r"\sum", r"\prod", r"\left", r"\sqrt", "^", r"\begin", r"\binom")
+    )
     return rf"\left({text}\right)" if tall else f"({text})"
 
 
@@ -111,7 +118,11 @@ class Printer(LatexPrinter):
         self._inline = 0  # within an exponent, fractions take a slash
 
     def _print(self, expr: Any, **kwargs: Any) -> str:
-        if isinstance(expr, sp.Function | sp.Min | sp.Max) and not isinstance(expr, _OWN_NOTATION) and not hasattr(expr, "_latex"):
+        if (
+            isinstance(expr, sp.Function | sp.Min | sp.Max)
+            and not isinstance(expr, _OWN_NOTATION)
+            and not hasattr(expr, "_latex")
+        ):
             return self._call(expr)
         return str(super()._print(expr, **kwargs))
 
@@ -212,7 +223,11 @@ class Printer(LatexPrinter):
         return f"{{}}_{{{len(expr.ap)}}}F_{{{len(expr.bq)}}}" + _bracketed("; ".join(groups))
 
     def _print_Integral(self, expr: sp.Integral) -> str:
-        body = self.bracketed(expr.function) if expr.function.is_Add or expr.function.could_extract_minus_sign() else self._print(expr.function)
+        body = (
+            self.bracketed(expr.function)
+            if expr.function.is_Add or expr.function.could_extract_minus_sign()
+            else self._print(expr.function)
+        )
         for variable, *ends in expr.limits:
             limits = "_{{{}}}^{{{}}}".format(*map(self._exponent, ends)) if len(ends) == 2 else ""
             body = rf"\int{limits} {body} \,\mathrm{{d}}{self._print(variable)}"
@@ -250,9 +265,15 @@ class Printer(LatexPrinter):
 
     def _print_Subs(self, expr: sp.Subs) -> str:
         inner = expr.expr
-        if isinstance(inner, sp.Derivative) and not _is_operator_derivative(inner) and inner.expr.args == expr.variables:
+        if (
+            isinstance(inner, sp.Derivative)
+            and not _is_operator_derivative(inner)
+            and inner.expr.args == expr.variables
+        ):
             return self._primed(inner, expr.point[0])
-        values = ", ".join(f"{self._print(x)}={self._exponent(p)}" for x, p in zip(expr.variables, expr.point, strict=True))
+        values = ", ".join(
+            f"{self._print(x)}={self._exponent(p)}" for x, p in zip(expr.variables, expr.point, strict=True)
+        )
         return rf"\left[{self._print(inner)}\right]_{{{values}}}"
 
     def _print_Piecewise(self, expr: sp.Piecewise, exp: str | None = None) -> str:

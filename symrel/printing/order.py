@@ -15,7 +15,14 @@ def ordered_terms(expr: sp.Add) -> list[sp.Expr]:
     def key(term: sp.Expr) -> tuple:
         elaborate = term.has(sp.Integral, sp.Sum) + any(f.is_Function for f in sp.Mul.make_args(term))
         timed = any(map(_is_time, term.free_symbols))
-        return elaborate, timed, term.could_extract_minus_sign(), term != 1, term.is_number, sp.default_sort_key(term.as_coeff_Mul()[1])
+        return (
+            elaborate,
+            timed,
+            term.could_extract_minus_sign(),
+            term != 1,
+            term.is_number,
+            sp.default_sort_key(term.as_coeff_Mul()[1]),
+        )
 
     terms = sorted(expr.args, key=key)
     first = next((term for term in terms if not term.could_extract_minus_sign()), terms[0])

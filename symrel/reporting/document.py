@@ -74,7 +74,9 @@ class Document:
 
     @property
     def findings(self) -> list[tuple[str, list[Section]]]:
-        groups = [(status, [s for s in self.sections if s.outcome and s.outcome.status == status]) for status in STATUSES]
+        groups = [
+            (status, [s for s in self.sections if s.outcome and s.outcome.status == status]) for status in STATUSES
+        ]
         return [(status, sections) for status, sections in groups if sections]
 
     @property
@@ -115,9 +117,21 @@ class _Builder:
                 count += 1
                 self.seen[key] = f"{number}.{count}"
                 is_new = (step.rule, step.reason) not in self.explained or step.reason.startswith("By ")
-                steps.append(Step(self.seen[key], step.rule, step.reason if is_new else "", self.cite(step.cite) if is_new else None, displays))
+                steps.append(
+                    Step(
+                        self.seen[key],
+                        step.rule,
+                        step.reason if is_new else "",
+                        self.cite(step.cite) if is_new else None,
+                        displays,
+                    )
+                )
                 self.explained.add((step.rule, step.reason))
-            unnamed = [m for m in models_in(derivation.start) if m.identity in names.keys() - before and not hasattr(m, "as_given")]
+            unnamed = [
+                m
+                for m in models_in(derivation.start)
+                if m.identity in names.keys() - before and not hasattr(m, "as_given")
+            ]
             found.append(Working(start, [_definition(m, names) for m in unnamed[-8:]], steps, derivation.assumptions))
         return found
 
@@ -133,7 +147,9 @@ def _conditions(conditions: Sequence[sp.Basic]) -> list[str]:
     groups: dict[Any, list[str]] = {}
     for condition in dict.fromkeys(conditions):
         if isinstance(condition, sp.Contains):
-            groups.setdefault(rf"\in \mathbb{{{'Z' if condition.args[1] == sp.S.Integers else 'R'}}}", []).append(to_latex(condition.args[0]))
+            groups.setdefault(rf"\in \mathbb{{{'Z' if condition.args[1] == sp.S.Integers else 'R'}}}", []).append(
+                to_latex(condition.args[0])
+            )
         elif isinstance(condition, sp.Gt | sp.Ge) and condition.lhs.is_Symbol and condition.rhs == 0:
             groups.setdefault("> 0" if isinstance(condition, sp.Gt) else r"\ge 0", []).append(to_latex(condition.lhs))
         else:
@@ -147,7 +163,11 @@ def of_derivations(derivations: Sequence[Derivation]) -> Document:
     for number, derivation in enumerate(derivations, 1):
         workings = builder.workings(number, [derivation], names)
         title = derivation.quantity.replace("_", " ").capitalize()
-        builder.document.sections.append(Section(number, title, workings, _conditions(derivation.conditions), builder.shown(derivation.result, names)))
+        builder.document.sections.append(
+            Section(
+                number, title, workings, _conditions(derivation.conditions), builder.shown(derivation.result, names)
+            )
+        )
     return builder.document
 
 
@@ -161,7 +181,11 @@ def of_study(study: Study) -> Document:
         except SymrelError:
             continue  # it has a meaning only under some equation's own symbols
         if isinstance(value, Model):
-            document.definitions.append(_definition(value, scope.names(), left.name) if left.is_Symbol else display_call(to_latex(left), value.call(Printer(scope.names()))))
+            document.definitions.append(
+                _definition(value, scope.names(), left.name)
+                if left.is_Symbol
+                else display_call(to_latex(left), value.call(Printer(scope.names())))
+            )
         elif isinstance(value, sp.Basic):
             document.definitions.append(builder.shown(value, scope.names(), to_latex(left) + " ="))
     for kind in dict.fromkeys(scope.kinds.values()):
@@ -177,10 +201,20 @@ def of_study(study: Study) -> Document:
 def _section(builder: _Builder, study: Study, number: int, outcome: Outcome) -> Section:
     verdict, names = outcome.verdict, outcome.names
     relation = {"=": "", "<=": r"\le", ">=": r"\ge"}.get(outcome.equation.relation, outcome.equation.relation)
-    section = Section(number, outcome.id, builder.workings(number, outcome.derivations, names), _conditions(verdict.conditions), outcome=outcome)
+    section = Section(
+        number,
+        outcome.id,
+        builder.workings(number, outcome.derivations, names),
+        _conditions(verdict.conditions),
+        outcome=outcome,
+    )
     section.settings = [to_latex(equation) for equation in outcome.substitutions]
     section.result = None if verdict.derived is sp.nan else builder.shown(verdict.derived, names)
-    section.claim = None if outcome.read_as is None else builder.shown(outcome.read_as, names, relation and rf"\text{{derived side}} {relation}")
+    section.claim = (
+        None
+        if outcome.read_as is None
+        else builder.shown(outcome.read_as, names, relation and rf"\text{{derived side}} {relation}")
+    )
     section.holds_if = [to_latex(condition) for condition in verdict.holds_if]
     section.hint = verdict.hint or ""
     if verdict.mended is not None:

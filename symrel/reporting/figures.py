@@ -69,7 +69,9 @@ def _figure(model: Distribution, values: dict[str, Any], claim: tuple[str, sp.Ex
     with np.errstate(all="ignore"):
         estimates = {
             "survival": _points(edges[1:], (draws[:, None] > edges[1:]).sum(0) / len(draws)),
-            "hazard": _points(edges[1:] - end / _BINS / 2, np.histogram(draws[(draws > 0) & (draws <= end)], edges)[0] / exposure),
+            "hazard": _points(
+                edges[1:] - end / _BINS / 2, np.histogram(draws[(draws > 0) & (draws <= end)], edges)[0] / exposure
+            ),
         }
     panels = []
     for quantity, label, curve in (("survival", "R(t)", law.sf), ("hazard", "r(t)", law.hf)):
@@ -78,9 +80,15 @@ def _figure(model: Distribution, values: dict[str, Any], claim: tuple[str, sp.Ex
         top = max(1e-9, *(y for _, y in derived[2:] + estimates[quantity])) if quantity == "hazard" else 1.0
         heights = [0.0, top, *(min(max(y, -1.2 * top), 2 * top) for _, y in claimed)]
         low, high = min(heights) * 1.05, max(heights) * 1.05
-        visible = [[(x, y) for x, y in points if low - top <= y <= high + top] for points in (derived, estimates[quantity], claimed)]
+        visible = [
+            [(x, y) for x, y in points if low - top <= y <= high + top]
+            for points in (derived, estimates[quantity], claimed)
+        ]
         panels.append(Panel(label, *visible, float(f"{low:.3g}"), float(f"{high:.3g}")))
-    shown = tuple(sp.Eq(sp.Symbol(name), sp.Float(value, 3) if not value.is_Integer else value, evaluate=False) for name, value in sorted(values.items()))
+    shown = tuple(
+        sp.Eq(sp.Symbol(name), sp.Float(value, 3) if not value.is_Integer else value, evaluate=False)
+        for name, value in sorted(values.items())
+    )
     return Figure(tuple(panels), end, shown)
 
 
@@ -110,12 +118,22 @@ def of_study(study: Study, names: dict[sp.Basic, str]) -> Figure | None:
 def of_refutation(study: Study, outcome: Outcome) -> Figure | None:
     def make() -> Figure | None:
         setting = setting_of(study, outcome)
-        if setting is None or setting.derivation.quantity not in ("survival", "hazard") or isinstance(setting.model, DiscreteDistribution):
+        if (
+            setting is None
+            or setting.derivation.quantity not in ("survival", "hazard")
+            or isinstance(setting.model, DiscreteDistribution)
+        ):
             return None
         used = {name_of(symbol) for symbol in setting.derivation.model.free_symbols}
         claimed = setting.concrete(outcome.verdict.claimed, keep="t")
         # A claim for some of the times is drawn for those only.
-        valid = sp.And(*(setting.concrete(c, keep="t") for c in outcome.verdict.conditions if isinstance(c, sp.Rel) and "t" in by_name(c.free_symbols)))
+        valid = sp.And(
+            *(
+                setting.concrete(c, keep="t")
+                for c in outcome.verdict.conditions
+                if isinstance(c, sp.Rel) and "t" in by_name(c.free_symbols)
+            )
+        )
         claim = setting.derivation.quantity, sp.Piecewise((claimed, valid), (10**40, True))
         return _figure(setting.model, {name: setting.point[name] for name in used}, claim)
 

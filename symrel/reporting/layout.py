@@ -17,12 +17,44 @@ from symrel.printing.order import ordered_factors, ordered_terms
 WIDTH = 70.0  # of a line, in letters
 MOST_NODES = 1500
 _MOST_NAMES = 14
-_ROOT_NAMES = "gamma omega rho zeta chi psi".split()
-_OTHER_NAMES = "A B C J Q V Phi Psi Theta Omega Xi".split()
+_ROOT_NAMES = ["gamma", "omega", "rho", "zeta", "chi", "psi"]
+_OTHER_NAMES = ["A", "B", "C", "J", "Q", "V", "Phi", "Psi", "Theta", "Omega", "Xi"]
 _TOKEN = re.compile(r"\\[a-zA-Z]+|\\.|\S")
-_SILENT = {r"\left", r"\right", r"\mathrm", r"\operatorname", r"\mathit", r"\text", r"\mathcal", r"\bar", r"\hat", r"\tilde"}
-_WIDTHS = {"+": 2.2, "-": 2.0, "=": 2.4, "<": 2.4, ">": 2.4, r"\le": 2.4, r"\int": 2.0, r"\sum": 2.6, r"\prod": 2.4, r"\sqrt": 1.8}
-_WIDTHS |= {r"\exp": 3.0, r"\cosh": 3.8, r"\sinh": 3.6, r"\ln": 1.8, r"\,": 0.3, "m": 1.6, "t": 0.7, "&": 2.0, r"\times": 2.2}
+_SILENT = {
+    r"\left",
+    r"\right",
+    r"\mathrm",
+    r"\operatorname",
+    r"\mathit",
+    r"\text",
+    r"\mathcal",
+    r"\bar",
+    r"\hat",
+    r"\tilde",
+}
+_WIDTHS = {
+    "+": 2.2,
+    "-": 2.0,
+    "=": 2.4,
+    "<": 2.4,
+    ">": 2.4,
+    r"\le": 2.4,
+    r"\int": 2.0,
+    r"\sum": 2.6,
+    r"\prod": 2.4,
+    r"\sqrt": 1.8,
+}
+_WIDTHS |= {
+    r"\exp": 3.0,
+    r"\cosh": 3.8,
+    r"\sinh": 3.6,
+    r"\ln": 1.8,
+    r"\,": 0.3,
+    "m": 1.6,
+    "t": 0.7,
+    "&": 2.0,
+    r"\times": 2.2,
+}
 
 
 @dataclass(frozen=True)
@@ -59,7 +91,9 @@ def width(latex: str) -> float:
 
 def _parts(expr: sp.Basic) -> Iterator[sp.Expr]:
     """The subexpressions that can be given a name."""
-    if getattr(expr, "keeps_its_variables", False) or isinstance(expr, sp.Subs | sp.Derivative | sp.RootSum | sp.Lambda):
+    if getattr(expr, "keeps_its_variables", False) or isinstance(
+        expr, sp.Subs | sp.Derivative | sp.RootSum | sp.Lambda
+    ):
         return
     for arg in expr.args:
         if isinstance(arg, sp.Expr) and not isinstance(arg, sp.Lambda) and not (arg.is_Pow and arg.exp.is_negative):
@@ -70,18 +104,33 @@ def _parts(expr: sp.Basic) -> Iterator[sp.Expr]:
 class _Layout:
     def __init__(self, expr: sp.Basic, names: dict[sp.Basic, str], taken: set[str]) -> None:
         self.names, self.free = names, expr.free_symbols
-        self.taken = {*taken, *names.values(), *map(name_of, expr.atoms(sp.Symbol)), *(f.name for f in expr.atoms(AppliedUndef))}
+        self.taken = {
+            *taken,
+            *names.values(),
+            *map(name_of, expr.atoms(sp.Symbol)),
+            *(f.name for f in expr.atoms(AppliedUndef)),
+        }
         self.definitions: list[tuple[sp.Expr, sp.Expr]] = []
 
     def latex(self, expr: sp.Basic) -> str:
         return to_latex(expr, self.names)
 
     def named(self, part: sp.Expr, expr: sp.Basic) -> sp.Basic:
-        pool = [*(_ROOT_NAMES if part.is_Pow and not part.has(sp.Function) else ()), *_OTHER_NAMES, *(f"A_{i}" for i in range(1, 99))]
+        pool = [
+            *(_ROOT_NAMES if part.is_Pow and not part.has(sp.Function) else ()),
+            *_OTHER_NAMES,
+            *(f"A_{i}" for i in range(1, 99)),
+        ]
         name = next(name for name in pool if name not in self.taken)
         self.taken.add(name)
         bound = sorted(part.free_symbols - self.free, key=name_of)
-        symbol = sp.MatrixSymbol(name, *part.shape) if isinstance(part, sp.MatrixBase) else sp.Function(name)(*bound) if bound else sp.Symbol(name)
+        symbol = (
+            sp.MatrixSymbol(name, *part.shape)
+            if isinstance(part, sp.MatrixBase)
+            else sp.Function(name)(*bound)
+            if bound
+            else sp.Symbol(name)
+        )
         self.free.add(symbol)
         mapping = {part: symbol} | ({1 / part: 1 / symbol} if part.is_Pow else {})
         self.definitions = [*((own, substitute(value, mapping)) for own, value in self.definitions), (symbol, part)]
@@ -90,7 +139,11 @@ class _Layout:
     def without_repeats(self, expr: sp.Basic) -> sp.Basic:
         while len(self.definitions) < _MOST_NAMES / 2 and width(self.latex(expr)) > 0.6 * WIDTH:
             counts = Counter(part for part in _parts(expr) if size(part) >= 7 and not isinstance(part, sp.MatrixBase))
-            savings = {part: (count - 1) * (size(part) - 1) for part, count in counts.items() if not part.could_extract_minus_sign()}
+            savings = {
+                part: (count - 1) * (size(part) - 1)
+                for part, count in counts.items()
+                if not part.could_extract_minus_sign()
+            }
             is_root = {part: part.is_Pow and part.exp == sp.S.Half for part in savings}
             best = max(savings, key=lambda part: (is_root[part] and savings[part] > 0, savings[part]), default=None)
             if best is None or savings[best] < (6 if is_root[best] else 18):
@@ -110,7 +163,11 @@ class _Layout:
             large = ordered_factors([factor for factor in expr.args if size(factor) > 12])
             factors = [small, *large] if abs(small) != 1 else large
             if len(factors) > 1:
-                return "-" if small == -1 else "", [(r"\times" if i else "", factor) for i, factor in enumerate(factors)], ""
+                return (
+                    "-" if small == -1 else "",
+                    [(r"\times" if i else "", factor) for i, factor in enumerate(factors)],
+                    "",
+                )
         return "", [("", expr)], ""
 
     def lines(self, expr: sp.Basic, lead: str = "", tail: str = "") -> list[str]:
@@ -118,15 +175,24 @@ class _Layout:
         if width(text := self.latex(expr)) + width(tail) <= room:
             return [f"{lead} {text}{tail}"]
         if isinstance(expr, sp.Piecewise):
-            cases = ((value, r"\text{otherwise}" if c is sp.true else rf"\text{{if }} {self.latex(c)}") for value, c in expr.args)
-            return [line for i, (value, test) in enumerate(cases) for line in self.lines(value, r"\text{or }" if i else lead, rf" \qquad {test}")]
+            cases = (
+                (value, r"\text{otherwise}" if c is sp.true else rf"\text{{if }} {self.latex(c)}")
+                for value, c in expr.args
+            )
+            return [
+                line
+                for i, (value, test) in enumerate(cases)
+                for line in self.lines(value, r"\text{or }" if i else lead, rf" \qquad {test}")
+            ]
         if isinstance(expr, sp.Eq):
             return self.lines(expr.rhs, f"{lead} {self.latex(expr.lhs)} =", tail)
         opening, pieces, closing = self._pieces(expr)
         lines = [f"{lead} {opening}"]
         for index, (sign, piece) in enumerate(pieces):
             text = self.latex(piece := self._shortened(piece, room - 8))
-            text = rf"\left({text}\right)" if piece.is_Add and (expr.is_Mul or sign == "-") and len(pieces) > 1 else text
+            text = (
+                rf"\left({text}\right)" if piece.is_Add and (expr.is_Mul or sign == "-") and len(pieces) > 1 else text
+            )
             if index and width(f"{lines[-1]} {sign} {text}") > WIDTH - 3:
                 lines.append(rf"\qquad {{}}{sign} {text}")
             else:
@@ -139,8 +205,16 @@ class _Layout:
         for own, value in self.definitions:
             expr = substitute(expr, {value: own}) if value != expr else expr
         while (own_width := width(self.latex(expr))) > room and len(self.definitions) < _MOST_NAMES:
-            widths = {part: width(self.latex(part)) for part in _parts(expr) if size(part) > 7 and not isinstance(part, sp.MatrixBase)}
-            enough = [part for part, w in widths.items() if own_width - room + 5 <= w <= room and not part.could_extract_minus_sign()]
+            widths = {
+                part: width(self.latex(part))
+                for part in _parts(expr)
+                if size(part) > 7 and not isinstance(part, sp.MatrixBase)
+            }
+            enough = [
+                part
+                for part, w in widths.items()
+                if own_width - room + 5 <= w <= room and not part.could_extract_minus_sign()
+            ]
             sums = [part for part in widths if part.is_Add] or [part for part, w in widths.items() if w < own_width - 3]
             best = min(enough, key=widths.__getitem__, default=None) or max(sums, key=widths.__getitem__, default=None)
             if best is None:

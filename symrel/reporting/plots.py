@@ -38,9 +38,13 @@ def plot(
     """
     model = require_model(model, "plot")
     if not isinstance(quantity, str) or quantity not in _CURVES:
-        raise SymrelError(f"`plot` cannot draw {quantity!r:.40}.{suggestion(str(quantity), _CURVES)} It draws: {', '.join(_CURVES)}.")
+        raise SymrelError(
+            f"`plot` cannot draw {quantity!r:.40}.{suggestion(str(quantity), _CURVES)} It draws: {', '.join(_CURVES)}."
+        )
     if independent and not isinstance(model, System):
-        raise SymrelError("`independent=True` compares a system with its independent counterpart, and this is no system.")
+        raise SymrelError(
+            "`independent=True` compares a system with its independent counterpart, and this is no system."
+        )
     if simulate and quantity not in ("survival", "cdf"):
         raise SymrelError('`simulate` goes with "survival" or "cdf".')
     model = with_values(model, given_values(model, params, values), every=True)
@@ -75,12 +79,20 @@ def svg_of(figure: Figure, salt: str) -> str:
     with matplotlib.rc_context({"svg.hashsalt": salt, "svg.fonttype": "path", "text.usetex": False, "font.size": 9}):
         canvas = Canvas(figsize=(7.5, 2.7), layout="constrained")
         for ax, panel in zip(canvas.subplots(1, len(figure.panels)), figure.panels, strict=True):
-            for points, style, colour, name in ((panel.derived, "-", "#1f4e8c", "derived"), (panel.simulated, ".", "black", "simulated"), (panel.claimed, "--", "#b3261e", "claimed")):
+            for points, style, colour, name in (
+                (panel.derived, "-", "#1f4e8c", "derived"),
+                (panel.simulated, ".", "black", "simulated"),
+                (panel.claimed, "--", "#b3261e", "claimed"),
+            ):
                 if points:
                     ax.plot(*zip(*points, strict=True), style, color=colour, label=name)
             ax.set(xlabel="$t$", ylabel=f"${panel.label}$", xlim=(0, figure.end), ylim=(panel.low, panel.high))
             ax.legend(frameon=False)
         stream = io.StringIO()
         canvas.savefig(stream, format="svg", metadata=dict.fromkeys(("Date", "Creator", "Format", "Type")))
-    svg = re.sub(r' xmlns(:\w+)?="[^"]*"|<g id="[^"]*"(?=>)', lambda match: "<g" if match[0].startswith("<g") else "", stream.getvalue())
+    svg = re.sub(
+        r' xmlns(:\w+)?="[^"]*"|<g id="[^"]*"(?=>)',
+        lambda match: "<g" if match[0].startswith("<g") else "",
+        stream.getvalue(),
+    )
     return svg[svg.index("<svg") :]

@@ -46,24 +46,46 @@ def _mathml(latex: str, block: bool = False) -> Markup:
         markup = "<"
     markup = re.sub(r' xmlns="[^"]*"', "", markup)
     # The converter passes text through, so anything that is not plainly MathML is shown as text.
-    rest = re.sub(rf"</?(?:{_MATHML_TAGS.replace(' ', '|')})(?: (?!on)[a-z]+=\"[^\"<>]*\")*\s*/?>", "", markup.replace("<mo><</mo>", "<mo>&lt;</mo>"))
-    return Markup("<code>{}</code>").format(latex) if "<" in rest else Markup(markup.replace("<mo><</mo>", "<mo>&lt;</mo>"))
+    rest = re.sub(
+        rf"</?(?:{_MATHML_TAGS.replace(' ', '|')})(?: (?!on)[a-z]+=\"[^\"<>]*\")*\s*/?>",
+        "",
+        markup.replace("<mo><</mo>", "<mo>&lt;</mo>"),
+    )
+    return (
+        Markup("<code>{}</code>").format(latex)
+        if "<" in rest
+        else Markup(markup.replace("<mo><</mo>", "<mo>&lt;</mo>"))
+    )
 
 
 def _breakable(text: str) -> _Tex:
     """Escaped, with a place to break in any long word."""
     words = re.findall(r"\s+|\S{1,18}", text)
-    return _Tex("".join(escape(word) + (r"\allowbreak{}" if len(word) == 18 and not word.isspace() else "") for word in words))
+    return _Tex(
+        "".join(escape(word) + (r"\allowbreak{}" if len(word) == 18 and not word.isspace() else "") for word in words)
+    )
 
 
 def _environment(kind: str) -> jinja2.Environment:
     """Whatever a template prints is escaped, unless it goes through the filter `math`."""
-    options: dict[str, Any] = {"trim_blocks": True, "lstrip_blocks": True, "keep_trailing_newline": True, "undefined": jinja2.StrictUndefined}
+    options: dict[str, Any] = {
+        "trim_blocks": True,
+        "lstrip_blocks": True,
+        "keep_trailing_newline": True,
+        "undefined": jinja2.StrictUndefined,
+    }
     if kind != "html":
         options["finalize"] = lambda value: value if isinstance(value, _Tex | Markup) else _breakable(str(value))
         options |= {"comment_start_string": "{##", "comment_end_string": "##}"}
-    environment = SandboxedEnvironment(loader=jinja2.PackageLoader("symrel.reporting"), autoescape=kind == "html", **options)
-    environment.filters |= {"math": _mathml if kind == "html" else _Tex, "latex": to_latex, "latex_name": name_to_latex, "svg": lambda *args: Markup(svg_of(*args))}
+    environment = SandboxedEnvironment(
+        loader=jinja2.PackageLoader("symrel.reporting"), autoescape=kind == "html", **options
+    )
+    environment.filters |= {
+        "math": _mathml if kind == "html" else _Tex,
+        "latex": to_latex,
+        "latex_name": name_to_latex,
+        "svg": lambda *args: Markup(svg_of(*args)),
+    }
     return environment
 
 
@@ -78,7 +100,9 @@ def _document(subject: Any) -> document.Document:
     return document.of_derivations(derivations)
 
 
-def report(study_or_derivations: Any, path: str | os.PathLike[str], template: str | os.PathLike[str] | None = None) -> Path:
+def report(
+    study_or_derivations: Any, path: str | os.PathLike[str], template: str | os.PathLike[str] | None = None
+) -> Path:
     """Write a report on a study, or on derivations, as .tex, .html or .pdf. `template` is a Jinja2 file of your own."""
     target = Path(path)
     kind = target.suffix.lower().lstrip(".")
@@ -92,7 +116,9 @@ def report(study_or_derivations: Any, path: str | os.PathLike[str], template: st
     environment = _environment(kind)
     try:
         own = environment.from_string(read_file(Path(template))) if template else None
-        text = (own or environment.get_template(f"report.{'html' if kind == 'html' else 'tex'}.jinja")).render(report=_document(study_or_derivations))
+        text = (own or environment.get_template(f"report.{'html' if kind == 'html' else 'tex'}.jinja")).render(
+            report=_document(study_or_derivations)
+        )
     except jinja2.TemplateError as problem:
         line = f":{problem.lineno}" if isinstance(problem, jinja2.TemplateSyntaxError) else ""
         raise SymrelError(f"{template}{line}: the template cannot be used: {problem.message}") from None
@@ -106,7 +132,15 @@ def _typeset(tex: str) -> bytes:
         command = ["pdflatex", "-no-shell-escape", "-interaction=nonstopmode", "-halt-on-error", "report.tex"]
         for _ in range(2):  # the second pass settles the links
             try:
-                done = subprocess.run(command, cwd=folder, stdin=subprocess.DEVNULL, capture_output=True, text=True, errors="replace", timeout=300)
+                done = subprocess.run(
+                    command,
+                    cwd=folder,
+                    stdin=subprocess.DEVNULL,
+                    capture_output=True,
+                    text=True,
+                    errors="replace",
+                    timeout=300,
+                )
             except subprocess.TimeoutExpired:
                 raise SymrelError("pdflatex did not finish within 300 s.") from None
             if done.returncode:

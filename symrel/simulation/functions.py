@@ -99,7 +99,9 @@ class Cumulative:
         cell = np.clip(np.searchsorted(self.totals, levels), 1, len(self.totals) - 1)
         low, high = self.totals[cell - 1], self.totals[cell]
         share = (levels - low) / np.where(high > low, high - low, 1.0)
-        return np.where(levels <= high, self.knots[cell - 1] + share * (self.knots[cell] - self.knots[cell - 1]), np.inf)
+        return np.where(
+            levels <= high, self.knots[cell - 1] + share * (self.knots[cell] - self.knots[cell - 1]), np.inf
+        )
 
     def ceiling(self, start: float, end: float) -> float:
         """A bound on the function between two times."""
@@ -116,7 +118,9 @@ def per_path(expr: sp.Expr, frailties: Mapping[sp.Basic, Array], size: int) -> t
     if not drawn:
         return np.ones(size), expr
     symbols = tuple(sp.Dummy(positive=True) for _ in drawn)
-    factor, rest = sp.factor_terms(substitute(expr, dict(zip(drawn, symbols, strict=True)))).as_independent(*(expr.free_symbols or [CLOCK]), as_Add=False)
+    factor, rest = sp.factor_terms(substitute(expr, dict(zip(drawn, symbols, strict=True)))).as_independent(
+        *(expr.free_symbols or [CLOCK]), as_Add=False
+    )
     if rest.has(*symbols):
         raise SymrelError(f"`simulate` needs each frailty to be a plain factor, which it is not in {shown(expr)}.")
     return numeric(factor, symbols)(*(frailties[frailty] for frailty in drawn)), rest

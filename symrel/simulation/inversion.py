@@ -30,21 +30,32 @@ class Tail:
         large = formula(np.array([1e40, 1e60])) / [1e40, 1e60]
         self.drift = float(large[1]) if large[1] > large[0] * 0.999 else 0.0
         with np.errstate(all="ignore"):
-            values, errors = (part.reshape(s.shape) for part in np.broadcast_arrays(*formula.bounded([s.ravel()], s.size, True)))
+            values, errors = (
+                part.reshape(s.shape) for part in np.broadcast_arrays(*formula.bounded([s.ravel()], s.size, True))
+            )
             scale = np.exp(nodes[0].real) / _SIZES
             tail = ((values / s - self.drift).real @ weights) * scale
             noise = 10 * ((errors + 1e-16 * abs(values)) / abs(s)) @ abs(weights) * scale
         clear = np.flatnonzero(tail > noise)
-        tail = np.where(np.arange(len(tail)) < clear[0], tail[clear[0]], np.where(tail > noise, tail, 0)) if len(clear) else 0 * tail
+        tail = (
+            np.where(np.arange(len(tail)) < clear[0], tail[clear[0]], np.where(tail > noise, tail, 0))
+            if len(clear)
+            else 0 * tail
+        )
         self.sizes, self.tail = _SIZES, np.minimum.accumulate(tail)
         self._check(what)
 
     def _check(self, what: str) -> None:
         """The table must give back the transform, and must not ring as it does around an atom."""
         s = np.geomspace(1e-6, 1e6, 25)
-        rebuilt = s * np.trapezoid(np.exp(-s[:, None] * self.sizes) * self.tail * self.sizes, np.log(self.sizes)) + self.drift * s
+        rebuilt = (
+            s * np.trapezoid(np.exp(-s[:, None] * self.sizes) * self.tail * self.sizes, np.log(self.sizes))
+            + self.drift * s
+        )
         if not np.all(abs(rebuilt - self.exponent(s)) <= 2e-3 * abs(self.exponent(s))):
-            raise SymrelError(f"{what} cannot be simulated: its transform does not invert to a smooth law. State it another way.")
+            raise SymrelError(
+                f"{what} cannot be simulated: its transform does not invert to a smooth law. State it another way."
+            )
 
     def mass_above(self, size: float) -> float:
         return float(np.interp(np.log(size), np.log(self.sizes), self.tail))

@@ -9,11 +9,10 @@ import sympy as sp
 from numpy.random import Generator
 
 from symrel import models
-from symrel.expressions import Closure
 from symrel.errors import SymrelError
-from symrel.evaluation.crossing import first_reaching
 from symrel.evaluation import Formula
-from symrel.expressions import t
+from symrel.evaluation.crossing import first_reaching
+from symrel.expressions import Closure, t
 from symrel.models.sympy_stats import FromDensity, FromMasses
 from symrel.simulation.functions import Array, numeric
 from symrel.simulation.inversion import Tail

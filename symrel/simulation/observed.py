@@ -7,9 +7,8 @@ import sympy as sp
 from numpy.random import Generator
 
 from symrel import models
-from symrel.expressions import integral_of
 from symrel.errors import SymrelError
-from symrel.expressions import substitute
+from symrel.expressions import integral_of, substitute
 from symrel.models.observables import Observable
 from symrel.models.parameters import CLOCK, EPOCH
 from symrel.models.process import Process, polynomial_terms
@@ -41,7 +40,9 @@ def first_window(part: models.Distribution, until: float) -> float:
     return float(earliest) if np.isfinite(earliest) else min(1.0, until)
 
 
-def lifetimes(part: models.Distribution, size: int, rng: Generator, until: float = np.inf, first: float | None = None) -> Array:
+def lifetimes(
+    part: models.Distribution, size: int, rng: Generator, until: float = np.inf, first: float | None = None
+) -> Array:
     if not needs_a_world(part):
         return draw(part, size, rng)
     world = World(size, rng)
@@ -89,7 +90,9 @@ def _(law: Observable, size: int, rng: Generator) -> Array:
     for term in sp.Add.make_args(fixed):
         factor, shape = per_path(term, world.frailties, size)
         u = sp.Dummy(positive=True)
-        totals += factor * numeric(integral_of(substitute(shape, {CLOCK: u}), (u, 0, CLOCK)) if accumulated else shape)(horizon)
+        totals += factor * numeric(integral_of(substitute(shape, {CLOCK: u}), (u, 0, CLOCK)) if accumulated else shape)(
+            horizon
+        )
     with np.errstate(all="ignore"):
         world.run(lambda paths: np.full(len(paths), np.inf), first=horizon, until=max(horizon, 1e-300))
     if gauge is not None:
@@ -100,7 +103,9 @@ def _(law: Observable, size: int, rng: Generator) -> Array:
 class _Tally:
     """Adds what each shock of one noise contributes by the horizon."""
 
-    def __init__(self, noise: Process, weight: sp.Expr, totals: Array, horizon: float, accumulated: bool, world: World) -> None:
+    def __init__(
+        self, noise: Process, weight: sp.Expr, totals: Array, horizon: float, accumulated: bool, world: World
+    ) -> None:
         self.totals, self.horizon, self.accumulated = totals, horizon, accumulated
         self.factor, weight = per_path(weight, world.frailties, world.size)
         lasting = noise.profile.lasting(CLOCK, EPOCH)
@@ -116,6 +121,10 @@ class _Tally:
         if not self.accumulated:
             amounts = self.rate(shocks.epochs, ages) * (shocks.durations > ages)
         else:
-            amounts = self.table(last) - self.table(first) if self.table else in_blocks(self.amount, shocks.epochs, first, last)
+            amounts = (
+                self.table(last) - self.table(first)
+                if self.table
+                else in_blocks(self.amount, shocks.epochs, first, last)
+            )
             amounts = amounts + np.where(shocks.epochs >= 0, self.sudden(np.maximum(shocks.epochs, 0)), 0)
         self.totals += self.factor * np.bincount(shocks.paths, shocks.sizes * amounts, len(self.totals))

@@ -48,7 +48,11 @@ def stepper_of(process: Process, size: int, rng: Generator) -> Stepper:
 @stepper_of.register(models.Wiener)
 class WienerStepper(Stepper):
     def __init__(self, process: models.Wiener, size: int, rng: Generator) -> None:
-        self.sigma, self.drift, self.state = float(process.sigma), float(process.drift), np.full(size, float(process.start))
+        self.sigma, self.drift, self.state = (
+            float(process.sigma),
+            float(process.drift),
+            np.full(size, float(process.start)),
+        )
 
     def step(self, state: Array, length: float, rng: Generator) -> Array:
         return rng.normal(state + self.drift * length, self.sigma * math.sqrt(length))
@@ -156,7 +160,10 @@ class Paths:
 
     def values(self, gauge: Gauge, paths: Array) -> list[Array]:
         own = [self.steppers.get(process) for process in gauge.processes]
-        return [s.value(s.state[paths]) if s else self.frailties[p][paths] for p, s in zip(gauge.processes, own, strict=True)]
+        return [
+            s.value(s.state[paths]) if s else self.frailties[p][paths]
+            for p, s in zip(gauge.processes, own, strict=True)
+        ]
 
     def _longest_step(self) -> float:
         return 1 / (STEPS_A_RELAXATION * max(stepper.rate for stepper in self.steppers.values()) or 1e-300)
@@ -168,7 +175,9 @@ class Paths:
         count = max(STEPS_A_WINDOW, math.ceil((end - now) / self._longest_step()))
         length, self.steps = (end - now) / count, self.steps + count
         if self.steps > MOST_STEPS:
-            raise SymrelError(f"some paths have outlived {MOST_STEPS} steps, by t = {end:.3g}. Give `until=`, after which a failure time is reported as infinite.")
+            raise SymrelError(
+                f"some paths have outlived {MOST_STEPS} steps, by t = {end:.3g}. Give `until=`, after which a failure time is reported as infinite."
+            )
         before = [self.values(gauge, paths) for gauge in self.gauges]
         for start in now + length * np.arange(count):
             for stepper in self.steppers.values():

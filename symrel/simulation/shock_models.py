@@ -81,7 +81,9 @@ def _(law: models.ExtremeShock, size: int, rng: Generator) -> Array:
 @draw.register
 def _(law: models.MaximumShock, size: int, rng: Generator) -> Array:
     magnitude, thresholds = law.args[1], draw(law.args[2], size, rng)
-    numbers = _shock_by_shock(lambda rows, _: draw(magnitude, len(rows), rng) > thresholds[rows], size, _EXPLICIT_MAXIMA)
+    numbers = _shock_by_shock(
+        lambda rows, _: draw(magnitude, len(rows), rng) > thresholds[rows], size, _EXPLICIT_MAXIMA
+    )
     if (left := np.isinf(numbers)).any():  # these may wait for billions of shocks, so the wait is drawn whole
         chances = Formula([t], magnitude.survival(t))(thresholds[left])
         with np.errstate(divide="ignore"):
@@ -180,8 +182,14 @@ class RenewalStream(Stream):
         if (long := ~(counts <= MOST_INTERVALS_SUMMED)).any():
             sample = draw(self.law, 2_000_000, self.rng)
             if sample.max() ** 2 > 0.02 * (sample**2).sum() and np.isfinite(counts[long]).any():
-                raise SymrelError(f"some paths outlive {MOST_INTERVALS_SUMMED} intervals, whose tail is too heavy to sum in bulk.")
-            flat[long] = counts[long] * sample.mean() * (1 + self.rng.normal(size=long.sum()) * sample.std() / sample.mean() / np.sqrt(counts[long]))
+                raise SymrelError(
+                    f"some paths outlive {MOST_INTERVALS_SUMMED} intervals, whose tail is too heavy to sum in bulk."
+                )
+            flat[long] = (
+                counts[long]
+                * sample.mean()
+                * (1 + self.rng.normal(size=long.sum()) * sample.std() / sample.mean() / np.sqrt(counts[long]))
+            )
         return np.where(np.isinf(numbers), np.inf, self.upcoming + np.cumsum(np.nan_to_num(waits, nan=np.inf), axis=0))
 
 

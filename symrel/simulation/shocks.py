@@ -8,10 +8,9 @@ from dataclasses import dataclass
 import numpy as np
 import sympy as sp
 
-from symrel.expressions import integral_of
 from symrel.errors import SymrelError
 from symrel.evaluation.crossing import first_reaching
-from symrel.expressions import substitute
+from symrel.expressions import integral_of, substitute
 from symrel.models.drivers import Driver
 from symrel.models.exposures import Profile
 from symrel.models.parameters import CLOCK, EPOCH
@@ -72,13 +71,17 @@ class Risk:
         blow = sizes * self.sudden_factor[new.paths] * self.sudden(since) * self.weight(since)
         fatal = (self.rng.exponential(size=len(blow)) < blow) & (new.epochs >= 0)
         self.kill(new.paths[fatal], new.epochs[fatal])
-        shocks = Marked(new.paths, new.epochs, sizes * self.lasting_factor[new.paths] * self.by_epoch(new.epochs), new.durations)
+        shocks = Marked(
+            new.paths, new.epochs, sizes * self.lasting_factor[new.paths] * self.by_epoch(new.epochs), new.durations
+        )
         shocks = shocks[shocks.sizes > 0]
         if self.response is not None and self.weights.level is not None:
             self._by_thinning(shocks, now, np.inf, self.weights.level)
             return
         shocks = shocks if self.live is None else self.live + shocks
-        shocks = shocks[is_active[shocks.paths] & (self.deaths[shocks.paths] > now) & (shocks.epochs + shocks.durations > now)]
+        shocks = shocks[
+            is_active[shocks.paths] & (self.deaths[shocks.paths] > now) & (shocks.epochs + shocks.durations > now)
+        ]
         if self.response is None:
             self._by_quadrature(shocks, now, end)
         else:
@@ -128,7 +131,9 @@ class DriverSampler(Sampler):
         self.world, self.stream = world, stream_of(driver, world)
         self.noises: dict[Process, list[Callable[[Marked, Array, float, float], None]]] = {}
         self.listeners: list[Callable[[Shocks], None]] = []
-        self.counters: list[tuple[Array, Array]] = []  # for a shock model: the number of its fatal shock, and its deaths
+        self.counters: list[
+            tuple[Array, Array]
+        ] = []  # for a shock model: the number of its fatal shock, and its deaths
         self.counts = np.zeros(world.size)
         self.seen = 0.0
 
@@ -139,12 +144,16 @@ class DriverSampler(Sampler):
             add_fixed_hazard(weight * profile.fading_start(), deaths, self.world)
 
     def reach(self, paths: Array, now: float, wanted: float) -> float:
-        while (self.noises or self.listeners) and self.stream.expected(paths, now, wanted) > max(2, _SHOCKS_A_WINDOW / len(paths)):
+        while (self.noises or self.listeners) and self.stream.expected(paths, now, wanted) > max(
+            2, _SHOCKS_A_WINDOW / len(paths)
+        ):
             wanted = (now + wanted) / 2
         return wanted
 
     def _marked(self, shocks: Shocks, profile: Profile) -> Marked:
-        sizes, durations = (draw(law, len(shocks.paths), self.world.rng) for law in (profile.magnitude, profile.duration))
+        sizes, durations = (
+            draw(law, len(shocks.paths), self.world.rng) for law in (profile.magnitude, profile.duration)
+        )
         return Marked(shocks.paths, shocks.epochs, shocks.jumps * sizes, durations)
 
     def advance(self, paths: Array, now: float, end: float) -> None:
@@ -166,7 +175,12 @@ class DriverSampler(Sampler):
         for listener in self.listeners:
             listener(shocks)
         if self.counters:
-            numbers = self.counts[shocks.paths] + 1 + np.arange(len(shocks.paths)) - np.searchsorted(shocks.paths, shocks.paths)
+            numbers = (
+                self.counts[shocks.paths]
+                + 1
+                + np.arange(len(shocks.paths))
+                - np.searchsorted(shocks.paths, shocks.paths)
+            )
             self.counts += np.bincount(shocks.paths, minlength=self.world.size)
             for fatal, deaths in self.counters:
                 hit = numbers == fatal[shocks.paths]
@@ -177,7 +191,9 @@ class DriverSampler(Sampler):
         if self.counters:
             numbers = np.array([fatal for fatal, _ in self.counters])
             order = np.argsort(numbers, axis=0)
-            epochs = np.take_along_axis(self.stream.epochs_of(np.take_along_axis(numbers, order, 0)), np.argsort(order, axis=0), 0)
+            epochs = np.take_along_axis(
+                self.stream.epochs_of(np.take_along_axis(numbers, order, 0)), np.argsort(order, axis=0), 0
+            )
             for (fatal, deaths), times in zip(self.counters, epochs, strict=True):
                 deaths[:] = np.where(fatal == 0, 0.0, times)
         self.counters = []

@@ -67,7 +67,9 @@ class PoissonStream(Stream):
     def shocks(self, paths: Array, now: float, end: float) -> Shocks:
         before, after = self.table(now), self.table(end)
         rows, shares = self._uniform(paths, self.factor[paths] * (after - before))
-        return Shocks(rows, np.clip(self.table.inverse(before + shares * (after - before), end), now, end), np.ones(len(rows)))
+        return Shocks(
+            rows, np.clip(self.table.inverse(before + shares * (after - before), end), now, end), np.ones(len(rows))
+        )
 
     def epochs_of(self, numbers: Array) -> Array:
         gaps = np.diff(np.minimum(numbers, 1e300), axis=0, prepend=0)
@@ -113,7 +115,11 @@ class LevyStream(Stream):
         rate = min(LEVY_JUMPS / length, self.tail.tail[0])
         rows, shares = self._uniform(paths, rate * length)
         jumps = self.tail.size_at(rate * self.rng.random(len(rows)))
-        if small := self.tail.mean_below(float(self.tail.size_at(np.float64(rate))) or self.tail.sizes[0]) * length / steps:
+        if (
+            small := self.tail.mean_below(float(self.tail.size_at(np.float64(rate))) or self.tail.sizes[0])
+            * length
+            / steps
+        ):
             even = (np.arange(steps) + self.rng.random((len(paths), 1))) / steps
             rows, shares = np.append(rows, np.repeat(paths, steps)), np.append(shares, even)
             jumps = np.append(jumps, np.full(even.size, small))

@@ -117,12 +117,20 @@ def frozen_parts(hazard: sp.Expr, world: World) -> tuple[sp.Expr, dict[Process, 
     hidden = {frailty: sp.Dummy(positive=True) for frailty in world.frailties}
     shown = {symbol: frailty for frailty, symbol in hidden.items()}
     parts = parts_of(hazard.xreplace(hidden))
-    return parts.fixed.xreplace(shown), {source.xreplace(shown): part.xreplace(shown) for source, part in parts.random.items()}
+    return parts.fixed.xreplace(shown), {
+        source.xreplace(shown): part.xreplace(shown) for source, part in parts.random.items()
+    }
 
 
 def take_stepped(random: dict[Process, sp.Expr]) -> sp.Expr:
     """Remove the parts whose processes are stepped on a grid, and give their sum."""
-    return sp.Add(*(random.pop(source) for source in list(random) if stepper_of.dispatch(type(source)) is not stepper_of.dispatch(object)))
+    return sp.Add(
+        *(
+            random.pop(source)
+            for source in list(random)
+            if stepper_of.dispatch(type(source)) is not stepper_of.dispatch(object)
+        )
+    )
 
 
 def add_fixed_hazard(hazard: sp.Expr, deaths: Array, world: World) -> None:

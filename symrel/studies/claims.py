@@ -32,7 +32,11 @@ class Claims:
 def claims_of(scope: Scope, equation: Equation, known: set[str]) -> Claims:
     if equation.text is not None:
         label, is_equation, rest = equation.text.partition("=")
-        text = rest if is_equation and label.count("(") == label.count(")") and label[-1:] not in "<>!" and rest[:1] != "=" else equation.text
+        text = (
+            rest
+            if is_equation and label.count("(") == label.count(")") and label[-1:] not in "<>!" and rest[:1] != "="
+            else equation.text
+        )
         return Claims((read_text(text, scope),), (equation.relation,))
     if equation.latex is not None:
         return _chain(LatexFormula(equation.latex, scope), equation.relation, known)[0]
@@ -49,7 +53,11 @@ def claims_of(scope: Scope, equation: Equation, known: set[str]) -> Claims:
 
 def _chain(formula: LatexFormula, relation: str, known: set[str]) -> tuple[Claims, list[Side]]:
     sides = formula.sides
-    while len(sides) > 1 and _is_label(formula, sides[0], known) and (len(sides) == len(formula.sides) or sides[1].relation == "="):
+    while (
+        len(sides) > 1
+        and _is_label(formula, sides[0], known)
+        and (len(sides) == len(formula.sides) or sides[1].relation == "=")
+    ):
         sides = sides[1:]
     if any(side.relation == "!=" for side in sides):
         raise formula.source.error("symrel checks equations and inequalities, but not ≠", sides[-1].offset)
@@ -67,7 +75,9 @@ def _is_label(formula: LatexFormula, side: Side, known: set[str]) -> bool:
     is_first = side is formula.sides[0]
     cursor = Cursor(side.items, formula.source, side.end)
     try:
-        if cursor.done or (cursor.name() is not None and is_first and (cursor.done or (cursor.take().kind in BRACKETS and cursor.done))):
+        if cursor.done or (
+            cursor.name() is not None and is_first and (cursor.done or (cursor.take().kind in BRACKETS and cursor.done))
+        ):
             return True
         strangers = {name_of(symbol) for symbol in formula.read(side, alternatives=False).value.free_symbols} - known
     except ReadError:

@@ -71,14 +71,19 @@ def setting_of(study: Study, outcome: Outcome) -> Setting | None:
     exprs = [start, result, *([verdict.claimed] if verdict.claimed is not None else [])]
     working = Working(exprs, [c for c in verdict.conditions if not isinstance(c, sp.Eq)])
     drawn = next(points(working.domain, working.by_name.values(), 0.2), None)
-    if drawn is None or any(isinstance(c, sp.Eq) for c in verdict.conditions) and not verdict.witness:
+    if drawn is None or (any(isinstance(c, sp.Eq) for c in verdict.conditions) and not verdict.witness):
         return None
     point = {name_of(s): value for s, value in drawn.items()} | values_for(study, sp.Tuple(*exprs))
     point |= {name_of(key): value for key, value in (verdict.witness or {}).items() if isinstance(key, sp.Symbol)}
     functions = {f: specimen(f, 0, derivation.roles.get(name_of(f), "")) for f in undefined_functions(*exprs)}
     functions |= {key: value for key, value in (verdict.witness or {}).items() if isinstance(value, sp.Lambda)}
-    point |= {name: substitute(value, {s: point[name_of(s)] for s in value.free_symbols if name_of(s) in point}) for name, value in where.items()}
-    return Setting(Derivation(start, derivation.steps, derivation.conditions, derivation.quantity, model), point, functions)
+    point |= {
+        name: substitute(value, {s: point[name_of(s)] for s in value.free_symbols if name_of(s) in point})
+        for name, value in where.items()
+    }
+    return Setting(
+        Derivation(start, derivation.steps, derivation.conditions, derivation.quantity, model), point, functions
+    )
 
 
 def simulated(study: Study, outcome: Outcome, seconds: float) -> dict[str, Any] | None:
@@ -106,7 +111,9 @@ def _estimate(setting: Setting, outcome: Outcome) -> dict[str, Any]:
     low, high = value - _Z * error, value + _Z * error
     at = ", ".join(f"{name} = {number:g}" for name, number in point.items())
     compared = ", ".join(f"{name} {number:.4g}" for name, number in numbers.items())
-    text = f"{value:.4g}, 99% interval {low:.4g} to {high:.4g}, from {PATHS} paths{' at ' + at if at else ''}; {compared}"
+    text = (
+        f"{value:.4g}, 99% interval {low:.4g} to {high:.4g}, from {PATHS} paths{' at ' + at if at else ''}; {compared}"
+    )
     if not np.isfinite([value, error, *numbers.values()]).all():
         return {"text": text}
     return {"estimate": value, "interval": [low, high], "paths": PATHS, "at": point, **numbers, "text": text}

@@ -34,7 +34,9 @@ def load(path: str | os.PathLike[str]) -> Study:
     """Read a study file. A bundled paper may be named without its folder, as "lemoine_wenocur_1984"."""
     if not isinstance(path, str | os.PathLike):
         raise SymrelError(f"`load` needs the path of a study file, not {path!r:.60}.")
-    file = next((paper for paper in bundled_papers() if paper.stem == str(path) and not Path(path).is_file()), Path(path))
+    file = next(
+        (paper for paper in bundled_papers() if paper.stem == str(path) and not Path(path).is_file()), Path(path)
+    )
     text = read_file(file)
     _refuse_mangled_latex(text, file)
     try:
@@ -88,7 +90,9 @@ class _Table:
         self.entries, self.place = entries, place
         for key in entries if allowed is not None else ():
             if key not in (known := list(allowed or ())):
-                raise SymrelError(f"{place}: `{key}` is not a key.{suggestion(key, known)} The keys are: {', '.join(known)}.")
+                raise SymrelError(
+                    f"{place}: `{key}` is not a key.{suggestion(key, known)} The keys are: {', '.join(known)}."
+                )
 
     def text(self, key: str, default: str | None = None, choices: Iterable[str] | None = None) -> Any:
         """A number counts as the text that it was typed as."""
@@ -98,7 +102,9 @@ class _Table:
         if value is not None and not isinstance(value, str):
             raise SymrelError(f"{self.place}: `{key}` must be text in quotes, or a number.")
         if value is not None and choices is not None and (value := value.strip()) not in (options := list(choices)):
-            raise SymrelError(f"{self.place}: `{key}` cannot be \"{value}\".{suggestion(value, options)} It may be: {', '.join(options)}.")
+            raise SymrelError(
+                f'{self.place}: `{key}` cannot be "{value}".{suggestion(value, options)} It may be: {", ".join(options)}.'
+            )
         return value
 
     def names(self, key: str, choices: Iterable[str] | None = None) -> dict[str, str]:
@@ -117,7 +123,9 @@ class _Table:
 def _study(file: Path, entries: dict[str, Any]) -> Study:
     version = entries.get("format", FORMAT)
     if isinstance(version, bool) or str(version) not in (str(FORMAT), f"{FORMAT}.0"):
-        raise SymrelError(f"{file}: this symrel reads `format = {FORMAT}`, not {version}. A later format needs a later symrel.")
+        raise SymrelError(
+            f"{file}: this symrel reads `format = {FORMAT}`, not {version}. A later format needs a later symrel."
+        )
     table = _Table(entries, str(file), _STUDY_KEYS)
     listed = entries.get("equation", [])
     if not isinstance(listed, list):
@@ -130,9 +138,13 @@ def _study(file: Path, entries: dict[str, Any]) -> Study:
         if ids.count(equation.id) > 1:
             raise SymrelError(f'{file}: two equations have the id "{equation.id}". Give each its own.')
         if equation.label is not None and "manuscript" not in entries:
-            raise SymrelError(f'{file}, equation "{equation.id}": `label` needs `manuscript = "paper.tex"` at the top of the file.')
+            raise SymrelError(
+                f'{file}, equation "{equation.id}": `label` needs `manuscript = "paper.tex"` at the top of the file.'
+            )
     parts = table.names("symbols", KINDS), table.names("define"), table.names("values")
-    return Study(file, table.text("title", file.stem), *parts, equations, table.text("manuscript"), table.text("source", ""))
+    return Study(
+        file, table.text("title", file.stem), *parts, equations, table.text("manuscript"), table.text("source", "")
+    )
 
 
 def _equation(file: Path, entries: Any, number: int) -> Equation:
@@ -140,7 +152,9 @@ def _equation(file: Path, entries: Any, number: int) -> Equation:
     name = (table.text("id") or table.text("label") or str(number)).strip()
     table = _Table(entries, f'{file}, equation "{name}"', _EQUATION_KEYS)
     if "of" not in entries:
-        raise SymrelError(f'{table.place}: `of` is missing. It says what the formula is for, as in of = "pump.survival(t)".')
+        raise SymrelError(
+            f'{table.place}: `of` is missing. It says what the formula is for, as in of = "pump.survival(t)".'
+        )
     if len(claims := [key for key in ("latex", "text", "label") if key in entries]) > 1:
         raise SymrelError(f"{table.place}: give only one of {' and '.join(f'`{key}`' for key in claims)}.")
     assume = entries.get("assume", [])

@@ -10,7 +10,10 @@ from symrel.studies.study import Study
 from symrel.studies.tex_macros import expanded
 from symrel.studies.tex_source import Traced, read_manuscript
 
-_DISPLAY = re.compile(r"\\begin\s*\{((?:equation|align|alignat|flalign|multline|gather|eqnarray|dmath)\*?)\}(.*?)\\end\s*\{\1\}", re.DOTALL)
+_DISPLAY = re.compile(
+    r"\\begin\s*\{((?:equation|align|alignat|flalign|multline|gather|eqnarray|dmath)\*?)\}(.*?)\\end\s*\{\1\}",
+    re.DOTALL,
+)
 _STRUCTURE = re.compile(r"\\begin\s*\{|\\end\s*\{|\\\\|\\.|[{}]", re.DOTALL)
 _LABEL = re.compile(r"\\label\s*\{\s*([^{}]*?)\s*\}")
 _LEAD = r"(?:\s|&|\\q?quad\b|\\[,;! ]|\{\}|\*|\[[^\]]*(?:pt|mm|em|ex)\]|\\(?:nonumber|notag)\b|\\(?:label|[hv]?phantom|hspace)\{(?:[^{}]|\{[^{}]*\})*\}|\\left\.)*"
@@ -42,13 +45,19 @@ def excerpt(study: Study, label: str) -> Excerpt:
     labels = list(_LABEL.finditer(document.text))
     found = [match for match in labels if match[1] == label.strip()]
     if not found:
-        raise SymrelError(f"{study.manuscript} has no \\label{{{label}}}.{suggestion(label, (match[1] for match in labels))}")
+        raise SymrelError(
+            f"{study.manuscript} has no \\label{{{label}}}.{suggestion(label, (match[1] for match in labels))}"
+        )
     if len(found) > 1:
-        raise SymrelError(f"\\label{{{label}}} stands at both {document.place(found[0].start())} and {document.place(found[1].start())}.")
+        raise SymrelError(
+            f"\\label{{{label}}} stands at both {document.place(found[0].start())} and {document.place(found[1].start())}."
+        )
     at = found[0].start()
     display = next((match for match in _DISPLAY.finditer(document.text) if match.start(2) <= at < match.end(2)), None)
     if display is None:
-        raise SymrelError(f"{document.place(at)}: \\label{{{label}}} is not inside an equation, align, gather or multline.")
+        raise SymrelError(
+            f"{document.place(at)}: \\label{{{label}}} is not inside an equation, align, gather or multline."
+        )
     start, end = display.span(2)
     if display[1].startswith("alignat"):
         start += len(re.match(r"\s*(\{\d+\})?", display[2])[0])  # type: ignore[index]

@@ -58,7 +58,9 @@ class Outcome:
     def ok(self) -> bool:
         """Whether it came out as the study expects."""
         expect = self.equation.expect
-        return self.status == expect or (expect in (None, CONFIRMED) and self.status in (PROVED, CONFIRMED, expect or SHOWN))
+        return self.status == expect or (
+            expect in (None, CONFIRMED) and self.status in (PROVED, CONFIRMED, expect or SHOWN)
+        )
 
     def __repr__(self) -> str:
         return f"<Outcome {self.id}: {self.verdict}>"
@@ -102,7 +104,9 @@ def run_equation(study: Study, equation: Equation, seconds: float = 60.0) -> Out
             hint = f"It could not be derived within {0.75 * seconds:g} s."
             return Outcome(equation, Verdict(UNDECIDED, sp.nan, basis="the time limit was reached", hint=hint))
         outcome = run.outcome(deadline)
-    return replace(outcome, warnings=tuple(dict.fromkeys(str(w.message) for w in caught if w.category is SymrelWarning)))
+    return replace(
+        outcome, warnings=tuple(dict.fromkeys(str(w.message) for w in caught if w.category is SymrelWarning))
+    )
 
 
 def check_definitions(study: Study, seconds: float = 60.0) -> None:
@@ -112,7 +116,10 @@ def check_definitions(study: Study, seconds: float = 60.0) -> None:
         warnings.simplefilter("ignore", SymrelWarning)
         overridden = {read_key(key)[0] for equation in study.equations for key in (*equation.symbols, *equation.where)}
         used = set(re.findall(r"\w+", " ".join([*(e.of for e in study.equations), *study.definitions.values()])))
-        within(seconds / 4, lambda: [scope.definition(name) for name in scope.defined if not overridden and name not in used])
+        within(
+            seconds / 4,
+            lambda: [scope.definition(name) for name in scope.defined if not overridden and name not in used],
+        )
 
 
 class _Run:
@@ -121,12 +128,18 @@ class _Run:
     def __init__(self, scope: Scope, equation: Equation) -> None:
         self.scope, self.equation = scope, equation
         with _part("`where`"):
-            self.where = {name: scalar(scope.value(text), f"the value of `{name}`") for name, text in scope.pending.items()}
+            self.where = {
+                name: scalar(scope.value(text), f"the value of `{name}`") for name, text in scope.pending.items()
+            }
         # A model takes a value before it is derived, unless the symbol is still to be differentiated or summed over.
         keep = {name_of(s) for value in self.where.values() for s in value.free_symbols} & self.where.keys()
         texts = " ".join([equation.of, equation.text or "", *scope.study.definitions.values()])
-        operates = re.search(r"\b(Derivative|Limit|Subs)\b", texts) or re.search(r"\\(lim|partial)|\bd\b", equation.latex or "")
-        scope.substitutions = {} if keep or operates or equation.label else {k: v for k, v in self.where.items() if k != "t"}
+        operates = re.search(r"\b(Derivative|Limit|Subs)\b", texts) or re.search(
+            r"\\(lim|partial)|\bd\b", equation.latex or ""
+        )
+        scope.substitutions = (
+            {} if keep or operates or equation.label else {k: v for k, v in self.where.items() if k != "t"}
+        )
         with _part("`of`"):
             self.derived = _formula(scope.value(equation.of))
         self.own_derivations = len(scope.derivations)
@@ -141,7 +154,9 @@ class _Run:
         for expr in self.assumed:
             self._refuse_strangers(expr, "`assume`")
         for name in self.where.keys() - scope.used:
-            raise SymrelError(f"`where` sets `{name}`, which occurs on neither side.{suggestion(name, scope.used - {name})}")
+            raise SymrelError(
+                f"`where` sets `{name}`, which occurs on neither side.{suggestion(name, scope.used - {name})}"
+            )
 
     def _refuse_strangers(self, expr: sp.Basic, what: str) -> None:
         for name in sorted({name_of(s) for s in expr.free_symbols} - self.known):
@@ -185,14 +200,31 @@ class _Run:
 
         def compare(left: sp.Basic, right: Any, relation: str, diagnose: bool = True) -> Verdict:
             seconds = max(deadline - time.monotonic(), 1.0)
-            return judge(left, self._specialised(_formula(right), general), conditions, relation, self.roles, quantity, seconds, diagnose)
+            return judge(
+                left,
+                self._specialised(_formula(right), general),
+                conditions,
+                relation,
+                self.roles,
+                quantity,
+                seconds,
+                diagnose,
+            )
 
-        verdict, shown = Verdict(SHOWN, derived, basis="there is no formula to compare", conditions=tuple(conditions)), None
+        verdict, shown = (
+            Verdict(SHOWN, derived, basis="there is no formula to compare", conditions=tuple(conditions)),
+            None,
+        )
         left, place = derived, claims.place
         for index, (reading, relation) in enumerate(zip(claims.sides, claims.relations, strict=True)):
-            link = _with_other_readings(compare(left, reading.value, relation), reading, lambda value: compare(left, value, relation, False))  # noqa: B023
+            link = _with_other_readings(
+                compare(left, reading.value, relation), reading, lambda value: compare(left, value, relation, False)
+            )
             if len(claims.sides) > 1 and not link:
-                link = replace(link, hint=f"Link {index + 1} of {len(claims.sides)} is the first that breaks. {link.hint or ''}".strip())
+                link = replace(
+                    link,
+                    hint=f"Link {index + 1} of {len(claims.sides)} is the first that breaks. {link.hint or ''}".strip(),
+                )
             if index == 0 or _WORST_FIRST.index(link.status) <= _WORST_FIRST.index(verdict.status):
                 verdict, shown = replace(link, derived=derived), _formula(reading.value)
                 place = claims.places[index] if claims.places and not link else claims.place
@@ -200,7 +232,9 @@ class _Run:
                 break
             left = left if relation == "=" and link else link.claimed
         settings = tuple(sp.Eq(sp.Symbol(name), value, evaluate=False) for name, value in self.where.items())
-        replaced = [scope.statement(name) for key in self.equation.where if (name := read_key(key)[0]) not in self.where]
+        replaced = [
+            scope.statement(name) for key in self.equation.where if (name := read_key(key)[0]) not in self.where
+        ]
         settings += tuple(sp.Eq(*pair, evaluate=False) for pair in replaced if isinstance(pair[1], sp.Expr))
         return Outcome(self.equation, verdict, tuple(own), shown, place, settings, names=scope.names())
 
@@ -211,13 +245,20 @@ class _Run:
         working = Working([derived], [c for c in conditions if not isinstance(c, sp.Eq)], self.roles)
         if any(derived == derivation.result for derivation in self.scope.derivations):
             return working.back(pruned(working.forward(derived), working.domain))
-        found = within(10, lambda: tidy(worked_out(working.forward(derived), working.domain, False), working.domain, working.by_name.get("t")))
+        found = within(
+            10,
+            lambda: tidy(
+                worked_out(working.forward(derived), working.domain, False), working.domain, working.by_name.get("t")
+            ),
+        )
         return derived if found is None else without_dummies(working.back(found))
 
 
 def _is_mere_sign(stated: sp.Basic, where: dict[str, sp.Expr]) -> bool:
     """Whether a condition only says that a symbol is positive, or below 1, and `where` puts it on that edge."""
-    return stated.lhs.is_Symbol and stated.rhs == where.get(name_of(stated.lhs)) if isinstance(stated, sp.Rel) else False
+    return (
+        stated.lhs.is_Symbol and stated.rhs == where.get(name_of(stated.lhs)) if isinstance(stated, sp.Rel) else False
+    )
 
 
 def _of_bound_variable(stated: sp.Basic, symbols: set[sp.Symbol], derivation: Derivation) -> bool:
@@ -227,7 +268,9 @@ def _of_bound_variable(stated: sp.Basic, symbols: set[sp.Symbol], derivation: De
 
 def _formula(value: Any) -> sp.Basic:
     if isinstance(value, list | tuple) and value:
-        value = sp.ImmutableMatrix([[scalar(entry) for entry in row] if isinstance(row, list | tuple) else scalar(row) for row in value])
+        value = sp.ImmutableMatrix(
+            [[scalar(entry) for entry in row] if isinstance(row, list | tuple) else scalar(row) for row in value]
+        )
     if not isinstance(value, sp.Expr):
         raise SymrelError(f"this is {kind_of(value)}, not a formula. Ask for a quantity, such as `.survival(t)`.")
     if models_in(*outermost(value, sp.Basic)):

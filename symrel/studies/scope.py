@@ -56,11 +56,15 @@ def read_key(key: str) -> tuple[str, list[str] | None]:
 class Scope(Vocabulary):
     """Definitions are evaluated when first used. `where` replaces functions and definitions outright."""
 
-    def __init__(self, study: Study, symbols: Mapping[str, str] | None = None, where: Mapping[str, str] | None = None) -> None:
+    def __init__(
+        self, study: Study, symbols: Mapping[str, str] | None = None, where: Mapping[str, str] | None = None
+    ) -> None:
         super().__init__()
         self.study = study
         self.kinds = {read_key(key)[0]: kind for key, kind in (*study.symbols.items(), *(symbols or {}).items())}
-        self.defined = {name: (parameters, text) for key, text in study.definitions.items() for name, parameters in [read_key(key)]}
+        self.defined = {
+            name: (parameters, text) for key, text in study.definitions.items() for name, parameters in [read_key(key)]
+        }
         for name in self.defined.keys() & _RESERVED.keys():
             raise StudyError(f"{study.path}, `define`: `{name}` keeps its meaning, and cannot be defined.")
         for name in (read_key(key)[0] for key in symbols or ()):
@@ -80,7 +84,9 @@ class Scope(Vocabulary):
         self.used: set[str] = set()
         self._values: dict[Any, Any] = {}
         self._open: list[str] = []
-        self.functions = {name: self._function(name) for name, (parameters, _) in self.defined.items() if parameters is not None}
+        self.functions = {
+            name: self._function(name) for name, (parameters, _) in self.defined.items() if parameters is not None
+        }
         for name, kind in self.kinds.items():
             if kind == "function" and name not in self.defined:
                 function = sp.Function(name)
@@ -116,7 +122,15 @@ class Scope(Vocabulary):
             raise SymrelError(f"the definitions of `{name}` and `{self._open[-1]}` depend on each other.")
         if name in _MODELS:
             function = partial(self._functional, name) if name in FUNCTIONALS else _MODELS[name]
-            return Operation(name, partial(_call, name, function, inspect.signature(_MODELS[name].__new__ if inspect.isclass(_MODELS[name]) else _MODELS[name])))
+            return Operation(
+                name,
+                partial(
+                    _call,
+                    name,
+                    function,
+                    inspect.signature(_MODELS[name].__new__ if inspect.isclass(_MODELS[name]) else _MODELS[name]),
+                ),
+            )
         return self.symbol(name) if name in self.kinds and self.kinds[name] != "function" else None
 
     def callable_names(self) -> list[str]:
@@ -153,7 +167,10 @@ class Scope(Vocabulary):
             if not is_formula or any(word in _MODELS for word in re.findall(r"\w+", text)):
                 return self._evaluated(name, dict(zip(parameters, args, strict=True)))
             # Stand-ins keep an argument from being captured by a variable that the body binds.
-            facts = tuple(("integer", "nonnegative") if arg.is_integer else ("nonnegative",) if arg.is_nonnegative else () for arg in args)
+            facts = tuple(
+                ("integer", "nonnegative") if arg.is_integer else ("nonnegative",) if arg.is_nonnegative else ()
+                for arg in args
+            )
             if (name, facts) not in self._values:
                 dummies = [sp.Dummy(p, **dict.fromkeys(fact, True)) for p, fact in zip(parameters, facts, strict=True)]
                 self._values[name, facts] = dummies, self._evaluated(name, dict(zip(parameters, dummies, strict=True)))
@@ -183,7 +200,11 @@ class Scope(Vocabulary):
 
     def names(self) -> dict[sp.Basic, str]:
         """The name of each model that has been defined so far, by its identity."""
-        return {value.identity: name for name, value in reversed(self._values.items()) if isinstance(value, Model) and isinstance(name, str)}
+        return {
+            value.identity: name
+            for name, value in reversed(self._values.items())
+            if isinstance(value, Model) and isinstance(name, str)
+        }
 
     def _specialised(self, value: Any) -> Any:
         if isinstance(value, dict):
@@ -196,7 +217,12 @@ class Scope(Vocabulary):
         return checked(substitute(value, mapping)) if mapping else value
 
     def _derived(self, model: Any, quantity: str, *args: Any, **options: Any) -> sp.Expr:
-        derivation = models.derive(self._specialised(model), quantity, *self._specialised(args), **{key: self._specialised(value) for key, value in options.items()})
+        derivation = models.derive(
+            self._specialised(model),
+            quantity,
+            *self._specialised(args),
+            **{key: self._specialised(value) for key, value in options.items()},
+        )
         self.derivations.append(derivation)
         return derivation.start if self.holds_quantities else derivation.result
 
@@ -208,13 +234,18 @@ class Scope(Vocabulary):
             return super().attribute(owner, name)
         known = public_attributes(owner)
         if name not in known:
-            raise SymrelError(f"{type(owner).__name__} has no `.{name}`.{suggestion(name, known)} It has: {', '.join(known)}.")
+            raise SymrelError(
+                f"{type(owner).__name__} has no `.{name}`.{suggestion(name, known)} It has: {', '.join(known)}."
+            )
         member = getattr(owner, name)
         if not inspect.ismethod(member):
             return member
         signature = inspect.signature(member)
         if name in getattr(owner, "queries", dict)():
-            return Operation(name, lambda *args, **keywords: self._derived(owner, name, *_bound(name, signature, args, keywords).args))
+            return Operation(
+                name,
+                lambda *args, **keywords: self._derived(owner, name, *_bound(name, signature, args, keywords).args),
+            )
         return Operation(name, partial(_call, name, member, signature))
 
 
@@ -225,7 +256,9 @@ def public_attributes(model: Model) -> list[str]:
     return list(dict.fromkeys([*quantities, *model.offers, *parameters]))
 
 
-def _bound(name: str, signature: inspect.Signature, args: tuple[Any, ...], keywords: dict[str, Any]) -> inspect.BoundArguments:
+def _bound(
+    name: str, signature: inspect.Signature, args: tuple[Any, ...], keywords: dict[str, Any]
+) -> inspect.BoundArguments:
     parameters = [p.replace(annotation=p.empty) for p in signature.parameters.values() if p.name != "cls"]
     signature = inspect.Signature(parameters)
     try:
@@ -233,7 +266,9 @@ def _bound(name: str, signature: inspect.Signature, args: tuple[Any, ...], keywo
     except TypeError as problem:
         unknown = next((key for key in keywords if key not in signature.parameters), "")
         hint = suggestion(unknown, signature.parameters) if unknown else ""
-        raise SymrelError(f"{name}{signature}: {f'there is no argument `{unknown}`' if unknown else problem}.{hint}") from None
+        raise SymrelError(
+            f"{name}{signature}: {f'there is no argument `{unknown}`' if unknown else problem}.{hint}"
+        ) from None
 
 
 def _call(name: str, function: Callable[..., Any], signature: inspect.Signature, *args: Any, **keywords: Any) -> Any:
@@ -252,7 +287,11 @@ def values_for(study: Study, model: sp.Basic) -> dict[str, sp.Expr]:
     """Those of the study's `[values]` that the model has a use for."""
     scope, wanted = shared_scope(study), {name_of(symbol) for symbol in model.free_symbols}
     with scope.located("`values`"):
-        return {name: scalar(scope.value(text)) for key, text in study.values.items() if (name := read_key(key)[0]) in wanted}
+        return {
+            name: scalar(scope.value(text))
+            for key, text in study.values.items()
+            if (name := read_key(key)[0]) in wanted
+        }
 
 
 def main_model(study: Study, name: str | None = None) -> models.Distribution:

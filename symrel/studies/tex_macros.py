@@ -15,7 +15,14 @@ _DEFINITION = re.compile(
     r"(?![a-zA-Z])\*?\s*(?:\{\s*(\\(?:[a-zA-Z@]+|.))\s*\}|(\\(?:[a-zA-Z@]+|.)))"
 )
 _COMMAND = re.compile(r"\\(?:[a-zA-Z@]+|.)", re.DOTALL)
-_TRANSPARENT = {r"\ensuremath": "#1", r"\mathop": "#1", r"\mathord": "#1", r"\smash": "{#1}", r"\textcolor": "{#2}", r"\color": ""}
+_TRANSPARENT = {
+    r"\ensuremath": "#1",
+    r"\mathop": "#1",
+    r"\mathord": "#1",
+    r"\smash": "{#1}",
+    r"\textcolor": "{#2}",
+    r"\color": "",
+}
 
 
 @dataclass(frozen=True)
@@ -89,7 +96,9 @@ def expanded(document: Traced, start: int, end: int) -> Traced:
         try:
             body, stop = _applied(macro, source.text, match.end())
         except (ValueError, IndexError):
-            raise SymrelError(f"{place}: the macro `{match[0]}` cannot be expanded: its definition or its arguments are not plain.") from None
+            raise SymrelError(
+                f"{place}: the macro `{match[0]}` cannot be expanded: its definition or its arguments are not plain."
+            ) from None
         source = source[:at] + Traced(body, (place,) * len(body)) + source[stop:]
         if len(source.text) > MOST_CHARACTERS:
             break

@@ -12,7 +12,8 @@ from symrel.studies.files import read_file
 MOST_FILES = 200
 MOST_CHARACTERS = 4_000_000
 _HIDDEN = re.compile(
-    r"\\begin\{(comment|verbatim\*?|lstlisting)\}.*?\\end\{\1\}|\\iffalse\b.*?\\(?:fi|else)\b|\\verb\*?([^\w\s]).*?\2|\\[\\%]|%[^\n]*", re.DOTALL
+    r"\\begin\{(comment|verbatim\*?|lstlisting)\}.*?\\end\{\1\}|\\iffalse\b.*?\\(?:fi|else)\b|\\verb\*?([^\w\s]).*?\2|\\[\\%]|%[^\n]*",
+    re.DOTALL,
 )
 _INPUT = re.compile(r"\\(input|include|subfile|usepackage)\b\s*(?:\[[^\]]*\])?\s*(?:\{([^{}]*)\}|([^\s{}\\]+))")
 
@@ -38,7 +39,9 @@ def _inside(folder: Path, name: str) -> Path:
     except (OSError, ValueError, RuntimeError):
         raise SymrelError(f"`{name!r:.60}` is not a file's name.") from None
     if not path.is_relative_to(folder.resolve()):
-        raise SymrelError(f"`{name}` is outside the study's folder, and a study reads nothing else. Move the study above it.")
+        raise SymrelError(
+            f"`{name}` is outside the study's folder, and a study reads nothing else. Move the study above it."
+        )
     return path
 
 
@@ -49,14 +52,24 @@ def read_manuscript(folder: Path, name: str) -> Traced:
     def read(name: str, stack: tuple[Path, ...]) -> Traced:
         path = _inside(folder, name)
         if path in stack or len(opened) >= MOST_FILES:
-            raise SymrelError(f"{name} inputs itself." if path in stack else f"the manuscript has more than {MOST_FILES} files, which is the limit.")
+            raise SymrelError(
+                f"{name} inputs itself."
+                if path in stack
+                else f"the manuscript has more than {MOST_FILES} files, which is the limit."
+            )
         opened.append(path)
-        text = _HIDDEN.sub(lambda m: m[0] if m[0] in ("\\\\", "\\%") else "\n" * m[0].count("\n"), read_file(folder / name))
+        text = _HIDDEN.sub(
+            lambda m: m[0] if m[0] in ("\\\\", "\\%") else "\n" * m[0].count("\n"), read_file(folder / name)
+        )
         text = text.split("\\end{document}")[0]
-        places = tuple(place for number, line in enumerate(text.split("\n"), 1) for place in [f"{name}:{number}"] * (len(line) + 1))
+        places = tuple(
+            place for number, line in enumerate(text.split("\n"), 1) for place in [f"{name}:{number}"] * (len(line) + 1)
+        )
         own, whole, done = Traced(text, places[: len(text)]), Traced("", ()), 0
         for match in _INPUT.finditer(text):
-            for target in (match[2] or match[3] or "").split(",") if match[1] == "usepackage" else [match[2] or match[3] or ""]:
+            for target in (
+                (match[2] or match[3] or "").split(",") if match[1] == "usepackage" else [match[2] or match[3] or ""]
+            ):
                 stem = (main.parent / target.strip()).as_posix()
                 options = [stem + ".sty"] if match[1] == "usepackage" else [stem + ".tex", stem]
                 try:

@@ -7,12 +7,11 @@ from dataclasses import dataclass, replace
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
-from symrel.expressions import integral_of, sum_of
 from symrel.algebra.calculus import worked_out
 from symrel.algebra.domain import Domain
 from symrel.algebra.equality import at_most, equal
 from symrel.algebra.limits import specialised, value_at
-from symrel.expressions import transform
+from symrel.expressions import integral_of, sum_of, transform
 
 
 @dataclass(frozen=True)

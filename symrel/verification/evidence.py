@@ -61,7 +61,12 @@ class Comparison:
     def __init__(self, claim: Claim) -> None:
         self.claim, self.symbols = claim, claim.symbols
         self.sides = [Precise(self.symbols, side) for side in (claim.derived, claim.claimed)]
-        kinds = [op for side in self.sides for op in operations(side.root) if op.kind in ("integral", "method") or op.kind == "sum" and op.args[2].kind == "constant"]
+        kinds = [
+            op
+            for side in self.sides
+            for op in operations(side.root)
+            if op.kind in ("integral", "method") or (op.kind == "sum" and op.args[2].kind == "constant")
+        ]
         self.costly = bool(kinds)
         self.bits = AGREEING_BITS + 8 if self.costly else 2 * AGREEING_BITS
 
@@ -136,7 +141,9 @@ def gather(claim: Claim, thorough: bool) -> Evidence:
                 if count >= batch.most and clear >= batch.needed:
                     break
                 # A quick look does not pay for 30 digits of quadrature.
-                outcome = comparison.at(point, not batch.on_boundary, 40 if comparison.costly and not thorough else None)
+                outcome = comparison.at(
+                    point, not batch.on_boundary, 40 if comparison.costly and not thorough else None
+                )
                 if isinstance(outcome, Counterexample):
                     evidence.counterexample = replace(outcome, point=outcome.point | functions)
                     return evidence

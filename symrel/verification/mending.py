@@ -43,7 +43,7 @@ def _parts(expr: sp.Basic, path: Path = (), role: str = "formula") -> Iterator[t
             break
         is_exponent = isinstance(expr, sp.exp) or (expr.is_Pow and index == 1)
         inner = "exponent" if is_exponent else "term" if expr.is_Add else "factor" if expr.is_Mul else "part"
-        if not (expr.is_Mul and arg == -1) and not isinstance(arg, sp.logic.boolalg.Boolean) or arg.is_Symbol:
+        if (not (expr.is_Mul and arg == -1) and not isinstance(arg, sp.logic.boolalg.Boolean)) or arg.is_Symbol:
             yield from _parts(arg, (*path, index), inner)
 
 
@@ -62,12 +62,16 @@ class _Probe:
         sample = list(islice(points(claim.domain, self.symbols, 0.3), len(self.symbols) + 5))
         self.columns = [np.array([float(point[s]) for point in sample]) for s in self.symbols]
         self.length = len(sample)
-        self.target = Formula(self.symbols, instantiated(claim.derived, self.functions)).evaluate(self.columns, self.length)
+        self.target = Formula(self.symbols, instantiated(claim.derived, self.functions)).evaluate(
+            self.columns, self.length
+        )
 
     def gap(self, expr: sp.Expr, *unknown: sp.Symbol) -> Any:
         formula = Formula([*self.symbols, *unknown], instantiated(expr, self.functions))
         scale = np.where(self.target == 0, 1.0, self.target)
-        return lambda *x: (formula.bounded([*self.columns, *x], self.length, formula.is_complex)[0] - self.target) / scale
+        return lambda *x: (
+            (formula.bounded([*self.columns, *x], self.length, formula.is_complex)[0] - self.target) / scale
+        )
 
     def factor(self, expr: sp.Expr, unknown: sp.Symbol) -> sp.Expr | None:
         """The monomial that the unknown must be."""
@@ -90,7 +94,9 @@ class _Probe:
         square = Fraction(float(np.exp(2 * np.clip(np.median(rest), -20, 20)))).limit_denominator(400)
         if np.ptp(rest) > 1e-6 or not square or abs(np.log(float(square)) / 2 - rest[0]) > 1e-6:
             return None
-        return sp.sqrt(sp.Rational(square)) * sp.Mul(*(s ** sp.Rational(int(2 * p), 2) for s, p in zip(self.symbols, powers, strict=True)))
+        return sp.sqrt(sp.Rational(square)) * sp.Mul(
+            *(s ** sp.Rational(int(2 * p), 2) for s, p in zip(self.symbols, powers, strict=True))
+        )
 
 
 def _candidates(claim: Claim) -> Iterator[Edit]:
@@ -120,5 +126,7 @@ def smallest_edit(claim: Claim) -> Edit | None:
     if claim.relation != "=" or size(claim.claimed) > 400 or any(s.is_imaginary for s in claim.symbols):
         return None
     with np.errstate(all="ignore"):
-        edits = sorted(_candidates(claim), key=lambda edit: (cost(edit.mended), edit.role in ("factor", "part"), cost(edit.old)))
+        edits = sorted(
+            _candidates(claim), key=lambda edit: (cost(edit.mended), edit.role in ("factor", "part"), cost(edit.old))
+        )
     return next((edit for edit in edits[:6] if holds(replace(claim, claimed=edit.mended).worked_out())), None)

@@ -86,10 +86,16 @@ def batches(claim: Claim, thorough: bool, costly: bool) -> Iterator[Batch]:
     gaps = _breaks(claim)
     off_the_breaks = (point for point in plain_points(claim) if all(substitute(gap, point) != 0 for gap in gaps))
     yield Batch("plain numbers", off_the_breaks, 2 if costly else 4)
-    spreads = [(0.5, 3, 2), (1.2, 3, 1), (2, 2, 0)] if costly else [(0.5, 12, 6), (1.5, 16, 6), (3, 12, 3), (6, 12, 0), (12, 8, 0)]
+    spreads = (
+        [(0.5, 3, 2), (1.2, 3, 1), (2, 2, 0)]
+        if costly
+        else [(0.5, 12, 6), (1.5, 16, 6), (3, 12, 3), (6, 12, 0), (12, 8, 0)]
+    )
     for seed, (decades, most, needed) in enumerate(spreads if thorough else spreads[:2]):
         most = most if thorough else 1 if costly else 3
-        yield Batch(f"values within {10**decades:.0f} times 1", points(domain, symbols, decades, seed), most, needed * thorough)
+        yield Batch(
+            f"values within {10**decades:.0f} times 1", points(domain, symbols, decades, seed), most, needed * thorough
+        )
     if len(gaps) > MOST_BREAKS:
         yield Batch(f"more than {MOST_BREAKS} breaks", iter(()), 1, needed=int(thorough))
     gaps = gaps[:MOST_BREAKS]
@@ -100,7 +106,11 @@ def batches(claim: Claim, thorough: bool, costly: bool) -> Iterator[Batch]:
     for seed, gap in enumerate(gaps):
         for offset in (_HAIR, -_HAIR, sp.S.Zero):
             yield Batch("a break", _on_surface(claim, gap, offset, seed), 1 if costly else 3)
-    edges = [edge for edge in (*(r for s in symbols for r in assumed(s)), *domain.conditions) if isinstance(edge, sp.Le | sp.Ge)]
+    edges = [
+        edge
+        for edge in (*(r for s in symbols for r in assumed(s)), *domain.conditions)
+        if isinstance(edge, sp.Le | sp.Ge)
+    ]
     edges += [sp.Ge(symbol, 1, evaluate=False) for symbol in symbols if symbol.is_integer]
     for seed, edge in enumerate(edges):
         yield Batch("the boundary", _on_surface(claim, excess(edge), sp.S.Zero, seed), 1, on_boundary=True)

@@ -67,7 +67,12 @@ def special_cases(claim: Claim) -> Iterator[sp.Basic]:
             if solution is None or solution in tried:
                 continue
             tried.add(solution)
-            if _fails_there(comparison, *solution) or (special := claim.where(*solution)) is None or not special.symbols or not holds(special):
+            if (
+                _fails_there(comparison, *solution)
+                or (special := claim.where(*solution)) is None
+                or not special.symbols
+                or not holds(special)
+            ):
                 continue
             gap = -gap if gap.could_extract_minus_sign() else gap
             yield sp.Eq(*solution) if len(gap.free_symbols) == 1 and solution[1].is_Rational else relation(gap, "==")

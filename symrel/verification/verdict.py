@@ -65,7 +65,10 @@ class Verdict:
         return f"<Verdict {self}>"
 
     def _repr_latex_(self) -> str:
-        rows = [rf"&\textbf{{{self.status}}}\text{{: {escape(self.basis)}}}", rf"\text{{derived: }} & {to_latex(self.derived)}"]
+        rows = [
+            rf"&\textbf{{{self.status}}}\text{{: {escape(self.basis)}}}",
+            rf"\text{{derived: }} & {to_latex(self.derived)}",
+        ]
         rows += [] if self.claimed is None else [rf"\text{{claimed: }} & {to_latex(self.claimed)}"]
         rows += [rf"\text{{holds if: }} & {to_latex(condition)}" for condition in self.holds_if]
         rows += [rf"& \text{{{escape(text)}}}" for text in (self.against(), self.hint) if text]

@@ -55,7 +55,12 @@ def read_conditions(assume: Any) -> list[sp.Basic]:
 
 
 def _side(value: Any, role: str) -> sp.Expr:
-    side = exact(sp.Matrix(value) if isinstance(value, list | tuple) and value and not any(isinstance(v, str) for v in sp.flatten(value)) else value, role)
+    side = exact(
+        sp.Matrix(value)
+        if isinstance(value, list | tuple) and value and not any(isinstance(v, str) for v in sp.flatten(value))
+        else value,
+        role,
+    )
     if not isinstance(side, sp.Expr) or models_in(side):
         raise SymrelError(f"{role} must be a formula, not {describe(side)}.")
     side = side.as_explicit() if isinstance(side, sp.MatrixExpr) and not isinstance(side, sp.MatrixBase) else side
@@ -78,7 +83,9 @@ def judge(
     equations = [condition for condition in conditions if isinstance(condition, sp.Eq)]
     working = Working([derived, claimed, *equations], [c for c in conditions if c not in equations], roles)
     verdict = Verdict(UNDECIDED, derived, claimed, conditions=(*working.conditions(), *equations))
-    case = _Case(working, [working.forward(e.lhs - e.rhs) for e in equations], RELATIONS[relation], time.monotonic() + seconds)
+    case = _Case(
+        working, [working.forward(e.lhs - e.rhs) for e in equations], RELATIONS[relation], time.monotonic() + seconds
+    )
     shapes = [side.shape if isinstance(side, sp.MatrixBase) else None for side in (derived, claimed)]
     if shapes[0] != shapes[1]:
         first, second = ("a number" if shape is None else "a {} by {} matrix".format(*shape) for shape in shapes)
@@ -107,7 +114,9 @@ class _Case:
 
     def stated(self, derived: sp.Expr, claimed: sp.Expr) -> tuple[Claim, Claim] | None:
         """The claim as written and as worked out, with each assumed equation used to remove a symbol."""
-        written = Claim(self.working.forward(derived), self.relation, self.working.forward(claimed), self.working.domain)
+        written = Claim(
+            self.working.forward(derived), self.relation, self.working.forward(claimed), self.working.domain
+        )
         claim, self.fixed = written.worked_out(), {}
         for gap in self.gaps:
             gap = substitute(gap, self.fixed)
@@ -115,12 +124,16 @@ class _Case:
                 continue
             solution = claim.domain.solve(gap)
             if solution is None or claim.domain.where(*solution).empty:
-                raise SymrelError(f"the assumption {to_text(self.working.back(gap))} = 0 cannot be solved within the domain.")
+                raise SymrelError(
+                    f"the assumption {to_text(self.working.back(gap))} = 0 cannot be solved within the domain."
+                )
             special = claim.where(*solution)
             if special is None:
                 return None
             written = claim = special.worked_out()
-            self.fixed = {symbol: substitute(value, dict([solution])) for symbol, value in self.fixed.items()} | dict([solution])
+            self.fixed = {symbol: substitute(value, dict([solution])) for symbol, value in self.fixed.items()} | dict(
+                [solution]
+            )
         return written, claim
 
     def decide(self, verdict: Verdict, derived: sp.Expr, claimed: sp.Expr, quantity: str, diagnose: bool) -> Verdict:
@@ -133,7 +146,11 @@ class _Case:
         written, claim = stated
         basis = "the difference reduces to zero" if self.relation == "=" else "the sign of the difference is shown"
         # A quick look at some points comes first, and guards the proof too, unless it would not be quick.
-        is_slow = any(node.function.has(sp.Integral) and node.has(sp.oo) for side in (claim.derived, claim.claimed) for node in side.atoms(sp.Integral))
+        is_slow = any(
+            node.function.has(sp.Integral) and node.has(sp.oo)
+            for side in (claim.derived, claim.claimed)
+            for node in side.atoms(sp.Integral)
+        )
         if is_slow and self.limited(0.3, claim.is_proved):
             return replace(verdict, status=PROVED, basis=basis)
         evidence = self.limited(0.3, lambda: gather(claim, thorough=False))
@@ -149,7 +166,9 @@ class _Case:
         if evidence.shortfall:
             return undecided(evidence.shortfall[0])
         agreement = "30 digits agree" if self.relation == "=" else "it holds"
-        return replace(verdict, status=CONFIRMED, basis=f"{agreement} at {evidence.agreed} point{'s' * (evidence.agreed != 1)}")
+        return replace(
+            verdict, status=CONFIRMED, basis=f"{agreement} at {evidence.agreed} point{'s' * (evidence.agreed != 1)}"
+        )
 
     def refutation(self, verdict: Verdict, found: Counterexample) -> Verdict:
         point = {s: sp.S.One for value in self.fixed.values() for s in value.free_symbols} | found.point
@@ -182,4 +201,6 @@ class _Case:
             return f"The whole formula should be multiplied by {to_text(self.working.back(edit.new / edit.old))}."
         if edit.new == -edit.old:
             return f"The sign of the {edit.role} {old} should be reversed."
-        return f"The {edit.role} {old} should " + ("be dropped." if edit.new == int(edit.role == "factor") else f"be {new}.")
+        return f"The {edit.role} {old} should " + (
+            "be dropped." if edit.new == int(edit.role == "factor") else f"be {new}."
+        )

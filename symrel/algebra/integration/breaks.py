@@ -7,17 +7,29 @@ from collections.abc import Callable
 import sympy as sp
 from sympy.logic.boolalg import Boolean
 
-from symrel.expressions import integral_of
-from symrel.algebra.cases import as_piecewise, assuming, by_cases, crossing, essential, joined, open_relations, pruned, relation, within
+from symrel.algebra.cases import (
+    as_piecewise,
+    assuming,
+    by_cases,
+    crossing,
+    essential,
+    joined,
+    open_relations,
+    pruned,
+    relation,
+    within,
+)
 from symrel.algebra.domain import Domain, NeedsSign
 from symrel.algebra.field import linear_in
-from symrel.expressions import substitute
+from symrel.expressions import integral_of, substitute
 
 Smooth = Callable[[sp.Expr, sp.Expr, sp.Expr, Domain], sp.Expr]
 MOST_PIECES = 400
 
 
-def _either(condition: Boolean, domain: Domain, then: Callable[[Domain], sp.Expr], otherwise: Callable[[Domain], sp.Expr]) -> sp.Expr:
+def _either(
+    condition: Boolean, domain: Domain, then: Callable[[Domain], sp.Expr], otherwise: Callable[[Domain], sp.Expr]
+) -> sp.Expr:
     known = domain.decide(condition)
     if known is not None:
         return then(domain) if known else otherwise(domain)
@@ -88,7 +100,9 @@ def across_breaks(
         if high is sp.oo:
             return not_all_left(domain)
         # The later case takes the break itself, so that a derivative there is the one from the right.
-        return _either(relation(essential(high - point, domain), "<"), domain, lambda d: over(left, low, high, d), not_all_left)
+        return _either(
+            relation(essential(high - point, domain), "<"), domain, lambda d: over(left, low, high, d), not_all_left
+        )
 
     def with_impulse(f: sp.Expr, low: sp.Expr, high: sp.Expr, domain: Domain) -> sp.Expr | None:
         """An impulse at either end counts in full."""

@@ -9,7 +9,6 @@ from functools import lru_cache
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
-from symrel.expressions import integral_of
 from symrel.algebra.cases import by_cases, joined, on_surface, pruned, relation, within
 from symrel.algebra.checks import agrees
 from symrel.algebra.domain import Domain
@@ -23,10 +22,20 @@ from symrel.algebra.series import NoLimit, is_finite
 from symrel.algebra.tidy import tidy
 from symrel.algebra.timelimit import last_resort
 from symrel.evaluation.program import Numerical
-from symrel.expressions import fresh, size, substitute, transform
+from symrel.expressions import fresh, integral_of, size, substitute, transform
 
 _LARGEST_FOR_SYMPY = 45
-_UNWANTED = (sp.Integral, sp.meijerg, sp.exp_polar, sp.polar_lift, sp.Piecewise, sp.I, sp.RootSum, sp.Sum, sp.AccumBounds)
+_UNWANTED = (
+    sp.Integral,
+    sp.meijerg,
+    sp.exp_polar,
+    sp.polar_lift,
+    sp.Piecewise,
+    sp.I,
+    sp.RootSum,
+    sp.Sum,
+    sp.AccumBounds,
+)
 _SINGULAR_AT_ZERO = (sp.log, LogAbs, sp.Ei, sp.expint, sp.uppergamma)
 
 
@@ -102,7 +111,9 @@ class _Job:
             return None
         return self._with_special_values(value, primitive, unsolved, domain)
 
-    def _with_special_values(self, value: sp.Expr, primitive: sp.Expr, unsolved: sp.Integral, domain: Domain) -> sp.Expr:
+    def _with_special_values(
+        self, value: sp.Expr, primitive: sp.Expr, unsolved: sp.Integral, domain: Domain
+    ) -> sp.Expr:
         """A branch for each value of the parameters at which the general formula breaks down."""
         x, low, high = unsolved.limits[0]
         region = domain if (high - low).is_infinite else domain.given(sp.Ne(high, low))

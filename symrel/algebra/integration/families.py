@@ -180,7 +180,9 @@ def _series(upper: list[sp.Expr], lower: list[sp.Expr], z: sp.Expr, scope: Scope
     return value if scope.sign(1 - z) == 1 else real_part(value)
 
 
-def _about_root(a: sp.Expr, p: sp.Expr, b: sp.Expr, q: sp.Expr, slope: sp.Expr, offset: sp.Expr, scope: Scope) -> sp.Expr:
+def _about_root(
+    a: sp.Expr, p: sp.Expr, b: sp.Expr, q: sp.Expr, slope: sp.Expr, offset: sp.Expr, scope: Scope
+) -> sp.Expr:
     z = -slope * a / offset
     if p == -1:
         return offset**q * (LogAbs(a) - q * z * _series([sp.S.One, sp.S.One, 1 - q], [sp.S(2), sp.S(2)], z, scope))
@@ -189,7 +191,9 @@ def _about_root(a: sp.Expr, p: sp.Expr, b: sp.Expr, q: sp.Expr, slope: sp.Expr, 
     return offset**q * a ** (p + 1) / (p + 1) * _series([-q, p + 1], [p + 2], z, scope)
 
 
-def _about_infinity(a: sp.Expr, p: sp.Expr, b: sp.Expr, q: sp.Expr, slope: sp.Expr, offset: sp.Expr, scope: Scope) -> sp.Expr:
+def _about_infinity(
+    a: sp.Expr, p: sp.Expr, b: sp.Expr, q: sp.Expr, slope: sp.Expr, offset: sp.Expr, scope: Scope
+) -> sp.Expr:
     total = factored(p + q + 1)
     return slope**q * a**total / total * _series([-q, -total], [1 - total], -offset / (slope * a), scope)
 

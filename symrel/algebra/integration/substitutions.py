@@ -49,7 +49,7 @@ def substitutions(f: sp.Expr, scope: Scope) -> Iterator[Substitution]:
             continue
         if isinstance(atom, sp.log):
             if not (base == x and isinstance(scope.meaning, sp.exp)):
-                yield _inverted(f, atom, lambda w: (sp.exp(w) - line[1]) / line[0], scope)  # noqa: B023
+                yield _inverted(f, atom, lambda w: (sp.exp(w) - line[1]) / line[0], scope)
         elif atom in nested or atom.exp.is_Rational:
             exponents = [a.exp for a in atoms if a.is_Pow and a.base == base]
             unit = _common_unit([sp.S.One, *exponents] if atom.exp.is_Rational else exponents)

@@ -6,13 +6,12 @@ from typing import Any, Self
 
 import sympy as sp
 
-from symrel.expressions import Closure
 from symrel.algebra.cases import by_cases
 from symrel.algebra.domain import Domain
 from symrel.engine import Rewrite, rule
 from symrel.errors import SymrelError
 from symrel.evaluation.ode import ODESolution
-from symrel.expressions import name_of, substitute, t
+from symrel.expressions import Closure, name_of, substitute, t
 from symrel.models import quantities as q
 from symrel.models.base import describe
 from symrel.models.diffusions.ansatz import LAMBDA, STATES, Dynamics
@@ -64,7 +63,9 @@ class Affine(Diffusing):
         return self.rate * self.mean, self.rate
 
     def dynamics(self, part: sp.Expr) -> Dynamics:
-        terms = {power: weight for (_, power), weight in polynomial_terms(part, self.degree).items()} if part != 0 else {}
+        terms = (
+            {power: weight for (_, power), weight in polynomial_terms(part, self.degree).items()} if part != 0 else {}
+        )
         weights = tuple(terms.get(power, sp.S.Zero) for power in range(3))
         return Dynamics(*self.coefficients(), self.sigma**2, weights, self.is_square_root)
 
@@ -103,14 +104,18 @@ class Affine(Diffusing):
         law, dynamics = self.law_at(horizon, domain), self.dynamics(part)
         fixed, linear, square = (substitute(weight, {CLOCK: horizon}) for weight in dynamics.weights)
         if self.is_square_root:
-            return substitute(dynamics.ansatz(), dict(zip((*STATES, LAMBDA), (fixed, law.centre, law.spread, linear), strict=True)))
+            return substitute(
+                dynamics.ansatz(), dict(zip((*STATES, LAMBDA), (fixed, law.centre, law.spread, linear), strict=True))
+            )
         widening = 1 + 2 * square * law.spread
         exponent = (square * law.centre**2 + linear * law.centre - linear**2 * law.spread / 2) / widening
         value = sp.exp(-fixed - exponent) / sp.sqrt(widening)
         return sp.Piecewise((value, widening > 0), (sp.oo, True)) if domain.signs.real(widening) else value
 
     @rule("Feynman–Kac", cite=CITE)
-    def _functional(self, part: sp.Expr, horizon: sp.Expr, given: dict[Process, sp.Expr], domain: Domain) -> sp.Expr | Rewrite:
+    def _functional(
+        self, part: sp.Expr, horizon: sp.Expr, given: dict[Process, sp.Expr], domain: Domain
+    ) -> sp.Expr | Rewrite:
         """The transform φ of X over the surviving paths obeys a forward equation, and at λ = 0 it is their mass."""
         if horizon == 0:
             return sp.S.One
@@ -190,7 +195,9 @@ class _Linearised(_Matched):
     def _closed(self, domain: Domain) -> sp.Expr | None:
         process, _, horizon, *pins = self.args
         dynamics, pin = self.dynamics, pins[0] if pins else None
-        is_stepped = Riccati.of(dynamics).q != 0 and sp.Tuple(*dynamics.weights).has(sp.Piecewise, sp.Heaviside, sp.Min, sp.Max)
+        is_stepped = Riccati.of(dynamics).q != 0 and sp.Tuple(*dynamics.weights).has(
+            sp.Piecewise, sp.Heaviside, sp.Min, sp.Max
+        )
         pieces = segments(dynamics, domain) if is_stepped else None
         if pieces is None:
             found = None if is_stepped else closed_form(dynamics, *process.initial_law(), domain)
@@ -199,7 +206,12 @@ class _Linearised(_Matched):
         if stages is None:
             return None
         ends = [*(horizon < start for start, _ in pieces[1:]), sp.true]
-        return sp.Piecewise(*((process.mean_given(s.at(horizon), pin, horizon, domain), end) for s, end in zip(stages, ends, strict=True)))
+        return sp.Piecewise(
+            *(
+                (process.mean_given(s.at(horizon), pin, horizon, domain), end)
+                for s, end in zip(stages, ends, strict=True)
+            )
+        )
 
     def _by_equations(self, domain: Domain) -> sp.Expr:
         process, _, horizon, *pins = self.args
@@ -207,9 +219,13 @@ class _Linearised(_Matched):
         at_rest = starts[1] == 0 and substitute(rates[1], {STATES[1]: sp.S.Zero}) == 0
         kept = [0, 2] if at_rest else [0, 1, 2]
         variables = (CLOCK, *(STATES[i] for i in kept))
-        system = Closure(variables, sp.Tuple(*(substitute(rates[i], {STATES[1]: sp.S.Zero} if at_rest else {}) for i in kept)))
+        system = Closure(
+            variables, sp.Tuple(*(substitute(rates[i], {STATES[1]: sp.S.Zero} if at_rest else {}) for i in kept))
+        )
         values = [
-            ODESolution(Closure(variables, state), system, [starts[i] for i in kept], horizon) if state in variables else sp.S.Zero
+            ODESolution(Closure(variables, state), system, [starts[i] for i in kept], horizon)
+            if state in variables
+            else sp.S.Zero
             for state in STATES
         ]
         return process.mean_given(Survivors(sp.S.One, sp.S.One, *values), pins[0] if pins else None, horizon, domain)

@@ -7,15 +7,14 @@ from typing import Any, Self
 
 import sympy as sp
 
-from symrel.expressions import Closure
 from symrel.algebra.domain import Domain
 from symrel.algebra.field import factored, polynomial_in
 from symrel.algebra.sampling import undefined_functions
 from symrel.algebra.zero import vanishes
-from symrel.engine import Derivation, Rewrite, rule
+from symrel.engine import Derivation, rule
 from symrel.errors import SymrelError
 from symrel.evaluation.program import Lowering, Numerical, Op
-from symrel.expressions import called, fresh, integral_of, name_of, substitute, t
+from symrel.expressions import Closure, called, fresh, integral_of, name_of, substitute, t
 from symrel.models import quantities as q
 from symrel.models.base import Demand, Parameter, describe
 from symrel.models.diffusions.affine import CITE, Diffusing, TransitionDensity, Wiener
@@ -52,7 +51,9 @@ class Diffusion(Diffusing):
 
     def __new__(cls, drift: Any, x: sp.Symbol, sigma: Any = 1, start: Any = 0) -> Self:
         if isinstance(start, str):
-            raise SymrelError("Diffusion: `start` must be a number. `OrnsteinUhlenbeck` and `CIR` can start stationary.")
+            raise SymrelError(
+                "Diffusion: `start` must be a number. `OrnsteinUhlenbeck` and `CIR` can start stationary."
+            )
         return cls.stated((drift, x), sigma, start)
 
     def arguments(self) -> list[tuple[str, Any]]:
@@ -125,7 +126,9 @@ def _as_quadratic(potential: sp.Expr, domain: Domain) -> sp.Expr | None:
     """The potential as a polynomial of degree two or less, if it is one, however it is written."""
     coefficients = polynomial_in(potential, _X)
     if coefficients is None and not undefined_functions(potential) and vanishes(potential.diff(_X, 3), domain):
-        coefficients = [factored(substitute(potential.diff(_X, k), {_X: sp.S.Zero}) / sp.factorial(k)) for k in range(3)]
+        coefficients = [
+            factored(substitute(potential.diff(_X, k), {_X: sp.S.Zero}) / sp.factorial(k)) for k in range(3)
+        ]
     return None if coefficients is None or len(coefficients) > 3 else sum(c * _X**k for k, c in enumerate(coefficients))
 
 
@@ -146,7 +149,9 @@ class OverWienerPaths(Numerical):
     keeps_its_variables = True
 
     def lower(self, lowering: Lowering) -> Op:
-        raise SymrelError("this mean over Wiener paths has no closed form, since the drift is not linear. `simulate` can estimate it.")
+        raise SymrelError(
+            "this mean over Wiener paths has no closed form, since the drift is not linear. `simulate` can estimate it."
+        )
 
     def _sympystr(self, printer: Any) -> str:
         hazard, horizon, end = self.args

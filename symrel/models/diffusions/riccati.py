@@ -37,7 +37,10 @@ class Survivors:
     family: str = ""
 
     def at(self, time: sp.Expr) -> Survivors:
-        parts = (substitute(getattr(self, name), {CLOCK: time}) for name in ("base", "power", "loss", "centre", "spread", "valid"))
+        parts = (
+            substitute(getattr(self, name), {CLOCK: time})
+            for name in ("base", "power", "loss", "centre", "spread", "valid")
+        )
         return Survivors(*parts, self.family)
 
 
@@ -93,10 +96,14 @@ def _linear(dynamics: Dynamics, riccati: Riccati, centre: sp.Expr, spread: sp.Ex
     if dynamics.is_square_root:
         return Survivors(sp.S.One, sp.S.One, _since_zero(fixed, domain), centre * decay**2, spread)
     centre = decay * (centre + _since_zero((dynamics.push - spread * weight) / decay, domain))
-    return Survivors(sp.S.One, sp.S.One, _since_zero(weight * centre + fixed, domain), centre, spread, family="exponentials")
+    return Survivors(
+        sp.S.One, sp.S.One, _since_zero(weight * centre + fixed, domain), centre, spread, family="exponentials"
+    )
 
 
-def _quadratic(dynamics: Dynamics, riccati: Riccati, centre: sp.Expr, spread: sp.Expr, domain: Domain) -> Survivors | None:
+def _quadratic(
+    dynamics: Dynamics, riccati: Riccati, centre: sp.Expr, spread: sp.Expr, domain: Domain
+) -> Survivors | None:
     kappa, v, potential = riccati.kappa, riccati.v, riccati.potential
     is_constant, is_real = not potential.has(CLOCK), domain.signs.real(potential)
     if is_constant and is_real and not domain.nonnegative(riccati.q):
@@ -107,7 +114,9 @@ def _quadratic(dynamics: Dynamics, riccati: Riccati, centre: sp.Expr, spread: sp
     basis = solutions(side * gamma**2 if is_constant and potential != 0 else potential, CLOCK, domain)
     if basis is None:
         return None
-    (w, z), (other, other_z) = (_with_z(basis, start, slope, kappa) for start, slope in ((spread / v, 1), (sp.S.One, 0)))
+    (w, z), (other, other_z) = (
+        _with_z(basis, start, slope, kappa) for start, slope in ((spread / v, 1), (sp.S.One, 0))
+    )
     fixed, weight, _ = dynamics.weights
     if dynamics.is_square_root:
         power, loss, centre = -2 * dynamics.push / dynamics.noise, centre * other_z / (v * z), centre / z**2
@@ -115,7 +124,9 @@ def _quadratic(dynamics: Dynamics, riccati: Riccati, centre: sp.Expr, spread: sp
         moment = centre + _since_zero(dynamics.push * z - v * weight * w, domain)
         work = _since_zero(moment * (weight * other - dynamics.push * other_z / v), domain)
         power, loss, centre = -sp.S.Half, moment**2 * other_z / (2 * v * z) + work, moment / z
-    found = Survivors(z, power, loss + power * kappa * CLOCK + _since_zero(fixed, domain), centre, v * w / z, family=basis.family)
+    found = Survivors(
+        z, power, loss + power * kappa * CLOCK + _since_zero(fixed, domain), centre, v * w / z, family=basis.family
+    )
     if not is_constant:
         return found
     root = sp.sqrt(side * potential)
@@ -139,7 +150,9 @@ def in_hyperbolics(expr: sp.Expr, gamma: sp.Symbol, root: sp.Expr, clear: bool =
 
     def change(node: sp.Basic) -> sp.Basic:
         if isinstance(node, sp.exp) and (multiple := sp.expand(node.args[0]).coeff(gamma * CLOCK)).is_Integer:
-            return (cosh + sp.sign(multiple) * sinh) ** abs(multiple) * sp.exp(sp.expand(node.args[0] - multiple * gamma * CLOCK))
+            return (cosh + sp.sign(multiple) * sinh) ** abs(multiple) * sp.exp(
+                sp.expand(node.args[0] - multiple * gamma * CLOCK)
+            )
         return {sp.cosh(gamma * CLOCK): cosh, sp.sinh(gamma * CLOCK): sinh}.get(node, node)
 
     def reduced(part: sp.Expr) -> sp.Expr:
@@ -175,7 +188,7 @@ def segments(dynamics: Dynamics, domain: Domain) -> list[tuple[sp.Expr, Dynamics
     """For piecewise constant weights: when each piece begins, and its own dynamics."""
     weights, start, found = as_piecewise(sp.Tuple(*dynamics.weights), CLOCK), sp.S.Zero, []
     while len(found) < MOST_SEGMENTS:
-        weights = pruned(weights, domain.given(CLOCK > start))
+        weights = pruned(weights, domain.given(start < CLOCK))
         try:
             breaks = [(r, crossing(r, CLOCK, domain)) for r in open_relations(weights)]
         except NeedsSign:
@@ -197,7 +210,9 @@ def segments(dynamics: Dynamics, domain: Domain) -> list[tuple[sp.Expr, Dynamics
     return None
 
 
-def across_segments(pieces: list[tuple[sp.Expr, Dynamics]], centre: sp.Expr, spread: sp.Expr, domain: Domain) -> list[Survivors] | None:
+def across_segments(
+    pieces: list[tuple[sp.Expr, Dynamics]], centre: sp.Expr, spread: sp.Expr, domain: Domain
+) -> list[Survivors] | None:
     """Each piece starts from the survivors of the one before."""
     found: list[Survivors] = []
     for start, dynamics in pieces:
@@ -209,7 +224,9 @@ def across_segments(pieces: list[tuple[sp.Expr, Dynamics]], centre: sp.Expr, spr
         own = own.at(CLOCK - start)
         base, loss, *law = (substitute(part, names) for part in (own.base, own.loss, own.centre, own.spread))
         power = own.power if own.base != 1 else before.power
-        found.append(Survivors(before.base * base, power, before.loss + loss, *law, family="cosh and sinh, piece by piece"))
+        found.append(
+            Survivors(before.base * base, power, before.loss + loss, *law, family="cosh and sinh, piece by piece")
+        )
         if size(found[-1].loss) > 6000:
             return None
     return found

@@ -2,7 +2,13 @@
 
 from symrel.models.shocks.damage import CumulativeDamage
 from symrel.models.shocks.renewal import RenewalProcess
-from symrel.models.shocks.resistances import ComponentShocks, DelayedShock, DiscreteShotNoise, ExtremeShock, MaximumShock
+from symrel.models.shocks.resistances import (
+    ComponentShocks,
+    DelayedShock,
+    DiscreteShotNoise,
+    ExtremeShock,
+    MaximumShock,
+)
 from symrel.models.shocks.shock_model import ShockModel
 
 __all__ = [

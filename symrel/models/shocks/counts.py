@@ -37,7 +37,11 @@ class Epoch(ByTransform):
 
 
 def epoch_of(process: Any, number: sp.Expr) -> Distribution:
-    return SumOf(process.law, number) if process.is_plain else sp.Basic.__new__(Epoch, process.identity.copy("epoch"), process, number)
+    return (
+        SumOf(process.law, number)
+        if process.is_plain
+        else sp.Basic.__new__(Epoch, process.identity.copy("epoch"), process, number)
+    )
 
 
 class Count(Counting):
@@ -55,7 +59,11 @@ class Count(Counting):
     def _poisson(self, f: Any) -> sp.Expr | None:
         """A function of the mean, averaged over any frailty in the rate."""
         process = self.args[1]
-        return given_frailties(f(over_time(process.args[2].expr, self.t)), process) if isinstance(process, PoissonProcess) else None
+        return (
+            given_frailties(f(over_time(process.args[2].expr, self.t)), process)
+            if isinstance(process, PoissonProcess)
+            else None
+        )
 
     def _by_transform(self, transform: Any) -> sp.Expr:
         """From the Laplace transform in t, as a function of s, the first interval's transform, and the others'."""
@@ -76,7 +84,11 @@ class Count(Counting):
     def _pgf(self, z: sp.Expr) -> sp.Expr:
         """A Poisson count's is an exponential; a renewal count's has a geometric series as its transform in t."""
         found = self._poisson(lambda mean: sp.exp((z - 1) * mean))
-        return self._by_transform(lambda s, first, later: (1 - (1 - z) * first / (1 - z * later)) / s) if found is None else found
+        return (
+            self._by_transform(lambda s, first, later: (1 - (1 - z) * first / (1 - z * later)) / s)
+            if found is None
+            else found
+        )
 
     @rule("Moments of the count")
     def _moment(self, j: sp.Expr) -> sp.Expr | Rewrite:
@@ -87,4 +99,8 @@ class Count(Counting):
         found = self._poisson(lambda mean: sum(count * mean**i for i, count in orders))
         if found is not None:
             return found
-        return self._by_transform(lambda s, first, later: sum(c * sp.factorial(i) * first * later ** (i - 1) / (1 - later) ** i for i, c in orders) / s)
+        return self._by_transform(
+            lambda s, first, later: (
+                sum(c * sp.factorial(i) * first * later ** (i - 1) / (1 - later) ** i for i, c in orders) / s
+            )
+        )

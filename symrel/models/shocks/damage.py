@@ -7,14 +7,13 @@ from typing import Any, Self
 import numpy as np
 import sympy as sp
 
-from symrel.expressions import Closure
 from symrel.algebra.field import factored
 from symrel.algebra.matrices import solved
 from symrel.engine import Rewrite, rule
 from symrel.errors import SymrelError
 from symrel.evaluation.chains import Chain, dense, left_solver, plus_identity
 from symrel.evaluation.matrix_functions import MatrixExponential, Numbers
-from symrel.expressions import fresh
+from symrel.expressions import Closure, fresh
 from symrel.models import quantities as q
 from symrel.models.discrete_laws import Law
 from symrel.models.matrices import MOST_SYMBOLIC_ORDER, as_array
@@ -41,14 +40,18 @@ class CumulativeDamage(Resistance):
         threshold, damage = self.args[2].phases(), self.args[1].phases()
         if threshold is None:
             raise SymrelError("the matrix A needs a threshold of phase type.")
-        if damage is not None and (threshold.is_numeric or damage.is_numeric or threshold.order * damage.order > MOST_SYMBOLIC_ORDER):
+        if damage is not None and (
+            threshold.is_numeric or damage.is_numeric or threshold.order * damage.order > MOST_SYMBOLIC_ORDER
+        ):
             return _by_uniformization(threshold.chain(), damage.chain())
         if threshold.is_numeric:
             raise SymrelError("a large phase-type threshold needs a damage of phase type too.")
         unit = sp.eye(threshold.order)
         if damage is not None:
             both = kron(threshold.matrix, sp.eye(damage.order)) + kron(unit, damage.matrix)
-            return (kron(unit, damage.initial) * solved(-both, kron(unit, damage.exits)) + (1 - damage.mass) * unit).applyfunc(factored)
+            return (
+                kron(unit, damage.initial) * solved(-both, kron(unit, damage.exits)) + (1 - damage.mass) * unit
+            ).applyfunc(factored)
         x = fresh("x", self)
 
         def entry(i: int, j: int) -> sp.Expr:

@@ -72,7 +72,9 @@ class RenewalProcess(Driver):
         if (phases is not None and phases.mass == 0) or (isinstance(self.law, Constant) and self.law.as_given == 0):
             raise SymrelError("RenewalProcess: the intervals cannot all be zero.")
         if not isinstance(self.beginning, Str) and (phases is None or phases.order != order_of(self.beginning)):
-            raise SymrelError(f"RenewalProcess: a phase vector as `start` needs a phase-type interval of its order, not {describe(self.law)}.")
+            raise SymrelError(
+                f"RenewalProcess: a phase vector as `start` needs a phase-type interval of its order, not {describe(self.law)}."
+            )
 
     def count(self, t: Any) -> Any:
         """The law of N(t), the number of shocks by t."""
@@ -91,7 +93,11 @@ class RenewalProcess(Driver):
         return (row / sum(row)).applyfunc(factored)
 
     def _atom(self) -> sp.Expr:
-        return sp.S.Zero if self.law.has_density or self.law.has(sp.core.function.AppliedUndef) else q.Cdf(self.law, sp.S.Zero)
+        return (
+            sp.S.Zero
+            if self.law.has_density or self.law.has(sp.core.function.AppliedUndef)
+            else q.Cdf(self.law, sp.S.Zero)
+        )
 
     @property
     def is_plain(self) -> bool:

@@ -8,13 +8,12 @@ from typing import Any, Self
 
 import sympy as sp
 
-from symrel.expressions import Closure
 from symrel.algebra.domain import Domain
 from symrel.algebra.field import factored
 from symrel.engine import Rewrite, resolved, rule
 from symrel.engine.working import Working
 from symrel.errors import SymrelError
-from symrel.expressions import called, fresh, n, over, substitute, sum_of, t
+from symrel.expressions import Closure, called, fresh, n, over, substitute, sum_of, t
 from symrel.models import quantities as q
 from symrel.models.base import Identity, Parameter, conditions_of, describe
 from symrel.models.counting import index
@@ -80,7 +79,9 @@ class ExtremeShock(Resistance):
     def _tail(self, k: sp.Expr) -> sp.Expr:
         """Each shock is survived independently."""
         if self.chance.has(CLOCK):
-            raise SymrelError("with `p` a function of time, the law of the fatal shock depends on the arrivals. Use `ShockModel(...).shocks()`.")
+            raise SymrelError(
+                "with `p` a function of time, the law of the fatal shock depends on the arrivals. Use `ShockModel(...).shocks()`."
+            )
         if not self.chance.has(INDEX):
             return (1 - self.chance) ** k
         return product_to(k, lambda i: 1 - substitute(self.chance, {INDEX: i}), self)
@@ -112,7 +113,9 @@ class MaximumShock(Resistance):
 
     def is_defective(self, domain: Domain) -> bool:
         steps = self.steps()
-        return steps is not None and any(stay == 1 and domain.positive(w) for stay, w in zip(steps.matrix.diagonal(), steps.initial, strict=True))
+        return steps is not None and any(
+            stay == 1 and domain.positive(w) for stay, w in zip(steps.matrix.diagonal(), steps.initial, strict=True)
+        )
 
     @rule("Maximum shock", cite="neuts_bhattacharjee_1980")
     def _tail(self, k: sp.Expr) -> sp.Expr:
@@ -192,7 +195,9 @@ class ComponentShocks(Resistance):
         lasting = self._lasting()
         if len(lasting) > MOST_SYMBOLIC_ORDER:
             return None
-        line = Phases.in_line([self.p * after / before for before, after in zip(lasting, [*lasting[1:], 0], strict=True)])
+        line = Phases.in_line(
+            [self.p * after / before for before, after in zip(lasting, [*lasting[1:], 0], strict=True)]
+        )
         return Phases(line.initial, line.matrix + (1 - self.p) * sp.eye(line.order))
 
     @rule("Signature", cite=CITE)
@@ -201,7 +206,9 @@ class ComponentShocks(Resistance):
         lasting = list(enumerate(self._lasting()))
         if self.p == 1:
             return sp.Piecewise(*((chance, k <= j) for j, chance in lasting), (0, True))
-        return sp.Add(*(chance * sp.expand_func(sp.binomial(k, j)) * self.p**j * (1 - self.p) ** (k - j) for j, chance in lasting))
+        return sp.Add(
+            *(chance * sp.expand_func(sp.binomial(k, j)) * self.p**j * (1 - self.p) ** (k - j) for j, chance in lasting)
+        )
 
 
 class Weakest(Stepped):
@@ -218,10 +225,16 @@ class Weakest(Stepped):
             steps = law.steps()
             if steps is None or steps.is_numeric or (steps.order > 1 and not (count.is_Integer and count <= 4)):
                 return None
-            factors += [steps] * count if steps.order > 1 else [Phases(*(part.applyfunc(lambda x: x**count) for part in (steps.initial, steps.matrix)))]  # noqa: B023
+            factors += (
+                [steps] * count
+                if steps.order > 1
+                else [Phases(*(part.applyfunc(lambda x: x**count) for part in (steps.initial, steps.matrix)))]
+            )
         if sp.prod(steps.order for steps in factors) > 16:
             return None
-        return Phases(reduce(kron, (f.initial for f in factors)), reduce(kron, (f.matrix for f in factors)).applyfunc(factored))
+        return Phases(
+            reduce(kron, (f.initial for f in factors)), reduce(kron, (f.matrix for f in factors)).applyfunc(factored)
+        )
 
     @rule("Independent resistances")
     def _tail(self, k: sp.Expr) -> sp.Expr:

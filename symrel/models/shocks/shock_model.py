@@ -8,11 +8,10 @@ from typing import Any, Self
 import sympy as sp
 from sympy.functions.combinatorial.numbers import stirling
 
-from symrel.expressions import Closure
 from symrel.algebra.domain import Domain
 from symrel.engine import Rewrite, rule
 from symrel.errors import SymrelError
-from symrel.expressions import fresh, substitute, sum_of
+from symrel.expressions import Closure, fresh, substitute, sum_of
 from symrel.models import quantities as q
 from symrel.models.base import Identity, describe
 from symrel.models.continuous_laws import Gamma
@@ -58,10 +57,16 @@ class ShockModel(Distribution):
     def check(self) -> None:
         super().check()
         if not isinstance(self.stream, PoissonProcess | RenewalProcess):
-            raise SymrelError(f"ShockModel: `arrivals` must be a PoissonProcess or a RenewalProcess, not {describe(self.stream)}.")
-        counts = isinstance(self.fatal, Discrete) and all(x.is_integer is not False or x is sp.oo for x, _ in self.fatal.masses)
+            raise SymrelError(
+                f"ShockModel: `arrivals` must be a PoissonProcess or a RenewalProcess, not {describe(self.stream)}."
+            )
+        counts = isinstance(self.fatal, Discrete) and all(
+            x.is_integer is not False or x is sp.oo for x, _ in self.fatal.masses
+        )
         if not (counts or isinstance(self.fatal, Counting)):
-            raise SymrelError(f"ShockModel: `resistance` must be a law on the whole numbers, not {describe(self.resistance)}.")
+            raise SymrelError(
+                f"ShockModel: `resistance` must be a law on the whole numbers, not {describe(self.resistance)}."
+            )
         if self._is_timed and not isinstance(self.stream, PoissonProcess):
             raise SymrelError("ShockModel: a chance `p` that depends on `t` needs Poisson arrivals.")
 
@@ -73,7 +78,14 @@ class ShockModel(Distribution):
     def is_large(self) -> bool:
         """Whether its representation is too large to be derived with symbols."""
         laws = [getattr(self.stream, "law", None), getattr(self.fatal, "threshold", self.fatal)]
-        orders = [law.shape if isinstance(law, Gamma) else law.args[1].cols if isinstance(getattr(law, "initial", None), sp.MatrixBase) else 1 for law in laws]
+        orders = [
+            law.shape
+            if isinstance(law, Gamma)
+            else law.args[1].cols
+            if isinstance(getattr(law, "initial", None), sp.MatrixBase)
+            else 1
+            for law in laws
+        ]
         return bool(sp.S(sp.prod(orders)).is_Integer and sp.prod(orders) > MOST_SYMBOLIC_ORDER)
 
     def queries(self) -> dict[str, Query]:
@@ -85,7 +97,9 @@ class ShockModel(Distribution):
 
     def shocks(self) -> Distribution:
         """The law of the number of the fatal shock."""
-        return Lifetime(substitute(self.as_hazard(), {CLOCK: sp.Symbol("t")})).shocks() if self._is_timed else self.fatal
+        return (
+            Lifetime(substitute(self.as_hazard(), {CLOCK: sp.Symbol("t")})).shocks() if self._is_timed else self.fatal
+        )
 
     def phase_type(self) -> PhaseType:
         """The same law as a `PhaseType`, where it is one."""
@@ -114,7 +128,9 @@ class ShockModel(Distribution):
         if isinstance(stream, RenewalProcess):
             return self.fatal.is_defective(domain) or stream.law.is_defective(domain)
         rate = stream.args[2].expr * (self.fatal.chance if self._is_timed else 1)  # type: ignore[attr-defined]
-        ends = rate.has(CLOCK) and not rate.has(Identity, sp.core.function.AppliedUndef) and is_finite_total(rate, domain)
+        ends = (
+            rate.has(CLOCK) and not rate.has(Identity, sp.core.function.AppliedUndef) and is_finite_total(rate, domain)
+        )
         return self.fatal.is_defective(domain) or ends
 
     def as_hazard(self) -> sp.Expr | None:
@@ -124,7 +140,16 @@ class ShockModel(Distribution):
         size = -sp.log(1 - substitute(self.fatal.chance, {CLOCK: EPOCH}))  # type: ignore[attr-defined]
         unit: Profile = self.stream.profile
         response = Closure((CLOCK, EPOCH, IMPULSE), size * IMPULSE)
-        return sp.Basic.__new__(ShotNoise, self.identity.copy("hazard"), CLOCK, self.stream, unit.magnitude, response, unit.duration, sp.S.Zero)
+        return sp.Basic.__new__(
+            ShotNoise,
+            self.identity.copy("hazard"),
+            CLOCK,
+            self.stream,
+            unit.magnitude,
+            response,
+            unit.duration,
+            sp.S.Zero,
+        )
 
     def jointly(self, parts: list[tuple[Any, sp.Expr]], hazard: sp.Expr, x: sp.Expr) -> sp.Expr:
         streams: dict[Any, list[tuple[Distribution, sp.Expr]]] = {}
@@ -133,7 +158,13 @@ class ShockModel(Distribution):
                 return part.jointly(parts, hazard, x)
             streams.setdefault(part.stream, []).append((part.fatal, count))
         factors = [
-            OnOneStream(self.func(stream.identity.copy("joint"), stream, laws[0][0] if laws == [(laws[0][0], 1)] else Weakest(laws)), Closure(CLOCK, hazard), x)
+            OnOneStream(
+                self.func(
+                    stream.identity.copy("joint"), stream, laws[0][0] if laws == [(laws[0][0], 1)] else Weakest(laws)
+                ),
+                Closure(CLOCK, hazard),
+                x,
+            )
             for stream, laws in streams.items()
         ]
         return given_frailties(sp.Mul(Functional(hazard, x) if hazard != 0 else 1, *factors), hazard, *streams)
@@ -150,7 +181,11 @@ class ShockModel(Distribution):
             return _over_poisson(self.fatal, over_time(stream.args[2].expr, x))
         if (phases := self.phases()) is not None:
             return _theorem_2(phases, x)
-        if isinstance(self.fatal, MaximumShock) and stream.law.phases() is not None and not stream.law.phases().is_numeric:
+        if (
+            isinstance(self.fatal, MaximumShock)
+            and stream.law.phases() is not None
+            and not stream.law.phases().is_numeric
+        ):
             return self._mixture(x)
         k = index(self, x)
         series = sum_of(q.Mass(self.fatal, k + 1) * q.Survival(epoch_of(stream, k + 1), x), (k, 0, sp.oo))
@@ -164,7 +199,9 @@ class ShockModel(Distribution):
     def _mixture(self, x: sp.Expr) -> sp.Expr:
         """Given the threshold, each shock kills with the same chance, and the lifetime is of phase type."""
         p, stream = sp.Dummy(positive=True), self.stream
-        given = Phases.in_line([0], last_stays=1 - p).after_renewals(stream.first_phases(), stream.law.phases()).survival(x)
+        given = (
+            Phases.in_line([0], last_stays=1 - p).after_renewals(stream.first_phases(), stream.law.phases()).survival(x)
+        )
         return self.fatal.given_threshold(lambda kills: substitute(given, {p: kills}), x)  # type: ignore[attr-defined]
 
     @rule("Total probability", cite="cha_finkelstein_2016")
@@ -174,7 +211,9 @@ class ShockModel(Distribution):
         if isinstance(law, Discrete):
             return q.Survival(self.fatal, sp.floor(x / law.masses[0][0]))
         between = q.Survival(epoch_of(self.stream, k + 2), x) - q.Survival(epoch_of(self.stream, k + 1), x)
-        return q.Survival(self.fatal, 0) * q.Survival(law, x) + sum_of(q.Survival(self.fatal, k + 1) * between, (k, 0, sp.oo))
+        return q.Survival(self.fatal, 0) * q.Survival(law, x) + sum_of(
+            q.Survival(self.fatal, k + 1) * between, (k, 0, sp.oo)
+        )
 
     @rule("Transform of a random sum")
     def _laplace(self, s: sp.Expr) -> sp.Expr | Rewrite:
@@ -203,10 +242,16 @@ class ShockModel(Distribution):
             """E (N − 1)(N − 2)…(N − r) over N ≥ 1."""
             y = sp.Dummy()
             lowest, *rest = sp.Poly(sp.ff(y - 1, r).expand(func=True), y).all_coeffs()[::-1]
-            return lowest * q.Survival(self.fatal, sp.S.Zero) + sum(c * q.Moment(self.fatal, i) for i, c in enumerate(rest, 1))
+            return lowest * q.Survival(self.fatal, sp.S.Zero) + sum(
+                c * q.Moment(self.fatal, i) for i, c in enumerate(rest, 1)
+            )
 
         def later(order: int) -> sp.Expr:
-            return sum(falling(r) * sp.bell(order, r, intervals[: order - r + 1]) for r in range(1, order + 1)) if order else falling(0)
+            return (
+                sum(falling(r) * sp.bell(order, r, intervals[: order - r + 1]) for r in range(1, order + 1))
+                if order
+                else falling(0)
+            )
 
         total = sum(comb(j, i) * stream.first_moment(j - i) * later(i) for i in range(j + 1))
         return q.Finite(total, q.Moment(self.fatal, j), intervals[-1], stream.first_moment(int(j)))
@@ -223,7 +268,11 @@ def _over_poisson(fatal: DiscreteDistribution, mean: sp.Expr) -> sp.Expr | Rewri
     """Survival is the sum, over the number of shocks so far, of its Poisson chance times that of resisting them."""
     steps = fatal.steps()
     if steps is not None and steps.order == 1:
-        return _thinned(mean * (1 - steps.matrix[0])) if steps.mass == 1 else steps.mass * sp.exp(-mean * (1 - steps.matrix[0]))
+        return (
+            _thinned(mean * (1 - steps.matrix[0]))
+            if steps.mass == 1
+            else steps.mass * sp.exp(-mean * (1 - steps.matrix[0]))
+        )
     if (own := fatal.over_poisson(mean)) is not None:
         return own
     if steps is not None:
@@ -259,7 +308,9 @@ class KroneckerForm(sp.Atom):
         return "kappa = kron(gamma, beta), K = kron(T, I) + kron(T0*alpha, (I - alpha_0*S)**-1*S)"
 
     def _latex(self, printer: Any) -> str:
-        return r"\kappa = \gamma \otimes \beta, \quad K = T \otimes I + T^{\circ}\alpha \otimes (I - \alpha_{0} S)^{-1} S"
+        return (
+            r"\kappa = \gamma \otimes \beta, \quad K = T \otimes I + T^{\circ}\alpha \otimes (I - \alpha_{0} S)^{-1} S"
+        )
 
 
 class OnOneStream(q.Quantity):
@@ -291,5 +342,7 @@ class RareFailure(q.Quantity):
         if steps is None or (isinstance(stream, PoissonProcess) and (not stream.is_steady or len(model.sources()) > 1)):
             raise SymrelError("the limit as p → 0 needs a constant chance p, and steady arrivals.")
         s, p = fresh("s", self), fresh("p", self)
-        interval = stream.rate / (stream.rate + p * s) if isinstance(stream, PoissonProcess) else q.Laplace(stream.law, p * s)
+        interval = (
+            stream.rate / (stream.rate + p * s) if isinstance(stream, PoissonProcess) else q.Laplace(stream.law, p * s)
+        )
         return q.inverted((1 - sp.Limit(p * interval / (1 - (1 - p) * interval), p, 0)) / s, s, x)

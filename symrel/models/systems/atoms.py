@@ -36,7 +36,11 @@ class Repeated(Process):
 
     def _sympystr(self, printer: Any) -> str:
         noise, count = printer._print(self.args[2].at(self.args[1])), printer._print(self.args[3])
-        return rf"\sum_{{i=1}}^{{{count}}} {noise}_{{i}}" if printer.printmethod == "_latex" else f"copies({noise}, {count})"
+        return (
+            rf"\sum_{{i=1}}^{{{count}}} {noise}_{{i}}"
+            if printer.printmethod == "_latex"
+            else f"copies({noise}, {count})"
+        )
 
     _latex = _sympystr
 
@@ -53,7 +57,12 @@ class Atom:
 def _anonymous(expr: sp.Basic, private: Container[Identity]) -> sp.Basic:
     """The same for two parts that differ only in which private processes they use."""
     models = models_in(expr)
-    kept = {inner.identity for model in models if isinstance(model, Process) and model.identity not in private for inner in models_in(model)}
+    kept = {
+        inner.identity
+        for model in models
+        if isinstance(model, Process) and model.identity not in private
+        for inner in models_in(model)
+    }
     own = dict.fromkeys(model.identity for model in models if model.identity not in kept)
     return substitute(expr, {identity: Identity(number, "any") for number, identity in enumerate(own)})
 
@@ -76,13 +85,17 @@ def vector_of(parts: Sequence[Distribution], private: frozenset[Identity], repea
         elif (own := part.as_hazard()) is not None:
             hazard += own
         elif repeatable and part.sources() & private:
-            raise SymrelError(f"symrel cannot derive a symbolic number of copies of {describe(part)} with this `redraw`.")
+            raise SymrelError(
+                f"symrel cannot derive a symbolic number of copies of {describe(part)} with this `redraw`."
+            )
         else:
             add("part", part)
     shared, alone, noises = _by_privacy(hazard, private)
     if shared is None:
         if repeatable:
-            raise SymrelError("symrel cannot derive a symbolic number of copies whose own frailty acts on a shared process.")
+            raise SymrelError(
+                "symrel cannot derive a symbolic number of copies whose own frailty acts on a shared process."
+            )
         shared, alone, noises = terms_of(hazard), [], {}
     for term in shared:
         amount, rest = term.as_coeff_Mul(rational=True)
@@ -94,7 +107,9 @@ def vector_of(parts: Sequence[Distribution], private: frozenset[Identity], repea
     return vector
 
 
-def _by_privacy(hazard: sp.Expr, private: frozenset[Identity]) -> tuple[Any, list[sp.Expr], dict[Process, list[sp.Expr]]]:
+def _by_privacy(
+    hazard: sp.Expr, private: frozenset[Identity]
+) -> tuple[Any, list[sp.Expr], dict[Process, list[sp.Expr]]]:
     shared, alone, noises = [], [], dict[Process, list[sp.Expr]]()
     for term in terms_of(hazard):
         running = [process for process in processes_in(term) if not process.is_drawn_once]
@@ -118,9 +133,14 @@ def repeated(term: sp.Expr, count: sp.Expr) -> sp.Expr:
 
 def all_survive(vector: Mapping[Atom, sp.Expr], x: sp.Expr, functional: sp.Expr | None = None) -> sp.Expr:
     """The chance for one monomial. `functional` is that of its shared terms and noises, if already known."""
-    by_kind = {kind: [(atom.value, count) for atom, count in vector.items() if atom.kind == kind and count != 0] for kind in ("shared", "noise", "own", "law", "part")}
+    by_kind = {
+        kind: [(atom.value, count) for atom, count in vector.items() if atom.kind == kind and count != 0]
+        for kind in ("shared", "noise", "own", "law", "part")
+    }
     if functional is None:
-        hazard = sp.Add(*(count * term for term, count in by_kind["shared"]), *(repeated(*pair) for pair in by_kind["noise"]))
+        hazard = sp.Add(
+            *(count * term for term, count in by_kind["shared"]), *(repeated(*pair) for pair in by_kind["noise"])
+        )
         functional = Functional(hazard, x) if hazard != 0 else sp.S.One
         if by_kind["part"]:
             functional = by_kind["part"][0][0].jointly(by_kind["part"], hazard, x)
@@ -140,4 +160,6 @@ def given_frailties(quantity: sp.Expr, *holders: sp.Basic) -> sp.Expr:
 def frailties_across(vector: Mapping[Atom, sp.Expr]) -> list[Process]:
     """Shared frailties that reach into a part's own hazard, and so tie the factors together."""
     owns = [atom for atom in vector if atom.kind == "own"]
-    return list(dict.fromkeys(p for atom in owns for p in shared_in(atom.value) if p.is_drawn_once and atom.key.has(p.identity)))
+    return list(
+        dict.fromkeys(p for atom in owns for p in shared_in(atom.value) if p.is_drawn_once and atom.key.has(p.identity))
+    )

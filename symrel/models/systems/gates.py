@@ -131,7 +131,9 @@ class Gate(System):
         if len(groups) < 2 or self.needed not in (1, self.total):
             return super()._survival(x)
         kind = Parallel if self.needed == 1 else Series
-        merged = [g[0] if len(g) == 1 else kind._restated(self.identity.copy(f"group{i}"), g) for i, g in enumerate(groups)]
+        merged = [
+            g[0] if len(g) == 1 else kind._restated(self.identity.copy(f"group{i}"), g) for i, g in enumerate(groups)
+        ]
         return kind._of_independent([q.Survival(part, x) for part in merged])
 
     @classmethod
@@ -208,7 +210,10 @@ class KOutOfN(Gate):
 
     def demands(self) -> Iterator[Demand]:
         yield from super().demands()
-        yield sp.Le(self.k, self.total, evaluate=False), f"KOutOfN: `k` is {self.k}, but there are only {self.total} parts."
+        yield (
+            sp.Le(self.k, self.total, evaluate=False),
+            f"KOutOfN: `k` is {self.k}, but there are only {self.total} parts.",
+        )
 
     def check(self) -> None:
         super().check()

@@ -45,7 +45,9 @@ def independent_groups(parts: Sequence[Distribution]) -> list[list[Distribution]
         own = _footprint(part)
         touched = [group for group in groups if not own.isdisjoint(group[0])]
         groups = [group for group in groups if own.isdisjoint(group[0])]
-        groups.append((own.union(*(group[0] for group in touched)), [*(p for group in touched for p in group[1]), part]))
+        groups.append(
+            (own.union(*(group[0] for group in touched)), [*(p for group in touched for p in group[1]), part])
+        )
     return [group[1] for group in groups]
 
 
@@ -57,7 +59,9 @@ def _modular_structure(system: Any) -> Structure:
     def is_unit(part: Any) -> bool:
         inside = Counter(part.walk())
         own = Counter(source for inner in inside if _is_variable(inner) for source in inner.sources())
-        return all(everywhere[p] == n * everywhere[part] for p, n in inside.items()) and all(users[s] == n for s, n in own.items())
+        return all(everywhere[p] == n * everywhere[part] for p, n in inside.items()) and all(
+            users[s] == n for s, n in own.items()
+        )
 
     return structure_of(system, is_unit)
 
@@ -74,7 +78,9 @@ class Packing:
         self.scale = lcm(*(sp.S(amount).q for vector in vectors for amount in vector.values()))
         self.base = 2 * int(sum(abs(amount) for vector in vectors for amount in vector.values()) * self.scale) + 3
         places = {atom: self.base**index for index, atom in enumerate(self.atoms)}
-        self.packed = [sum(int(amount * self.scale) * places[atom] for atom, amount in vector.items()) for vector in vectors]
+        self.packed = [
+            sum(int(amount * self.scale) * places[atom] for atom, amount in vector.items()) for vector in vectors
+        ]
 
     def vector(self, packed: int) -> Vector:
         found = {}
@@ -116,7 +122,9 @@ def _of_copies(gate: Any, serial: Iterator[int]) -> Term:
     with refusing(f"{_MOST_IN_A_COPY} monomials in a part with a symbolic number of copies"):
         monomials = inner.diagram.polynomial(inner.root, [1 << i for i in range(len(inner.parts))], _MOST_IN_A_COPY)
     *first, last = (
-        Term(sp.S(weight), vector_of([p for i, p in enumerate(inner.parts) if chosen >> i & 1], private, repeatable=True))
+        Term(
+            sp.S(weight), vector_of([p for i, p in enumerate(inner.parts) if chosen >> i & 1], private, repeatable=True)
+        )
         for chosen, weight in monomials.items()
     )
     weight, left, span = gate.by_powers(j)
@@ -130,7 +138,10 @@ def _of_copies(gate: Any, serial: Iterator[int]) -> Term:
 class Joint(q.Quantity):
     """The mean, over the environment, of a system's conditional survival."""
 
-    notation = ("E[P({0} > {1} | environment)]", r"\mathrm{{E}}\left[\mathrm{{P}}\{{{0} > {1} \mid \text{{environment}}\}}\right]")
+    notation = (
+        "E[P({0} > {1} | environment)]",
+        r"\mathrm{{E}}\left[\mathrm{{P}}\{{{0} > {1} \mid \text{{environment}}\}}\right]",
+    )
 
     def rewritten(self, domain: Domain) -> Rewrite:
         system, x = self.args
@@ -148,7 +159,11 @@ class Joint(q.Quantity):
         for index, term in enumerate(terms):
             own = Term(term.weight, {atom: amount for atom, amount in term.vector.items() if atom not in opaque})
             terms[index] = prod((opaque[atom] for atom in term.vector if atom in opaque), start=own)
-        if len(terms) > MOST_SHOWN and not opaque and (found := _by_templates(terms, definitions, x, domain)) is not None:
+        if (
+            len(terms) > MOST_SHOWN
+            and not opaque
+            and (found := _by_templates(terms, definitions, x, domain)) is not None
+        ):
             return found
         return _each_monomial(terms, definitions, x)
 
@@ -162,7 +177,9 @@ def _expanded(structure: Structure, vectors: list[Vector], x: sp.Expr) -> tuple[
     with refusing(f"{MOST_MONOMIALS} distinct monomials in parts that share an environment"):
         try:
             packing = Packing(vectors)
-            found = structure.diagram.polynomial(structure.root, packing.packed, _MOST_EXPANDED if any(is_free) else MOST_MONOMIALS)
+            found = structure.diagram.polynomial(
+                structure.root, packing.packed, _MOST_EXPANDED if any(is_free) else MOST_MONOMIALS
+            )
             return [Term(sp.S(weight), packing.vector(packed)) for packed, weight in found.items()], []
         except TooLarge:
             if not any(is_free):
@@ -218,7 +235,9 @@ def _by_templates(terms: list[Term], definitions: Definitions, x: sp.Expr, domai
     if any(atom.kind == "part" for atom in atoms) or frailties_across(dict.fromkeys(atoms, 1)):
         return None
     split = {atom: atom.value.as_independent(CLOCK, Process, as_Add=False) for atom in atoms if atom.kind == "shared"}
-    if not all(domain.positive(scale) for scale, _ in split.values()) or any(a < 0 for term in terms for a in term.vector.values()):
+    if not all(domain.positive(scale) for scale, _ in split.values()) or any(
+        a < 0 for term in terms for a in term.vector.values()
+    ):
         return None
     templates: dict[tuple[Any, ...], tuple[list[sp.Dummy], sp.Expr]] = {}
     equations, summands, is_short = [], [], len(terms) < 300
@@ -226,11 +245,15 @@ def _by_templates(terms: list[Term], definitions: Definitions, x: sp.Expr, domai
         weights: dict[Any, list[sp.Expr]] = {}
         for atom, amount in term.vector.items():
             if atom.kind in ("shared", "noise"):
-                weights.setdefault(split[atom][1] if atom in split else atom, []).append(amount * split[atom][0] if atom in split else amount)
+                weights.setdefault(split[atom][1] if atom in split else atom, []).append(
+                    amount * split[atom][0] if atom in split else amount
+                )
         shape = tuple(weights)
         if shape not in templates:
             names = [sp.Dummy(f"w_{i + 1}", positive=True) for i in range(len(shape))]
-            hazard = sp.Add(*(repeated(b.value, w) if isinstance(b, Atom) else w * b for b, w in zip(shape, names, strict=True)))
+            hazard = sp.Add(
+                *(repeated(b.value, w) if isinstance(b, Atom) else w * b for b, w in zip(shape, names, strict=True))
+            )
             general = Functional(hazard, x)
             templates[shape] = names, resolved(general, domain, x if x.is_Symbol else None)
             equations += [sp.Eq(general, templates[shape][1], evaluate=False)] if shape else []
@@ -238,7 +261,9 @@ def _by_templates(terms: list[Term], definitions: Definitions, x: sp.Expr, domai
                 with refusing("64 different kinds of summed hazard"):
                     raise TooLarge
         names, formula = templates[shape]
-        functional = (substitute if is_short else substitute_plainly)(formula, {name: sp.Add(*parts) for name, parts in zip(names, weights.values(), strict=True)})
+        functional = (substitute if is_short else substitute_plainly)(
+            formula, {name: sp.Add(*parts) for name, parts in zip(names, weights.values(), strict=True)}
+        )
         rest = term.weight * all_survive(term.vector, x, sp.S.One)
         summands.append(rest * functional if is_short else plain(sp.Mul, [rest, functional]))
     total = sp.Add(*summands) if is_short else plain(sp.Add, summands)

@@ -37,7 +37,13 @@ class Edges(Vertex):
             raise SymrelError(f"{what} must be a list of (u, v) and (u, v, part), not {describe(value)}.")
         vertex = super().read
         return sp.Tuple(
-            *(sp.Tuple(*(vertex(end, f"{what}: a node") for end in edge[:2]), *(as_part(p, f"{what}: an edge's part") for p in edge[2:])) for edge in edges)
+            *(
+                sp.Tuple(
+                    *(vertex(end, f"{what}: a node") for end in edge[:2]),
+                    *(as_part(p, f"{what}: an edge's part") for p in edge[2:]),
+                )
+                for edge in edges
+            )
         )
 
     def shown(self, stored: sp.Basic) -> Any:
@@ -97,11 +103,20 @@ class Network(System):
 
     @cached_property
     def members(self) -> tuple[Distribution, ...]:
-        ordered = [self.args[2], *(part for _, _, parts in self._arcs for part in parts), *(x for edge in self.args[1] for x in edge)]
+        ordered = [
+            self.args[2],
+            *(part for _, _, parts in self._arcs for part in parts),
+            *(x for edge in self.args[1] for x in edge),
+        ]
         return tuple(dict.fromkeys(item for item in ordered if isinstance(item, Distribution)))
 
     def connection(
-        self, state: Callable[[Distribution], T], always: T, never: T, both: Callable[[T, T], T], either: Callable[[T, T], T],
+        self,
+        state: Callable[[Distribution], T],
+        always: T,
+        never: T,
+        both: Callable[[T, T], T],
+        either: Callable[[T, T], T],
         same: Callable[[T, T], bool] = lambda a, b: a == b,
     ) -> T:
         """The best path to the sink, in any lattice: of truth values, of Boolean functions, or of lifetimes."""
@@ -120,7 +135,9 @@ class Network(System):
         return both(state(source), value) if isinstance(source, Distribution) else value
 
     def function(self, diagram: Diagram, members: Sequence[int]) -> int:
-        return self.connection(dict(zip(self.members, members, strict=True)).__getitem__, TRUE, FALSE, diagram.both, diagram.either)
+        return self.connection(
+            dict(zip(self.members, members, strict=True)).__getitem__, TRUE, FALSE, diagram.both, diagram.either
+        )
 
     def with_members(self, change: Callable[[Distribution], Distribution]) -> System:
         changed = {member: change(member) for member in self.members}

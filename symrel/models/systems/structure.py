@@ -57,14 +57,19 @@ def minimal_sets(system: Any, cuts: bool) -> list[frozenset[Distribution]]:
     found = structure_of(system)
     with refusing(f"{MOST_SETS} minimal sets"):
         sets = found.diagram.minimal_sets(found.diagram.dual(found.root) if cuts else found.root, MOST_SETS)
-    return [frozenset(found.parts[i] for i in chosen) for chosen in sorted(sets, key=lambda chosen: (len(chosen), sorted(chosen)))]
+    return [
+        frozenset(found.parts[i] for i in chosen)
+        for chosen in sorted(sets, key=lambda chosen: (len(chosen), sorted(chosen)))
+    ]
 
 
 def survival_signature(system: Any, types: list[list[Distribution]]) -> dict[tuple[int, ...], sp.Rational]:
     listed = [part for kind in types for part in kind]
     for part in dict.fromkeys([*system.components, *listed]):
         if listed.count(part) != 1 or part not in system.components:
-            raise SymrelError(f"`types` must list each component once, and nothing else, but has {describe(part)} {listed.count(part)} times.")
+            raise SymrelError(
+                f"`types` must list each component once, and nothing else, but has {describe(part)} {listed.count(part)} times."
+            )
     sizes = [len(kind) for kind in types]
     if prod(size + 1 for size in sizes) > MOST_ENTRIES:
         raise SymrelError(f"this survival signature has more than {MOST_ENTRIES} entries, which is the limit.")
@@ -76,7 +81,10 @@ def survival_signature(system: Any, types: list[list[Distribution]]) -> dict[tup
     table = [sp.S(monomials.get(index, 0)) for index in range(prod(size + 1 for size in sizes))]
     for size, stride in zip(sizes, strides, strict=True):
         table = [
-            sum(table[index - (level - j) * stride] * sp.Rational(comb(level, j), comb(size, j)) for j in range(level + 1))
+            sum(
+                table[index - (level - j) * stride] * sp.Rational(comb(level, j), comb(size, j))
+                for j in range(level + 1)
+            )
             for index in range(len(table))
             for level in [index // stride % (size + 1)]
         ]

@@ -8,11 +8,11 @@ from typing import Any
 
 import sympy as sp
 
-from symrel.expressions import Closure
 from symrel.algebra.diagram import Diagram
 from symrel.algebra.domain import Domain
 from symrel.engine import Derivation, Rewrite, rule
 from symrel.errors import SymrelError, suggestion
+from symrel.expressions import Closure
 from symrel.models import quantities as q
 from symrel.models.base import Identity, describe
 from symrel.models.discrete_laws import Constant
@@ -77,9 +77,18 @@ class System(Distribution):
     def check(self) -> None:
         super().check()
         versions: dict[Identity, sp.Basic] = {}
-        for process in (p for member in self.args[1:] for law in member.atoms(Distribution) if law.sources() for arg in law.args[1:] for p in shared_in(arg)):
+        for process in (
+            p
+            for member in self.args[1:]
+            for law in member.atoms(Distribution)
+            if law.sources()
+            for arg in law.args[1:]
+            for p in shared_in(arg)
+        ):
             if versions.setdefault(process.identity, process) != process:
-                raise SymrelError(f"{type(self).__name__} holds one process with two sets of parameters. Substitute in the whole system.")
+                raise SymrelError(
+                    f"{type(self).__name__} holds one process with two sets of parameters. Substitute in the whole system."
+                )
 
     def _survival(self, x: sp.Expr) -> Rewrite:
         return _structure_function(self, x)
@@ -90,9 +99,13 @@ class System(Distribution):
 
     def survival_signature(self, types: Iterable[Iterable[Distribution]]) -> dict[tuple[int, ...], sp.Rational]:
         """For each count of working components of each type, the share of such states in which the system works."""
-        if not isinstance(types, list | tuple) or not all(isinstance(kind, list | tuple | set | frozenset) for kind in types):
+        if not isinstance(types, list | tuple) or not all(
+            isinstance(kind, list | tuple | set | frozenset) for kind in types
+        ):
             raise SymrelError("`types` must be a list of lists of parts.")
-        return structure.survival_signature(self, [[found for part in kind for found in self._found(part)] for kind in types])
+        return structure.survival_signature(
+            self, [[found for part in kind for found in self._found(part)] for kind in types]
+        )
 
     def minimal_paths(self) -> list[frozenset[Distribution]]:
         """The smallest sets of components whose working is enough."""
@@ -108,9 +121,13 @@ class System(Distribution):
         if not isinstance(part, Distribution):
             raise SymrelError(f"{describe(part)} is not a part.")
         everything = list(dict.fromkeys(self.walk())) if self.components else []
-        found = [own for own in everything if own == part] or [own for own in everything if own.identity.is_copy_of(part.identity)]
+        found = [own for own in everything if own == part] or [
+            own for own in everything if own.identity.is_copy_of(part.identity)
+        ]
         if not found:
-            raise SymrelError(f"{describe(part)} is not in this system. A part is the same object, not one that looks alike.")
+            raise SymrelError(
+                f"{describe(part)} is not in this system. A part is the same object, not one that looks alike."
+            )
         return found
 
     def independent(self) -> System:
@@ -134,11 +151,15 @@ class System(Distribution):
         given = {"kind": "birnbaum", "t": TIME.default} | dict(zip(("part", "kind", "t"), args, strict=False)) | options
         if given["kind"] not in IMPORTANCES:
             near = suggestion(str(given["kind"]), IMPORTANCES)
-            raise SymrelError(f"there is no importance {given['kind']!r:.40}.{near} There are: {', '.join(IMPORTANCES)}.")
+            raise SymrelError(
+                f"there is no importance {given['kind']!r:.40}.{near} There are: {', '.join(IMPORTANCES)}."
+            )
         part, time = self._found(given.get("part"))[0], expression(given["t"], "the time")
         conditions = tuple(TIME.conditions(time, "the time"))
         kind = sp.core.symbol.Str(given["kind"])
-        return derivation(lambda system, own, x: Importance(system, own, kind, x), self, (part, time), conditions, quantity)
+        return derivation(
+            lambda system, own, x: Importance(system, own, kind, x), self, (part, time), conditions, quantity
+        )
 
 
 @rule("Structure function", cite="rockower_1986")

@@ -1,0 +1,39 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+
+.PHONY: demo test lint reports benchmarks clean
+
+demo: $(VENV)/has-base
+	$(BIN)/symrel verify derivations/lemoine_wenocur_1984.toml
+	$(BIN)/symrel report derivations/lemoine_wenocur_1984.toml --out build/demo
+	$(BIN)/python examples/pump.py
+
+test: $(VENV)/has-test
+	$(BIN)/python -m pytest -q -n auto --dist worksteal
+
+lint: $(VENV)/has-lint
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+reports: $(VENV)/has-base
+	$(BIN)/symrel report --papers --out reports
+
+benchmarks: $(VENV)/has-benchmark
+	for name in grid systems diffusions phase_type callables verifier; do $(BIN)/python benchmarks/$$name.py || exit 1; done
+
+clean:
+	rm -rf $(VENV) build dist
+
+$(BIN)/python:
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/has-base: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable .
+	touch $@
+
+$(VENV)/has-%: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable '.[$*]'
+	touch $@
