@@ -29,7 +29,7 @@ def in_every_case(test: Test, left: sp.Expr, right: sp.Expr, domain: Domain) -> 
         sides = pruned(sides, region)
         comparisons = open_relations(sides)
         if not comparisons:
-            return test(*sides, region)
+            return test(sides[0], sides[1], region)
         if budget[0] < 0:
             return False
         first = comparisons[0]

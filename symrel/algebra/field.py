@@ -186,7 +186,7 @@ def factored(expr: sp.Expr) -> sp.Expr:
         return expr
     field = Field()
     try:
-        return field.expr(field.reduced(*field.convert(expr)))
+        return field.expr(field.reduced(field.convert(expr)[0]))
     except TooLarge:
         return expr
     except ZeroDivisionError:
@@ -196,7 +196,7 @@ def factored(expr: sp.Expr) -> sp.Expr:
 def irreducible_factors(expr: sp.Expr) -> list[tuple[sp.Expr, int]]:
     """The factors of `expr` with their powers, a constant other than 1 among them."""
     field = Field()
-    constant, parts = factors(field.reduced(*field.convert(expr)))
+    constant, parts = factors(field.reduced(field.convert(expr)[0]))
     found = [(field.polynomial_expr(factor), power) for factor, power in parts]
     return found if constant == 1 else [(rational(constant), 1), *found]
 

@@ -252,7 +252,7 @@ class Growth:
         *fixed, z = expr.args
         centre = self.limit(z)
         if centre is -sp.oo and isinstance(expr, sp.hyper) and (len(expr.ap), len(expr.bq)) == (2, 1):
-            return self._of_gauss_series(*expr.ap, *expr.bq, z)
+            return self._of_gauss_series(expr.ap[0], expr.ap[1], expr.bq[0], z)
         if centre.is_infinite:
             if (
                 expr.func not in _AT_INFINITY
@@ -273,9 +273,9 @@ class Growth:
         value = sp.S.One if centre == 0 and getattr(expr.func, "role", "") == "transform" else value
         if not is_finite(value) or isinstance(expr, sp.floor | sp.ceiling):
             raise NoLimit
-        if isinstance(expr, sp.hyper) and factored(centre) == 1:
-            if self.domain.required_sign(sum(expr.bq) - sum(expr.ap)) <= 0:
-                raise NoLimit
+        is_at_edge = isinstance(expr, sp.hyper) and factored(centre) == 1
+        if is_at_edge and self.domain.required_sign(sum(expr.bq) - sum(expr.ap)) <= 0:
+            raise NoLimit
         return (value, sp.S.Zero) if value != 0 else self._after_cancelling(expr, sp.S.Zero)
 
     def _of_gauss_series(self, a: sp.Expr, b: sp.Expr, c: sp.Expr, z: sp.Expr) -> Leading:
@@ -334,7 +334,7 @@ def limit(
         try:
             return plain_limit(problem[0], x, problem[1], side, region)
         except NoLimit:
-            if (improper := _as_improper(*problem, x)) is not None:
+            if (improper := _as_improper(problem[0], problem[1], x)) is not None:
                 return improper
             return _by_sympy(problem[0], x, problem[1], side, region) if ask_sympy else None
 

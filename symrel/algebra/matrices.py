@@ -48,10 +48,12 @@ def _common_factor(matrix: sp.Matrix) -> sp.Expr:
     """The symbolic factor that all entries share."""
     field = Field()
     ratios = [ratio for ratio in field.convert(*matrix) if ratio]
-    top, bottom = (ratios[0].num, ratios[0].den) if ratios else (None, None)
+    if not ratios:
+        return sp.S.One
+    top, bottom = ratios[0].num, ratios[0].den
     for ratio in ratios:
         top, bottom = top.gcd(ratio.num), bottom.gcd(ratio.den)
-    return field.expr(Ratio(top, bottom)).as_coeff_Mul()[1] if ratios else sp.S.One
+    return field.expr(Ratio(top, bottom)).as_coeff_Mul()[1]
 
 
 def _reachable(row: sp.Matrix, matrix: sp.Matrix) -> list[int]:

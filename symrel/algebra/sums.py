@@ -33,7 +33,9 @@ def closed(series: sp.Sum | sp.Product, domain: Domain) -> sp.Expr:
     k = fresh("k", series, integer=True, nonnegative=True)
     term = pruned(substitute(term, {index: low + k}), within(sum_of(k, (k, 0, count - 1)), domain))
     if is_sum:
-        found = by_cases(lambda problem, region: _sum(*problem, k, region), sp.Tuple(term, count), domain, series)
+        found = by_cases(
+            lambda problem, region: _sum(problem[0], problem[1], k, region), sp.Tuple(term, count), domain, series
+        )
     else:
         found = _product(term, count, k, domain)
     if found is None or found.has(sp.nan, sp.zoo):

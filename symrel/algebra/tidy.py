@@ -144,10 +144,10 @@ class _Tidier:
         for factor in sp.Mul.make_args(argument):
             base, exponent = factor.as_base_exp()
             alone = factor == argument and not factor.is_Rational
-            if (alone or base is sp.E or not exponent.is_Integer) and self.domain.sign(factor) == 1:
-                if exponent != 1 and self.domain.sign(base) == 1:
-                    terms.append(exponent * sp.log(base))
-                    continue
+            comes_out = (alone or base is sp.E or not exponent.is_Integer) and self.domain.sign(factor) == 1
+            if comes_out and exponent != 1 and self.domain.sign(base) == 1:
+                terms.append(exponent * sp.log(base))
+                continue
             rest.append(factor)
         return sp.Add(*terms, sp.log(sp.Mul(*rest)))
 
@@ -191,7 +191,7 @@ class _Tidier:
                 return [expr]
             if any(power.exp.is_Integer and abs(power.exp) > 8 and power.base.is_Add for power in expr.atoms(sp.Pow)):
                 return [expr]
-            ratio = field.reduced(*field.convert(expr))
+            ratio = field.reduced(field.convert(expr)[0])
             if len(ratio.num) + len(ratio.den) > 10 * _MOST_TERMS:
                 return [expr]
             kernels = {index for index, atom in enumerate(field.atoms) if is_kernel(atom)}

@@ -92,7 +92,7 @@ class Tower(Field):
             return self.number(int(expr.func.role == "transform"))
         if isinstance(expr, sp.gamma | sp.uppergamma):
             order = self.normal(expr.args[0])
-            shift = int(_constant_term(order).floor()) - (order.constant() is not None and order.constant().q == 1)
+            shift = int(_constant_term(order).floor()) - ((whole := order.constant()) is not None and whole.q == 1)
             if shift and abs(shift) < 50 and order.constant() != 0:
                 return self.ratio(_stepped(expr, self.expr(order), 1 if shift > 0 else -1))
         if isinstance(expr, sp.expint) and self.domain.sign(last) == 1:

@@ -50,7 +50,9 @@ def verify(
             )
         )
     )
-    found = [{"name": s.name, "title": s.title, "equations": [next(results) for _ in s.equations]} for s in loaded]
+    found: list[dict[str, Any]] = [
+        {"name": s.name, "title": s.title, "equations": [next(results) for _ in s.equations]} for s in loaded
+    ]
     if as_json:
         print(json.dumps({"studies": found}, indent=2))
     else:
@@ -72,7 +74,7 @@ def _results(tasks: list[tuple[Study, int, float, bool]], jobs: int) -> Iterator
     pool = ProcessPoolExecutor(workers, multiprocessing.get_context("spawn"))
     try:
         yield from (
-            future.result() for future in [pool.submit(_summary, str(study.path), *rest) for study, *rest in tasks]
+            future.result() for future in [pool.submit(_summary, str(task[0].path), *task[1:]) for task in tasks]
         )
     finally:
         pool.shutdown(cancel_futures=True)
@@ -114,7 +116,8 @@ def _details(equation: dict[str, Any]) -> Iterator[tuple[str, str]]:
         point = ", ".join(f"{name} = {value}" for name, value in (equation["witness"] or {}).items())
         yield (
             "witness",
-            f"{point + ': ' if point else ''}{equation['values'][0]} against the claimed {equation['values'][1]}; {equation['basis']}",
+            f"{point + ': ' if point else ''}{equation['values'][0]} against the claimed "
+            f"{equation['values'][1]}; {equation['basis']}",
         )
     yield from (("holds if", condition) for condition in equation["holds_if"])
     yield from (("hint", equation["hint"]),) if equation["hint"] else ()

@@ -9,7 +9,10 @@ from symrel.errors import SymrelError
 
 NAN = acb("nan")
 
-_SAME_NAME = ["exp", "expm1", "log1p", "sqrt", "sin", "cos", "tan", "cot", "sec", "csc", "sinh", "cosh", "tanh", "coth", "sech", "csch", "asin", "acos", "atan", "asinh", "acosh", "atanh", "erf", "erfc", "erfi", "gamma", "digamma", "li", "sinc", "conjugate"]
+_SAME_NAME = """
+    exp expm1 log1p sqrt sin cos tan cot sec csc sinh cosh tanh coth sech csch asin acos atan asinh acosh
+    atanh erf erfc erfi gamma digamma li sinc conjugate
+""".split()
 _RENAMED = {
     "Ei": "ei",
     "Si": "si",

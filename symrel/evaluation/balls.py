@@ -183,7 +183,7 @@ def _integral(run: BallRun, op: Op) -> Value:
 
 
 def _index_range(run: BallRun, op: Op) -> tuple[int, int | None]:
-    ends = []
+    ends: list[Any] = []
     for value in (run(op.args[1]), run(op.args[2])):
         index = None if infinite_sign(value) else acb(value).unique_fmpz()
         if index is None and (not ends or infinite_sign(value) <= 0):

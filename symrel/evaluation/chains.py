@@ -1,4 +1,6 @@
-"""The time to absorption of a Markov chain, in doubles. Only nonnegative numbers are added, so tails keep their digits."""
+"""The time to absorption of a Markov chain, in doubles. Only nonnegative numbers are added, so tails keep their
+digits.
+"""
 
 from __future__ import annotations
 
@@ -137,8 +139,11 @@ class KroneckerChain(Chain):
 
 
 def _walk(chain: Chain, wanted: float, budget: float) -> tuple[Array, Array, float] | None:
-    """After each step of the jump chain: the log of the mass alive, and its exit rate. Then the time to which they serve."""
-    v, scale, logs, flows = chain.start, 0.0, [], []
+    """After each step of the jump chain: the log of the mass alive, and its exit rate. Then the time to which
+    they serve.
+    """
+    v, scale, flows = chain.start, 0.0, []
+    logs: list[float] = []
     last, first_exit, check = wanted + 9 * math.sqrt(wanted) + 30, None, 256
     while len(logs) < last:
         mass = v.sum()

@@ -212,7 +212,10 @@ class ChainHazard(InDoubles):
         return None if self.args[2] else ChainHazard(self.args[0], self.args[1], 1) * self.args[1].diff(x)
 
     def _sympystr(self, printer: Any) -> str:
-        return f"{'hazard' if self.args[2] else 'cumulative_hazard'}[chain of order {self.args[0].order}]({printer._print(self.args[1])})"
+        return (
+            f"{'hazard' if self.args[2] else 'cumulative_hazard'}[chain of order "
+            f"{self.args[0].order}]({printer._print(self.args[1])})"
+        )
 
     def _latex(self, printer: Any) -> str:
         form = rf"\kappa \exp\left(K {printer._print(self.args[1])}\right)"

@@ -20,7 +20,8 @@ from symrel.expressions import Closure, called
 
 
 class ODESolution(Numerical):
-    """ODESolution(output, rates, starts, end): output(s, y₁, …) at s = end, where yᵢ′ = ratesᵢ(s, y₁, …) and y(0) = starts.
+    """ODESolution(output, rates, starts, end): output(s, y₁, …) at s = end, where yᵢ′ = ratesᵢ(s, y₁, …) and
+    y(0) = starts.
 
     `output` and `rates` are Lambdas of the same variables, the second giving a tuple.
     """
@@ -63,7 +64,7 @@ class ODESolution(Numerical):
         output, rates, starts, end = self.args
         s, *states = rates.variables
         rows = [tuple(map(printer._print, row)) for row in zip(states, rates.expr, starts, strict=True)]
-        return printer._print(called(output, *rates.variables)), printer._print(s), printer._print(end), rows  # type: ignore[return-value]
+        return printer._print(called(output, *rates.variables)), printer._print(s), printer._print(end), rows
 
     def _sympystr(self, printer: Any) -> str:
         output, s, end, rows = self._parts(printer)

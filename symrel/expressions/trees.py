@@ -34,7 +34,9 @@ def rebuild(node: sp.Basic, args: Sequence[sp.Basic]) -> sp.Basic:
 
 
 def over(kind: type, body: sp.Expr, *limits: Sequence[sp.Basic]) -> sp.Expr:
-    """An Integral, Sum or Product. SymPy's own constructors lift a Piecewise out of an inner binder, variable and all."""
+    """An Integral, Sum or Product. SymPy's own constructors lift a Piecewise out of an inner binder, variable
+    and all.
+    """
     body = sp.S(body)
     if not body.has(sp.Piecewise):
         return kind(body, *limits)

@@ -100,7 +100,7 @@ class Model(sp.Basic):
         args = [p.read(value, cls._what(p)) for p, value in zip(cls.parameters, values, strict=True)]
         model = _restored(cls, Identity(), *leading, *args)
         model.check()
-        return model  # type: ignore[return-value]
+        return model
 
     @classmethod
     def _what(cls, parameter: Parameter) -> str:
@@ -108,7 +108,7 @@ class Model(sp.Basic):
 
     @property
     def func(self) -> Callable[..., Self]:
-        return partial(_restored, type(self))  # type: ignore[return-value]
+        return partial(_restored, type(self))
 
     def __reduce_ex__(self, protocol: Any) -> tuple[Any, ...]:
         return _restored, (type(self), *self.args)

@@ -71,7 +71,7 @@ class Exponential(Continuous):
     def abscissa(self) -> sp.Expr:
         return -self.rate
 
-    def phases(self) -> Phases:
+    def phases(self) -> Phases | None:
         return Phases.erlang(1, self.rate)
 
     def sum_survival(self, count: sp.Expr, x: sp.Expr) -> sp.Expr:

@@ -122,7 +122,7 @@ class Discrete(DiscreteDistribution):
             return None
         top = max(1, *(x for x, _ in self.masses))
         return Phases(
-            sp.ImmutableMatrix([[self._mean_of(lambda x: int(x == top - i)) for i in range(top)]]),
+            sp.ImmutableMatrix([[self._mean_of(lambda x, i=i: int(x == top - i)) for i in range(top)]]),
             Phases.in_line([1] * (top - 1) + [0]).matrix,
         )
 

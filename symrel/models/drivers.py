@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from math import comb
 from typing import Any, Self
 
@@ -122,9 +123,11 @@ def _moment_of_sum(marks: Marks, order: int) -> sp.Expr:
 
 def spared(marks: Marks) -> sp.Expr:
     """The chance that one shock does not kill: the noises draw their marks independently."""
-    return sp.Mul(
-        *(average(lambda x: q.Laplace(law, x) if x != 0 else sp.S.One) ** copies for law, average, copies in marks)
-    )
+
+    def transform(law: sp.Basic, x: sp.Expr) -> sp.Expr:
+        return q.Laplace(law, x) if x != 0 else sp.S.One
+
+    return sp.Mul(*(average(partial(transform, law)) ** copies for law, average, copies in marks))
 
 
 class PoissonProcess(Driver):

@@ -43,7 +43,8 @@ class MarkovModulated(Process):
     def _by_state(self, part: sp.Expr) -> list[sp.Expr]:
         if isinstance(self.args[2], Numbers):
             raise SymrelError(
-                f"above order {MOST_EXACT_ORDER}, a Markov chain gives lifetimes only, under a numeric hazard that is constant in time."
+                f"above order {MOST_EXACT_ORDER}, a Markov chain gives lifetimes only, under a "
+                "numeric hazard that is constant in time."
             )
         return [substitute(part, {self.at(CLOCK): level}) for level in self.levels]
 

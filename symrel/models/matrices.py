@@ -131,7 +131,10 @@ class Square(Parameter):
         return getattr(content, "generator", content)
 
     def _complaint(self, what: str, row: int, total: Any) -> str:
-        return f"{what}: row {row} must add up to {'at most ' * self.leaks}{self.row_total}, but it adds up to {total}. Rows count from 0."
+        return (
+            f"{what}: row {row} must add up to {'at most ' * self.leaks}{self.row_total}, but it adds up "
+            f"to {total}. Rows count from 0."
+        )
 
     def demands(self, stored: sp.Basic, what: str) -> Iterator[Demand]:
         for i in range(0 if isinstance(stored, Numbers) else stored.rows):

@@ -24,7 +24,9 @@ CITE = "neuts_bhattacharjee_1980"
 
 
 class PhaseType(Distribution):
-    """The law with survival function initial·exp(generator·t)·1. If `initial` adds to less than 1, the rest is an atom at 0."""
+    """The law with survival function initial·exp(generator·t)·1. If `initial` adds to less than 1, the rest is
+    an atom at 0.
+    """
 
     initial = Vector(total="at most 1")
     generator = Square(row_total=0, leaks=True)
@@ -59,7 +61,9 @@ class PhaseType(Distribution):
 
     @rule("Phase-type moments", cite=CITE)
     def _moment(self, j: sp.Expr) -> sp.Expr | Rewrite:
-        """The moment of order j is j! times the initial vector, the j-th power of the mean times in the states, and the ones."""
+        """The moment of order j is j! times the initial vector, the j-th power of the mean times in the states,
+        and the ones.
+        """
         return self.phases().moment(int(j)) if j.is_Integer else super()._moment(j)
 
     @rule("Phase-type transform", cite=CITE)

@@ -115,9 +115,9 @@ class Phases:
             *(part.free_symbols for part in (self.initial, self.matrix, first, interval.initial, interval.matrix))
         )
         if self.is_numeric or interval.is_numeric or order > (MOST_SYMBOLIC_ORDER if symbols else MOST_EXACT_ORDER):
-            vectors = (as_array(vector, flat=True) for vector in (first, interval.initial))
+            start, restart = (as_array(vector, flat=True) for vector in (first, interval.initial))
             chain = KroneckerChain(
-                *vectors, as_array(interval.matrix), as_array(self.initial, flat=True), as_array(self.matrix)
+                start, restart, as_array(interval.matrix), as_array(self.initial, flat=True), as_array(self.matrix)
             )
             return Phases(Numbers(chain.start, order), Numbers(chain, order))
         unit = sp.eye(self.order)

@@ -16,7 +16,8 @@ from symrel.models.parameters import CLOCK
 
 SUPPORTED = (
     "A hazard may be a sum of: any expression in `t`; shot noise times a weight; a polynomial of degree two or less in "
-    "one Gaussian process; a CIR process times a weight; any function of one Markov chain. A `Frailty` may enter anywhere."
+    "one Gaussian process; a CIR process times a weight; any function of one Markov chain. A "
+    "`Frailty` may enter anywhere."
 )
 
 

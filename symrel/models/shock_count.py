@@ -61,7 +61,9 @@ class JointDensity(JointSurvival):
 
 
 class ShockCount(Counting):
-    """The law of N(T), the number of shocks up to the failure at T. If T is infinite, it is the number of all shocks."""
+    """The law of N(T), the number of shocks up to the failure at T. If T is infinite, it is the number of all
+    shocks.
+    """
 
     life = Part(Distribution, "a lifetime")
 

@@ -66,7 +66,7 @@ class ShotNoise(Process):
 
     @property
     def profile(self) -> Profile:
-        return Profile(*self.args[3:6], self.start)
+        return Profile(self.args[3], self.args[4], self.args[5], self.start)
 
     def check(self) -> None:
         super().check()

@@ -71,7 +71,7 @@ class FromMasses(Counting):
 
 def law_of(variable: Any) -> Distribution:
     """One variable gives one law, so as a part it is one component."""
-    space = getattr(variable, "pspace", None)
+    space: Any = getattr(variable, "pspace", None)
     distribution = getattr(space, "distribution", None)
     if distribution is None or not (space.is_Finite or space.is_Continuous or space.is_Discrete):
         raise SymrelError(f"{variable} is not a single random variable of `sympy.stats`.")

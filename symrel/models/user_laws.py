@@ -46,9 +46,13 @@ class Transform(Parameter):
             return
         working = Working([stored.expr, _S])
         start = specialised(working.forward(stored.expr), {working.forward(_S): sp.S.Zero}, working.domain)
-        if start is not None and not start.has(sp.Piecewise) and not vanishes(start - self.at_zero, working.domain):
-            if start.is_infinite or working.domain.sign(start - self.at_zero) or not start.has(sp.Function):
-                raise SymrelError(f"{what} must be {self.at_zero} at zero, but it is {describe(working.back(start))}.")
+        if (
+            start is not None
+            and not start.has(sp.Piecewise)
+            and not vanishes(start - self.at_zero, working.domain)
+            and (start.is_infinite or working.domain.sign(start - self.at_zero) or not start.has(sp.Function))
+        ):
+            raise SymrelError(f"{what} must be {self.at_zero} at zero, but it is {describe(working.back(start))}.")
         slope = differentiate(stored.expr, _S) * self.direction
         if any(goes_negative(part, _S) is not None for part in (stored.expr, slope, -differentiate(slope, _S))):
             shape = "positive, falling and convex" if self.direction < 0 else "positive, rising and concave"

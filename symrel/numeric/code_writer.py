@@ -11,7 +11,7 @@ from symrel.errors import SymrelError
 from symrel.evaluation.stable import stable_form
 from symrel.expressions import name_of, over
 
-_SAME = ["exp", "expm1", "log", "log1p", "sqrt", "sin", "cos", "tan", "sinh", "cosh", "tanh", "atan", "asinh", "erf", "erfc", "floor"]
+_SAME = "exp expm1 log log1p sqrt sin cos tan sinh cosh tanh atan asinh erf erfc floor".split()
 _LIBM = {name: name for name in _SAME} | {
     "Abs": "fabs",
     "gamma": "tgamma",

@@ -208,12 +208,8 @@ class Compiled:
             )
         for top in (False, True):
             rows = np.flatnonzero(levels == float(top != upper))
-            if (
-                (len(rows)
-                and curves.formula("sf").expr.has(sp.Piecewise, sp.Min, sp.Max))
-                or (len(rows)
-                and curves.counts
-                and not top)
+            if (len(rows) and curves.formula("sf").expr.has(sp.Piecewise, sp.Min, sp.Max)) or (
+                len(rows) and curves.counts and not top
             ):
                 out[rows] = quantiles.end_of_support(
                     curve("logsf" if top else "logcdf", rows), len(rows), top, curves.counts

@@ -22,14 +22,14 @@ from symrel.numeric.curves import Curves, as_integrals, curves_of
 from symrel.printing import to_text
 
 _MOST_NODES = 30_000
-_TAKEN = {
-    *keyword.kwlist,
-    *["t", "sf", "cdf", "pdf", "hf", "chf", "logsf", "math", "loss", "value", "int", "double", "float", "char", "long", "short", "void", "const", "auto"],
-}
-_TAKEN |= {
-    *["do", "case", "enum", "goto", "signed", "static", "struct", "switch", "union", "unsigned", "extern", "inline", "register", "sizeof", "typedef"]
-}
-_TAKEN |= {*["volatile", "restrict", "default", "exp", "log", "pow", "sqrt", "fabs", "isnan", "NAN", "INFINITY", "expm1", "log1p"]}
+_TAKEN = (
+    keyword.kwlist
+    + """
+    t sf cdf pdf hf chf logsf math loss value int double float char long short void const auto do case enum
+    goto signed static struct switch union unsigned extern inline register sizeof typedef volatile restrict
+    default exp log pow sqrt fabs isnan NAN INFINITY expm1 log1p
+""".split()
+)
 
 
 def source_code(model: Distribution, values: Mapping[str, Any], language: str) -> str:

@@ -16,10 +16,22 @@ MOST_BITS = 13_000  # Python refuses to print an integer of more than 4300 digit
 MOST_ORDER = 1_000
 MOST_MATRIX_ENTRIES = 10_000
 
-_ELEMENTARY = ["sqrt", "cbrt", "sin", "cos", "tan", "cot", "sec", "csc", "asin", "acos", "atan", "acot", "asec", "acsc", "atan2", "sinh", "cosh", "tanh", "coth", "sech", "csch", "asinh", "acosh", "atanh", "acoth", "asech", "acsch", "Abs", "Min", "Max", "sign", "floor", "ceiling", "re", "im", "conjugate", "Heaviside", "DiracDelta", "KroneckerDelta", "Mod", "erf", "erfc", "erfi", "erfinv", "erfcinv", "Ei", "E1", "Si", "Ci", "Shi", "Chi", "li", "LambertW", "airyai", "airybi", "airyaiprime", "airybiprime", "fresnels", "fresnelc", "sinc"]
-_WITH_ORDERS = ["factorial", "binomial", "uppergamma", "lowergamma", "loggamma", "digamma", "polygamma", "expint", "polylog", "zeta", "lerchphi", "harmonic", "besseli", "besselj", "besselk", "bessely", "RisingFactorial", "FallingFactorial"]
+_ELEMENTARY = """
+    sqrt cbrt sin cos tan cot sec csc asin acos atan acot asec acsc atan2 sinh cosh tanh coth sech csch asinh
+    acosh atanh acoth asech acsch Abs Min Max sign floor ceiling re im conjugate Heaviside DiracDelta
+    KroneckerDelta Mod erf erfc erfi erfinv erfcinv Ei E1 Si Ci Shi Chi li LambertW airyai airybi airyaiprime
+    airybiprime fresnels fresnelc sinc
+""".split()
+_WITH_ORDERS = """
+    factorial binomial uppergamma lowergamma loggamma digamma polygamma expint polylog zeta lerchphi harmonic
+    besseli besselj besselk bessely RisingFactorial FallingFactorial
+""".split()
 _ALIASES = {"abs": "Abs", "min": "Min", "max": "Max", "ceil": "ceiling", "Re": "re", "Im": "im", "sgn": "sign"}
-_ALIASES |= {prefix + f: "a" + f for f in ["sin", "cos", "tan", "cot", "sinh", "cosh", "tanh", "coth"] for prefix in ("arc", "ar")}
+_ALIASES |= {
+    prefix + f: "a" + f
+    for f in ["sin", "cos", "tan", "cot", "sinh", "cosh", "tanh", "coth"]
+    for prefix in ("arc", "ar")
+}
 
 
 def scalar(value: Any, role: str = "this") -> sp.Expr:
@@ -39,7 +51,7 @@ def kind_of(value: Any) -> str:
         return "a condition"
     if isinstance(value, sp.MatrixExpr):
         return "a matrix"
-    words = {str: "text", list: "a list", tuple: "a list", dict: "a dict"}
+    words: dict[type, str] = {str: "text", list: "a list", tuple: "a list", dict: "a dict"}
     return words.get(type(value)) or (
         f"the function `{value.name}`" if hasattr(value, "function") else f"a {type(value).__name__}"
     )

@@ -34,12 +34,8 @@ class LatexFormula:
         self.source, self.vocabulary = Source(text), vocabulary
         with self.source.at(0):
             items = trimmed(items_of(self.source))
-        while (
-            (len(items) == 2
-            and items[0].text == r"\boxed")
-            or (len(items) == 1
-            and items[0].kind == "group"
-            and any(map(sign("="), items[0].inside)))
+        while (len(items) == 2 and items[0].text == r"\boxed") or (
+            len(items) == 1 and items[0].kind == "group" and any(map(sign("="), items[0].inside))
         ):
             items = trimmed(items[-1].inside)
         items, self.proviso = _before_proviso(items)

@@ -14,7 +14,9 @@ from symrel.parsing.source import Source
 
 @dataclass(frozen=True)
 class Item:
-    """`kind` is a token's type or a bracket's rule in the grammar; `text` is a token's spelling or an environment's name."""
+    """`kind` is a token's type or a bracket's rule in the grammar; `text` is a token's spelling or an
+    environment's name.
+    """
 
     kind: str
     text: str

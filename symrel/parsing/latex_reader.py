@@ -20,9 +20,9 @@ from symrel.parsing.text import derivative_of
 from symrel.parsing.vocabulary import Operation, Vocabulary
 from symrel.printing.latex import GREEK
 
-_COMMANDS = (
-    ["exp", "ln", "log", "sin", "cos", "tan", "cot", "sec", "csc", "sinh", "cosh", "tanh", "coth", "arcsin", "arccos", "arctan", "min", "max", "Re", "Im", "erf", "erfc", "sech"]
-)
+_COMMANDS = """
+    exp ln log sin cos tan cot sec csc sinh cosh tanh coth arcsin arccos arctan min max Re Im erf erfc sech
+""".split()
 _SPELT_OUT = sorted({*_COMMANDS, "sqrt", "Ei"} - {"Re", "Im", "sec"}, key=len, reverse=True)
 _INDEXED = {"Li": "polylog", "E": "expint", "I": "besseli", "J": "besselj", "K": "besselk", "Y": "bessely"}
 _RENAMED = {"Ai": "airyai", "Bi": "airybi", "Aiprime": "airyaiprime", "Biprime": "airybiprime"}

@@ -61,7 +61,7 @@ class _Reader:
     def __init__(self, source: Source, vocabulary: Vocabulary, flipped: int | None = None) -> None:
         self.source, self.vocabulary, self.flipped = source, vocabulary, flipped
         self.ambiguous: list[int] = []
-        self.rules: dict[str, Callable[..., Any]] = {
+        self.rules: dict[str, Any] = {
             "either": lambda *parts: sp.Or(*map(self.condition, parts)),
             "both": lambda *parts: sp.And(*map(self.condition, parts)),
             "negated": lambda part: sp.Not(self.condition(part)),
@@ -240,7 +240,8 @@ class _Reader:
             raise SymrelError(
                 "square brackets index a list or a matrix by whole numbers. For a product, use round ones."
             )
-        return [*before, last[int(keys[0]) if len(keys) == 1 else tuple(map(int, keys))]]
+        index: Any = int(keys[0]) if len(keys) == 1 else tuple(map(int, keys))
+        return [*before, last[index]]
 
     def variable_name(self, node: Tree) -> str:
         if node.data != "name":
@@ -263,7 +264,8 @@ class _Reader:
         return own or self.vocabulary.symbol(name)
 
     def derivative(self, kind: str, body: Tree, *variables: Tree) -> sp.Expr:
-        f, counts = self.value(body), []
+        f = self.value(body)
+        counts: list[Any] = []
         for node in variables:
             if node.data == "number" and counts:
                 counts[-1] = (counts[-1][0], self.value(node))

@@ -11,7 +11,11 @@ from sympy.printing.latex import LatexPrinter
 from symrel.expressions import canonical, size, without_dummies
 from symrel.printing.order import ordered_factors, ordered_terms
 
-GREEK = ["alpha", "beta", "gamma", "delta", "epsilon", "varepsilon", "zeta", "eta", "theta", "vartheta", "iota", "kappa", "lambda", "mu", "nu", "xi", "varpi", "rho", "varrho", "sigma", "varsigma", "tau", "upsilon", "phi", "varphi", "chi", "psi", "omega", "Gamma", "Delta", "Theta", "Lambda", "Xi", "Pi", "Sigma", "Upsilon", "Phi", "Psi", "Omega", "ell"]
+GREEK = """
+    alpha beta gamma delta epsilon varepsilon zeta eta theta vartheta iota kappa lambda mu nu xi varpi rho
+    varrho sigma varsigma tau upsilon phi varphi chi psi omega Gamma Delta Theta Lambda Xi Pi Sigma Upsilon
+    Phi Psi Omega ell
+""".split()
 ACCENTS = ("bar", "hat", "tilde", "dot", "ddot", "check", "vec")
 _SPECIALS = {
     **{character: "\\" + character for character in "#$%&_{}"},
@@ -37,7 +41,7 @@ _IN_MATH = {
     **dict(
         zip(
             "≤≥≠→∞−·×±√∫∑∏∈≈′",
-            [r"\le", r"\ge", r"\ne", r"\to", r"\infty", r"-", r"\cdot", r"\times", r"\pm", r"\surd", r"\int", r"\sum", r"\prod", r"\in", r"\approx", r"'"],
+            r"\le \ge \ne \to \infty - \cdot \times \pm \surd \int \sum \prod \in \approx '".split(),
             strict=True,
         )
     ),
@@ -51,7 +55,9 @@ _TEX_ACCENTS = dict(
 )
 _LETTERS = dict(zip("ßøØæÆœŒłŁ", ["ss", "o", "O", "ae", "AE", "oe", "OE", "l", "L"], strict=True))
 _OPERATOR_NAMES = {"log": r"\ln", "gamma": r"\Gamma", "uppergamma": r"\Gamma", "Min": r"\min", "Max": r"\max"}
-_OPERATOR_NAMES |= {name: "\\" + name for name in ["sin", "cos", "tan", "cot", "sec", "csc", "sinh", "cosh", "tanh", "coth"]}
+_OPERATOR_NAMES |= {
+    name: "\\" + name for name in ["sin", "cos", "tan", "cot", "sec", "csc", "sinh", "cosh", "tanh", "coth"]
+}
 _OPERATOR_NAMES |= {f"a{name}": rf"\arc{name}" for name in ("sin", "cos", "tan")}
 _OPERATOR_NAMES |= {"re": r"\operatorname{Re}", "im": r"\operatorname{Im}"}
 _OPERATOR_NAMES |= {"airyai": r"\operatorname{Ai}", "airybi": r"\operatorname{Bi}"}
@@ -76,7 +82,7 @@ def _escaped(character: str) -> str:
         return rf"\ensuremath{{{_IN_MATH.get(character) or chr(92) + canonical(character)}}}"
     if character in _LETTERS:
         return rf"\{_LETTERS[character]}{{}}"
-    letter, *marks = unicodedata.normalize("NFD", character)
+    letter, *marks = list(unicodedata.normalize("NFD", character))
     if letter.isascii() and len(marks) == 1 and marks[0] in _TEX_ACCENTS:
         return rf"\{_TEX_ACCENTS[marks[0]]}{{{letter}}}"
     return f"{{[}}U+{ord(character):04X}{{]}}"
@@ -176,7 +182,8 @@ class Printer(LatexPrinter):
             return sign + self._product(above, bool(sign))
         if self._inline:
             bottom = self._product(below)
-            return f"{sign}{self._product(above, True)}/{bottom if len(below) == 1 and not below[0].is_Add else _bracketed(bottom)}"
+            bottom = bottom if len(below) == 1 and not below[0].is_Add else _bracketed(bottom)
+            return f"{sign}{self._product(above, True)}/{bottom}"
         # Long factors stand beside the fraction, where a line can break inside them.
         beside = [f for f in above if size(f) > 18 or f.has(sp.Integral, sp.Sum, sp.Piecewise)]
         beside = beside if sum(map(size, below)) <= 30 else []

@@ -80,11 +80,11 @@ def _figure(model: Distribution, values: dict[str, Any], claim: tuple[str, sp.Ex
         top = max(1e-9, *(y for _, y in derived[2:] + estimates[quantity])) if quantity == "hazard" else 1.0
         heights = [0.0, top, *(min(max(y, -1.2 * top), 2 * top) for _, y in claimed)]
         low, high = min(heights) * 1.05, max(heights) * 1.05
-        visible = [
+        ours, drawn, theirs = [
             [(x, y) for x, y in points if low - top <= y <= high + top]
             for points in (derived, estimates[quantity], claimed)
         ]
-        panels.append(Panel(label, *visible, float(f"{low:.3g}"), float(f"{high:.3g}")))
+        panels.append(Panel(label, ours, drawn, theirs, float(f"{low:.3g}"), float(f"{high:.3g}")))
     shown = tuple(
         sp.Eq(sp.Symbol(name), sp.Float(value, 3) if not value.is_Integer else value, evaluate=False)
         for name, value in sorted(values.items())

@@ -230,7 +230,7 @@ def display(expr: sp.Basic, names: dict[sp.Basic, str], lead: str = "", taken: s
     expr = without_dummies(expr)
     layout = _Layout(expr, names, taken or set())
     lines = layout.lines(layout.without_repeats(expr), lead)
-    where = []
+    where: list[sp.Eq] = []
     while len(where) < len(layout.definitions):
         symbol, value = layout.definitions[len(where)]
         where.append(tuple(layout.lines(value, layout.latex(symbol) + " =")))

@@ -29,7 +29,10 @@ _INSTALL_TEX = (
     "Install TeX Live or MiKTeX; on Debian or Ubuntu, `apt-get install --no-install-recommends "
     "texlive-latex-recommended texlive-pictures lmodern`. The tex and html formats need no TeX."
 )
-_MATHML_TAGS = "math mrow mi mo mn mtext mspace msub msup msubsup mfrac msqrt mroot mover munder munderover mtable mtr mtd mstyle mpadded"
+_MATHML_TAGS = (
+    "math mrow mi mo mn mtext mspace msub msup msubsup mfrac msqrt mroot mover munder munderover mtable "
+    "mtr mtd mstyle mpadded"
+)
 
 
 class _Tex(str):
@@ -110,9 +113,9 @@ def report(
         raise SymrelError(f"a report is .tex, .html or .pdf, not `{target.name}`.")
     if kind == "pdf" and shutil.which("pdflatex") is None:
         raise SymrelError(f"a PDF needs pdflatex, which was not found. {_INSTALL_TEX}")
-    if isinstance(study_or_derivations, Study) and study_or_derivations.manuscript:
-        if target.resolve() == (study_or_derivations.path.parent / study_or_derivations.manuscript).resolve():
-            raise SymrelError(f"{target} is the study's own manuscript. Write the report to another folder.")
+    study = study_or_derivations
+    if isinstance(study, Study) and target.resolve() == (study.path.parent / (study.manuscript or "")).resolve():
+        raise SymrelError(f"{target} is the study's own manuscript. Write the report to another folder.")
     environment = _environment(kind)
     try:
         own = environment.from_string(read_file(Path(template))) if template else None

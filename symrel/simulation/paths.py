@@ -176,7 +176,8 @@ class Paths:
         length, self.steps = (end - now) / count, self.steps + count
         if self.steps > MOST_STEPS:
             raise SymrelError(
-                f"some paths have outlived {MOST_STEPS} steps, by t = {end:.3g}. Give `until=`, after which a failure time is reported as infinite."
+                f"some paths have outlived {MOST_STEPS} steps, by t = {end:.3g}. Give `until=`, after "
+                "which a failure time is reported as infinite."
             )
         before = [self.values(gauge, paths) for gauge in self.gauges]
         for start in now + length * np.arange(count):

@@ -18,7 +18,7 @@ from symrel.evaluation import Formula
 from symrel.expressions import name_of, substitute
 from symrel.models import Distribution
 from symrel.models.values import with_values
-from symrel.simulation import simulate
+from symrel.simulation.simulate import simulate
 from symrel.studies.running import Outcome
 from symrel.studies.scope import values_for
 from symrel.studies.study import Study

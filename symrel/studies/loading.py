@@ -103,7 +103,8 @@ class _Table:
             raise SymrelError(f"{self.place}: `{key}` must be text in quotes, or a number.")
         if value is not None and choices is not None and (value := value.strip()) not in (options := list(choices)):
             raise SymrelError(
-                f'{self.place}: `{key}` cannot be "{value}".{suggestion(value, options)} It may be: {", ".join(options)}.'
+                f'{self.place}: `{key}` cannot be "{value}".{suggestion(value, options)} It may be: '
+                f"{', '.join(options)}."
             )
         return value
 
@@ -164,7 +165,9 @@ def _equation(file: Path, entries: Any, number: int) -> Equation:
     return Equation(
         name,
         table.text("of"),
-        *(table.text(key) for key in ("latex", "text", "label")),
+        table.text("latex"),
+        table.text("text"),
+        table.text("label"),
         table.names("where"),
         table.names("symbols", KINDS),
         tuple(assume),

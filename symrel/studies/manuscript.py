@@ -16,7 +16,10 @@ _DISPLAY = re.compile(
 )
 _STRUCTURE = re.compile(r"\\begin\s*\{|\\end\s*\{|\\\\|\\.|[{}]", re.DOTALL)
 _LABEL = re.compile(r"\\label\s*\{\s*([^{}]*?)\s*\}")
-_LEAD = r"(?:\s|&|\\q?quad\b|\\[,;! ]|\{\}|\*|\[[^\]]*(?:pt|mm|em|ex)\]|\\(?:nonumber|notag)\b|\\(?:label|[hv]?phantom|hspace)\{(?:[^{}]|\{[^{}]*\})*\}|\\left\.)*"
+_LEAD = (
+    r"(?:\s|&|\\q?quad\b|\\[,;! ]|\{\}|\*|\[[^\]]*(?:pt|mm|em|ex)\]|\\(?:nonumber|notag)\b|\\(?:label|"
+    r"[hv]?phantom|hspace)\{(?:[^{}]|\{[^{}]*\})*\}|\\left\.)*"
+)
 _CONTINUES = re.compile(_LEAD + r"(?:[-+/]|\\(?:times|cdot)\b)")
 _CHAINS = re.compile(_LEAD + r"(?:[=<>]|\\(?:le|ge|leq|geq|equiv|approx)\b)")
 _DANGLES = re.compile(r"(?:[-+=]|\\(?:times|cdot))" + _LEAD + r"(?:\\right\.\s*)?$")
@@ -50,7 +53,8 @@ def excerpt(study: Study, label: str) -> Excerpt:
         )
     if len(found) > 1:
         raise SymrelError(
-            f"\\label{{{label}}} stands at both {document.place(found[0].start())} and {document.place(found[1].start())}."
+            f"\\label{{{label}}} stands at both {document.place(found[0].start())} and "
+            f"{document.place(found[1].start())}."
         )
     at = found[0].start()
     display = next((match for match in _DISPLAY.finditer(document.text) if match.start(2) <= at < match.end(2)), None)

@@ -218,7 +218,9 @@ class _Run:
         left, place = derived, claims.place
         for index, (reading, relation) in enumerate(zip(claims.sides, claims.relations, strict=True)):
             link = _with_other_readings(
-                compare(left, reading.value, relation), reading, lambda value: compare(left, value, relation, False)
+                compare(left, reading.value, relation),
+                reading,
+                lambda value, left=left, relation=relation: compare(left, value, relation, False),
             )
             if len(claims.sides) > 1 and not link:
                 link = replace(

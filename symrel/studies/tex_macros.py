@@ -103,7 +103,8 @@ def expanded(document: Traced, start: int, end: int) -> Traced:
         if len(source.text) > MOST_CHARACTERS:
             break
     raise SymrelError(
-        f"{source.place(at)}: the macros here do not end within {MOST_EXPANSIONS} expansions and {MOST_CHARACTERS} characters."
+        f"{source.place(at)}: the macros here do not end within {MOST_EXPANSIONS} expansions and "
+        f"{MOST_CHARACTERS} characters."
     )
 
 

@@ -1,4 +1,6 @@
-"""Where to test a claim: plain numbers, many orders of magnitude, every branch, both sides of each break, the boundary."""
+"""Where to test a claim: plain numbers, many orders of magnitude, every branch, both sides of each break, the
+boundary.
+"""
 
 from __future__ import annotations
 

@@ -55,7 +55,8 @@ class Verdict:
         if self.witness is None or self.values is None:
             return ""
         where = ", ".join(map(to_text, self.witness.equations()))
-        return f"{f'At {where}, the' if where else 'The'} derived value is {self.values[0]} and the claimed one is {self.values[1]}."
+        opening = f"At {where}, the" if where else "The"
+        return f"{opening} derived value is {self.values[0]} and the claimed one is {self.values[1]}."
 
     def __str__(self) -> str:
         holds = "It holds if " + ", or if ".join(map(to_text, self.holds_if)) + "." if self.holds_if else ""

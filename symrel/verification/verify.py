@@ -35,12 +35,13 @@ def verify(derived: Any, claimed: Any, assume: Any = (), relation: str = "=", *,
     A `Derivation` brings its model's domain. Symbols match by name, and one of which nothing is known is positive.
     After `seconds`, the verdict is "undecided".
     """
-    conditions, roles, quantity = read_conditions(assume), {}, ""
+    conditions, quantity = read_conditions(assume), ""
+    roles: dict[Any, Any] = {}
     for side in (claimed, derived):
         if isinstance(side, Derivation):
             conditions, roles, quantity = [*side.conditions, *conditions], roles | side.roles, side.quantity
     sides = [side.result if isinstance(side, Derivation) else side for side in (derived, claimed)]
-    return judge(*sides, conditions, relation, roles, quantity, seconds)
+    return judge(sides[0], sides[1], conditions, relation, roles, quantity, seconds)
 
 
 def read_conditions(assume: Any) -> list[sp.Basic]:
@@ -187,7 +188,7 @@ class _Case:
         cases: list[sp.Basic] = []
         attempt(lambda: cases.extend(special_cases(claim)))
         edit = attempt(lambda: smallest_edit(replace(written, derived=claim.derived)))
-        hints = [edit and self.advice(edit), attempt(lambda: impossibility(claim, quantity))]
+        hints = [self.advice(edit) if edit else None, attempt(lambda: impossibility(claim, quantity))]
         return replace(
             verdict,
             holds_if=tuple(map(self.working.back, cases)),

@@ -61,7 +61,7 @@ def across_breaks(
 
         def solver(problem: sp.Tuple, region: Domain) -> sp.Expr | None:
             if problem[0] != f:
-                return over(*problem, region)
+                return over(problem[0], problem[1], problem[2], region)
             try:
                 found = crossing(first, x, within(whole, region))
             except NeedsSign as need:
@@ -79,7 +79,7 @@ def across_breaks(
     def on_case(f: sp.Expr, case: Boolean, low: sp.Expr, high: sp.Expr, domain: Domain) -> sp.Expr:
         if isinstance(case, sp.Eq) and (solution := domain.solve(case.lhs - case.rhs)):
             problem = substitute(sp.Tuple(f, low, high), dict([solution]))
-            return over(*problem, domain.where(*solution))
+            return over(problem[0], problem[1], problem[2], domain.where(*solution))
         return over(f, low, high, domain)
 
     def around(point: sp.Expr, left: sp.Expr, right: sp.Expr, low: sp.Expr, high: sp.Expr, domain: Domain) -> sp.Expr:

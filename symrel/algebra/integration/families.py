@@ -102,7 +102,7 @@ def _of_gaussian(f: sp.Expr, a: sp.Expr, b: sp.Expr, scope: Scope) -> sp.Expr:
 def _in_powers_of(f: sp.Expr, base: sp.Expr, scope: Scope) -> tuple[dict[int, sp.Expr], list[Pole]]:
     """A rational f as weights of the powers of a linear base, and its other poles."""
     x = scope.x
-    slope, intercept = linear_in(base, x) or (None, None)
+    slope, intercept = linear_in(base, x) or (sp.S.Zero, base)
     polynomial, poles = partial_fractions(f, scope)
     shifted = sp.Add(*(c * ((x - intercept) / slope) ** k for k, c in enumerate(polynomial)))
     weights = dict(enumerate(polynomial_in(shifted, x) or []))

@@ -163,7 +163,9 @@ class _Forward(_Stage):
 
     @rule("Exponential-quadratic ansatz", cite=CITE)
     def rewritten(self, domain: Domain) -> Rewrite:
-        """The survivors keep the form of law that the process has. Matching powers of λ gives a Riccati equation for its spread."""
+        """The survivors keep the form of law that the process has. Matching powers of λ gives a Riccati
+        equation for its spread.
+        """
         dynamics = self.dynamics
         slopes = [self.unknown(state.name)(CLOCK).diff(CLOCK) for state in STATES]
         equations = [self.equation(self.unknown("phi")(CLOCK, LAMBDA), dynamics.ansatz())]
@@ -199,10 +201,11 @@ class _Linearised(_Matched):
             sp.Piecewise, sp.Heaviside, sp.Min, sp.Max
         )
         pieces = segments(dynamics, domain) if is_stepped else None
+        centre, spread = process.initial_law()
         if pieces is None:
-            found = None if is_stepped else closed_form(dynamics, *process.initial_law(), domain)
+            found = None if is_stepped else closed_form(dynamics, centre, spread, domain)
             return None if found is None else process.mean_given(found.at(horizon), pin, horizon, domain)
-        stages = across_segments(pieces, *process.initial_law(), domain)
+        stages = across_segments(pieces, centre, spread, domain)
         if stages is None:
             return None
         ends = [*(horizon < start for start, _ in pieces[1:]), sp.true]
@@ -233,7 +236,9 @@ class _Linearised(_Matched):
 
 @rule("Solve the linear equation", cite=CITE)
 def _solved(found: sp.Expr) -> sp.Expr:
-    """Its solutions give the spread, and then by quadrature the centre and the lost mass. Each was put back into its equation."""
+    """Its solutions give the spread, and then by quadrature the centre and the lost mass. Each was put back
+    into its equation.
+    """
     return found
 
 
@@ -273,7 +278,9 @@ class OrnsteinUhlenbeck(Affine):
 
 
 class CIR(Affine):
-    """dX = rate·(mean − X)dt + sigma·√X·dW, from `start`, which may be "stationary". Feller's condition is not needed."""
+    """dX = rate·(mean − X)dt + sigma·√X·dW, from `start`, which may be "stationary". Feller's condition is not
+    needed.
+    """
 
     is_nonnegative = True
     is_square_root = True

@@ -21,7 +21,9 @@ _PUSH, _PULL, _NOISE, _Q0, _Q1, _Q2 = _GENERIC = sp.symbols("push pull noise q0 
 
 @dataclass(frozen=True)
 class Dynamics:
-    """dX = (push − pull·X)ds + √noise·dW, with √X in the noise if `is_square_root`, under the hazard Σ weights[k]·Xᵏ."""
+    """dX = (push − pull·X)ds + √noise·dW, with √X in the noise if `is_square_root`, under the hazard Σ
+    weights[k]·Xᵏ.
+    """
 
     push: sp.Expr
     pull: sp.Expr

@@ -101,12 +101,16 @@ class Diffusion(Diffusing):
 
     @rule("Change of measure", cite=CITE)
     def _transition_density(self, x: sp.Expr, time: sp.Expr, domain: Domain) -> sp.Expr:
-        """A mean over the diffusion's paths is one over Wiener paths, each with the weight that Girsanov and Itô give it."""
+        """A mean over the diffusion's paths is one over Wiener paths, each with the weight that Girsanov and
+        Itô give it.
+        """
         return self._weighted(sp.S.Zero, time, x, domain)
 
     @rule("Change of measure", cite=CITE)
     def _functional(self, part: sp.Expr, horizon: sp.Expr, given: dict[Process, sp.Expr], domain: Domain) -> sp.Expr:
-        """A mean over the diffusion's paths is one over Wiener paths, each with the weight that Girsanov and Itô give it."""
+        """A mean over the diffusion's paths is one over Wiener paths, each with the weight that Girsanov and
+        Itô give it.
+        """
         if horizon == 0:
             return sp.S.One
         for end in given.values():

@@ -37,11 +37,8 @@ class Survivors:
     family: str = ""
 
     def at(self, time: sp.Expr) -> Survivors:
-        parts = (
-            substitute(getattr(self, name), {CLOCK: time})
-            for name in ("base", "power", "loss", "centre", "spread", "valid")
-        )
-        return Survivors(*parts, self.family)
+        names = ("base", "power", "loss", "centre", "spread", "valid")
+        return replace(self, **{name: substitute(getattr(self, name), {CLOCK: time}) for name in names})
 
 
 @dataclass(frozen=True)
@@ -74,6 +71,7 @@ def closed_form(dynamics: Dynamics, centre: sp.Expr, spread: sp.Expr, domain: Do
     if riccati.q != 0 and riccati.q.has(CLOCK) and not domain.nonnegative(riccati.q):
         return None  # the linear solution would run on past the time at which the mean becomes infinite
     is_forced = not dynamics.is_square_root and (dynamics.push != 0 or dynamics.weights[1] != 0)
+    found: Survivors | None
     if riccati.q == 0:
         found = _linear(dynamics, riccati, centre, spread, domain)
     elif riccati.q.has(CLOCK) and is_forced:
@@ -186,7 +184,8 @@ def _on_the_right_branch(found: Survivors, root: sp.Expr, side: int, riccati: Ri
 
 def segments(dynamics: Dynamics, domain: Domain) -> list[tuple[sp.Expr, Dynamics]] | None:
     """For piecewise constant weights: when each piece begins, and its own dynamics."""
-    weights, start, found = as_piecewise(sp.Tuple(*dynamics.weights), CLOCK), sp.S.Zero, []
+    weights, start = as_piecewise(sp.Tuple(*dynamics.weights), CLOCK), sp.S.Zero
+    found: list[tuple[Dynamics, sp.Expr]] = []
     while len(found) < MOST_SEGMENTS:
         weights = pruned(weights, domain.given(start < CLOCK))
         try:
@@ -218,14 +217,17 @@ def across_segments(
     for start, dynamics in pieces:
         before = found[-1].at(start) if found else Survivors(sp.S.One, sp.S.One, sp.S.Zero, centre, spread)
         names = {sp.Dummy(real=True): before.centre, sp.Dummy(positive=True): before.spread}
-        own = closed_form(dynamics, *(value if value == 0 else name for name, value in names.items()), domain)
+        first, second = (value if value == 0 else name for name, value in names.items())
+        own = closed_form(dynamics, first, second, domain)
         if own is None or not domain.nonnegative(Riccati.of(dynamics).q):
             return None
         own = own.at(CLOCK - start)
         base, loss, *law = (substitute(part, names) for part in (own.base, own.loss, own.centre, own.spread))
         power = own.power if own.base != 1 else before.power
         found.append(
-            Survivors(before.base * base, power, before.loss + loss, *law, family="cosh and sinh, piece by piece")
+            Survivors(
+                before.base * base, power, before.loss + loss, law[0], law[1], family="cosh and sinh, piece by piece"
+            )
         )
         if size(found[-1].loss) > 6000:
             return None

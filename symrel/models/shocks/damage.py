@@ -36,7 +36,9 @@ class CumulativeDamage(Resistance):
         return cls.stated(damage, threshold)
 
     def matrix(self) -> Any:
-        """A = E exp(L·damage), for a phase-type threshold with generator L: how one shock moves it through its phases."""
+        """A = E exp(L·damage), for a phase-type threshold with generator L: how one shock moves it through its
+        phases.
+        """
         threshold, damage = self.args[2].phases(), self.args[1].phases()
         if threshold is None:
             raise SymrelError("the matrix A needs a threshold of phase type.")
@@ -89,7 +91,9 @@ class CumulativeDamage(Resistance):
 
     @rule("Cumulative damage, phase-type threshold", cite=CITE)
     def _by_the_matrix(self, k: sp.Expr) -> sp.Expr:
-        """Each damage moves the threshold's chain by the same matrix A = E exp(L·damage), so the tail is a power of A."""
+        """Each damage moves the threshold's chain by the same matrix A = E exp(L·damage), so the tail is a
+        power of A.
+        """
         return Stepped._tail(self, k).expr
 
 

@@ -73,7 +73,8 @@ class RenewalProcess(Driver):
             raise SymrelError("RenewalProcess: the intervals cannot all be zero.")
         if not isinstance(self.beginning, Str) and (phases is None or phases.order != order_of(self.beginning)):
             raise SymrelError(
-                f"RenewalProcess: a phase vector as `start` needs a phase-type interval of its order, not {describe(self.law)}."
+                "RenewalProcess: a phase vector as `start` needs a phase-type interval of its order, "
+                f"not {describe(self.law)}."
             )
 
     def count(self, t: Any) -> Any:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from functools import reduce
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import sympy as sp
 
@@ -40,7 +40,7 @@ def product_to(k: sp.Expr, factor: Callable[[sp.Symbol], sp.Expr], *around: sp.B
 
 
 class Resistance(Stepped):
-    offers = ("phase_type",)
+    offers: ClassVar[tuple[str, ...]] = ("phase_type",)
 
     def phase_type(self) -> DiscretePhaseType:
         """The same law as a `DiscretePhaseType`, where it is one."""
@@ -80,7 +80,8 @@ class ExtremeShock(Resistance):
         """Each shock is survived independently."""
         if self.chance.has(CLOCK):
             raise SymrelError(
-                "with `p` a function of time, the law of the fatal shock depends on the arrivals. Use `ShockModel(...).shocks()`."
+                "with `p` a function of time, the law of the fatal shock depends on the arrivals. "
+                "Use `ShockModel(...).shocks()`."
             )
         if not self.chance.has(INDEX):
             return (1 - self.chance) ** k
@@ -228,7 +229,9 @@ class Weakest(Stepped):
             factors += (
                 [steps] * count
                 if steps.order > 1
-                else [Phases(*(part.applyfunc(lambda x: x**count) for part in (steps.initial, steps.matrix)))]
+                else [
+                    Phases(*(part.applyfunc(lambda x, count=count: x**count) for part in (steps.initial, steps.matrix)))
+                ]
             )
         if sp.prod(steps.order for steps in factors) > 16:
             return None

@@ -37,7 +37,9 @@ from symrel.models.systems.atoms import given_frailties
 
 
 class ShockModel(Distribution):
-    """The time of shock N of the `arrivals`, where N has the law `resistance`: survival is Σₖ P(N > k)·P(k shocks by t)."""
+    """The time of shock N of the `arrivals`, where N has the law `resistance`: survival is Σₖ P(N > k)·P(k
+    shocks by t).
+    """
 
     offers = ("phase_type", "shocks")
     arrivals = Part(Driver, "a PoissonProcess or a RenewalProcess")
@@ -77,7 +79,7 @@ class ShockModel(Distribution):
     @property
     def is_large(self) -> bool:
         """Whether its representation is too large to be derived with symbols."""
-        laws = [getattr(self.stream, "law", None), getattr(self.fatal, "threshold", self.fatal)]
+        laws: list[Any] = [getattr(self.stream, "law", None), getattr(self.fatal, "threshold", self.fatal)]
         orders = [
             law.shape
             if isinstance(law, Gamma)
@@ -127,7 +129,7 @@ class ShockModel(Distribution):
         stream = self.stream
         if isinstance(stream, RenewalProcess):
             return self.fatal.is_defective(domain) or stream.law.is_defective(domain)
-        rate = stream.args[2].expr * (self.fatal.chance if self._is_timed else 1)  # type: ignore[attr-defined]
+        rate = stream.args[2].expr * (self.fatal.chance if self._is_timed else 1)
         ends = (
             rate.has(CLOCK) and not rate.has(Identity, sp.core.function.AppliedUndef) and is_finite_total(rate, domain)
         )
@@ -137,7 +139,7 @@ class ShockModel(Distribution):
         """A chance of killing that depends on the time is an impulse of hazard."""
         if not self._is_timed:
             return None
-        size = -sp.log(1 - substitute(self.fatal.chance, {CLOCK: EPOCH}))  # type: ignore[attr-defined]
+        size = -sp.log(1 - substitute(self.fatal.chance, {CLOCK: EPOCH}))
         unit: Profile = self.stream.profile
         response = Closure((CLOCK, EPOCH, IMPULSE), size * IMPULSE)
         return sp.Basic.__new__(
@@ -176,7 +178,7 @@ class ShockModel(Distribution):
         if len(self.sources()) > 1:
             return given_frailties(q.Survival(self, x), stream)
         if self._is_timed:
-            return _thinned(over_time(stream.args[2].expr * self.fatal.chance, x))  # type: ignore[attr-defined]
+            return _thinned(over_time(stream.args[2].expr * self.fatal.chance, x))
         if isinstance(stream, PoissonProcess):
             return _over_poisson(self.fatal, over_time(stream.args[2].expr, x))
         if (phases := self.phases()) is not None:
@@ -202,7 +204,7 @@ class ShockModel(Distribution):
         given = (
             Phases.in_line([0], last_stays=1 - p).after_renewals(stream.first_phases(), stream.law.phases()).survival(x)
         )
-        return self.fatal.given_threshold(lambda kills: substitute(given, {p: kills}), x)  # type: ignore[attr-defined]
+        return self.fatal.given_threshold(lambda kills: substitute(given, {p: kills}), x)
 
     @rule("Total probability", cite="cha_finkelstein_2016")
     def _by_series(self, k: sp.Symbol, x: sp.Expr) -> sp.Expr:
@@ -217,7 +219,9 @@ class ShockModel(Distribution):
 
     @rule("Transform of a random sum")
     def _laplace(self, s: sp.Expr) -> sp.Expr | Rewrite:
-        """The lifetime is a sum of N intervals, so its transform is N's generating function at the interval's transform."""
+        """The lifetime is a sum of N intervals, so its transform is N's generating function at the interval's
+        transform.
+        """
         stream = self.stream
         if isinstance(stream, PoissonProcess):
             if self._is_timed or not stream.is_steady or len(self.sources()) > 1:
@@ -285,13 +289,17 @@ def _over_poisson(fatal: DiscreteDistribution, mean: sp.Expr) -> sp.Expr | Rewri
 
 @rule("Poisson shocks keep phase type", cite=CITE)
 def _theorem_1(steps: Phases, mean: sp.Expr) -> sp.Expr:
-    """The powers of the transition matrix S, under Poisson weights, sum to the exponential of (S − I) times the mean count."""
+    """The powers of the transition matrix S, under Poisson weights, sum to the exponential of (S − I) times the
+    mean count.
+    """
     return steps.paced(sp.S.One).survival(mean)
 
 
 @rule("Renewal shocks keep phase type", cite=CITE)
 def _theorem_2(phases: Phases, x: sp.Expr) -> Rewrite:
-    """The interval's phase and the resistance's state move together as one chain, whose generator is a sum of Kronecker products."""
+    """The interval's phase and the resistance's state move together as one chain, whose generator is a sum of
+    Kronecker products.
+    """
     return Rewrite(phases.survival(x), (KroneckerForm(),))
 
 
@@ -323,7 +331,9 @@ class OnOneStream(q.Quantity):
 
     @rule("Shocks that spared the others")
     def rewritten(self, domain: Domain) -> sp.Expr:
-        """Given that the others survive, the shocks so far are those that spared them, which again form a Poisson process."""
+        """Given that the others survive, the shocks so far are those that spared them, which again form a
+        Poisson process.
+        """
         model, hazard, x = self.args
         part = parts_of(hazard.expr).random.get(model.stream)
         if part is None:
@@ -336,7 +346,9 @@ class RareFailure(q.Quantity):
 
     @rule("Rare failures", cite="cha_finkelstein_2016")
     def rewritten(self, domain: Domain) -> sp.Expr:
-        """The transform of pT is a geometric series in the interval's transform at ps. Its limit is taken, and inverted."""
+        """The transform of pT is a geometric series in the interval's transform at ps. Its limit is taken, and
+        inverted.
+        """
         model, x = self.args
         stream, steps = model.stream, model.fatal.steps() if isinstance(model.fatal, ExtremeShock | Geometric) else None
         if steps is None or (isinstance(stream, PoissonProcess) and (not stream.is_steady or len(model.sources()) > 1)):

@@ -47,7 +47,9 @@ class Repeated(Process):
 
 @dataclass(frozen=True)
 class Atom:
-    """A "shared" term of a hazard, a "noise" or hazard of one's "own", a "law" that is independent, or a "part" that is not."""
+    """A "shared" term of a hazard, a "noise" or hazard of one's "own", a "law" that is independent, or a "part"
+    that is not.
+    """
 
     kind: str
     key: sp.Basic

@@ -89,7 +89,9 @@ class Network(System):
 
     @cached_property
     def _arcs(self) -> list[tuple[sp.Basic, sp.Basic, tuple[Distribution, ...]]]:
-        """Each way along an edge, with the parts that it needs, in breadth-first order: that keeps the diagram narrow."""
+        """Each way along an edge, with the parts that it needs, in breadth-first order: that keeps the diagram
+        narrow.
+        """
         leaving: dict[sp.Basic, list[tuple[sp.Basic, ...]]] = {}
         for u, v, *part in self.args[1]:
             for start, end in [(u, v)] if self.directed else [(u, v), (v, u)]:

@@ -68,7 +68,8 @@ def survival_signature(system: Any, types: list[list[Distribution]]) -> dict[tup
     for part in dict.fromkeys([*system.components, *listed]):
         if listed.count(part) != 1 or part not in system.components:
             raise SymrelError(
-                f"`types` must list each component once, and nothing else, but has {describe(part)} {listed.count(part)} times."
+                f"`types` must list each component once, and nothing else, but has {describe(part)} "
+                f"{listed.count(part)} times."
             )
     sizes = [len(kind) for kind in types]
     if prod(size + 1 for size in sizes) > MOST_ENTRIES:

@@ -87,7 +87,8 @@ class System(Distribution):
         ):
             if versions.setdefault(process.identity, process) != process:
                 raise SymrelError(
-                    f"{type(self).__name__} holds one process with two sets of parameters. Substitute in the whole system."
+                    f"{type(self).__name__} holds one process with two sets of parameters. Substitute "
+                    "in the whole system."
                 )
 
     def _survival(self, x: sp.Expr) -> Rewrite:
