@@ -17,10 +17,10 @@ from symrel.algebra.timelimit import last_resort
 from symrel.algebra.zero import vanishes
 from symrel.errors import SymrelError
 from symrel.evaluation import Precise
-from symrel.expressions import fresh, integral_of, rebuild, substitute
+from symrel.expressions import fresh, integral_of, marker, rebuild, substitute
 
 Leading = tuple[sp.Expr, sp.Expr]  # c and s, for c·exp(s); s is a sum of unbounded terms
-_BOUNDED = sp.Dummy("bounded", real=True)
+_BOUNDED = marker("bounded", real=True)
 _NOTHING: Leading = (sp.S.Zero, sp.S.Zero)
 _MOST_STEPS = 600
 

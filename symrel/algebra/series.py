@@ -9,11 +9,11 @@ import sympy as sp
 from symrel.algebra.domain import Domain
 from symrel.algebra.field import factored
 from symrel.algebra.zero import vanishes
-from symrel.expressions import rebuild, substitute
+from symrel.expressions import marker, rebuild, substitute
 
-LOG = sp.Dummy("log_epsilon", negative=True)
+LOG = marker("log_epsilon", negative=True)
 _INFINITIES = (sp.nan, sp.zoo, sp.oo, -sp.oo)
-_z = sp.Dummy("z")
+_z = marker("z")
 
 
 class NoLimit(Exception):

@@ -10,7 +10,7 @@ from symrel.errors import SymrelError
 NAN = acb("nan")
 
 _SAME_NAME = """
-    exp expm1 log1p sqrt sin cos tan cot sec csc sinh cosh tanh coth sech csch asin acos atan asinh acosh
+    exp expm1 sqrt sin cos tan cot sec csc sinh cosh tanh coth sech csch asin acos atan asinh acosh
     atanh erf erfc erfi gamma digamma li sinc conjugate
 """.split()
 _RENAMED = {
@@ -66,6 +66,7 @@ FUNCTIONS: dict[str, Callable[..., acb]] = {
     **{name: getattr(acb, name) for name in _SAME_NAME},
     **{name: getattr(acb, method) for name, method in _RENAMED.items()},
     **{name: _order_first(method) for name, method in _ORDER_FIRST.items()},
+    "log1p": lambda z: acb(arb.neg_inf()) if (z + 1).is_zero() else z.log1p(),
     "log": lambda z: acb(arb.neg_inf()) if z.is_zero() else z.log(),
     "Abs": lambda z: acb(abs(z)),
     "re": lambda z: acb(z.real),

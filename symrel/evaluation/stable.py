@@ -9,6 +9,8 @@ from symrel.expressions import outermost, substitute
 
 def stable_form(expr: sp.Basic) -> sp.Basic | None:
     """An equal expression that is better to evaluate, or None."""
+    if (either := as_either(expr)) is not None:
+        return either
     if expr.is_Add:
         return (
             _with_expm1(expr)
@@ -16,7 +18,11 @@ def stable_form(expr: sp.Basic) -> sp.Basic | None:
             else None
         )
     if isinstance(expr, sp.log) and expr.args[0].is_Add and sp.S.One in expr.args[0].args:
-        return log1p(expr.args[0] - 1, evaluate=False)
+        near_one, either = log1p(expr.args[0] - 1, evaluate=False), as_either(expr.args[0])
+        if either is None:
+            return near_one
+        is_near_one = sp.Lt(1 - expr.args[0], sp.S.Half, evaluate=False)
+        return sp.Piecewise((near_one, is_near_one), (sp.log(either, evaluate=False), True), evaluate=False)
     if isinstance(expr, sp.Heaviside):
         x = expr.args[0]
         return sp.Piecewise((0, sp.Lt(x, 0, evaluate=False)), (expr.args[1], sp.Eq(x, 0, evaluate=False)), (1, True))
@@ -39,6 +45,32 @@ def stable_form(expr: sp.Basic) -> sp.Basic | None:
     if isinstance(expr, sp.Derivative | sp.Subs):
         return _differentiated(expr)
     return None
+
+
+def as_either(expr: sp.Basic) -> sp.Expr | None:
+    """1 − (1 − x)(1 − y)… as x + (1 − x)·y + …, which stays accurate however small x and y are."""
+    if not (expr.is_Add and len(expr.args) == 2 and sp.S.One in expr.args):
+        return None
+    neither = 1 - expr
+    factors = [factor.as_base_exp() for factor in sp.Mul.make_args(neither)]
+    if neither.is_Add or not all(
+        base.is_Add and sp.S.One in base.args and k.is_integer and k.is_positive for base, k in factors
+    ):
+        return None
+    terms, before = [], sp.S.One
+    for base, k in factors:
+        x = 1 - base
+        if k != 1:
+            small = -expm1(k * log1p(-x, evaluate=False), evaluate=False)
+            direct = sp.Add(sp.S.Half, sp.S.Half, -(base**k), evaluate=False)  # three terms, so it is left as it is
+            x = sp.Piecewise(
+                (small, sp.Lt(sp.Abs(x, evaluate=False), sp.Rational(1, 8), evaluate=False)),
+                (direct, True),
+                evaluate=False,
+            )
+        terms.append(sp.Mul(before, x, evaluate=False))
+        before = sp.Mul(before, base**k, evaluate=False)
+    return sp.Add(*terms, evaluate=False)
 
 
 def _with_expm1(total: sp.Add) -> sp.Expr | None:

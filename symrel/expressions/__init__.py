@@ -1,6 +1,6 @@
 """Names, exact numbers and tree surgery: what every other package needs from SymPy expressions."""
 
-from symrel.expressions.names import arrival, by_name, canonical, fresh, impulse, n, name_of, t, without_dummies
+from symrel.expressions.names import arrival, by_name, canonical, fresh, impulse, marker, n, name_of, t, without_dummies
 from symrel.expressions.numbers import exact, exact_number
 from symrel.expressions.trees import (
     Closure,
@@ -35,6 +35,7 @@ __all__ = [
     "plain",
     "Closure",
     "n",
+    "marker",
     "name_of",
     "outermost",
     "rebuild",

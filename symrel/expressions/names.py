@@ -50,7 +50,12 @@ def by_name(symbols: Iterable[sp.Symbol]) -> dict[str, sp.Symbol]:
 
 @cache
 def _dummy(name: str, serial: int, assumptions: tuple[tuple[str, bool], ...]) -> sp.Dummy:
-    return sp.Dummy(name, **dict(assumptions))
+    return marker(name, serial + 1, **dict(assumptions))
+
+
+def marker(name: str, serial: int = 0, **assumptions: bool) -> sp.Dummy:
+    """A Dummy that is the same in every process, so that a pickled expression means the same where it arrives."""
+    return sp.Dummy(name, dummy_index=serial, **assumptions)
 
 
 def fresh(name: str, *around: sp.Basic, **assumptions: bool) -> sp.Dummy:

@@ -15,13 +15,13 @@ from symrel.algebra.sampling import points, undefined_functions
 from symrel.engine.working import Working, member
 from symrel.errors import SymrelError
 from symrel.evaluation import Formula
-from symrel.expressions import Closure, arrival, called, exact, impulse, n, name_of, outermost, substitute, t
+from symrel.expressions import Closure, arrival, called, exact, impulse, marker, n, name_of, outermost, substitute, t
 from symrel.models.base import Demand, Model, Parameter, describe, models_in
 
-CLOCK = sp.Dummy("s", nonnegative=True)  # calendar time, or a shock's age, inside a stored function
-EPOCH = sp.Dummy("r", real=True)
-INDEX = sp.Dummy("i", nonnegative=True, integer=True)
-IMPULSE = sp.Dummy("impulse", positive=True)
+CLOCK = marker("s", nonnegative=True)  # calendar time, or a shock's age, inside a stored function
+EPOCH = marker("r", real=True)
+INDEX = marker("i", nonnegative=True, integer=True)
+IMPULSE = marker("impulse", positive=True)
 BOUND = {t: CLOCK, arrival: EPOCH, n: INDEX, impulse: IMPULSE}
 
 _PROBE_TIMES = np.unique(np.concatenate([np.geomspace(1e-9, 1e9, 181), np.linspace(0.01, 20, 400)]))

@@ -14,12 +14,12 @@ from symrel.algebra.zero import vanishes
 from symrel.engine import rule
 from symrel.engine.working import Working
 from symrel.errors import SymrelError
-from symrel.expressions import Closure, called, name_of, substitute, t
+from symrel.expressions import Closure, called, marker, name_of, substitute, t
 from symrel.models.base import Parameter, describe
 from symrel.models.distribution import ByTransform, Distribution
 from symrel.models.parameters import CLOCK, PROBABILITY, Function, constant, goes_negative
 
-_S = sp.Dummy("s", positive=True)
+_S = marker("s", positive=True)
 
 
 class Transform(Parameter):

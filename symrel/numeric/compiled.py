@@ -101,7 +101,7 @@ class Compiled:
         whole = np.floor(times) if curves.counts else times
         between = whole != times if curves.counts and name in ("pmf", "logpmf", "hf") else None
         if between is None and (not times.size or (times.min() >= 0 and times.max() < np.inf)):
-            out = formula.evaluate([whole, *columns], len(times))
+            out = formula.evaluate([whole, *columns], len(times)).real
             return out - (times - whole) if curves.counts and name == "mrl" else out
 
         def at(rows: Array | slice) -> list[Array]:
@@ -114,7 +114,7 @@ class Compiled:
             return out
         out = np.where(np.isnan(times), np.nan, _BEFORE_ZERO.get(name, 0.0))
         inside = (times >= 0) & (times < np.inf) & (True if between is None else ~between)
-        out[inside] = formula.evaluate([whole[inside], *at(inside)], int(inside.sum()))
+        out[inside] = formula.evaluate([whole[inside], *at(inside)], int(inside.sum())).real
         if name == "mrl":
             out[inside] -= (times - whole)[inside]
             if (early := times < 0).any():

@@ -11,10 +11,13 @@ from typing import Any
 
 import jinja2
 import sympy as sp
+from sympy.codegen.cfunctions import expm1
 
+from symrel.algebra.field import factored
 from symrel.errors import SymrelError
 from symrel.evaluation.fast_forms import fast_form
-from symrel.expressions import fresh, integral_of, size, substitute, transform
+from symrel.evaluation.stable import as_either
+from symrel.expressions import fresh, integral_of, outermost, size, substitute, transform
 from symrel.models import Distribution, Lifetime
 from symrel.models.values import given_values, number, require_model, with_values
 from symrel.numeric.code_writer import CodeWriter
@@ -55,7 +58,7 @@ def source_code(model: Distribution, values: Mapping[str, Any], language: str) -
             }
         )
     is_lifetime = isinstance(model, Lifetime)
-    routes = {name: _routes(curves, name, writer) for name in (("chf", "hf") if is_lifetime else ("sf", "pdf"))}
+    routes = {name: _routes(curves, name, writer) for name in (("chf", "hf") if is_lifetime else ("sf", "cdf", "pdf"))}
     conditions = [
         sp.Rel(s, 0, ">" if s.is_positive else ">=", evaluate=False) for s in curves.symbols if s.is_nonnegative
     ]
@@ -74,11 +77,13 @@ def source_code(model: Distribution, values: Mapping[str, Any], language: str) -
 
 
 def _routes(curves: Curves, name: str, writer: CodeWriter) -> list[str]:
-    """The closed form, then the integrals to fall back on where it cancels."""
+    """The closed form, then the forms to fall back on where it cancels."""
     forms = [curves.expression(name), curves.expression(name, as_integrals)]
-    if name == "chf":
-        u = fresh("u", *forms)
-        forms.insert(1, integral_of(substitute(curves.expression("hf"), {curves.x: u}), (u, 0, curves.x)))
+    if name in ("hf", "pdf"):
+        forms.insert(1, _near_zero(forms[0], curves.x))
+    if name in ("chf", "cdf"):
+        u, rate = fresh("u", *forms), _near_zero(curves.expression("hf" if name == "chf" else "pdf"), curves.x)
+        forms.insert(1, integral_of(substitute(rate, {curves.x: u}), (u, 0, curves.x)))
     found, refusal = [], SymrelError(f"this formula has more than {_MOST_NODES} parts, which is too many to export.")
     for form in (form for form in dict.fromkeys(forms) if size(form) <= _MOST_NODES):
         try:
@@ -87,10 +92,20 @@ def _routes(curves: Curves, name: str, writer: CodeWriter) -> list[str]:
             refusal = problem
     if not found:
         raise refusal
-    return found[:2]
+    return found[:3]
+
+
+def _near_zero(expr: sp.Expr, x: sp.Symbol) -> sp.Expr:
+    """With each exp(y) that starts at 1 as 1 + expm1(y), and the ones cancelled in exact arithmetic."""
+    steps = {node: sp.Dummy() for node in sp.ordered(outermost(expr, sp.exp)) if node.has(x) and node.subs(x, 0) == 1}
+    if not 0 < len(steps) <= 4 or size(expr) > 300 or expr.has(sp.Piecewise, sp.Integral, sp.Sum):
+        return expr
+    joined = factored(substitute(expr, {node: 1 + step for node, step in steps.items()}))
+    return substitute(joined, {step: expm1(node.args[0], evaluate=False) for node, step in steps.items()})
 
 
 def _stable(expr: sp.Expr, x: sp.Symbol) -> sp.Expr:
+    expr = transform(expr, lambda node: node if (either := as_either(node)) is None else either)
     if isinstance(expr, sp.Piecewise):
         return sp.Piecewise(*((_stable(value, x), condition) for value, condition in expr.args))
     if isinstance(expr, sp.Integral) and len(expr.limits) == 1:

@@ -14,7 +14,7 @@ class _Continuous:
     __make_distribution_version__ = "1.16.0"
 
     def __init__(self, law: Any) -> None:
-        self.law, self.parameters = law, dict[str, Any]()
+        self.law, self.parameters = law, ()
         self.support = {"endpoints": tuple(law.ppf([0.0, 1.0])), "inclusive": (True, True)}
         self.pdf, self.logpdf, self.cdf, self.logcdf = law.pdf, law.logpdf, law.cdf, law.logcdf
         self.ccdf, self.logccdf, self.icdf, self.iccdf = law.sf, law.logsf, law.ppf, law.isf

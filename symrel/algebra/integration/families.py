@@ -137,6 +137,13 @@ def _of_gamma(y: sp.Expr, order: sp.Expr, rate: sp.Expr, scope: Scope) -> sp.Exp
         return -((-rate) ** -order) * sp.uppergamma(order, -rate * y)
     if scope.sign(order) == 1:
         return y**order / order * sp.hyper([order], [order + 1], rate * y)
+    if order.is_Rational and order.q == 2:
+        # By parts, up to the order 1/2: SymPy would write the general form with complex numbers.
+        total, weight = sp.S.Zero, sp.S.One
+        while order < 0:
+            total, weight = total + weight * y**order * sp.exp(rate * y) / order, -weight * rate / order
+            order += 1
+        return total + weight * sp.sqrt(sp.pi / rate) * sp.erfi(sp.sqrt(rate * y))
     return -(y**order) * real_part(sp.expint(1 - order, -rate * y, evaluate=False))
 
 

@@ -12,10 +12,10 @@ import sympy as sp
 
 from symrel.algebra.field import factored, polynomial_in
 from symrel.algebra.matrices import solved
-from symrel.expressions import substitute
+from symrel.expressions import marker, substitute
 
-LAMBDA = sp.Dummy("lambda", positive=True)
-LOSS, CENTRE, SPREAD = STATES = sp.Dummy("Lambda"), sp.Dummy("mu"), sp.Dummy("P")
+LAMBDA = marker("lambda", positive=True)
+LOSS, CENTRE, SPREAD = STATES = marker("Lambda"), marker("mu"), marker("P")
 _PUSH, _PULL, _NOISE, _Q0, _Q1, _Q2 = _GENERIC = sp.symbols("push pull noise q0 q1 q2", cls=sp.Dummy)
 
 

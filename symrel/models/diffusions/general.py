@@ -14,7 +14,7 @@ from symrel.algebra.zero import vanishes
 from symrel.engine import Derivation, rule
 from symrel.errors import SymrelError
 from symrel.evaluation.program import Lowering, Numerical, Op
-from symrel.expressions import Closure, called, fresh, integral_of, name_of, substitute, t
+from symrel.expressions import Closure, called, fresh, integral_of, marker, name_of, substitute, t
 from symrel.models import quantities as q
 from symrel.models.base import Demand, Parameter, describe
 from symrel.models.diffusions.affine import CITE, Diffusing, TransitionDensity, Wiener
@@ -23,7 +23,7 @@ from symrel.models.parameters import CLOCK, POSITIVE, REAL, Number, bound, const
 from symrel.models.process import Process, polynomial_terms
 from symrel.models.queries import TIME, derivation
 
-_X = sp.Dummy("x", real=True)
+_X = marker("x", real=True)
 
 
 class Drift(Parameter):

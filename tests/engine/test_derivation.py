@@ -1,0 +1,33 @@
+import itertools
+
+import sympy as sp
+from support import build
+
+import symrel as sr
+
+PUMP = "Lifetime(k*ShotNoise(PoissonProcess(m), Exponential(b), exp(-a*t)))"
+
+
+def test_a_derivation_records_its_rewrites():
+    pump = build(PUMP)
+    derivation = sr.derive(pump, "survival")
+    assert derivation.result == pump.survival(sr.t) == derivation.steps[-1].expression
+    assert any("Campbell" in step.rule for step in derivation.steps)
+    assert all(step.reason for step in derivation.steps)
+    assert all(a.expression != b.expression for a, b in itertools.pairwise(derivation.steps))
+    assert "Campbell" in derivation._repr_latex_()
+
+
+def test_results_come_back_in_the_callers_symbols():
+    rate, time = sp.symbols("lamda t")
+    assert sr.Lifetime(rate * time).survival(time) == sp.exp(-rate * time**2 / 2)
+
+
+def test_a_float_means_its_decimal():
+    assert sr.Exponential(0.1).mean() == 10
+
+
+def test_alike_objects_are_independent():
+    shared, other = sr.Frailty(sr.Exponential(1)), sr.Frailty(sr.Exponential(1))
+    assert sr.Lifetime(shared + shared).survival(1) == sp.Rational(1, 3)
+    assert sr.Lifetime(shared + other).survival(1) == sp.Rational(1, 4)

@@ -1,0 +1,61 @@
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pytest
+from support import assert_simulation_agrees, build
+
+import symrel as sr
+
+MODELS = """
+Weibull(2, 3)
+InverseGaussian(1, 2)
+PhaseType([0.5, 0.3], [[-2, 1], [0.5, -3]])
+Lifetime(0.1*exp(t) + 0.2)
+Lifetime(ShotNoise(PoissonProcess(2), Exponential(1), exp(-t)))
+Lifetime(ShotNoise(PoissonProcess(2*t), Gamma(2, 3), 1/(1 + t)))
+Lifetime(ShotNoise(PoissonProcess(1), Uniform(0, 2), impulse + exp(-2*t)))
+Lifetime(ShotNoise(PoissonProcess(2), 1, duration=Exponential(1)))
+Lifetime(ShotNoise(PoissonProcess(2), Exponential(2), exp(-t), start="stationary"))
+Lifetime(ShotNoise(GammaProcess(2), response=exp(-t)))
+Lifetime(ShotNoise(LevyProcess(sqrt(s), s), response=exp(-t)))
+Lifetime(t*Frailty(Gamma(2, 1)))
+Lifetime(ShotNoise(PoissonProcess(2), Exponential(1), exp(-t))).shocks()
+Lifetime((Wiener(1, 0.5) + 1)**2)
+Lifetime(t*Wiener()**2)
+Lifetime(OrnsteinUhlenbeck(2, 1, 0.5, "stationary")**2)
+Lifetime(CIR(1, 0.3, 1.5, 0.5))
+Lifetime(MarkovModulated([[-1, 1], [2, -2]], [0.2, 3], [1, 0]))
+Parallel(Lifetime(Wiener()**2 + ShotNoise(PoissonProcess(1), 1, exp(-t))), copies=3)
+ShockModel(PoissonProcess(2*t), ExtremeShock(1 - exp(-t)))
+ShockModel(RenewalProcess(Gamma(2, 3), "stationary"), CumulativeDamage(Uniform(0, 1), Gamma(2, 1)))
+ShockModel(RenewalProcess(PhaseType([0.5, 0.2], [[-2, 1], [0.5, -3]])), Geometric(0.3))
+ShockModel(PoissonProcess(1), MaximumShock(Exponential(1), Uniform(0, 2)))
+ShockModel(PoissonProcess(1), DelayedShock(0.4, Geometric(0.5)))
+ShockModel(PoissonProcess(1), DiscreteShotNoise(Exponential(3), 0.5**n))
+ShockModel(PoissonProcess(1), ComponentShocks(KOutOfN(2, Exponential(1), copies=4), 0.5))
+""".strip().splitlines()
+
+
+@pytest.mark.parametrize("source", MODELS)
+def test_each_family_agrees_with_its_derivation(source):
+    assert_simulation_agrees(build(source))
+
+
+def test_the_time_step_bias_is_below_a_fifth_of_a_percent():
+    draws = sr.simulate(build("Lifetime(Wiener()**2/2)"), 1_000_000, rng=1, until=3)
+    times = np.array([0.5, 1, 2, 2.9])
+    assert np.all(abs((draws[:, None] > times).mean(0) - np.cosh(times) ** -0.5) < 2e-3)
+
+
+@pytest.mark.parametrize("workers", [1, 3])
+def test_a_seed_gives_the_same_draws_however_the_work_is_split(workers):
+    model = build("Parallel(Lifetime(ShotNoise(PoissonProcess(m), Exponential(1), exp(-t))), copies=2)")
+    with ThreadPoolExecutor(workers) as pool:
+        split = sr.simulate(model, 50_000, rng=3, executor=pool, m=2)
+    assert np.array_equal(split, sr.simulate(model, 50_000, rng=3, m=2))
+    assert len(set(split)) == len(split)
+
+
+def test_a_missing_value_is_named():
+    with pytest.raises(sr.SymrelError, match="rho"):
+        sr.simulate(build("Exponential(rho)"), 10)
