@@ -24,7 +24,10 @@ def by_symrel(case):
 
 def by_simplify(case):
     """As it is commonly used: whatever does not come out as zero counts as different."""
-    difference = within(PEER_SECONDS, lambda: sp.simplify(case.derived - case.claimed))
+    try:
+        difference = within(PEER_SECONDS, lambda: sp.simplify(case.derived - case.claimed))
+    except Exception:
+        difference = None
     return "undecided" if difference is None else "equal" if difference == 0 else "different"
 
 

@@ -224,8 +224,12 @@ class AmongSurvivors(Node):
     late = True
     prints_as_call = False
 
+    @property
+    def shown_as(self) -> sp.Expr:
+        return called(*self.args)
+
     def _sympystr(self, printer: Any) -> str:
-        return str(printer._print(called(*self.args)))
+        return str(printer._print(self.shown_as))
 
     _latex = _sympystr
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
@@ -33,7 +34,7 @@ class LatexFormula:
     def __init__(self, text: str, vocabulary: Vocabulary) -> None:
         self.source, self.vocabulary = Source(text), vocabulary
         with self.source.at(0):
-            items = trimmed(items_of(self.source))
+            items = _without_number(trimmed(items_of(self.source)))
         while (len(items) == 2 and items[0].text == r"\boxed") or (
             len(items) == 1 and items[0].kind == "group" and any(map(sign("="), items[0].inside))
         ):
@@ -65,6 +66,17 @@ class LatexFormula:
             return []
         with self.source.at(self.proviso[0].start):
             return [condition(Reader(self.source, self.vocabulary), self.proviso, len(self.source.text))]
+
+
+def _without_number(items: tuple[Item, ...]) -> tuple[Item, ...]:
+    """Without an equation's number typed by hand, as in `\\quad (12a)`."""
+    if len(items) < 3 or items[-1].kind != "round":
+        return items
+    before = trimmed(items[:-1])
+    is_set_off = any(item.kind == "WIDE_SPACE" or item.text in (".", ",") for item in items[len(before) : -1])
+    is_plain = all(item.kind in ("DIGIT", "LETTER", "SIGN") for item in items[-1].inside)
+    is_number = re.fullmatch(r"([A-Z]\.?)?\d+(\.\d+)*[a-z']?", "".join(item.text for item in items[-1].inside))
+    return before if is_set_off and is_plain and is_number else items
 
 
 def _before_proviso(items: tuple[Item, ...]) -> tuple[tuple[Item, ...], tuple[Item, ...]]:

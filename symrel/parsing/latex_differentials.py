@@ -57,6 +57,8 @@ def _candidates(cursor: Cursor, opened: bool) -> list[_Candidate]:
             after_d, name = cursor.position, _name(cursor)
             if name is not None and name.full != "d" and not cursor.sees("^"):
                 upcoming = cursor.peek()
+                if upcoming.kind == "round" and len(upcoming.inside) == 1 and not (after_limits or cursor.spaced):
+                    raise cursor.error(f"symrel does not read the integrator d{name.full}(...). Write its density")
                 at_end = (
                     cursor.done
                     or cursor.spaced

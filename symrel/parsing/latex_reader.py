@@ -302,6 +302,15 @@ class Reader:
             [part.text for part in upcoming.inside] == ["0"] or any(map(sign(","), upcoming.inside))
         ):
             raise cursor.error(f"`{name.full}` is used as a function, but is not declared as one", item)
+        if name.full == "E" and upcoming.kind in ("curly", "square"):
+            raise cursor.error(r"symrel does not read the mean E[...]. For a product, write E \cdot [...]", item)
+        raised = cursor.peek(1).inside if cursor.sees("^") and cursor.peek(1).kind == "group" else ()
+        if (
+            [part.kind for part in raised] == ["round"]
+            and len(raised[0].inside) == 1
+            and cursor.peek(2).kind == "round"
+        ):
+            raise cursor.error(f"`{name.full}` has what may be a power, a derivative or a convolution power", item)
         meaning = self.vocabulary.meaning(canonical(name.full))
         return self.vocabulary.symbol(canonical(name.full)) if isinstance(meaning, Operation) else meaning
 

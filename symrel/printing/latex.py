@@ -85,6 +85,9 @@ def _escaped(character: str) -> str:
     letter, *marks = list(unicodedata.normalize("NFD", character))
     if letter.isascii() and len(marks) == 1 and marks[0] in _TEX_ACCENTS:
         return rf"\{_TEX_ACCENTS[marks[0]]}{{{letter}}}"
+    if (plain := unicodedata.normalize("NFKC", character).replace("⁄", "/")) != character:
+        is_raised = unicodedata.decomposition(character).startswith("<super>")
+        return rf"\textsuperscript{{{escape(plain)}}}" if is_raised else escape(plain)
     return f"{{[}}U+{ord(character):04X}{{]}}"
 
 
@@ -115,6 +118,15 @@ def _bracketed(text: str) -> str:
         word in text for word in (r"\frac", r"\int", r"\sum", r"\prod", r"\left", r"\sqrt", "^", r"\begin", r"\binom")
     )
     return rf"\left({text}\right)" if tall else f"({text})"
+
+
+def _under_one_root(factors: list[sp.Expr]) -> list[sp.Expr]:
+    """√2·√a as √(2a)."""
+    roots = [f for f in factors if f.is_Pow and f.exp == sp.S.Half and f.base.is_Atom and f.base.is_positive]
+    if len(roots) > 1:
+        joined = sp.Pow(sp.Mul(*(root.base for root in roots)), sp.S.Half, evaluate=False)
+        factors = [*(factor for factor in factors if factor not in roots), joined]
+    return [factor for factor in factors if factor != 1]
 
 
 class Printer(LatexPrinter):
@@ -176,7 +188,7 @@ class Printer(LatexPrinter):
                 below.append(factor.base if factor.exp == -1 else sp.Pow(factor.base, -factor.exp, evaluate=False))
             else:
                 above.append(factor)
-        above, below = (ordered_factors([factor for factor in part if factor != 1]) for part in (above, below))
+        above, below = (ordered_factors(_under_one_root(part)) for part in (above, below))
         sign = "-" if coefficient < 0 else ""
         if not below:
             return sign + self._product(above, bool(sign))
@@ -197,7 +209,8 @@ class Printer(LatexPrinter):
             open_ended = isinstance(factor, sp.Sum | sp.Product | sp.Limit) or _is_operator_derivative(factor)
             wrap = (factor.is_Add and (guard or len(factors) > 1)) or (open_ended and index + 1 < len(factors))
             text = self.bracketed(factor) if wrap or factor.is_Mul else self._print(factor)
-            texts.append(rf"\cdot {text}" if texts and text[0].isdigit() else text)
+            is_word = texts and any(one.removeprefix(r"\, ").startswith(r"\mathit") for one in (text, texts[-1]))
+            texts.append(rf"\cdot {text}" if texts and text[0].isdigit() else rf"\, {text}" if is_word else text)
         return " ".join(texts) or "1"
 
     def _exponent(self, expr: sp.Expr) -> str:

@@ -11,8 +11,10 @@ from typing import Any
 
 import sympy as sp
 
+from symrel.algebra.domain import Domain
 from symrel.engine import Derivation
 from symrel.errors import SymrelError
+from symrel.expressions import size
 from symrel.models.base import Model, models_in
 from symrel.printing import to_latex
 from symrel.printing.latex import Printer, name_to_latex
@@ -143,9 +145,16 @@ def _definition(model: Model, names: dict[sp.Basic, str], name: str = "") -> Dis
 
 
 def _conditions(conditions: Sequence[sp.Basic]) -> list[str]:
-    """Symbols with the same bound share it."""
+    """Those that the others do not imply. Symbols with the same bound share it."""
     groups: dict[Any, list[str]] = {}
-    for condition in dict.fromkeys(conditions):
+    kept = list(dict.fromkeys(conditions))
+    for condition in sorted(kept, key=size, reverse=True):
+        if isinstance(condition, sp.Ge | sp.Gt | sp.Le | sp.Lt) and not (
+            condition.lhs.is_Symbol and condition.rhs == 0
+        ):
+            others = [other for other in kept if other is not condition]
+            kept = others if Domain(c for c in others if c.is_Relational).decide(condition) else kept
+    for condition in kept:
         if isinstance(condition, sp.Contains):
             groups.setdefault(rf"\in \mathbb{{{'Z' if condition.args[1] == sp.S.Integers else 'R'}}}", []).append(
                 to_latex(condition.args[0])

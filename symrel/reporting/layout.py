@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
-from symrel.expressions import name_of, size, substitute, without_dummies
+from symrel.expressions import name_of, size, substitute, transform, without_dummies
 from symrel.printing import to_latex
 from symrel.printing.order import ordered_factors, ordered_terms
 
@@ -66,7 +66,7 @@ class Display:
 
 
 def width(latex: str) -> float:
-    latex = re.sub(r"\\(begin|end)\{\w+\}(\{l+\})?", lambda match: "({" if match[1] == "begin" else "})", latex)
+    latex = re.sub(r"\\(begin|end)\{\w+\}(\{l+\})?", lambda match: "(({" if match[1] == "begin" else "}))", latex)
     tokens = iter(_TOKEN.findall(latex))
 
     def one(token: str) -> float:
@@ -155,6 +155,11 @@ class _Layout:
         """An opening, the places where it may break, and a closing."""
         if isinstance(expr, sp.exp) and expr.args[0].is_Add:
             return r"\exp\biggl(", self._pieces(expr.args[0])[1], r"\biggr)"
+        if isinstance(expr, sp.Derivative) and expr.derivative_count == 1:
+            opening, pieces, _ = self._pieces(expr.expr)
+            operator = rf"\frac{{\mathrm{{d}}}}{{\mathrm{{d}}{self.latex(expr.variables[0])}}}"
+            if not opening and not any(piece.is_Add for _, piece in pieces):
+                return rf"{operator}\biggl[", pieces, r"\biggr]"
         if expr.is_Add:
             terms = [("-", -term) if term.could_extract_minus_sign() else ("+", term) for term in ordered_terms(expr)]
             return "", [(terms[0][0].strip("+"), terms[0][1]), *terms[1:]], ""
@@ -189,7 +194,10 @@ class _Layout:
         opening, pieces, closing = self._pieces(expr)
         lines = [f"{lead} {opening}"]
         for index, (sign, piece) in enumerate(pieces):
-            text = self.latex(piece := self._shortened(piece, room - 8))
+            piece = self._shortened(piece, room - 8)
+            if piece.is_Add and piece != expr and width(self.latex(piece)) > room:
+                piece = self.named(piece, piece)
+            text = self.latex(piece)
             text = (
                 rf"\left({text}\right)" if piece.is_Add and (expr.is_Mul or sign == "-") and len(pieces) > 1 else text
             )
@@ -215,7 +223,8 @@ class _Layout:
                 for part, w in widths.items()
                 if own_width - room + 5 <= w <= room and not part.could_extract_minus_sign()
             ]
-            sums = [part for part in widths if part.is_Add] or [part for part, w in widths.items() if w < own_width - 3]
+            sums = [part for part, w in widths.items() if part.is_Add or (isinstance(part, sp.Derivative) and w > room)]
+            sums = sums or [part for part, w in widths.items() if w < own_width - 3]
             best = min(enough, key=widths.__getitem__, default=None) or max(sums, key=widths.__getitem__, default=None)
             if best is None:
                 break
@@ -227,7 +236,7 @@ def display(expr: sp.Basic, names: dict[sp.Basic, str], lead: str = "", taken: s
     """`lead` is LaTeX that goes before the first line. Names in `taken` are not used for parts."""
     if size(expr) > MOST_NODES and not expr.has(sp.Lambda):
         return Display((rf"{lead} \text{{a formula of {size(expr)} parts, which is too long to print}}",))
-    expr = without_dummies(expr)
+    expr = without_dummies(transform(expr, lambda node: getattr(node, "shown_as", node)))
     layout = _Layout(expr, names, taken or set())
     lines = layout.lines(layout.without_repeats(expr), lead)
     where: list[sp.Eq] = []

@@ -2,6 +2,7 @@
 
 import codecs
 import os
+import re
 import tempfile
 from pathlib import Path
 
@@ -31,13 +32,17 @@ def read_file(path: Path) -> str:
     encodings = [encoding for mark, encoding in _MARKS if data.startswith(mark)][:1]
     if not encodings and data.count(0) > len(data) / 4:
         encodings = ["utf-16-le" if data[1::2].count(0) > data[::2].count(0) else "utf-16-be"]
-    for encoding in encodings or ["utf-8", "cp1252"]:
-        try:
-            text = data.decode(encoding)
-        except UnicodeDecodeError:
-            continue
-        return text.lstrip("\ufeff").rstrip("\x1a\0").replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
-    raise SymrelError(f"{path}: this is not a text file. Save it as UTF-8.")
+    try:
+        text = data.decode(encodings[0]) if encodings else _utf8_or_windows(data)
+    except UnicodeDecodeError:
+        raise SymrelError(f"{path}: this is not a text file. Save it as UTF-8.") from None
+    return text.lstrip("\ufeff").rstrip("\x1a\0").replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _utf8_or_windows(data: bytes) -> str:
+    """Byte by byte, so that one stray character does not garble the Greek in the rest of the file."""
+    text = data.decode("utf-8", "surrogateescape")
+    return re.sub("[\udc80-\udcff]+", lambda run: run[0].encode("utf-8", "surrogateescape").decode("cp1252"), text)
 
 
 def write_file(path: Path, content: str | bytes) -> None:

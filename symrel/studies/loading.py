@@ -73,6 +73,8 @@ def _syntax_error(file: Path, text: str, message: str) -> str:
         cure = ' Put a function\'s name in quotes: "H(x)" = "...".'
     elif re.match(r"\s*[^\s=]*[^\x00-\x7f][^\s=]*\s*=", line):
         cure = " Put a name that is not ASCII in quotes."
+    elif line.lstrip().startswith("```"):
+        cure = " Remove the Markdown fence."
     elif line.strip() == "[equation]":
         cure = " Write [[equation]], with double brackets."
     elif "Invalid value" in message or "Expected newline" in message:

@@ -44,6 +44,8 @@ def test_formulas_as_people_type_them(case):
         (r"$R(t) = \tfrac12\mathrm{e}^{-\lambda t}.$", "exp(-lambda*t)/2"),
         (r"{a \over b + c}", "a/(b + c)"),
         (r"\cosh^2 t", "cosh(t)^2"),
+        (r"R(t) = e^{-t} \quad (33)", "exp(-t)"),
+        (r"x (3)", "3x"),
         (r"x/ab", "x/(a*b)"),
         (r"\int_0^t du\, u^2", "t^3/3"),
         (r"\sum_{j=0}^{3} \binom{3}{j} x^j", "(1 + x)^3"),
@@ -67,6 +69,12 @@ def test_sympys_special_names_are_plain_names():
 def test_text_is_refused(text):
     with pytest.raises(sr.SymrelError):
         sr.parse_text(text)
+
+
+@pytest.mark.parametrize("latex", [r"E\{e^{-X}\}", r"\int_0^1 x \, dG(x)", r"G^{(k)}(t)", r"R(t) = \quad (14)"])
+def test_notation_that_is_no_product_is_refused(latex):
+    with pytest.raises(sr.SymrelError):
+        sr.parse_latex(latex)
 
 
 def test_an_unknown_command_is_pointed_at():

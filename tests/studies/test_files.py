@@ -19,6 +19,11 @@ def test_files_as_they_are_saved(run, tmp_path, encoding, newline):
     assert (study["title"], study["equations"][0]["id"], study["equations"][0]["status"]) == ("Café", "1", "proved")
 
 
+def test_a_stray_byte_leaves_the_rest_alone(run, tmp_path):
+    (tmp_path / "s.toml").write_bytes(b"# caf\xe9\n" + ('title = "λ"\n' + HEAD + equation()).encode())
+    assert json.loads(run("verify", tmp_path / "s.toml", "--json").out)["studies"][0]["title"] == "λ"
+
+
 @pytest.mark.parametrize(
     ("text", "cure"),
     [
