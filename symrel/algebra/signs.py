@@ -8,7 +8,7 @@ from functools import reduce
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
-from symrel.algebra.field import Field
+from symrel.algebra.field import Field, factored
 from symrel.algebra.ratio import Polynomial, Ratio, TooLarge, factors, variables
 from symrel.errors import SymrelError
 from symrel.evaluation import Precise
@@ -29,6 +29,10 @@ def _product(a: Signs, b: Signs) -> Signs:
 
 def _sum(a: Signs, b: Signs) -> Signs:
     return frozenset().union(*(ANY if x * y < 0 else {x or y} for x in a for y in b))
+
+
+def _has_square_root(product: sp.Expr) -> bool:
+    return any(f.is_Pow and f.exp.is_Rational and f.exp.q == 2 for f in sp.Mul.make_args(product))
 
 
 def _of_symbol(symbol: sp.Symbol) -> Signs:
@@ -130,6 +134,33 @@ class SignFinder:
         if len(expr.args) == 2:
             above, below = sorted(expr.args, key=lambda term: self(term) != POSITIVE)
             return self._by_comparing(above, -below)
+        roots = [power for power in expr.atoms(sp.Pow) if _has_square_root(power)]
+        return self._with_root(expr, roots[0]) if len(roots) == 1 else self._by_discriminant(expr)
+
+    def _with_root(self, expr: sp.Add, root: sp.Pow) -> Signs:
+        """A + B·root, by comparing the squares if the two parts differ in sign."""
+        weight = sp.Add(*(term / root for term in expr.args if root in sp.Mul.make_args(term)))
+        rest = sp.Add(*(term for term in expr.args if root not in sp.Mul.make_args(term)))
+        if weight.has(root) or rest.has(root) or rest == 0:
+            return ANY
+        if (found := _sum(self(rest), _product(self(weight), self(root)))) != ANY:
+            return found
+        if self(rest) in (POSITIVE, NEGATIVE) and self(root) == POSITIVE and self.real(weight):
+            squares = self(factored(rest**2 - weight**2 * root**2))
+            if squares == POSITIVE or _product(self(rest), self(weight)) == NEGATIVE:
+                return _product(self(rest), squares)
+        return ANY
+
+    def _by_discriminant(self, expr: sp.Add) -> Signs:
+        """A quadratic with no real root has the sign of its leading coefficient."""
+        if len(expr.args) > 24 or not expr.is_polynomial() or not self.real(expr):
+            return ANY
+        for x in sp.ordered(power.base for power in expr.atoms(sp.Pow) if power.base.is_Symbol and power.exp == 2):
+            coefficients = sp.Poly(expr, x).all_coeffs()
+            if len(coefficients) == 3:
+                a, b, c = coefficients
+                if self._by_algebra(b * b - 4 * a * c) == NEGATIVE and (found := self(a)) in (POSITIVE, NEGATIVE):
+                    return found
         return ANY
 
     def _by_comparing(self, a: sp.Expr, b: sp.Expr) -> Signs:
@@ -141,7 +172,7 @@ class SignFinder:
         quotient = a / b
         if all(isinstance(factor, sp.exp) for factor in sp.Mul.make_args(quotient)):
             return self(sp.Add(*(factor.args[0] for factor in sp.Mul.make_args(quotient))))
-        if any(f.is_Pow and f.exp.is_Rational and f.exp.q == 2 for f in sp.Mul.make_args(quotient)):
+        if _has_square_root(quotient):
             return self(a**2 - b**2)
         return ANY
 

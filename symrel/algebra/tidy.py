@@ -197,7 +197,16 @@ class _Tidier:
             kernels = {index for index, atom in enumerate(field.atoms) if is_kernel(atom)}
             if only_gathered:
                 return [expr, self._gathered(field, ratio, kernels, only_logs=True)]
-            return [expr, *self._rearranged(field, ratio, kernels)]
+            forms = [expr, *self._rearranged(field, ratio, kernels)]
+            if (
+                kernels <= field.roots.keys()
+                and len(ratio.num) < 40
+                and len(variables(ratio.den) & field.roots.keys()) == 1
+            ):
+                cleared = field.reduced(ratio, clear=True)
+                if self.domain.nonzero(field.polynomial_expr(cleared.den)):
+                    forms += self._rearranged(field, cleared, set(field.roots))
+            return forms
         except (TooLarge, ZeroDivisionError):
             return [expr]
 

@@ -11,7 +11,7 @@ NAN = acb("nan")
 
 _SAME_NAME = """
     exp expm1 sqrt sin cos tan cot sec csc sinh cosh tanh coth sech csch asin acos atan asinh acosh
-    atanh erf erfc erfi gamma digamma li sinc conjugate
+    atanh erf erfi gamma digamma li sinc conjugate
 """.split()
 _RENAMED = {
     "Ei": "ei",
@@ -54,6 +54,13 @@ def _extreme(pick: Callable[[arb, arb], arb]) -> Callable[..., acb]:
     return extreme
 
 
+def _erfc(z: acb) -> acb:
+    """Far out, Arb's own gives only a bound."""
+    if z.imag.is_zero() and z.real > 1000:
+        return (-z * z).exp() * (z * z).hypgeom_u(0.5, 0.5) / arb.pi().sqrt()
+    return z.erfc()
+
+
 def _inverse_erfc(y: acb) -> acb:
     return acb(y.real.erfcinv())
 
@@ -66,6 +73,7 @@ FUNCTIONS: dict[str, Callable[..., acb]] = {
     **{name: getattr(acb, name) for name in _SAME_NAME},
     **{name: getattr(acb, method) for name, method in _RENAMED.items()},
     **{name: _order_first(method) for name, method in _ORDER_FIRST.items()},
+    "erfc": _erfc,
     "log1p": lambda z: acb(arb.neg_inf()) if (z + 1).is_zero() else z.log1p(),
     "log": lambda z: acb(arb.neg_inf()) if z.is_zero() else z.log(),
     "Abs": lambda z: acb(abs(z)),

@@ -72,6 +72,16 @@ def can_be_negative(hazard: sp.Expr) -> bool:
     return not domain.nonnegative(plain)
 
 
+@rule("Competing risks")
+def _competing_risks(life: Distribution, x: sp.Expr, hazards: list[sp.Expr]) -> sp.Expr:
+    """Independent hazards multiply the survival functions, so their effective failure rates add."""
+
+    def rate(hazard: sp.Expr) -> sp.Expr:
+        return slope(lambda y: -sp.log(Functional(hazard, y)), x, life)
+
+    return sp.Add(*(rate(hazard) for hazard in hazards if hazard != 0))
+
+
 class Lifetime(Distribution):
     """The time of failure of a part whose hazard is `h`: P(T > t) = E exp(−∫₀ᵗ h)."""
 
@@ -118,7 +128,11 @@ class Lifetime(Distribution):
     @rule("Effective hazard")
     def _hazard(self, x: sp.Expr) -> Rewrite:
         """The failure rate is the derivative of −ln R. It is not the mean of the random hazard."""
-        found = Rewrite(slope(lambda y: -sp.log(q.Survival(self, y)), x, self))
+        parts = None if tangled_frailty(self.rate) is not None else parts_of(self.rate)
+        if parts is not None and len(parts.random) > 1:
+            found = _competing_risks(self, x, [parts.fixed, *parts.random.values()])
+        else:
+            found = Rewrite(slope(lambda y: -sp.log(q.Survival(self, y)), x, self))
         rates = [p.args[2] for p in shared_in(self.rate) if isinstance(p, PoissonProcess) and not p.is_steady]
         return replace(found, assumptions=tuple(f"{f.name} has no jumps" for f in undefined_functions(*rates)))
 

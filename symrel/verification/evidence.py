@@ -4,13 +4,16 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from itertools import islice
 from typing import Any
 
 import sympy as sp
 from flint import arb
 
+from symrel.algebra.field import factored
 from symrel.algebra.sampling import Point, instantiated, role_of, specimen, undefined_functions
 from symrel.algebra.timelimit import within
 from symrel.algebra.zero import vanishes
@@ -34,6 +37,7 @@ class Counterexample:
     point: dict[Any, sp.Basic]
     derived: Enclosure
     claimed: Enclosure
+    faint_gap: Enclosure | None = None  # the difference, where it is too small to show in the two values
 
     @property
     def estimated(self) -> bool:
@@ -58,8 +62,8 @@ class Evidence:
 class Comparison:
     """The two sides of a claim that has no undefined functions."""
 
-    def __init__(self, claim: Claim) -> None:
-        self.claim, self.symbols = claim, claim.symbols
+    def __init__(self, claim: Claim, is_thorough: bool = False) -> None:
+        self.claim, self.symbols, self.is_thorough = claim, claim.symbols, is_thorough
         self.sides = [Precise(self.symbols, side) for side in (claim.derived, claim.claimed)]
         kinds = [
             op
@@ -85,7 +89,20 @@ class Comparison:
             return None
         derived, claimed = found
         holds = self._judged(derived, claimed, point, min(AGREEING_BITS, (bits or self.bits) - 6))
+        if holds and self._difference is not None:
+            gap = self._difference.once(values, 4 * AGREEING_BITS, AGREEING_BITS)
+            if gap.ball.is_finite() and not gap.estimated and not gap.ball.contains(0):
+                return Counterexample(dict(point), derived, claimed, gap)
         return Counterexample(dict(point), derived, claimed) if holds is False else holds
+
+    @cached_property
+    def _difference(self) -> Precise | None:
+        """With what the sides share cancelled exactly, so that a stray term shows however small it is."""
+        if self.costly or self.claim.relation != "=" or not self.is_thorough:
+            return None
+        with suppress(SymrelError):
+            return within(1.0, lambda: Precise(self.symbols, factored(self.claim.derived - self.claim.claimed)))
+        return None
 
     def _judged(self, derived: Enclosure, claimed: Enclosure, point: Point, bits: int) -> bool | None:
         if not (derived.known and claimed.known):
@@ -131,7 +148,7 @@ def gather(claim: Claim, thorough: bool) -> Evidence:
     evidence = Evidence()
     for variant, (concrete, functions) in enumerate(concrete_versions(claim, _SPECIMENS if thorough else 1)):
         try:
-            comparison = Comparison(concrete)
+            comparison = Comparison(concrete, thorough)
         except SymrelError as problem:
             evidence.shortfall.append(str(problem).rstrip("."))
             continue

@@ -176,6 +176,8 @@ class _Case:
         point |= {symbol: substitute(value, point) for symbol, value in self.fixed.items()}
         witness = Witness((self.working.callers(key), point[key]) for key in sorted(point, key=lambda key: key.name))
         basis = "by more than the estimated error of the evaluation" if found.estimated else "in ball arithmetic"
+        if found.faint_gap is not None:
+            basis += f", by {found.faint_gap.as_sympy(20)}"
         return replace(verdict, status=REFUTED, basis=f"it fails {basis}", witness=witness, values=found.values())
 
     def diagnosed(self, verdict: Verdict, written: Claim, claim: Claim, quantity: str) -> Verdict:

@@ -62,6 +62,17 @@ def test_varying_weights_against_the_backward_equation(weight, special):
     assert special in str(result) or (special == "bessel" and "hyper" in str(result))
 
 
+def test_the_mean_life_under_two_modes_is_rational():
+    assert build("Lifetime(MarkovModulated([[-a, a], [b, -b]], [c, d], [1, 0])).mean()") == build(
+        "(a + b + d)/(a*d + b*c + c*d)"
+    )
+
+
+def test_the_failure_rates_of_independent_hazards_add():
+    life = build("Lifetime(b + Wiener()**2/2 + Frailty(Exponential(1)))")
+    assert value(life.hazard(t), b=3, t=2) == close(3 + math.tanh(2) / 2 + 1 / 3)
+
+
 def test_a_linear_gaussian_hazard_warns():
     with pytest.warns(sr.SymrelWarning, match="negative"):
         assert sp.simplify(sr.Lifetime(1 + sr.Wiener()).survival(t) / sp.exp(t**3 / 6 - t)) == 1

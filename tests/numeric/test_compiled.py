@@ -171,6 +171,7 @@ def test_a_sweep_on_a_dask_cluster():
     [
         ("((1 + x)**(1 - k) - 1)/(1 - k)", (2, 1), log(3)),
         ("(exp(-k*x) - exp(-2.1*x))/(2.1 - k)", (1, 0.7 * 3), exp(-2.1)),
+        ("erfc(x)*exp(x**2)*k", (1e6, 1), mpmath.erfc(10**6) * exp(10**12)),
         ("expint(k, x)", (2, 1.5), mpmath.expint(1.5, 2)),
         ("polylog(2, -x*k)", (2, 3), mpmath.polylog(2, -6).real),
         ("hyper([1, k], [3], -x)", (2, 0.5), mpmath.hyp2f1(1, 0.5, 3, -2)),

@@ -19,6 +19,8 @@ def verdict(derived, claimed, **options):
         ("Lambda*t", "lambda*t"),
         ("exp(-a*t)", "exp(-a*t)*(1 + 10^(-40))"),
         ("exp(-1000 - t)", "2*exp(-1000 - t)"),
+        ("t", "t*(1 + exp(-10^6*(t - 3.14)^2))"),
+        ("t", "t + erfc(1000 + t)"),
         ("sqrt((a - b)^2)", "a - b"),
         ("Min(t, 10^6)", "t"),
         ("Piecewise((t, t < a), (a, True))", "Piecewise((t, t < 1.000001*a), (a, True))"),
@@ -40,6 +42,8 @@ def test_near_misses_are_refuted(derived, claimed):
         ("Integral(u*exp(-a*u), (u, 0, oo))", "1/a^2", {}),
         ("Matrix([[1, a], [0, 1]])^2", "Matrix([[1, 2*a], [0, 1]])", {}),
         ("exp(-t)", "1", {"relation": "<="}),
+        ("a + b + c", "sqrt(a^2 + b^2 + c^2)", {"relation": ">"}),
+        ("a^2 + b^2", "a*b", {"relation": ">"}),
     ],
 )
 def test_identities_are_proved(derived, claimed, options):
