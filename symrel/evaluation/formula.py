@@ -25,6 +25,7 @@ _BELOW_EVERY_DOUBLE = arb(2) ** -1080
 _SUBNORMAL = 1e-318
 _CURVES_KEPT = 16
 _ITERATED = ("integral", "sum", "product", "method")
+PLAIN_NUMBERS = frozenset([float, int, np.float64])
 
 
 class Formula:
@@ -37,6 +38,7 @@ class Formula:
     def __init__(self, arguments: Sequence[sp.Symbol], expr: sp.Expr, fallback: sp.Expr | None = None) -> None:
         self.arguments, self.expr, self.fallback = tuple(arguments), expr, fallback
         self._names = [name_of(argument) for argument in arguments]
+        self._time = self._names.index("t") if "t" in self._names else 0
         self.root = Lowering.of_arguments(arguments)(expr)
         kinds = {op.kind for op in operations(self.root)}
         self.iterates = not kinds.isdisjoint(_ITERATED)
@@ -68,8 +70,17 @@ class Formula:
 
     def __call__(self, *values: Any, **named: Any) -> Array:
         given = values if len(values) == len(self._names) and not named else self._bound(values, named)
+        if (found := self._quickly(given)) is not None:
+            return found
         shape, columns = flattened([*map(as_numbers, given, self._names)], self._names)
         return self.evaluate(columns, math.prod(shape)).reshape(shape)[()]
+
+    def _quickly(self, values: Sequence[Any]) -> Any:
+        """For a call that differs from an earlier one in its time alone; else None."""
+        index = self._time
+        others = (*values[:index], *values[index + 1 :])
+        curve = self._curves.get((index, *others)) if PLAIN_NUMBERS.issuperset(map(type, others)) else None
+        return None if curve is None else curve.quickly(values[index])
 
     def _bound(self, values: Sequence[Any], named: dict[str, Any]) -> list[Any]:
         names = self._names
@@ -82,7 +93,7 @@ class Formula:
 
     def evaluate(self, columns: Sequence[Array], length: int) -> Array:
         """The values at `length` points. Each column is a NumPy scalar or a flat array."""
-        moving = [index for index, column in enumerate(columns) if column.ndim] or [0]
+        moving = [index for index, column in enumerate(columns) if column.ndim] or [self._time]
         if len(moving) == 1 and length and (curve := self.curve(moving[0], columns)) is not None:
             return curve.evaluate(np.atleast_1d(columns[moving[0]]), length)
         return self.pointwise(columns, length)

@@ -10,7 +10,7 @@ import sympy as sp
 
 from symrel.errors import SymrelError
 from symrel.evaluation.array_functions import Array
-from symrel.evaluation.formula import as_numbers, flattened
+from symrel.evaluation.formula import PLAIN_NUMBERS, as_numbers, flattened
 from symrel.evaluation.matrix_functions import Numbers
 from symrel.models import Distribution
 from symrel.models.base import describe, models_in
@@ -21,6 +21,7 @@ from symrel.numeric.curves import Curves, curves_of
 from symrel.simulation.simulate import generator
 
 _MOST_MASKED = 1 << 20  # points at a time, so that the masks stay small beside the result
+_MOST_QUICK = 32  # curves kept for calls that repeat their parameters
 _BEFORE_ZERO = {"sf": 1.0, "logcdf": -np.inf, "logpdf": -np.inf, "logpmf": -np.inf}
 _FROM_SURVIVAL: dict[str, Callable[[Array], Array]] = {
     "sf": lambda s: s,
@@ -39,7 +40,7 @@ class Compiled:
 
     def __init__(self, model: Distribution, values: Mapping[str, Any]) -> None:
         self.model, self._values = model, dict(values)
-        self._quick: dict[str, Any] = {}
+        self._quick: dict[Any, Any] = {}
         concrete = with_values(model, {name: value for name, value in values.items() if np.ndim(value) == 0})
         if model.has(Numbers) or any(getattr(part, "is_large", False) for part in models_in(model)):
             # Large matrices take no symbols, so their numbers go in first.
@@ -78,7 +79,10 @@ class Compiled:
         return self._resolved(self._values | given_values(self.model, keywords.pop("params", None), keywords))
 
     def _curve(self, name: str, t: Any, keywords: dict[str, Any]) -> Array:
-        if not keywords and (curve := self._quick.get(name)) is not None and (found := curve.quickly(t)) is not None:
+        key: Any = name
+        if keywords:
+            key = (name, *keywords.items()) if PLAIN_NUMBERS.issuperset(map(type, keywords.values())) else None
+        if (curve := self._quick.get(key)) is not None and (found := curve.quickly(t)) is not None:
             return found
         curves, arrays = self._bound(keywords)
         if curves.is_discrete == name.endswith("pdf") and name.endswith(("pdf", "pmf")):
@@ -87,13 +91,10 @@ class Compiled:
         shape, (times, *columns) = flattened(
             [_real(t, "t"), *arrays], ["t", *curves.parameters.symbols], first_in_full=True
         )
-        if (
-            not keywords
-            and name not in self._quick
-            and not curves.is_discrete
-            and not any(array.ndim for array in arrays)
-        ):
-            self._quick[name] = curves.formula(name).curve(0, [np.float64(0), *columns])
+        if key and key not in self._quick and not curves.is_discrete and not any(array.ndim for array in arrays):
+            if len(self._quick) >= _MOST_QUICK:
+                self._quick.clear()
+            self._quick[key] = curves.formula(name).curve(0, [np.float64(0), *columns])
         return self._flat(curves, name, times, columns).reshape(shape)[()]
 
     def _flat(self, curves: Curves, name: str, times: Array, columns: list[Array]) -> Array:
