@@ -22,6 +22,7 @@ from symrel.studies.cross_check import simulated
 from symrel.studies.running import check_definitions, run_equation
 
 _COLOURS = {"proved": "green", "confirmed": "green", "refuted": "red", "undecided": "yellow", "shown": "cyan"}
+_EQUATIONS_WORTH_A_PROCESS = 20
 
 
 def verify(
@@ -29,7 +30,10 @@ def verify(
     papers: Papers = False,
     as_json: Annotated[bool, typer.Option("--json", help="Print the verdicts as JSON.")] = False,
     simulate: Annotated[bool, typer.Option("--simulate", help="Add an estimate from simulating the process.")] = False,
-    jobs: Annotated[int, typer.Option("--jobs", "-j", min=0, help="Processes to use; 0 for one a core.")] = 1,
+    jobs: Annotated[
+        int | None,
+        typer.Option("--jobs", "-j", min=0, help="Processes to use; 0 for one a core. Long runs use the cores anyway."),
+    ] = None,
     seconds: Annotated[float, typer.Option(min=1, help="The time after which an equation is undecided.")] = 30,
 ) -> None:
     """Check each equation of the studies against its model."""
@@ -66,8 +70,15 @@ def _summary(study: Study | str, index: int, seconds: float, simulate: bool) -> 
     return outcome.summary() | ({"simulated": simulated(study, outcome, seconds)} if simulate else {})
 
 
-def _results(tasks: list[tuple[Study, int, float, bool]], jobs: int) -> Iterator[dict[str, Any]]:
-    workers = min(jobs or os.cpu_count() or 1, len(tasks))
+def _workers(jobs: int | None, equations: int) -> int:
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    if jobs is None:
+        return max(1, min(cores, equations // _EQUATIONS_WORTH_A_PROCESS))
+    return min(jobs or cores, equations)
+
+
+def _results(tasks: list[tuple[Study, int, float, bool]], jobs: int | None) -> Iterator[dict[str, Any]]:
+    workers = _workers(jobs, len(tasks))
     if workers == 1:
         yield from (_summary(*task) for task in tasks)
         return

@@ -26,7 +26,7 @@ from symrel.printing import to_text
 
 _MOST_NODES = 30_000
 _TAKEN = (
-    keyword.kwlist
+    list(keyword.kwlist)
     + """
     t sf cdf pdf hf chf logsf math loss value int double float char long short void const auto do case enum
     goto signed static struct switch union unsigned extern inline register sizeof typedef volatile restrict
