@@ -12,6 +12,7 @@ from symrel.algebra.cases import map_branches, within
 from symrel.algebra.differentiation import differentiate
 from symrel.algebra.domain import Domain
 from symrel.algebra.integration import integrate
+from symrel.algebra.integration.definite import Integrated
 from symrel.algebra.limits import limit, specialised
 from symrel.algebra.matrices import explicit
 from symrel.algebra.sums import closed
@@ -77,6 +78,7 @@ class _Sweeper:
         self.settled, self.ask_sympy = settled, ask_sympy
         self.operations: list[str] = []
         self.methods: list[str] = []
+        self.around: tuple[sp.Symbol, ...] = ()  # the variables of the integrals that enclose this place
 
     def __call__(self, expr: sp.Basic, domain: Domain) -> sp.Basic:
         if not expr.has(*OPERATORS) or expr in self.settled:
@@ -92,7 +94,10 @@ class _Sweeper:
         if isinstance(expr, sp.Subs) and _better_substituted(expr):
             return self._operate(expr, domain)
         done, inside = len(self.operations), within(expr, domain)
+        around = self.around
+        self.around += tuple(expr.variables) if isinstance(expr, sp.Integral) else ()
         changed = rebuild(expr, [self(arg, inside if i == 0 else domain) for i, arg in enumerate(expr.args)])
+        self.around = around
         return (
             self._operate(changed, domain)
             if len(self.operations) == done and isinstance(changed, OPERATORS)
@@ -103,6 +108,8 @@ class _Sweeper:
         result: sp.Expr | None
         if isinstance(node, sp.Integral):
             found = integrate(node, domain, self.ask_sympy)
+            if _splits_needlessly(node, found.value, self.around):
+                found = Integrated(node, ())
             operation, result = "integrate", found.value
             self.methods += found.methods
             self.settled |= result.atoms(sp.Integral)
@@ -137,6 +144,14 @@ class _Sweeper:
             return node
         self.operations.append(operation)
         return result
+
+
+def _splits_needlessly(integral: sp.Integral, value: sp.Expr, around: tuple[sp.Symbol, ...]) -> bool:
+    """Whether a smooth integral has become cases that part along a curve, across which no outer integral closes."""
+    if not around or any(switches(integral)):
+        return False
+    gaps = [r.lhs - r.rhs for r in value.atoms(sp.Lt, sp.Le, sp.Gt, sp.Ge)]
+    return any(gap.is_polynomial(u) and gap.diff(u).has(u) for gap in gaps for u in around)
 
 
 def _better_substituted(node: sp.Subs) -> bool:

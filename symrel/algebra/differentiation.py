@@ -15,8 +15,10 @@ _OPAQUE = (sp.Integral, sp.Piecewise, sp.re, sp.im, sp.floor, sp.ceiling, sp.Sum
 def has_moving_break(f: sp.Expr, x: sp.Symbol, u: sp.Symbol) -> bool:
     """Whether f may jump at a value of u that depends on x."""
     jumpy = [node for node in f.atoms(*SWITCHING, sp.DiracDelta) if not isinstance(node, sp.Min | sp.Max | sp.Abs)]
+    points = {r.lhs - r.rhs for r in f.atoms(sp.Eq, sp.Ne)}  # a special value is no jump
+    points -= {r.lhs - r.rhs for r in f.atoms(sp.Lt, sp.Le, sp.Gt, sp.Ge)}
     gaps = [
-        *(gap for node in jumpy for gap in switches(node)),
+        *(gap for node in jumpy for gap in switches(node) if gap not in points),
         *(node.args[0] for node in f.atoms(sp.floor, sp.ceiling)),
     ]
     return any(gap.has(x) and gap.has(u) for gap in gaps)

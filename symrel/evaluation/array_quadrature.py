@@ -45,7 +45,9 @@ class _Panels:
             distance = (high - low) * share
             u, weight = np.where(x < 0, low + distance, high - distance), np.pi * np.cosh(x) * distance * (1 - share)
         rows = np.repeat(which, x.shape[1])
-        value, error = (np.broadcast_to(a, u.size).reshape(u.shape) for a in self.f(rows, u.ravel(), 0.0))
+        # Near an end other than zero, rounding loses the distance from that end.
+        rounding = np.where(abs(u) > 4 * distance, ROUNDOFF * abs(u), 0.0).ravel()
+        value, error = (np.broadcast_to(a, u.size).reshape(u.shape) for a in self.f(rows, u.ravel(), rounding))
         self.complex |= np.iscomplexobj(value)
         return value * weight, error * abs(weight)
 

@@ -210,7 +210,7 @@ def _integral(run: ArrayRun, op: Op) -> Bounded:
 
 
 def _integrand(run: ArrayRun, op: Op, rows: Array, side: int) -> array_quadrature.Integrand:
-    return lambda which, u, error: run.inside(op, rows[which], (side * u, np.float64(error)))(op.args[0])
+    return lambda which, u, error: run.inside(op, rows[which], (side * u, error))(op.args[0])
 
 
 def _over_indices(is_sum: bool) -> Callable[[ArrayRun, Op], Bounded]:
@@ -218,8 +218,11 @@ def _over_indices(is_sum: bool) -> Callable[[ArrayRun, Op], Bounded]:
 
     def rule(run: ArrayRun, op: Op) -> Bounded:
         first, last = run.full(op.args[1])[0], run.full(op.args[2])[0]
+        # Terms that have faded may come back after a break.
+        settled = reduce(np.fmax, (np.where(np.isfinite(x), x.real, -np.inf) for x, _ in map(run, op.args[3:])), first)
         total: Array = np.full(run.length, neutral)
         error = np.where((first % 1 == 0) & ~(last % 1 > 0) & (last >= first - 1), 0.0, np.inf)
+        error[settled > first + MOST_TERMS] = np.inf
         rows = np.flatnonzero(error == 0)
         for offset in range(0, MOST_TERMS, _TERMS_AT_ONCE):
             index = first[rows, None] + offset + np.arange(_TERMS_AT_ONCE)
@@ -237,6 +240,7 @@ def _over_indices(is_sum: bool) -> Callable[[ArrayRun, Op], Bounded]:
                 total[rows] *= terms.prod(1)
                 error[rows] += np.where(used, errors / abs(terms) + ROUNDOFF, 0.0).sum(1)
             faded = abs(terms[:, -8:] - neutral).max(1) * (offset + _TERMS_AT_ONCE) < 1e-18 * abs(total[rows])
+            faded &= index[:, -8] > settled[rows]
             rows = rows[used[:, -1] & ~(np.isinf(last[rows]) & faded) & np.isfinite(error[rows])]
             if not len(rows):
                 break

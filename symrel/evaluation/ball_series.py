@@ -1,15 +1,21 @@
 """Integrals and infinite sums of ball-valued functions. The radius returned includes an error estimate."""
 
+from collections import deque
 from collections.abc import Callable
 from functools import lru_cache
 
 from flint import acb, arb, ctx, fmpq
 
+from symrel.errors import SymrelError
 from symrel.evaluation.ball_functions import NAN
 
 MOST_HALVINGS = 8
 MOST_TERMS = 20_000
 _FARTHEST_NODE = 32  # quarter steps; there a node is within exp(-4000) of the end
+
+
+class TooManyTerms(SymrelError):
+    """More precision would not help."""
 
 
 def widened(value: acb, error: arb) -> acb:
@@ -39,6 +45,8 @@ def integrate(f: Callable[[acb], acb], low: acb, high: acb | None, bits: int) ->
         width = high - low
         return f(low + width * distance if x < 0 else high - width * distance) * weight * width
 
+    # On a very long range, all of the mass may lie within a unit of one end.
+    nearest = tolerance if high is None else tolerance / abs((high - low).mid()).max(1)
     total = term(0.0)
     mass = abs(total.mid())
     reach = []
@@ -50,7 +58,7 @@ def integrate(f: Callable[[acb], acb], low: acb, high: acb | None, bits: int) ->
             total += value
             mass += abs(value.mid())
             outward = high is None and side == 1
-            far = (index >= 6 and mass > 0) if outward else _node(side * index / 4, high is None, 64)[0] < tolerance
+            far = (index >= 6 and mass > 0) if outward else _node(side * index / 4, high is None, 64)[0] < nearest
             if (far and abs(value.mid()) <= tolerance * mass) or (index > 24 and mass.is_zero()):
                 break
         else:
@@ -74,26 +82,31 @@ def integrate(f: Callable[[acb], acb], low: acb, high: acb | None, bits: int) ->
     return widened(estimate, error)
 
 
-def series(term: Callable[[fmpq], acb], first: int, bits: int) -> acb:
-    """The sum of term(k) for k ≥ first."""
+def series(term: Callable[[fmpq], acb], first: int, bits: int, settled: float, may_vanish: bool) -> acb:
+    """The sum of term(k) for k ≥ first. Terms up to `settled` say nothing of those after it.
+
+    A long run of zeros at the start is taken for a sum of zero only if it `may_vanish`.
+    """
     tolerance = arb(2) ** -bits
     total, mass, quiet = acb(0), arb(0), 0
-    partial_sums = []
-    for count in range(1, MOST_TERMS + 1):
+    partial_sums: list[acb] = []
+    last: deque[arb] = deque(maxlen=4)
+    for count in range(1, MOST_TERMS + 1 if settled - first < MOST_TERMS else 0):
         value = term(fmpq(first + count - 1))
         if not value.is_finite():
             return NAN
         total += value
         mass += abs(value.mid())
-        quiet = quiet + 1 if abs(value.mid()) * count <= tolerance * mass else 0
-        if quiet >= (8 if mass > 0 else 500):
-            return widened(total, tolerance * mass)
+        last.append(value.abs_upper() * count)
+        quiet = quiet + 1 if abs(value.mid()) * count <= tolerance * mass and first + count > settled + 1 else 0
+        if quiet >= 8 if mass > 0 else quiet >= 500 and may_vanish:
+            return widened(total, 2 * sum(last))
         partial_sums.append(total)
-        if count == 1024:
+        if count == 1024 and mass > 0 and settled - first < 256:
             limit = _extrapolated(partial_sums)
             if limit.rad() <= tolerance * mass * 2**20:
                 return limit
-    return NAN
+    raise TooManyTerms(f"a series needs more than {MOST_TERMS} terms, or diverges.")
 
 
 def _extrapolated(partial_sums: list[acb]) -> acb:

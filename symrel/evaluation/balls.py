@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import operator
 from collections.abc import Callable, Sequence
 from itertools import pairwise
 from typing import Any
@@ -12,11 +13,12 @@ from flint import acb, acb_poly, arb, ctx, fmpq
 from symrel.errors import SymrelError
 from symrel.evaluation import ball_functions, ball_series
 from symrel.evaluation.ball_functions import NAN
-from symrel.evaluation.program import Op
+from symrel.evaluation.program import Op, operations
 
 Value = Any  # fmpq, acb, or bool for a condition
 MOST_EXACT_BITS = 20_000
 MOST_FINITE_TERMS = 200_000
+MOST_NESTED_TERMS = 300_000
 
 _CONSTANTS: dict[sp.Basic, Callable[[], acb]] = {
     sp.pi: acb.pi,
@@ -53,6 +55,7 @@ class BallRun:
         self.frames: dict[int, dict[Any, Value]] = {0: {}}
         self.estimated = False  # some radius is an estimate, not a bound
         self.guessed = False  # two overlapping balls were taken to be equal
+        self.terms = 0  # of sums and products within other operators
 
     def __call__(self, op: Op) -> Value:
         frame = self.frames[op.depth]
@@ -196,27 +199,53 @@ def _index_range(run: BallRun, op: Op) -> tuple[int, int | None]:
     return first, last
 
 
+def _series(run: BallRun, op: Op, term: Callable[[fmpq], acb], first: int) -> acb:
+    breaks = [float(x.real.upper()) for x in map(run.ball, op.args[3:]) if x.is_finite()]
+    is_plain = not any(_switches(inner) and inner.scopes >> op.data[0] & 1 for inner in operations(op.args[0]))
+    run.estimated = True
+    return ball_series.series(term, first, run.bits, max(breaks, default=first - 1), is_plain or bool(breaks))
+
+
+def _switches(op: Op) -> bool:
+    return op.kind == "compare" or (op.kind == "function" and op.data in ("Min", "Max", "floor", "binomial"))
+
+
+def _running(
+    run: BallRun, op: Op, first: int, last: int, combine: Callable[[Value, Value], Value], start: int
+) -> Value:
+    """The terms from first to last, combined. An outer series asks for ever longer runs of the same terms."""
+    owner = max((op.args[0].scopes & ((1 << op.data[0]) - 1)).bit_length() - 1, 0)
+    totals = run.frames[owner].setdefault((op, first), [fmpq(start)])
+    term, wanted = run.bodies(op, op.args[:1]), range(first + len(totals) - 1, last + 1)
+    run.terms += len(wanted) * (op.depth > 0 and owner > 0)
+    if run.terms > MOST_NESTED_TERMS:
+        raise ball_series.TooManyTerms(f"nested sums need more than {MOST_NESTED_TERMS} terms.")
+    for k in wanted:
+        totals.append(combine(totals[-1], term(fmpq(k))[0]))
+    return totals[last - first + 1]
+
+
 def _sum(run: BallRun, op: Op) -> Value:
     first, last = _index_range(run, op)
     if last is None:
-        run.estimated = True
-        return ball_series.series(run.body(op), first, run.bits)
-    term = run.bodies(op, op.args[:1])
+        return _series(run, op, run.body(op), first)
     if last < first:  # SymPy's convention for a reversed range
-        return -sum((term(fmpq(k))[0] for k in range(last + 1, first)), fmpq(0))
-    return sum((term(fmpq(k))[0] for k in range(first, last + 1)), fmpq(0))
+        return -_running(run, op, last + 1, first - 1, operator.add, 0)
+    return _running(run, op, first, last, operator.add, 0)
 
 
 def _product(run: BallRun, op: Op) -> Value:
     first, last = _index_range(run, op)
-    factor = run.body(op)
     if last is None:
-        run.estimated = True
-        return ball_series.series(lambda k: factor(k).log(), first, run.bits).exp()
-    product = acb(1)
-    for k in range(first, last + 1) if last >= first else range(last + 1, first):
-        product *= factor(fmpq(k))
-    return product if last >= first else 1 / product
+        factor = run.body(op)
+        return _series(run, op, lambda k: factor(k).log(), first).exp()
+    if last < first:
+        return 1 / acb(_running(run, op, last + 1, first - 1, _times, 1))
+    return _running(run, op, first, last, _times, 1)
+
+
+def _times(product: Value, factor: Value) -> acb:
+    return acb(factor) * product
 
 
 def _root_sum(run: BallRun, op: Op) -> Value:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterable, Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -32,7 +33,8 @@ class Formula:
     """Evaluates in doubles with a running error bound, then redoes in Arb the points that lost accuracy.
 
     Where the expression is singular but has a limit, the limit is returned. `fallback` is an equal
-    expression, for the points at which this one cannot be evaluated.
+    expression, for the points at which this one cannot be evaluated. `shortcut` may know a point's value
+    by other means, and is asked before a series or integral is redone, and again if a series proves too long.
     """
 
     def __init__(self, arguments: Sequence[sp.Symbol], expr: sp.Expr, fallback: sp.Expr | None = None) -> None:
@@ -58,12 +60,19 @@ class Formula:
         self.is_complex = any(node is sp.I for node in outermost(expr, (type(sp.I), sp.re, sp.im, sp.Abs)))
         counts = {name_of(s) for s in (*expr.free_symbols, *arguments) if s.is_integer}
         self._counts = [name_of(argument) in counts for argument in arguments]
-        self._spare: Formula | None = None
+        self.shortcut: Callable[[Sequence[Any], bool], float | None] = lambda point, has_failed: None
         self._plans: dict[int, Plan] = {}
         self._curves: dict[tuple[float, ...], Curve] = {}
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Formula, (self.arguments, self.expr, self.fallback)
+
+    @cached_property
+    def _spare(self) -> Formula | None:
+        try:
+            return None if self.fallback is None else Formula(self.arguments, self.fallback)
+        except SymrelError:
+            return None
 
     def __repr__(self) -> str:
         return f"<function of ({', '.join(map(str, self.arguments))}): {self.expr}>"
@@ -122,7 +131,12 @@ class Formula:
             target = out[start : start + block]
             value, error = self.bounded(part, len(target), is_complex)
             target[:] = value
-            for row in np.flatnonzero(~self.trusted(target, error, tolerance)):
+            left = np.flatnonzero(~self.trusted(target, error, tolerance))
+            if len(left) and self.blows_up and self._spare is not None:
+                value, error = self._spare.bounded([c[left] if c.ndim else c for c in part], len(left), is_complex)
+                good = np.broadcast_to(self.trusted(value, error, QUADRATURE_TOLERANCE), len(left))
+                target[left[good]], left = np.broadcast_to(value, len(left))[good], left[~good]
+            for row in left:
                 point = [(column[row] if column.ndim else column).item() for column in part]
                 careful = self.carefully(point, is_complex)
                 target[row] = careful if is_complex else careful.real
@@ -142,21 +156,24 @@ class Formula:
         """The value at one point, in ball arithmetic."""
         if any(value != value for value in point):
             return np.nan
+        if self.iterates and (known := self.shortcut(point, False)) is not None:
+            return known
         exact_point = [int(v) if count and v % 1 == 0 else v for count, v in zip(self._counts, point, strict=True)]
         bits = 6 - int(math.log2(self.tolerance)) if self.iterates else 54
         found = Precise((), self.root).enclose_limit(exact_point, bits, _BELOW_EVERY_DOUBLE)
-        where = ", ".join(f"{symbol} = {value}" for symbol, value in zip(self.arguments, point, strict=True))
+        where = ", ".join(f"{symbol.name} = {value}" for symbol, value in zip(self.arguments, point, strict=True))
         if found.accurate_to(-int(math.log2(self.tolerance))) or found.below(_BELOW_EVERY_DOUBLE):
             value = complex(found)
             if is_complex or abs(value.imag) <= self.tolerance * abs(value.real):
                 return value
             raise SymrelError(f"the expression is not real at {where}: it is {value}.")
-        if self.fallback is not None:
-            self._spare = self._spare or Formula(self.arguments, self.fallback)
+        if found.is_final and (known := self.shortcut(point, True)) is not None:
+            return known
+        if self._spare is not None:
             return self._spare(*point)
         raise SymrelError(
             f"the expression could not be evaluated accurately at {where or 'all'}. It may be singular there, or "
-            "hold an integral or series that diverges or oscillates too much."
+            "hold an integral or series that diverges, oscillates too much or needs too many terms."
         )
 
 

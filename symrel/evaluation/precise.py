@@ -14,7 +14,7 @@ import sympy as sp
 from flint import acb, arb, ctx, fmpq
 
 from symrel.evaluation.ball_functions import NAN
-from symrel.evaluation.ball_series import widened
+from symrel.evaluation.ball_series import TooManyTerms, widened
 from symrel.evaluation.balls import BallRun, infinite_sign
 from symrel.evaluation.program import Lowering, Op
 from symrel.expressions import exact
@@ -38,6 +38,7 @@ class Enclosure:
 
     ball: acb
     estimated: bool = False
+    is_final: bool = False  # neither more precision nor a nearby point would do better
 
     @property
     def known(self) -> bool:
@@ -73,7 +74,10 @@ class Precise:
         """One pass at a fixed precision, with integrals and series taken to `bits`."""
         with precision(working):
             run = BallRun([_argument(value, working) for value in values], bits)
-            result = run(self.root)
+            try:
+                result = run(self.root)
+            except TooManyTerms:
+                return Enclosure(NAN, True, is_final=True)
             unsure = run.guessed and working < _TRUSTED_TIE_BITS
             return Enclosure(NAN if unsure else acb(int(result) if isinstance(result, bool) else result), run.estimated)
 
@@ -82,7 +86,7 @@ class Precise:
         working, goal = bits + 40, bits + 8
         while True:
             found = self.once(values, working, goal)
-            if found.accurate_to(bits) or (floor is not None and found.below(floor)):
+            if found.is_final or found.accurate_to(bits) or (floor is not None and found.below(floor)):
                 return found
             if not found.estimated:
                 if working >= (MOST_BITS if found.known else 1024):
@@ -99,7 +103,7 @@ class Precise:
         """As `enclose`, but where the formula is singular or an argument is infinite, the limit there."""
         if all(map(_is_finite, values)):
             found = self.enclose(values, bits, floor)
-            if found.known:
+            if found.known or found.is_final:
                 return found
         for direction in (1, -1):
             near, nearer = (

@@ -154,7 +154,7 @@ class Lowering:
         if len(ends) != 2:
             raise SymrelError(f"an integral needs both limits to have a value: {expr!s:.80}")
         body = over(expr.func, expr.function, *inner) if inner else expr.function
-        breaks = list(linear_breaks(body, variable)) if isinstance(expr, sp.Integral) else []
+        breaks = list(linear_breaks(body, variable)) if isinstance(expr, sp.Integral) or ends[1] is sp.oo else []
         return self.binder(_BINDERS[type(expr)], variable, [body], [*ends, *breaks])
 
 

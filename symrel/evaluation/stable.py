@@ -4,13 +4,15 @@ import sympy as sp
 from sympy.codegen.cfunctions import expm1, log1p
 
 from symrel.errors import SymrelError
-from symrel.expressions import outermost, substitute
+from symrel.expressions import choice, outermost, substitute
 
 
 def stable_form(expr: sp.Basic) -> sp.Basic | None:
     """An equal expression that is better to evaluate, or None."""
     if (either := as_either(expr)) is not None:
         return either
+    if (other_tail := _other_tail(expr)) is not None:
+        return other_tail
     if expr.is_Add:
         return (
             _with_expm1(expr)
@@ -22,10 +24,10 @@ def stable_form(expr: sp.Basic) -> sp.Basic | None:
         if either is None:
             return near_one
         is_near_one = sp.Lt(1 - expr.args[0], sp.S.Half, evaluate=False)
-        return sp.Piecewise((near_one, is_near_one), (sp.log(either, evaluate=False), True), evaluate=False)
+        return choice((near_one, is_near_one), (sp.log(either, evaluate=False), True))
     if isinstance(expr, sp.Heaviside):
         x = expr.args[0]
-        return sp.Piecewise((0, sp.Lt(x, 0, evaluate=False)), (expr.args[1], sp.Eq(x, 0, evaluate=False)), (1, True))
+        return choice((0, sp.Lt(x, 0, evaluate=False)), (expr.args[1], sp.Eq(x, 0, evaluate=False)), (1, True))
     if isinstance(expr, sp.KroneckerDelta):
         return sp.Piecewise((1, sp.Eq(*expr.args[:2], evaluate=False)), (0, True))
     if isinstance(expr, sp.ITE):
@@ -63,14 +65,27 @@ def as_either(expr: sp.Basic) -> sp.Expr | None:
         if k != 1:
             small = -expm1(k * log1p(-x, evaluate=False), evaluate=False)
             direct = sp.Add(sp.S.Half, sp.S.Half, -(base**k), evaluate=False)  # three terms, so it is left as it is
-            x = sp.Piecewise(
-                (small, sp.Lt(sp.Abs(x, evaluate=False), sp.Rational(1, 8), evaluate=False)),
-                (direct, True),
-                evaluate=False,
-            )
+            x = choice((small, sp.Lt(sp.Abs(x, evaluate=False), sp.Rational(1, 8), evaluate=False)), (direct, True))
         terms.append(sp.Mul(before, x, evaluate=False))
         before = sp.Mul(before, base**k, evaluate=False)
     return sp.Add(*terms, evaluate=False)
+
+
+def _other_tail(expr: sp.Basic) -> sp.Expr | None:
+    """1 less a chance that may be near 1, with the subtraction done by hand."""
+    if not (expr.is_Add and len(expr.args) == 2 and sp.S.One in expr.args):
+        return None
+    chance = 1 - expr
+    if isinstance(chance, sp.Piecewise):
+        return choice(*((1 - value, condition) for value, condition in chance.args))
+    if isinstance(chance, sp.erf | sp.erfc):
+        return (sp.erfc if isinstance(chance, sp.erf) else sp.erf)(*chance.args, evaluate=False)
+    for factor in sp.Mul.make_args(chance):
+        if isinstance(factor, sp.uppergamma):
+            order = factor.args[0]
+            if (scale := chance / factor) in (1 / sp.gamma(order), 1 / sp.factorial(order - 1)):
+                return scale * sp.lowergamma(*factor.args, evaluate=False)
+    return None
 
 
 def _with_expm1(total: sp.Add) -> sp.Expr | None:

@@ -5,6 +5,7 @@ from symrel.expressions.numbers import exact, exact_number
 from symrel.expressions.trees import (
     Closure,
     called,
+    choice,
     innermost,
     integral_of,
     outermost,
@@ -23,6 +24,7 @@ __all__ = [
     "by_name",
     "called",
     "canonical",
+    "choice",
     "exact",
     "exact_number",
     "fresh",

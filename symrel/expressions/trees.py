@@ -6,6 +6,7 @@ from functools import partial
 from typing import Any
 
 import sympy as sp
+from sympy.functions.elementary.piecewise import ExprCondPair
 from sympy.utilities.iterables import iterable
 
 Kinds = type | tuple[type, ...]
@@ -30,7 +31,22 @@ def rebuild(node: sp.Basic, args: Sequence[sp.Basic]) -> sp.Basic:
         return sp.RootSum(sp.Poly(args[0], args[2]), args[1], auto=False)
     if isinstance(node, sp.Integral | sp.Sum | sp.Product):
         return over(node.func, *args)
+    if isinstance(node, ExprCondPair) and _binds_cases(args[1]):
+        return sp.Basic.__new__(ExprCondPair, *args)
+    if isinstance(node, sp.Piecewise) and any(_binds_cases(pair.args[1]) for pair in args):
+        return choice(*(pair.args for pair in args))
     return node.func(*args)
+
+
+def _binds_cases(condition: sp.Basic) -> bool:
+    return condition.has(sp.Piecewise) and any(
+        node.has(sp.Piecewise) for node in condition.atoms(sp.Integral, sp.Sum, sp.Product, sp.Lambda)
+    )
+
+
+def choice(*pairs: Sequence[Any]) -> sp.Expr:
+    """A Piecewise exactly as given. SymPy's lifts the cases in a condition out of their integrals and sums."""
+    return sp.Basic.__new__(sp.Piecewise, *(sp.Basic.__new__(ExprCondPair, *map(sp.S, pair)) for pair in pairs))
 
 
 def over(kind: type, body: sp.Expr, *limits: Sequence[sp.Basic]) -> sp.Expr:
@@ -99,6 +115,8 @@ def substitute(
                 pairs.append((visit(value), condition))
             if condition is sp.true:
                 break
+        if any(_binds_cases(condition) for _, condition in pairs):
+            return choice(*pairs)
         return sp.Piecewise(*pairs) if pairs else sp.nan
 
     return visit(expr) if mapping else expr

@@ -44,6 +44,19 @@ class Driver(Process):
     def accept(self, part: sp.Expr) -> None:
         loads_of(part)
 
+    def stays_bounded(self, part: sp.Expr, domain: Domain) -> bool:
+        """If the mean of all that its shocks ever add is finite."""
+        loads = loads_of(part)
+        fades = any(load.weight.has(CLOCK) or load.profile.response.expr.has(EPOCH) for load in loads)
+        if not fades or any(load.profile.is_stationary for load in loads):
+            return False
+        u = fresh("u", part)
+        marks = [(load.profile.magnitude, load.accumulated(u, sp.S.Zero, sp.oo, i), 1) for i, load in enumerate(loads)]
+        at_epoch = resolved(self._jump_moment(u, 1) * _moment_of_sum(marks, 1), domain)
+        if at_epoch.has(sp.oo, sp.nan):
+            return False
+        return is_finite_total(substitute(at_epoch, {u: CLOCK}) + sp.Add(*(load.initial() for load in loads)), domain)
+
     def _killing(self, epoch: sp.Expr, marks: Marks) -> sp.Expr:
         """The rate, per unit of time at this epoch, at which its shocks add to −ln E exp(−exposure)."""
         raise NotImplementedError
@@ -157,9 +170,10 @@ class PoissonProcess(Driver):
         return value_at(self.args[2].expr, {CLOCK: sp.S.Zero}) is not None  # a singular end is kept at zero
 
     def stays_bounded(self, part: sp.Expr, domain: Domain) -> bool:
-        if self.is_steady or undefined_functions(self) or any(load.initial() != 0 for load in loads_of(part)):
+        may_stop = not self.is_steady and all(load.initial() == 0 for load in loads_of(part))
+        if undefined_functions(self):
             return False
-        return is_finite_total(self.args[2].expr, domain)
+        return (may_stop and is_finite_total(self.args[2].expr, domain)) or super().stays_bounded(part, domain)
 
     def _killing(self, epoch: sp.Expr, marks: Marks) -> sp.Expr:
         return self.rate_at(epoch) * (1 - spared(marks))

@@ -16,6 +16,7 @@ from symrel.evaluation.matrix_functions import ChainHazard, MatrixExponential, N
 from symrel.evaluation.ode import ODESolution
 from symrel.expressions import Closure, exact, substitute
 from symrel.models.base import describe
+from symrel.models.drivers import is_finite_total
 from symrel.models.matrices import MOST_EXACT_ORDER, Square, Vector, as_array, require_same_order
 from symrel.models.parameters import CLOCK
 from symrel.models.process import Process, shown
@@ -39,6 +40,11 @@ class MarkovModulated(Process):
         if isinstance(self.args[3], Numbers):
             return exact(self.levels.min()), exact(self.levels.max())
         return tuple(self.levels)
+
+    def stays_bounded(self, part: sp.Expr, domain: Domain) -> bool:
+        if isinstance(self.args[2], Numbers):
+            return False
+        return all(h == 0 or (h.has(CLOCK) and is_finite_total(h, domain)) for h in self._by_state(part))
 
     def _by_state(self, part: sp.Expr) -> list[sp.Expr]:
         if isinstance(self.args[2], Numbers):

@@ -12,7 +12,7 @@ from symrel.algebra.cases import inverse, joined, lifted, map_branches
 from symrel.algebra.domain import Domain
 from symrel.algebra.series import is_finite
 from symrel.algebra.tidy import tidy
-from symrel.algebra.transforms import inverse_laplace
+from symrel.algebra.transforms import inverse_laplace, without_delay
 from symrel.engine import Node, Rewrite, expanded, rule
 from symrel.evaluation.crossing import Crossing
 from symrel.evaluation.inversion import InverseLaplace
@@ -348,7 +348,9 @@ class Inverted(Node):
         if any(part.has(s) for part in body.atoms(*doubtful)) and first.expr.free_symbols == transform.free_symbols:
             body = expanded(called(first.expr, s), domain)
         anywhere = sp.Dummy("s")
-        return InverseLaplace(Closure(anywhere, substitute(body, {s: anywhere})), x)
+        delay, before, body = without_delay(body, s, domain)
+        later = InverseLaplace(Closure(anywhere, substitute(body, {s: anywhere})), x - delay)
+        return later if delay == 0 else sp.Piecewise((before, x < delay), (later, True))
 
 
 class Least(Node):

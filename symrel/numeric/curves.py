@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import math
 import threading
-from collections.abc import Callable
-from functools import lru_cache
+from collections.abc import Callable, Sequence
+from functools import lru_cache, partial
 from typing import Any
 
+import numpy as np
 import sympy as sp
 from sympy.codegen.cfunctions import expm1, log1p
 
@@ -15,13 +17,23 @@ from symrel.engine import Derivation, Node
 from symrel.engine.derivation import is_closed_form
 from symrel.errors import SymrelError
 from symrel.evaluation import Formula
-from symrel.expressions import substitute, transform
-from symrel.models import Lifetime, derive
+from symrel.evaluation.array_functions import Array
+from symrel.evaluation.inversion import InverseLaplace
+from symrel.expressions import Closure, choice, substitute, transform
+from symrel.models import Lifetime, RenewalProcess, derive
 from symrel.models.counting import Counting, DiscreteDistribution
 from symrel.numeric.binding import Parameters
 
 Form = Callable[[Derivation], sp.Expr]
 _STEP = sp.Rational(1, 10**25)
+_ONCE_NONE_SURVIVE = {"sf": 0.0, "cdf": 1.0, "logcdf": 0.0, "pdf": 0.0, "pmf": 0.0}
+FROM_SURVIVAL: dict[str, Callable[[Array], Array]] = {
+    "sf": lambda s: s,
+    "logsf": np.log,
+    "chf": lambda s: -np.log(s),
+    "cdf": lambda s: 1 - s,
+    "logcdf": lambda s: np.log1p(-s),
+}
 
 
 def _result(derivation: Derivation) -> sp.Expr:
@@ -29,11 +41,36 @@ def _result(derivation: Derivation) -> sp.Expr:
 
 
 def as_integrals(derivation: Derivation) -> sp.Expr:
-    """The last form in which the integrals had not all been taken."""
-    forms = [
-        s.expression for s in derivation.steps if s.expression.has(sp.Integral) and not s.expression.has(Node, sp.Limit)
-    ]
-    return forms[-1] if forms else derivation.result
+    """The last form in which some of the integrals that were taken still stood."""
+    left = len(derivation.result.atoms(sp.Integral))
+    forms = [step.expression for step in derivation.steps if not step.expression.has(Node, sp.Limit)]
+    return next((form for form in reversed(forms) if len(form.atoms(sp.Integral)) > left), derivation.result)
+
+
+def _by_another_route(derivation: Derivation) -> sp.Expr:
+    """An equal expression, for the points at which the result cannot be evaluated."""
+    model, x = derivation.model, derivation.start.args[-1]
+    if derivation.quantity == "cumulative_hazard":
+        survival = derive(model, "survival", x)
+        other = _by_another_route(survival)
+        return derivation.result if other == survival.result else -_plain_logarithm(other)
+    is_series = derivation.result.has(sp.Sum) and not derivation.result.has(InverseLaplace)
+    if not (is_series and isinstance(getattr(model, "stream", None), RenewalProcess)):
+        return as_integrals(derivation)
+    # Late on, a series over renewals is long and cancels, while the law has grown smooth enough to invert.
+    s, anywhere = sp.Dummy("s", positive=True), sp.Dummy("s")
+    transform = substitute(derive(model, "laplace", s).result, {s: anywhere})
+    if transform.has(sp.re, sp.Abs, sp.Ei, sp.expint, sp.polylog, sp.hyper, sp.uppergamma, sp.atan):
+        return derivation.result  # such a closed form may leave its branch off the real axis
+    survival, density = (InverseLaplace(Closure(anywhere, f), x) for f in ((1 - transform) / anywhere, transform))
+    forms = {"survival": survival, "density": density, "hazard": density / survival}
+    return forms.get(derivation.quantity, derivation.result)
+
+
+def _plain_logarithm(survival: sp.Expr) -> sp.Expr:
+    if all(isinstance(factor, sp.exp) for factor in sp.Mul.make_args(survival)):
+        return sp.Add(*(factor.args[0] for factor in sp.Mul.make_args(survival)))
+    return sp.log(survival, evaluate=False)
 
 
 class Curves:
@@ -46,6 +83,7 @@ class Curves:
         self.x = sp.Dummy("t", nonnegative=True, **({"integer": True} if self.counts else {}))
         self._formulas: dict[Any, Any] = {}
         self._lock = threading.RLock()
+        self._survival_at = lru_cache(maxsize=512)(self._survival_or_nan)
 
     def cached(self, key: Any, make: Callable[[], Any]) -> Any:
         if key not in self._formulas:
@@ -84,10 +122,9 @@ class Curves:
             "logsf": lambda: -chf,
             "sf": lambda: sp.exp(-chf, evaluate=False),
             "cdf": lambda: cdf,
-            "logcdf": lambda: sp.Piecewise(
+            "logcdf": lambda: choice(
                 (sp.log(cdf, evaluate=False), sp.Lt(chf, 1, evaluate=False)),
                 (log1p(-sp.exp(-chf, evaluate=False), evaluate=False), True),
-                evaluate=False,
             ),
             "pdf": lambda: sp.Mul(of("hazard"), sp.exp(-chf, evaluate=False), evaluate=False),
             "logpdf": lambda: sp.Add(sp.log(of("hazard"), evaluate=False), -chf, evaluate=False),
@@ -96,10 +133,35 @@ class Curves:
 
     def formula(self, name: str) -> Formula:
         def make() -> Formula:
-            expr, spare = self.expression(name), self.expression(name, as_integrals)
-            return Formula([self.x, *self.symbols], expr, spare if spare != expr else None)
+            expr, spare = self.expression(name), self.expression(name, _by_another_route)
+            formula = Formula([self.x, *self.symbols], expr, spare if spare != expr else None)
+            formula.shortcut = partial(self._at_an_end, name)
+            return formula
 
         return self.cached(name, make)
+
+    def _at_an_end(self, name: str, point: Sequence[Any], has_failed: bool) -> float | None:
+        """A value that no series or quadrature can give: exact at zero, or long after survival has underflowed."""
+        x, *values = point
+        if name in FROM_SURVIVAL and x == 0 and self.derived("survival", sp.S.Zero).result == 1:
+            with np.errstate(divide="ignore"):
+                return float(FROM_SURVIVAL[name](np.float64(1))) + 0.0
+        if name not in _ONCE_NONE_SURVIVE or x < (1e-30 if has_failed and not self.counts else 64):
+            return None
+        if has_failed and x >= 64:
+            return None
+        last = math.frexp(min(x, 2.0**64))[1] - 2
+        for octave in [last] if has_failed else range(last + 1):
+            survival = self._survival_at(2.0**octave, *values)
+            if not survival > 0:
+                return _ONCE_NONE_SURVIVE[name] if survival == 0 else None
+        return None
+
+    def _survival_or_nan(self, *point: float) -> float:
+        try:
+            return float(self.formula("sf").pointwise([*map(np.float64, point)], 1)[0])
+        except SymrelError:
+            return math.nan
 
     def constant(self, quantity: str, *args: Any) -> Formula:
         def make() -> Formula:

@@ -10,6 +10,7 @@ from symrel.algebra.domain import Domain
 from symrel.expressions import fresh, substitute
 
 MOST_STEPS = 250
+MOST_WORK = 4000  # nodes in the integrands on which a substitution is tried blindly
 
 
 class NoRule(Exception):
@@ -33,6 +34,7 @@ class Search:
 
     domain: Domain
     steps: int = 0
+    work: int = 0
     methods: list[str] = field(default_factory=list)
 
 
@@ -54,6 +56,11 @@ class Scope:
 
     def note(self, method: str) -> None:
         self.search.methods.append(method)
+
+    def spend(self, nodes: int) -> None:
+        self.search.work += nodes
+        if self.search.work > MOST_WORK:
+            raise NoRule
 
     def deeper(self) -> Scope:
         self.search.steps += 1

@@ -9,7 +9,7 @@ import sympy as sp
 
 from symrel.algebra.field import factored, linear_in, polynomial_in
 from symrel.algebra.integration.scope import Scope
-from symrel.expressions import outermost, substitute, transform
+from symrel.expressions import outermost, size, substitute, transform
 
 Substitution = tuple[sp.Expr, Scope]  # the new integrand, and the scope of the new variable
 
@@ -21,8 +21,12 @@ def _atoms(f: sp.Basic, x: sp.Symbol, nested: bool = False) -> Iterator[tuple[sp
     arithmetic = f.is_Add or f.is_Mul or (f.is_Pow and f.exp.is_Integer)
     for arg in f.args:
         yield from _atoms(arg, x, nested or not arithmetic or (f.is_Pow and f.exp < 0))
-    if not arithmetic and isinstance(f, sp.Expr) and not isinstance(f, sp.hyper):
+    if not arithmetic and _is_scalar(f) and _is_scalar(f.args[0]):
         yield f, nested
+
+
+def _is_scalar(node: sp.Basic) -> bool:
+    return isinstance(node, sp.Expr) and not node.is_Matrix and not isinstance(node, sp.Lambda)
 
 
 def _common_unit(multiples: list[sp.Expr]) -> sp.Expr:
@@ -88,6 +92,7 @@ def _by_derivative(f: sp.Expr, atoms: list[sp.Expr], scope: Scope) -> Iterator[S
         candidate = candidate.as_independent(x, as_Add=False)[1]
         if linear_in(candidate, x) or candidate.has(sp.Integral) or (slope := candidate.diff(x)) == 0:
             continue
+        scope.spend(size(f) + size(slope))
         inner = scope.substituting(candidate)
         quotient = factored(f / slope)
         replaced = quotient.subs(candidate, inner.x) if outermost(quotient, sp.Integral) == [] else quotient

@@ -16,6 +16,7 @@ from symrel.models import quantities as q
 from symrel.models.base import describe
 from symrel.models.diffusions.ansatz import LAMBDA, STATES, Dynamics
 from symrel.models.diffusions.riccati import Riccati, Survivors, across_segments, closed_form, segments
+from symrel.models.drivers import is_finite_total
 from symrel.models.parameters import CLOCK, NONNEGATIVE, POSITIVE, REAL, Number, Start
 from symrel.models.process import Process, polynomial_terms
 from symrel.models.queries import PLACE, Argument, Query, derive_quantity
@@ -68,6 +69,13 @@ class Affine(Diffusing):
         )
         weights = tuple(terms.get(power, sp.S.Zero) for power in range(3))
         return Dynamics(*self.coefficients(), self.sigma**2, weights, self.is_square_root)
+
+    def stays_bounded(self, part: sp.Expr, domain: Domain) -> bool:
+        """If each weight fades faster than the moment that it multiplies can grow."""
+        drift, pull = self.coefficients()
+        growth = 0 if domain.positive(pull) else sp.S.Half if drift == 0 else 1
+        terms = [w * (1 + CLOCK) ** sp.ceiling(growth * power) for power, w in enumerate(self.dynamics(part).weights)]
+        return all(term == 0 or (term.has(CLOCK) and is_finite_total(term, domain)) for term in terms)
 
     def initial_law(self) -> tuple[sp.Expr, sp.Expr]:
         """Its centre and spread."""

@@ -181,6 +181,8 @@ class ShockModel(Distribution):
             return _thinned(over_time(stream.args[2].expr * self.fatal.chance, x))
         if isinstance(stream, PoissonProcess):
             return _over_poisson(self.fatal, over_time(stream.args[2].expr, x))
+        if x == 0:
+            return _before_any_shock(self.fatal)
         if (phases := self.phases()) is not None:
             return _theorem_2(phases, x)
         if (
@@ -259,6 +261,12 @@ class ShockModel(Distribution):
 
         total = sum(comb(j, i) * stream.first_moment(j - i) * later(i) for i in range(j + 1))
         return q.Finite(total, q.Moment(self.fatal, j), intervals[-1], stream.first_moment(int(j)))
+
+
+@rule("No shock yet")
+def _before_any_shock(fatal: DiscreteDistribution) -> sp.Expr:
+    """The first interval is positive, so only a part that needs no shock fails at time zero."""
+    return q.Survival(fatal, sp.S.Zero)
 
 
 @rule("Thinning", cite="cha_finkelstein_2016")
