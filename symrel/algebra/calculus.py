@@ -139,7 +139,7 @@ class _Sweeper:
             self.settled |= set() if result is None else result.atoms(MatrixFunction)
         else:
             operation, result = "sum" if isinstance(node, sp.Sum) else "multiply out", closed(node, domain)
-        if result is None or result == node:
+        if result is None or result == node or (result.has(sp.zoo, sp.nan) and result.has(sp.Sum, sp.Integral)):
             self.settled.add(node)
             return node
         self.operations.append(operation)

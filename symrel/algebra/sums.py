@@ -39,7 +39,7 @@ def closed(series: sp.Sum | sp.Product, domain: Domain) -> sp.Expr:
     else:
         found = _product(term, count, k, domain)
     if found is None or found.has(sp.nan, sp.zoo):
-        return series
+        return sp.oo if is_sum and count is sp.oo and _diverges(term, k, domain) else series
     found = tidy(found, domain)
     return found if agrees(found, series, domain) else series
 
@@ -93,6 +93,27 @@ def _sum(term: sp.Expr, count: sp.Expr, k: sp.Symbol, domain: Domain) -> sp.Expr
     return total
 
 
+def _ratio(term: sp.Expr, k: sp.Symbol, domain: Domain) -> sp.Expr | None:
+    """Of each term to the one before."""
+    tower = Tower(domain)
+    try:
+        ratio = tower.run(lambda: tower.expr(tower.normal(substitute(term, {k: k + 1}) / term)))
+    except (TooLarge, ZeroDivisionError):
+        return None
+    return factored(ratio.doit(deep=True))
+
+
+def _diverges(term: sp.Expr, k: sp.Symbol, domain: Domain) -> bool:
+    """Gauss's test: positive terms in the ratio 1 − h/k + O(1/k²) have no sum unless h > 1."""
+    if term.has(sp.Integral, sp.Sum, sp.Product, sp.Piecewise) or not domain.positive(term):
+        return False
+    ratio = _ratio(term, k, domain)
+    top, bottom = (None, None) if ratio is None else (polynomial_in(part, k) for part in sp.fraction(ratio))
+    if not top or not bottom or len(top) != len(bottom) or len(top) < 2 or factored(top[-1] - bottom[-1]) != 0:
+        return False
+    return domain.nonnegative(1 - factored((bottom[-2] - top[-2]) / top[-1]))
+
+
 def _power_sum(coefficients: list[sp.Expr], count: sp.Expr) -> sp.Expr:
     x = sp.Dummy()
     sums = ((sp.bernoulli(j + 1, x) - sp.bernoulli(j + 1, 0)) / (j + 1) for j in range(len(coefficients)))
@@ -103,13 +124,8 @@ def _generating_function(
     kernel: sp.Expr, count: sp.Expr, k: sp.Symbol, z: sp.Symbol, domain: Domain
 ) -> list[tuple[sp.Expr, sp.Basic]] | None:
     """Σ kernel·z^k by the ratio of successive terms, in cases. nan marks the case of a constant kernel."""
-    tower = Tower(domain)
-    try:
-        ratio = tower.run(lambda: tower.expr(tower.normal(substitute(kernel, {k: k + 1}) / kernel)))
-    except (TooLarge, ZeroDivisionError):
-        return None
-    ratio, first = factored(ratio.doit(deep=True)), value_at(kernel, {k: sp.S.Zero})
-    if first is None or first == 0:
+    ratio, first = _ratio(kernel, k, domain), value_at(kernel, {k: sp.S.Zero})
+    if ratio is None or first is None or first == 0:
         return None
     if not ratio.has(k):
         if count.is_infinite:

@@ -13,7 +13,7 @@ from symrel.algebra.integration.scope import NoRule, Scope, Search
 from symrel.algebra.integration.terms import as_terms, normalised
 from symrel.algebra.ratio import TooLarge
 from symrel.algebra.tidy import tidy
-from symrel.expressions import fresh, outermost, size, substitute
+from symrel.expressions import fresh, size, substitute
 
 _LARGEST = 1500
 _MOST_MERGES = 6
@@ -54,24 +54,6 @@ def inverse_laplace(
     unsolved = sp.Function("unsolved")(transform, x)
     found = by_cases(solver, sp.Tuple(transform, x), domain, unsolved)
     return None if found is None or found.has(unsolved.func) else found
-
-
-def without_delay(transform: sp.Expr, s: sp.Symbol, domain: Domain) -> tuple[sp.Expr, sp.Expr, sp.Expr]:
-    """For a function that is constant at first: how long, that constant, and the transform of what follows.
-
-    Numeric inversion cannot resolve the jump or kink at which the function starts to move.
-    """
-    for factor in outermost(transform, (sp.exp, sp.Integral)):
-        terms = sp.Add.make_args(sp.expand_mul(factor.args[0], deep=False)) if isinstance(factor, sp.exp) else ()
-        delay = -sp.Add(*(term / s for term in terms if not (term / s).has(s)))
-        marker = fresh("e", transform)
-        marked = substitute(transform, {factor: marker})
-        if delay != 0 and domain.nonnegative(delay) and not marked.diff(marker).has(marker):
-            before = factored(s * substitute(marked, {marker: sp.S.Zero}))
-            rest = sp.exp(sp.Add(*(term for term in terms if (term / s).has(s))))
-            if not before.has(s):
-                return delay, before, substitute(marked, {marker: rest})
-    return sp.S.Zero, sp.S.Zero, transform
 
 
 def _merging(transform: sp.Expr, general: sp.Expr, s: sp.Symbol) -> list[sp.Expr]:

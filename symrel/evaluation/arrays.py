@@ -8,11 +8,11 @@ from itertools import pairwise
 from typing import Any
 
 import numpy as np
-from flint import acb, arb
+from flint import acb, arb, ctx
 
 from symrel.evaluation import array_functions, array_quadrature, ball_functions
 from symrel.evaluation.array_functions import ROUNDOFF, TINY, Array, Bounded
-from symrel.evaluation.precise import precision
+from symrel.evaluation.precise import ARB_LOCK
 from symrel.evaluation.program import Op
 
 MOST_TERMS = 4096
@@ -136,7 +136,7 @@ def _entrywise(f: Callable[..., acb], args: list[Bounded]) -> Bounded:
     """A function that only Arb has, applied to each entry."""
     columns = np.broadcast_arrays(*(part for pair in args for part in pair))
     values, errors = np.empty(columns[0].shape, complex), np.empty(columns[0].shape)
-    with precision(96):
+    with ARB_LOCK, ctx.workprec(96):
         for index in np.ndindex(values.shape):
             entries = [column[index] for column in columns]
             ball = f(*(acb(complex(v)) + arb(0, float(e)) for v, e in zip(entries[::2], entries[1::2], strict=True)))

@@ -58,8 +58,8 @@ def integrate(f: Callable[[acb], acb], low: acb, high: acb | None, bits: int) ->
             total += value
             mass += abs(value.mid())
             outward = high is None and side == 1
-            far = (index >= 6 and mass > 0) if outward else _node(side * index / 4, high is None, 64)[0] < nearest
-            if (far and abs(value.mid()) <= tolerance * mass) or (index > 24 and mass.is_zero()):
+            far = index >= 6 if outward else _node(side * index / 4, high is None, 64)[0] < nearest
+            if index > (24 if outward else 30) if mass.is_zero() else far and abs(value.mid()) <= tolerance * mass:
                 break
         else:
             return NAN

@@ -24,6 +24,7 @@ CLOSED_FORM_TOLERANCE = 5e-13
 QUADRATURE_TOLERANCE = 5e-11
 _BELOW_EVERY_DOUBLE = arb(2) ** -1080
 _SUBNORMAL = 1e-318
+_NARROW_MISS = 1e-7
 _CURVES_KEPT = 16
 _ITERATED = ("integral", "sum", "product", "method")
 PLAIN_NUMBERS = frozenset([float, int, np.float64])
@@ -34,7 +35,7 @@ class Formula:
 
     Where the expression is singular but has a limit, the limit is returned. `fallback` is an equal
     expression, for the points at which this one cannot be evaluated. `shortcut` may know a point's value
-    by other means, and is asked before a series or integral is redone, and again if a series proves too long.
+    by other means. It is asked before any costly work in Arb, and again after a failure at zero or of a series.
     """
 
     def __init__(self, arguments: Sequence[sp.Symbol], expr: sp.Expr, fallback: sp.Expr | None = None) -> None:
@@ -50,6 +51,7 @@ class Formula:
         self.blows_up = any(
             op.kind in _ITERATED and not getattr(op.data[1], "shares_work", False) for op in operations(self.root)
         )
+        self._has_nested_sums = any(op.kind == "sum" and op.depth for op in operations(self.root))
         self.tolerance = QUADRATURE_TOLERANCE if kinds & {"integral", "method"} else CLOSED_FORM_TOLERANCE
         self.tolerance = max(
             [
@@ -129,18 +131,31 @@ class Formula:
         for start in range(0, length, block):
             part = [column[start : start + block] if column.ndim else column for column in columns]
             target = out[start : start + block]
-            value, error = self.bounded(part, len(target), is_complex)
-            target[:] = value
-            left = np.flatnonzero(~self.trusted(target, error, tolerance))
-            if len(left) and self.blows_up and self._spare is not None:
-                value, error = self._spare.bounded([c[left] if c.ndim else c for c in part], len(left), is_complex)
-                good = np.broadcast_to(self.trusted(value, error, QUADRATURE_TOLERANCE), len(left))
-                target[left[good]], left = np.broadcast_to(value, len(left))[good], left[~good]
-            for row in left:
-                point = [(column[row] if column.ndim else column).item() for column in part]
-                careful = self.carefully(point, is_complex)
-                target[row] = careful if is_complex else careful.real
+            left = np.arange(len(target))
+            if self._has_nested_sums and self._spare is not None:  # then the other form is far cheaper
+                left, is_near = self._spare._in_doubles(part, target, left, QUADRATURE_TOLERANCE)
+                self._spare._redo(part, target, left[is_near])
+                left = left[~is_near]
+            left, _ = self._in_doubles(part, target, left, tolerance)
+            if len(left) and self.blows_up and not self._has_nested_sums and self._spare is not None:
+                left, _ = self._spare._in_doubles(part, target, left, QUADRATURE_TOLERANCE)
+            self._redo(part, target, left)
         return out
+
+    def _in_doubles(self, columns: Sequence[Array], out: Array, rows: Array, tolerance: float | None) -> Bounded:
+        """Fill in these rows. Gives those that miss the tolerance, and whether each does so narrowly."""
+        if not len(rows):
+            return rows, np.zeros(0, bool)
+        value, error = self.bounded([c[rows] if c.ndim else c for c in columns], len(rows), np.iscomplexobj(out))
+        out[rows] = value + 0.0  # never −0
+        missed = ~self.trusted(out[rows], error, tolerance)
+        return rows[missed], self.trusted(out[rows], error, _NARROW_MISS)[missed]
+
+    def _redo(self, columns: Sequence[Array], out: Array, rows: Array) -> None:
+        is_complex = np.iscomplexobj(out)
+        for row in rows:
+            careful = self.carefully([(c[row] if c.ndim else c).item() for c in columns], is_complex)
+            out[row] = careful if is_complex else careful.real
 
     def bounded(self, columns: Sequence[Array], length: int, is_complex: bool = False) -> Bounded:
         with np.errstate(all="ignore"):
@@ -156,19 +171,20 @@ class Formula:
         """The value at one point, in ball arithmetic."""
         if any(value != value for value in point):
             return np.nan
-        if self.iterates and (known := self.shortcut(point, False)) is not None:
+        time = point[self._time] if point else None
+        if (self.iterates or time == math.inf) and (known := self.shortcut(point, False)) is not None:
             return known
         exact_point = [int(v) if count and v % 1 == 0 else v for count, v in zip(self._counts, point, strict=True)]
         bits = 6 - int(math.log2(self.tolerance)) if self.iterates else 54
         found = Precise((), self.root).enclose_limit(exact_point, bits, _BELOW_EVERY_DOUBLE)
         where = ", ".join(f"{symbol.name} = {value}" for symbol, value in zip(self.arguments, point, strict=True))
-        if found.accurate_to(-int(math.log2(self.tolerance))) or found.below(_BELOW_EVERY_DOUBLE):
-            value = complex(found)
-            if is_complex or abs(value.imag) <= self.tolerance * abs(value.real):
-                return value
-            raise SymrelError(f"the expression is not real at {where}: it is {value}.")
-        if found.is_final and (known := self.shortcut(point, True)) is not None:
+        is_accurate = found.accurate_to(-int(math.log2(self.tolerance))) or found.below(_BELOW_EVERY_DOUBLE)
+        if is_accurate and (is_complex or abs(complex(found).imag) <= self.tolerance * abs(complex(found).real)):
+            return complex(found)
+        if (found.is_final or time == 0) and (known := self.shortcut(point, True)) is not None:
             return known
+        if is_accurate:
+            raise SymrelError(f"the expression is not real at {where}: it is {complex(found)}.")
         if self._spare is not None:
             return self._spare(*point)
         raise SymrelError(

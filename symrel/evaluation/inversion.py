@@ -18,7 +18,7 @@ from symrel.evaluation.arrays import ArrayRun
 from symrel.evaluation.ball_functions import NAN
 from symrel.evaluation.ball_series import widened
 from symrel.evaluation.balls import BallRun
-from symrel.evaluation.precise import precision
+from symrel.evaluation.precise import ARB_LOCK
 from symrel.evaluation.program import Lowering, Numerical, Op
 from symrel.expressions import Closure
 
@@ -36,6 +36,11 @@ class InverseLaplace(Numerical):
     def lower(self, lowering: Lowering) -> Op:
         transform, point = self.args
         return lowering.binder("method", transform.variables[0], [transform.expr], [point], _Euler())
+
+    def complement(self) -> InverseLaplace:
+        """1 less the function, subtracted before the inversion, where it loses no digits."""
+        (s,), body = self.args[0].variables, self.args[0].expr
+        return InverseLaplace(Closure(s, 1 / s - sp.expand_mul(body, deep=False)), self.args[1])
 
     def _eval_derivative(self, x: sp.Symbol) -> sp.Expr:
         transform, point = self.args
@@ -91,18 +96,18 @@ def _in_doubles(
     (value, error), (alias, alias_error) = results
     damping = np.exp(-2 * _SHIFT)
     return value - damping * alias, error + damping * (
-        alias_error + abs(alias) * np.minimum(1, damping * (1 + abs(alias / value)))
+        alias_error + abs(alias) * np.fmin(1, damping * (1 + abs(alias / value)))
     )
 
 
 def _decay(transform: Callable[[Array, Array], Bounded], rows: Array, x: Array) -> Array:
     """How far left, in steps of 1/x, the transform stays positive and growing and brings the function nearer to 1."""
-    steps = np.arange(740.0) + 0.25
+    steps = np.arange(800.0) + 0.25
     found, going = np.zeros(len(rows)), np.arange(len(rows))
     for start in range(0, len(steps), 20):
         chunk = steps[max(start - 1, 0) : start + 20]
         values, errors = transform(rows[going], -chunk / x[going, None])
-        growth = np.diff(np.log(np.where(errors < 1e-6 * abs(values), values.real, np.nan)), axis=1)
+        growth = np.diff(np.log(np.where(errors + abs(values.imag) < 1e-6 * abs(values), values.real, np.nan)), axis=1)
         good = np.cumprod((growth > 0) & (growth < 1), axis=1).sum(1)
         found[going] += good
         going = going[good == growth.shape[1]]
@@ -120,7 +125,7 @@ class _Euler:
 
         def transform(rows: Array, s: Array) -> Bounded:
             scope = run.inside(op, np.repeat(rows, s.shape[1]), (s.ravel(), np.float64(0)))
-            scope.is_complex = np.iscomplexobj(s)
+            scope.is_complex = True  # a real transform may pass through the root of a negative number
             values, errors = scope.full(op.args[0])
             return values.reshape(s.shape), errors.reshape(s.shape)
 
@@ -141,7 +146,7 @@ class _Euler:
             return NAN
         bits = run.bits
         run.bits = bits * 3 // 2 + 16
-        with precision(ctx.prec + bits):
+        with ARB_LOCK, ctx.workprec(ctx.prec + bits):
             value = _inverted(run.body(op), x, bits)
         run.bits = bits
         return value

@@ -31,6 +31,9 @@ class ODESolution(Numerical):
             return called(output, sp.S.Zero, *starts)
         return sp.Expr.__new__(cls, output, rates, sp.Tuple(*starts), sp.S(end))
 
+    def _eval_is_extended_real(self) -> bool | None:
+        return True if not self.has(sp.I) and all(symbol.is_real for symbol in self.free_symbols) else None
+
     def lower(self, lowering: Lowering) -> Op:
         output, rates, starts, end = self.args
         variables = rates.variables

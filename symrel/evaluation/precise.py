@@ -4,8 +4,7 @@ from __future__ import annotations
 
 import math
 import threading
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -23,13 +22,9 @@ MOST_BITS = 16_384
 MOST_BITS_WITH_QUADRATURE = 700
 _TRUSTED_TIE_BITS = 512
 
-_arb_lock = threading.RLock()  # python-flint keeps one precision for the whole process
-
-
-@contextmanager
-def precision(bits: int) -> Iterator[None]:
-    with _arb_lock, ctx.workprec(bits):
-        yield
+# python-flint keeps one precision for the whole process. Take the lock directly: a time limit could strike
+# inside a wrapper written in Python, and leave it held.
+ARB_LOCK = threading.RLock()
 
 
 @dataclass(frozen=True)
@@ -72,7 +67,7 @@ class Precise:
 
     def once(self, values: Sequence[Any], working: int, bits: int) -> Enclosure:
         """One pass at a fixed precision, with integrals and series taken to `bits`."""
-        with precision(working):
+        with ARB_LOCK, ctx.workprec(working):
             run = BallRun([_argument(value, working) for value in values], bits)
             try:
                 result = run(self.root)
@@ -137,7 +132,7 @@ def _nudged(values: Sequence[Any], gap: fmpq) -> list[Any]:
 def _limit_of(near: Enclosure, nearer: Enclosure, bits: int) -> Enclosure:
     if not (near.ball.is_finite() and nearer.ball.is_finite()):
         return Enclosure(nearer.ball if infinite_sign(nearer.ball) else NAN, True)
-    with precision(4 * bits):
+    with ARB_LOCK, ctx.workprec(4 * bits):
         first, second = abs(near.ball.mid()), abs(nearer.ball.mid())
         change = abs((nearer.ball - near.ball).mid())
         if change <= second * arb(2) ** (8 - bits):

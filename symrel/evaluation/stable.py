@@ -21,6 +21,7 @@ def stable_form(expr: sp.Basic) -> sp.Basic | None:
         )
     if isinstance(expr, sp.log) and expr.args[0].is_Add and sp.S.One in expr.args[0].args:
         near_one, either = log1p(expr.args[0] - 1, evaluate=False), as_either(expr.args[0])
+        either = _other_tail(expr.args[0]) if either is None else either
         if either is None:
             return near_one
         is_near_one = sp.Lt(1 - expr.args[0], sp.S.Half, evaluate=False)
@@ -78,6 +79,8 @@ def _other_tail(expr: sp.Basic) -> sp.Expr | None:
     chance = 1 - expr
     if isinstance(chance, sp.Piecewise):
         return choice(*((1 - value, condition) for value, condition in chance.args))
+    if hasattr(chance, "complement") and isinstance(chance, sp.Expr):
+        return chance.complement()
     if isinstance(chance, sp.erf | sp.erfc):
         return (sp.erfc if isinstance(chance, sp.erf) else sp.erf)(*chance.args, evaluate=False)
     for factor in sp.Mul.make_args(chance):

@@ -11,10 +11,10 @@ from symrel.algebra.domain import Domain
 from symrel.algebra.field import factored
 from symrel.engine import Rewrite, rule
 from symrel.errors import SymrelError
-from symrel.expressions import called
+from symrel.expressions import called, fresh, sum_of
 from symrel.models import quantities as q
 from symrel.models.base import Demand, Parameter, describe
-from symrel.models.counting import Counting, DiscreteDistribution
+from symrel.models.counting import Counting, DiscreteDistribution, index
 from symrel.models.distribution import ByTransform, Distribution, adopted
 from symrel.models.matrices import MOST_EXACT_ORDER, MOST_SYMBOLIC_ORDER
 from symrel.models.parameters import CHANCE, COUNT, NONNEGATIVE, PROBABILITY, Number, constant
@@ -39,6 +39,12 @@ class Geometric(Counting):
         return Phases.in_line(
             [1] * (self.start - 1) + [0], last_stays=1 - self.p, entry=1 if self.start else 1 - self.p
         )
+
+    def sum_survival(self, count: sp.Expr, x: sp.Expr) -> sp.Expr:
+        """The sum passes x if fewer than `count` of the trials that fit into x succeed."""
+        trials, j = sp.floor(x) - count * (self.start - 1), index(self, count, x)
+        few = sum_of(sp.binomial(trials, j) * self.p**j * (1 - self.p) ** (trials - j), (j, count, trials))
+        return sp.Piecewise((1, x < count * self.start), (1 - few, True))
 
     @rule("Geometric law")
     def _tail(self, k: sp.Expr) -> sp.Expr:
@@ -128,6 +134,21 @@ class Discrete(DiscreteDistribution):
 
     def _mean_of(self, f: Any) -> sp.Expr:
         return sp.Add(*(p * f(x) for x, p in self.masses if p != 0))
+
+    def sum_survival(self, count: sp.Expr, x: sp.Expr) -> sp.Expr | None:
+        """By the multinomial law of how often each value is drawn."""
+        if any(value is sp.oo for value, _ in self.masses):
+            return None
+
+        def within(masses: list[tuple[sp.Expr, sp.Expr]], draws: sp.Expr, room: sp.Expr) -> sp.Expr:
+            (value, p), *rest = masses
+            if not rest:
+                return p**draws * sp.Piecewise((0, room < draws * value), (1, True))
+            j = fresh(f"j_{len(rest)}", self, count, x, integer=True, nonnegative=True)
+            return sum_of(sp.binomial(draws, j) * p**j * within(rest, draws - j, room - j * value), (j, 0, draws))
+
+        least = sp.Min(*(value for value, _ in self.masses))
+        return sp.Piecewise((1, x < count * least), (1 - within(self.masses, count, x), True))
 
     @rule("Finite law")
     def _survival(self, x: sp.Expr) -> sp.Expr:

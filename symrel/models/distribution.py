@@ -214,6 +214,9 @@ class ByTransform(Distribution):
     @rule("Density from the transform")
     def _density(self, x: sp.Expr) -> sp.Expr | Rewrite:
         """The density is the inverse of the transform."""
+        if x == 0:
+            s, z = fresh("s", self), fresh("z", self)
+            return sp.Limit(s * (q.Laplace(self, s) - sp.Limit(q.Laplace(self, z), z, sp.oo)), s, sp.oo)
         return self._inverted(lambda s, transform: transform, x)
 
     @rule("Moments from the transform")

@@ -69,14 +69,15 @@ class MarkovModulated(Process):
         matrix = self.generator - sp.diag(*hazards)
         if not matrix.has(CLOCK):
             return MatrixExponential(self.initial, matrix, column, horizon)
-        masses = sp.Matrix([[sp.Dummy(f"p_{i + 1}") for i in range(len(hazards))]])
-        variables = (CLOCK, *masses)
-        return ODESolution(
-            Closure(variables, (masses * column)[0]),
-            Closure(variables, sp.Tuple(*masses * matrix)),
-            self.initial,
-            horizon,
-        )
+        # The shares of the states among the survivors, and the lost mass by its logarithm, never underflow.
+        shares, loss = sp.Matrix([[sp.Dummy(f"p_{i + 1}") for i in range(len(hazards))]]), sp.Dummy("Lambda")
+        variables, rate = (CLOCK, loss, *shares), shares.dot(hazards) / sum(shares)
+        system = Closure(variables, sp.Tuple(rate, *(shares * matrix + rate * shares)))
+
+        def solution(output: sp.Expr) -> sp.Expr:
+            return ODESolution(Closure(variables, output), system, [0, *self.initial], horizon)
+
+        return sp.exp(-solution(loss)) * (1 if set(column) == {1} else solution((shares * column)[0]))
 
     @rule("Feynman–Kac for a chain")
     def _functional(self, part: sp.Expr, horizon: sp.Expr, given: dict[Process, sp.Expr], domain: Domain) -> sp.Expr:

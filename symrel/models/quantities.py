@@ -9,10 +9,11 @@ from sympy.core.relational import Relational
 from sympy.functions.elementary.piecewise import ExprCondPair
 
 from symrel.algebra.cases import inverse, joined, lifted, map_branches
+from symrel.algebra.contour import on_one_branch, without_delay
 from symrel.algebra.domain import Domain
 from symrel.algebra.series import is_finite
 from symrel.algebra.tidy import tidy
-from symrel.algebra.transforms import inverse_laplace, without_delay
+from symrel.algebra.transforms import inverse_laplace
 from symrel.engine import Node, Rewrite, expanded, rule
 from symrel.evaluation.crossing import Crossing
 from symrel.evaluation.inversion import InverseLaplace
@@ -51,7 +52,7 @@ class AtPoint(Quantity):
         x = self.args[1]
         if x is not sp.oo:
             found = self.own_rule(x)
-            if not x.is_number or is_finite(found.expr):
+            if not x.is_number or is_finite(substitute(found.expr, dict.fromkeys(found.expr.atoms(sp.Limit), x))):
                 return found
         return _by_continuity(self, x)
 
@@ -348,7 +349,7 @@ class Inverted(Node):
         if any(part.has(s) for part in body.atoms(*doubtful)) and first.expr.free_symbols == transform.free_symbols:
             body = expanded(called(first.expr, s), domain)
         anywhere = sp.Dummy("s")
-        delay, before, body = without_delay(body, s, domain)
+        delay, before, body = without_delay(on_one_branch(body, s), s, domain)
         later = InverseLaplace(Closure(anywhere, substitute(body, {s: anywhere})), x - delay)
         return later if delay == 0 else sp.Piecewise((before, x < delay), (later, True))
 

@@ -197,9 +197,8 @@ class Compiled:
         if closed is not None:
             out[inside] = closed.evaluate([levels[inside], *(c[inside] if c.ndim else c for c in columns)], len(inside))
         elif len(inside):
-            out[inside] = quantiles.search(
-                curve("logcdf", inside), curve("logsf", inside), levels[inside], upper, curves.counts
-            )
+            tails = curve("cdf", inside), curve("sf", inside)
+            out[inside] = quantiles.search(*tails, levels[inside], upper, curves.counts)
         for top in (False, True):
             rows = np.flatnonzero(levels == float(top != upper))
             if (len(rows) and curves.formula("sf").expr.has(sp.Piecewise, sp.Min, sp.Max)) or (

@@ -13,18 +13,20 @@ import sympy as sp
 from sympy.codegen.cfunctions import expm1, log1p
 
 from symrel.algebra.differentiation import differentiate
+from symrel.algebra.timelimit import within
 from symrel.engine import Derivation, Node
 from symrel.engine.derivation import is_closed_form
 from symrel.errors import SymrelError
 from symrel.evaluation import Formula
 from symrel.evaluation.array_functions import Array
 from symrel.evaluation.inversion import InverseLaplace
-from symrel.expressions import Closure, choice, substitute, transform
+from symrel.expressions import Closure, choice, integral_of, substitute, transform
 from symrel.models import Lifetime, RenewalProcess, derive
 from symrel.models.counting import Counting, DiscreteDistribution
 from symrel.numeric.binding import Parameters
 
 Form = Callable[[Derivation], sp.Expr]
+_SECONDS_FOR_A_MOMENT = 5.0  # in search of a closed form, after which survival is integrated numerically
 _STEP = sp.Rational(1, 10**25)
 _ONCE_NONE_SURVIVE = {"sf": 0.0, "cdf": 1.0, "logcdf": 0.0, "pdf": 0.0, "pmf": 0.0}
 FROM_SURVIVAL: dict[str, Callable[[Array], Array]] = {
@@ -143,19 +145,32 @@ class Curves:
     def _at_an_end(self, name: str, point: Sequence[Any], has_failed: bool) -> float | None:
         """A value that no series or quadrature can give: exact at zero, or long after survival has underflowed."""
         x, *values = point
-        if name in FROM_SURVIVAL and x == 0 and self.derived("survival", sp.S.Zero).result == 1:
-            with np.errstate(divide="ignore"):
-                return float(FROM_SURVIVAL[name](np.float64(1))) + 0.0
+        if x == 0:
+            return self._at_zero(name, values)
         if name not in _ONCE_NONE_SURVIVE or x < (1e-30 if has_failed and not self.counts else 64):
             return None
         if has_failed and x >= 64:
             return None
         last = math.frexp(min(x, 2.0**64))[1] - 2
+        failures = 0
         for octave in [last] if has_failed else range(last + 1):
             survival = self._survival_at(2.0**octave, *values)
-            if not survival > 0:
+            failures += math.isnan(survival)
+            if survival == 0 or failures > 2:
                 return _ONCE_NONE_SURVIVE[name] if survival == 0 else None
         return None
+
+    def _at_zero(self, name: str, values: Sequence[float]) -> float | None:
+        quantity = {"pdf": "density", "logpdf": "density", "hf": "hazard"}.get(name, "cdf")
+        if quantity == "cdf" and name not in FROM_SURVIVAL:
+            return None
+        try:
+            value = self.constant(quantity, sp.S.Zero)(*values)
+        except SymrelError:
+            return None
+        with np.errstate(divide="ignore"):
+            forms = {"sf": 1 - value, "logsf": np.log1p(-value), "chf": -np.log1p(-value)}
+            return float(forms[name] if name in forms else np.log(value) if "log" in name else value) + 0.0
 
     def _survival_or_nan(self, *point: float) -> float:
         try:
@@ -165,10 +180,21 @@ class Curves:
 
     def constant(self, quantity: str, *args: Any) -> Formula:
         def make() -> Formula:
-            derivation = self.derived(quantity, *args)
+            derivation = (
+                within(_SECONDS_FOR_A_MOMENT, lambda: self.derived(quantity))
+                if quantity in ("mean", "variance") and not self.is_discrete
+                else self.derived(quantity, *args)
+            )
+            if derivation is None:
+                return Formula(self.symbols, self._by_quadrature(quantity))
             return Formula(self.symbols, derivation.result, None if derivation.closed else as_integrals(derivation))
 
         return self.cached((quantity, args), make)
+
+    def _by_quadrature(self, quantity: str) -> sp.Expr:
+        survival = self.expression("sf")
+        mean, square = (integral_of(f * survival, (self.x, 0, sp.oo)) for f in (1, 2 * self.x))
+        return mean if quantity == "mean" else square - mean**2
 
     def at_infinity(self, quantity: str) -> Formula | None:
         """The limit, if it can be derived."""
@@ -208,6 +234,11 @@ class Curves:
 def _logarithm(expr: sp.Expr, sign: int) -> sp.Expr:
     if isinstance(expr, sp.Piecewise):
         return sp.Piecewise(*((_logarithm(value, sign), condition) for value, condition in expr.args))
+    if isinstance(expr, InverseLaplace):
+        is_large = sp.Gt(expr, sp.S.Half, evaluate=False)
+        return sign * choice(
+            (log1p(-expr.complement(), evaluate=False), is_large), (sp.log(expr, evaluate=False), True)
+        )
     return -sign * sp.oo if expr == 0 else sign * sp.log(expr, evaluate=expr.is_number)
 
 

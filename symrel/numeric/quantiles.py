@@ -13,7 +13,7 @@ Curve = Callable[[Array, Array], Array]  # (rows, times)
 _TIE = 2e-15  # a level this close to a jump's own is that level
 
 
-def search(logcdf: Curve, logsf: Curve, levels: Array, upper: bool, whole: bool) -> Array:
+def search(cdf: Curve, sf: Curve, levels: Array, upper: bool, whole: bool) -> Array:
     """The least x with cdf(x) ≥ level; or, if `upper`, with sf(x) ≤ level. Levels are inside (0, 1)."""
     by_survival = (levels <= 0.5) == upper
     target = np.log(np.minimum(levels, 1 - levels))
@@ -22,9 +22,9 @@ def search(logcdf: Curve, logsf: Curve, levels: Array, upper: bool, whole: bool)
     def gap(rows: Array, x: Array) -> Array:
         out, high = np.empty(len(rows)), by_survival[rows]
         if high.any():
-            out[high] = target[rows[high]] - logsf(rows[high], x[high])
+            out[high] = target[rows[high]] - np.log(sf(rows[high], x[high]))
         if not high.all():
-            out[~high] = logcdf(rows[~high], x[~high]) - target[rows[~high]]
+            out[~high] = np.log(cdf(rows[~high], x[~high])) - target[rows[~high]]
         return out + slack[rows]
 
     with np.errstate(all="ignore"):

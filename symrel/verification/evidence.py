@@ -11,7 +11,7 @@ from itertools import islice
 from typing import Any
 
 import sympy as sp
-from flint import arb
+from flint import arb, ctx
 
 from symrel.algebra.field import factored
 from symrel.algebra.sampling import Point, instantiated, role_of, specimen, undefined_functions
@@ -20,7 +20,7 @@ from symrel.algebra.zero import vanishes
 from symrel.errors import SymrelError
 from symrel.evaluation import Enclosure, Precise
 from symrel.evaluation.balls import infinite_sign
-from symrel.evaluation.precise import precision
+from symrel.evaluation.precise import ARB_LOCK
 from symrel.evaluation.program import operations
 from symrel.expressions import substitute
 from symrel.verification.claim import Claim
@@ -108,7 +108,7 @@ class Comparison:
         if not (derived.known and claimed.known):
             return None
         op = self.claim.relation
-        with precision(8 * AGREEING_BITS):
+        with ARB_LOCK, ctx.workprec(8 * AGREEING_BITS):
             infinities = infinite_sign(derived.ball), infinite_sign(claimed.ball)
             gap = derived.ball - claimed.ball
             # An error estimate is not a bound, so a difference must dwarf it.

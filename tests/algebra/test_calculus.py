@@ -55,3 +55,13 @@ def test_the_time_limit_works_outside_the_main_thread():
     with ThreadPoolExecutor(1) as pool:
         assert pool.submit(within, 0.05, endless).result(60) is None
         assert pool.submit(within, 60, lambda: 3).result(60) == 3
+
+
+def test_nested_time_limits_that_strike_anywhere_leave_nothing_behind():
+    def work(count):
+        return sum(i for i in range(count))
+
+    for i in range(1500):
+        count = i * 37 % 6000
+        found = within(i % 13 * 2e-5, lambda i=i, count=count: within(i % 7 * 4e-5, lambda: work(count)))
+        assert found in (None, count * (count - 1) // 2)

@@ -199,6 +199,15 @@ class ShockModel(Distribution):
 
     _inverted = ByTransform._inverted
 
+    @rule("Density")
+    def _density(self, x: sp.Expr) -> sp.Expr | Rewrite:
+        """At the start, only a first shock can kill."""
+        if x != 0 or self._is_timed or len(self.sources()) > 1:
+            return super()._density(x)
+        if not (isinstance(self.stream, PoissonProcess) and self.stream.is_steady):
+            return super()._density(x)
+        return self.stream.rate_at(x) * q.Mass(self.fatal, sp.S.One)
+
     @rule("Mixture of extreme shocks", cite=CITE)
     def _mixture(self, x: sp.Expr) -> sp.Expr:
         """Given the threshold, each shock kills with the same chance, and the lifetime is of phase type."""
@@ -212,7 +221,7 @@ class ShockModel(Distribution):
     def _by_series(self, k: sp.Symbol, x: sp.Expr) -> sp.Expr:
         """Survival is the sum, over the number of shocks so far, of its chance times that of resisting them."""
         law = self.stream.law
-        if isinstance(law, Discrete):
+        if isinstance(law, Discrete) and len(law.masses) == 1:
             return q.Survival(self.fatal, sp.floor(x / law.masses[0][0]))
         between = q.Survival(epoch_of(self.stream, k + 2), x) - q.Survival(epoch_of(self.stream, k + 1), x)
         return q.Survival(self.fatal, 0) * q.Survival(law, x) + sum_of(
