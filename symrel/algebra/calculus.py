@@ -108,7 +108,7 @@ class _Sweeper:
         result: sp.Expr | None
         if isinstance(node, sp.Integral):
             found = integrate(node, domain, self.ask_sympy)
-            if _splits_needlessly(node, found.value, self.around):
+            if _hinders(node, found.value, self.around):
                 found = Integrated(node, ())
             operation, result = "integrate", found.value
             self.methods += found.methods
@@ -146,8 +146,10 @@ class _Sweeper:
         return result
 
 
-def _splits_needlessly(integral: sp.Integral, value: sp.Expr, around: tuple[sp.Symbol, ...]) -> bool:
-    """Whether a smooth integral has become cases that part along a curve, across which no outer integral closes."""
+def _hinders(integral: sp.Integral, value: sp.Expr, around: tuple[sp.Symbol, ...]) -> bool:
+    """Whether an inner integral's closed form, in real parts or in cases along a curve, stops the outer one closing."""
+    if any(part.has(*around) and part.has(sp.I) for part in value.atoms(sp.re, sp.im)):
+        return True
     if not around or any(switches(integral)):
         return False
     gaps = [r.lhs - r.rhs for r in value.atoms(sp.Lt, sp.Le, sp.Gt, sp.Ge)]

@@ -154,6 +154,8 @@ class _Job:
     def _continued(self, unsolved: sp.Integral, domain: Domain) -> sp.Expr | None:
         """A complex integrand as the analytic continuation of a real one."""
         x, low, high = unsolved.limits[0]
+        if unsolved.has(sp.re, sp.im):
+            return None
         z = fresh("z", unsolved)
         imaginary = {s: fresh(s.name, unsolved, z) for s in unsolved.free_symbols if s.is_imaginary}
         for unit in (-z, z):

@@ -7,6 +7,7 @@ from typing import Any, Self
 
 import numpy as np
 import sympy as sp
+from sympy.core.function import AppliedUndef
 from sympy.core.symbol import Str
 
 from symrel.algebra.field import factored
@@ -17,7 +18,7 @@ from symrel.evaluation.matrix_functions import Numbers
 from symrel.models import quantities as q
 from symrel.models.base import Demand, describe
 from symrel.models.continuous_laws import Exponential
-from symrel.models.discrete_laws import Constant, Law
+from symrel.models.discrete_laws import Constant, Discrete, Geometric, Law
 from symrel.models.distribution import Distribution
 from symrel.models.drivers import Driver, Marks, PoissonProcess, spared
 from symrel.models.matrices import Vector, as_array, order_of
@@ -94,11 +95,11 @@ class RenewalProcess(Driver):
         return (row / sum(row)).applyfunc(factored)
 
     def _atom(self) -> sp.Expr:
-        return (
-            sp.S.Zero
-            if self.law.has_density or self.law.has(sp.core.function.AppliedUndef)
-            else q.Cdf(self.law, sp.S.Zero)
-        )
+        law = self.law
+        least = [x for x, _ in law.masses] if isinstance(law, Discrete) else []
+        least += [law.start] if isinstance(law, Geometric) else []
+        is_positive = law.has_density or law.has(AppliedUndef) or (least and all(x.is_positive for x in least))
+        return sp.S.Zero if is_positive else q.Cdf(law, sp.S.Zero)
 
     @property
     def is_plain(self) -> bool:
