@@ -75,7 +75,9 @@ class Curve:
                 rest = part[left]
                 if only_ordinary and not (_smallest(rest) >= 0 and _largest(rest) < np.inf):
                     return None
-                out[rows][left] = self._elsewhere(rest, part)
+                out[rows][left] = self.formula.capped(self._elsewhere(rest, part))
+            if table is not None:
+                self.formula.capped(out[rows])
         return out
 
     def _prepare(self) -> None:
@@ -89,7 +91,21 @@ class Curve:
                 form, constants = self._fast
                 self._on_arrays, self._on_float = form.kernel.bind(*(float(value) for value, _ in constants))
                 self._buffers = form.kernel.buffers
-                self.low, self.high = self._safe_range()
+                low, high = self._safe_range()
+                self._cap(_GRID[(low <= _GRID) & (high >= _GRID)])
+                self.low, self.high = low, high
+
+    def _cap(self, x: Array) -> None:
+        """The extra pass is paid for only by code that is seen to round above 1."""
+        on_arrays, on_float, out = self._on_arrays, self._on_float, np.empty(len(x))
+        on_arrays(x, out, np.empty((self._buffers, len(x))))
+        if self.formula.is_chance and (out > 1).any():
+
+            def capped(x: Array, out: Array, buffers: Any) -> None:
+                on_arrays(x, out, buffers)
+                self.formula.capped(out)
+
+            self._on_arrays, self._on_float = capped, lambda x: min(on_float(x), 1.0)
 
     def _tracked(self, x: Array) -> ArrayRun:
         return ArrayRun([(x, np.float64(0)), *self._fast[1]], len(x))

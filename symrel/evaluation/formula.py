@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
 from functools import cached_property
 from typing import Any
 
@@ -62,6 +63,7 @@ class Formula:
         self.is_complex = any(node is sp.I for node in outermost(expr, (type(sp.I), sp.re, sp.im, sp.Abs)))
         counts = {name_of(s) for s in (*expr.free_symbols, *arguments) if s.is_integer}
         self._counts = [name_of(argument) in counts for argument in arguments]
+        self.is_chance = False
         self.shortcut: Callable[[Sequence[Any], bool], float | None] = lambda point, has_failed: None
         self._plans: dict[int, Plan] = {}
         self._curves: dict[tuple[float, ...], Curve] = {}
@@ -134,13 +136,20 @@ class Formula:
             left = np.arange(len(target))
             if self._has_nested_sums and self._spare is not None:  # then the other form is far cheaper
                 left, is_near = self._spare._in_doubles(part, target, left, QUADRATURE_TOLERANCE)
-                self._spare._redo(part, target, left[is_near])
-                left = left[~is_near]
+                for place in np.flatnonzero(is_near):
+                    with suppress(SymrelError):
+                        self._spare._redo(part, target, left[place : place + 1])
+                        left[place] = -1
+                left = left[left >= 0]
             left, _ = self._in_doubles(part, target, left, tolerance)
             if len(left) and self.blows_up and not self._has_nested_sums and self._spare is not None:
                 left, _ = self._spare._in_doubles(part, target, left, QUADRATURE_TOLERANCE)
             self._redo(part, target, left)
-        return out
+        return self.capped(out)
+
+    def capped(self, values: Array) -> Array:
+        """In place, so that rounding never takes a chance above 1."""
+        return np.minimum(values, 1.0, out=values) if self.is_chance and values.dtype.kind == "f" else values
 
     def _in_doubles(self, columns: Sequence[Array], out: Array, rows: Array, tolerance: float | None) -> Bounded:
         """Fill in these rows. Gives those that miss the tolerance, and whether each does so narrowly."""

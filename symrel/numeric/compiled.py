@@ -18,6 +18,7 @@ from symrel.models.values import given_values, require_model, with_values
 from symrel.numeric import quantiles
 from symrel.numeric.binding import OutsideTheDefault
 from symrel.numeric.curves import FROM_SURVIVAL, Curves, curves_of
+from symrel.numeric.moments import by_area
 from symrel.simulation.simulate import generator
 
 _MOST_MASKED = 1 << 20  # points at a time, so that the masks stay small beside the result
@@ -168,12 +169,21 @@ class Compiled:
         return self._curve("mrl", t, params)
 
     def mean(self, **params: Any) -> Array:
-        curves, arrays = self._bound(params)
-        return curves.constant("mean")(*arrays)
+        return self._moment("mean", params)
 
     def var(self, **params: Any) -> Array:
-        curves, arrays = self._bound(params)
-        return curves.constant("variance")(*arrays)
+        return self._moment("variance", params)
+
+    def _moment(self, quantity: str, keywords: dict[str, Any]) -> Array:
+        curves, arrays = self._bound(keywords)
+        formula = curves.constant(quantity)
+        # The compiled curve has tables and knows its far tail, which an integrand within a formula does not.
+        if curves.integrates_survival(formula) and not any(array.ndim for array in arrays):
+            columns, tolerance = [array[()] for array in arrays], curves.formula("sf").tolerance
+            found = by_area(lambda x: self._flat(curves, "sf", x, columns), tolerance, quantity == "variance")
+            if found is not None:
+                return np.float64(found)
+        return formula(*arrays)
 
     def ppf(self, q: Any, **params: Any) -> Array:
         """The least t with cdf(t) ≥ q."""

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import threading
 from collections.abc import Callable, Sequence
-from functools import lru_cache, partial
+from functools import cached_property, lru_cache, partial
 from typing import Any
 
 import numpy as np
@@ -22,11 +22,14 @@ from symrel.evaluation.array_functions import Array
 from symrel.evaluation.inversion import InverseLaplace
 from symrel.expressions import Closure, choice, integral_of, substitute, transform
 from symrel.models import Lifetime, RenewalProcess, derive
+from symrel.models.base import models_in
 from symrel.models.counting import Counting, DiscreteDistribution
+from symrel.models.lifetime import can_be_negative
 from symrel.numeric.binding import Parameters
+from symrel.numeric.horizon import Horizon
 
 Form = Callable[[Derivation], sp.Expr]
-_SECONDS_FOR_A_MOMENT = 5.0  # in search of a closed form, after which survival is integrated numerically
+_SECONDS_FOR_A_CLOSED_FORM = 3.0  # of a moment or a limit, which is otherwise found numerically
 _STEP = sp.Rational(1, 10**25)
 _ONCE_NONE_SURVIVE = {"sf": 0.0, "cdf": 1.0, "logcdf": 0.0, "pdf": 0.0, "pmf": 0.0}
 FROM_SURVIVAL: dict[str, Callable[[Array], Array]] = {
@@ -85,7 +88,7 @@ class Curves:
         self.x = sp.Dummy("t", nonnegative=True, **({"integer": True} if self.counts else {}))
         self._formulas: dict[Any, Any] = {}
         self._lock = threading.RLock()
-        self._survival_at = lru_cache(maxsize=512)(self._survival_or_nan)
+        self._horizon = lru_cache(maxsize=16)(self._horizon_for)
 
     def cached(self, key: Any, make: Callable[[], Any]) -> Any:
         if key not in self._formulas:
@@ -137,28 +140,23 @@ class Curves:
         def make() -> Formula:
             expr, spare = self.expression(name), self.expression(name, _by_another_route)
             formula = Formula([self.x, *self.symbols], expr, spare if spare != expr else None)
+            formula.is_chance = name in ("sf", "cdf") and not self._may_rise
             formula.shortcut = partial(self._at_an_end, name)
             return formula
 
         return self.cached(name, make)
+
+    @cached_property
+    def _may_rise(self) -> bool:
+        return any(isinstance(part, Lifetime) and can_be_negative(part.rate) for part in models_in(self.model))
 
     def _at_an_end(self, name: str, point: Sequence[Any], has_failed: bool) -> float | None:
         """A value that no series or quadrature can give: exact at zero, or long after survival has underflowed."""
         x, *values = point
         if x == 0:
             return self._at_zero(name, values)
-        if name not in _ONCE_NONE_SURVIVE or x < (1e-30 if has_failed and not self.counts else 64):
-            return None
-        if has_failed and x >= 64:
-            return None
-        last = math.frexp(min(x, 2.0**64))[1] - 2
-        failures = 0
-        for octave in [last] if has_failed else range(last + 1):
-            survival = self._survival_at(2.0**octave, *values)
-            failures += math.isnan(survival)
-            if survival == 0 or failures > 2:
-                return _ONCE_NONE_SURVIVE[name] if survival == 0 else None
-        return None
+        is_over = name in _ONCE_NONE_SURVIVE and self._horizon(*values).is_past(x, has_failed)
+        return _ONCE_NONE_SURVIVE[name] if is_over else None
 
     def _at_zero(self, name: str, values: Sequence[float]) -> float | None:
         quantity = {"pdf": "density", "logpdf": "density", "hf": "hazard"}.get(name, "cdf")
@@ -172,16 +170,17 @@ class Curves:
             forms = {"sf": 1 - value, "logsf": np.log1p(-value), "chf": -np.log1p(-value)}
             return float(forms[name] if name in forms else np.log(value) if "log" in name else value) + 0.0
 
-    def _survival_or_nan(self, *point: float) -> float:
-        try:
+    def _horizon_for(self, *values: float) -> Horizon:
+        def survival(x: float) -> float:
+            point = (math.floor(x) if self.counts else x, *values)
             return float(self.formula("sf").pointwise([*map(np.float64, point)], 1)[0])
-        except SymrelError:
-            return math.nan
+
+        return Horizon(survival)
 
     def constant(self, quantity: str, *args: Any) -> Formula:
         def make() -> Formula:
             derivation = (
-                within(_SECONDS_FOR_A_MOMENT, lambda: self.derived(quantity))
+                within(_SECONDS_FOR_A_CLOSED_FORM, lambda: self.derived(quantity))
                 if quantity in ("mean", "variance") and not self.is_discrete
                 else self.derived(quantity, *args)
             )
@@ -191,6 +190,11 @@ class Curves:
 
         return self.cached((quantity, args), make)
 
+    def integrates_survival(self, moment: Formula) -> bool:
+        """Whether a moment's formula nests a series or an integral within an integral."""
+        nests = any(node.function.has(sp.Integral, sp.Sum) for node in moment.expr.atoms(sp.Integral))
+        return nests and not self.is_discrete
+
     def _by_quadrature(self, quantity: str) -> sp.Expr:
         survival = self.expression("sf")
         mean, square = (integral_of(f * survival, (self.x, 0, sp.oo)) for f in (1, 2 * self.x))
@@ -198,7 +202,12 @@ class Curves:
 
     def at_infinity(self, quantity: str) -> Formula | None:
         """The limit, if it can be derived."""
-        return None if self.derived(quantity, sp.oo).result.has(sp.Limit) else self.constant(quantity, sp.oo)
+
+        def make() -> Formula | None:
+            found = within(_SECONDS_FOR_A_CLOSED_FORM, lambda: self.derived(quantity, sp.oo))
+            return None if found is None or found.result.has(sp.Limit) else self.constant(quantity, sp.oo)
+
+        return self.cached(("at infinity", quantity), make)
 
     def quantile(self, upper: bool) -> Formula | None:
         """In closed form, where there is one."""

@@ -85,6 +85,9 @@ def test_a_transform_whose_branch_cannot_be_followed_is_refused():
         "ShockModel(PoissonProcess(1), CumulativeDamage(Geometric(0.4), 7))",
         "ShockModel(PoissonProcess(1), CumulativeDamage(Geometric(0.4, start=0), 4.5))",
         "ShockModel(RenewalProcess(Discrete({1: 0.3, 2.5: 0.7})), Geometric(0.2))",
+        "ShockModel(RenewalProcess(Uniform(0.4, 2)), 3)",
+        "ShockModel(RenewalProcess(0.4, start='stationary'), ExtremeShock(n/(n + 2)))",
+        "ShockModel(RenewalProcess(Exponential(2)), DelayedShock(0.3, Geometric(0.6)))",
         "Lifetime(t*ShotNoise(PoissonProcess(1), Exponential(2), duration=Gamma(2, 1)))",
     ],
 )
@@ -122,3 +125,16 @@ def test_a_gamma_tail_keeps_its_digits():
     assert compiled("PoissonProcess(2).count(1)").logsf(1000) == close(
         special.logsumexp(stats.poisson.logpmf(np.arange(1001, 1020), 2))
     )
+
+
+def test_a_mean_is_found_although_the_series_cannot_be_summed_late_on():
+    model = build("ShockModel(PoissonProcess(exp(t)), DelayedShock(0.3, Geometric(0.6)))")
+    draws = sr.simulate(model, 40_000, rng=3)
+    assert sr.compile(model).mean() == pytest.approx(draws.mean(), abs=4.5 * stats.sem(draws))
+
+
+def test_rounding_never_takes_a_chance_above_one():
+    law = compiled("Lifetime(MarkovModulated([[-a, a], [k, -k]], [0, 1.3], [p, 1 - p]) + 0.4)", a=1.5, k=0.7, p=0.3)
+    times = np.append(0, np.logspace(-25, -12, 4000))
+    for _ in range(2):  # the second call runs generated code
+        assert law.sf(0.0) == law.sf(times).max() == 1

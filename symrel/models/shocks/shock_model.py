@@ -14,9 +14,9 @@ from symrel.errors import SymrelError
 from symrel.expressions import Closure, fresh, substitute, sum_of
 from symrel.models import quantities as q
 from symrel.models.base import Identity, describe
-from symrel.models.continuous_laws import Gamma
+from symrel.models.continuous_laws import Exponential, Gamma
 from symrel.models.counting import Counting, DiscreteDistribution, index
-from symrel.models.discrete_laws import Discrete, Geometric, Law
+from symrel.models.discrete_laws import Constant, Discrete, Geometric, Law
 from symrel.models.distribution import ByTransform, Distribution
 from symrel.models.drivers import Driver, PoissonProcess, is_finite_total
 from symrel.models.exposures import Profile
@@ -30,7 +30,7 @@ from symrel.models.process import parts_of, sources_in
 from symrel.models.queries import TIME, Query
 from symrel.models.shock_count import poisson_mass, spared_shocks
 from symrel.models.shocks.counts import epoch_of
-from symrel.models.shocks.renewal import RenewalProcess
+from symrel.models.shocks.renewal import STATIONARY, RenewalProcess
 from symrel.models.shocks.resistances import ExtremeShock, MaximumShock, Weakest
 from symrel.models.shot_noise import ShotNoise
 from symrel.models.systems.atoms import given_frailties
@@ -185,6 +185,10 @@ class ShockModel(Distribution):
             return _before_any_shock(self.fatal)
         if (phases := self.phases()) is not None:
             return _theorem_2(phases, x)
+        if isinstance(stream.law, Exponential):
+            return _over_poisson(self.fatal, stream.law.rate * x)
+        if isinstance(stream.law, Constant) and stream.beginning == STATIONARY:
+            return _evenly_spaced(self.fatal, x / stream.law.as_given)
         if (
             isinstance(self.fatal, MaximumShock)
             and stream.law.phases() is not None
@@ -223,6 +227,10 @@ class ShockModel(Distribution):
         law = self.stream.law
         if isinstance(law, Discrete) and len(law.masses) == 1:
             return q.Survival(self.fatal, sp.floor(x / law.masses[0][0]))
+        if isinstance(self.fatal, Discrete):
+            return self.fatal._mean_of(
+                lambda count: 1 if count is sp.oo else 0 if count == 0 else q.Survival(epoch_of(self.stream, count), x)
+            )
         between = q.Survival(epoch_of(self.stream, k + 2), x) - q.Survival(epoch_of(self.stream, k + 1), x)
         return q.Survival(self.fatal, 0) * q.Survival(law, x) + sum_of(
             q.Survival(self.fatal, k + 1) * between, (k, 0, sp.oo)
@@ -276,6 +284,13 @@ class ShockModel(Distribution):
 def _before_any_shock(fatal: DiscreteDistribution) -> sp.Expr:
     """The first interval is positive, so only a part that needs no shock fails at time zero."""
     return q.Survival(fatal, sp.S.Zero)
+
+
+@rule("Total probability")
+def _evenly_spaced(fatal: DiscreteDistribution, mean: sp.Expr) -> sp.Expr:
+    """With a first shock that is uniform over one interval, the count is one of the two integers around its mean."""
+    whole = sp.floor(mean)
+    return (whole + 1 - mean) * q.Survival(fatal, whole) + (mean - whole) * q.Survival(fatal, whole + 1)
 
 
 @rule("Thinning", cite="cha_finkelstein_2016")
