@@ -1,6 +1,7 @@
 """Forms of a Laplace transform, derived for real s, that are fit to be integrated along the Bromwich line."""
 
 import sympy as sp
+from sympy.core.relational import Relational
 from sympy.functions.special.bessel import AiryBase, BesselBase
 
 from symrel.algebra.domain import Domain
@@ -8,6 +9,13 @@ from symrel.algebra.field import factored
 from symrel.errors import SymrelError
 from symrel.expressions import fresh, outermost, substitute
 from symrel.expressions import transform as rewritten
+
+_DOUBTFUL = (sp.re, sp.im, sp.Abs, sp.Ei, sp.expint, sp.polylog, sp.hyper, sp.uppergamma, sp.atan, Relational)
+
+
+def may_leave_branch(transform: sp.Expr, s: sp.Symbol) -> bool:
+    """Whether a closed form that is right for real s may be wrong off the axis."""
+    return any(part.has(s) for part in transform.atoms(*_DOUBTFUL))
 
 
 def on_one_branch(transform: sp.Expr, s: sp.Symbol) -> sp.Expr:

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import json
 import multiprocessing
-import os
 import re
 from collections import Counter
 from collections.abc import Iterator
@@ -17,6 +16,7 @@ from rich.progress import track
 from rich.text import Text
 
 from symrel.cli.inputs import Papers, Studies, studies_of
+from symrel.evaluation.kernel import cores
 from symrel.studies import Study, load
 from symrel.studies.cross_check import simulated
 from symrel.studies.running import check_definitions, run_equation
@@ -71,10 +71,9 @@ def _summary(study: Study | str, index: int, seconds: float, simulate: bool) -> 
 
 
 def _workers(jobs: int | None, equations: int) -> int:
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     if jobs is None:
-        return max(1, min(cores, equations // _EQUATIONS_WORTH_A_PROCESS))
-    return min(jobs or cores, equations)
+        return max(1, min(cores(), equations // _EQUATIONS_WORTH_A_PROCESS))
+    return min(jobs or cores(), equations)
 
 
 def _results(tasks: list[tuple[Study, int, float, bool]], jobs: int | None) -> Iterator[dict[str, Any]]:

@@ -15,6 +15,7 @@ from symrel.evaluation.program import Op, operations
 
 T = TypeVar("T")
 _PER_THREAD = 100_000
+_MOST_THREADS = 8
 
 # SymPy's name, then NumPy's and math's
 FUNCTIONS = {name: (name, name) for name in ("exp", "expm1", "log", "log1p", "sqrt", "sinh", "cosh", "tanh")}
@@ -23,12 +24,12 @@ FUNCTIONS |= {"atan": ("arctan", "atan"), "asinh": ("arcsinh", "asinh")}
 
 @cache
 def _threads(process: int) -> ThreadPoolExecutor:
-    return ThreadPoolExecutor(cores(), "symrel")
+    return ThreadPoolExecutor(min(cores(), _MOST_THREADS), "symrel")
 
 
 def in_parts(work: Callable[[int, int], list[T]], length: int) -> list[T]:
     """work(start, stop) over a range, on several threads if it is long enough to pay for them."""
-    workers = min(cores(), length // _PER_THREAD) if length >= 2 * _PER_THREAD else 1
+    workers = min(cores(), _MOST_THREADS, length // _PER_THREAD) if length >= 2 * _PER_THREAD else 1
     cuts = [length * i // workers for i in range(workers + 1)]
     # A forked child has none of its parent's threads, so the pool is the process's own.
     others = [_threads(os.getpid()).submit(work, *cuts[i : i + 2]) for i in range(1, workers)]
@@ -36,7 +37,7 @@ def in_parts(work: Callable[[int, int], list[T]], length: int) -> list[T]:
 
 
 def cores() -> int:
-    return min(8, len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1)
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 class Kernel:

@@ -43,8 +43,8 @@ class Geometric(Counting):
     def sum_survival(self, count: sp.Expr, x: sp.Expr) -> sp.Expr:
         """The sum passes x if fewer than `count` of the trials that fit into x succeed."""
         trials, j = sp.floor(x) - count * (self.start - 1), index(self, count, x)
-        few = sum_of(sp.binomial(trials, j) * self.p**j * (1 - self.p) ** (trials - j), (j, count, trials))
-        return sp.Piecewise((1, x < count * self.start), (1 - few, True))
+        enough = sum_of(sp.binomial(trials, j) * self.p**j * (1 - self.p) ** (trials - j), (j, count, trials))
+        return sp.Piecewise((1, x < count * self.start), (1 - enough, True))
 
     @rule("Geometric law")
     def _tail(self, k: sp.Expr) -> sp.Expr:

@@ -5,11 +5,10 @@ from __future__ import annotations
 from typing import Any, ClassVar
 
 import sympy as sp
-from sympy.core.relational import Relational
 from sympy.functions.elementary.piecewise import ExprCondPair
 
 from symrel.algebra.cases import inverse, joined, lifted, map_branches
-from symrel.algebra.contour import on_one_branch, without_delay
+from symrel.algebra.contour import may_leave_branch, on_one_branch, without_delay
 from symrel.algebra.domain import Domain
 from symrel.algebra.series import is_finite
 from symrel.algebra.tidy import tidy
@@ -345,8 +344,7 @@ class Inverted(Node):
         if (found := inverse_laplace(body, s, x, domain)) is not None:
             return found
         # A closed form that was derived for real s may leave its branch off the axis; the integrals do not.
-        doubtful = (sp.re, sp.im, sp.Abs, sp.Ei, sp.expint, sp.polylog, sp.hyper, sp.uppergamma, sp.atan, Relational)
-        if any(part.has(s) for part in body.atoms(*doubtful)) and first.expr.free_symbols == transform.free_symbols:
+        if may_leave_branch(body, s) and first.expr.free_symbols == transform.free_symbols:
             body = expanded(called(first.expr, s), domain)
         anywhere = sp.Dummy("s")
         delay, before, body = without_delay(on_one_branch(body, s), s, domain)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -17,13 +17,20 @@ from symrel.models.base import describe, models_in
 from symrel.models.values import given_values, require_model, with_values
 from symrel.numeric import quantiles
 from symrel.numeric.binding import OutsideTheDefault
-from symrel.numeric.curves import FROM_SURVIVAL, Curves, curves_of
+from symrel.numeric.curves import Curves, curves_of
 from symrel.numeric.moments import by_area
 from symrel.simulation.simulate import generator
 
 _MOST_MASKED = 1 << 20  # points at a time, so that the masks stay small beside the result
 _MOST_QUICK = 32  # curves kept for calls that repeat their parameters
 _BEFORE_ZERO = {"sf": 1.0, "logcdf": -np.inf, "logpdf": -np.inf, "logpmf": -np.inf}
+_FROM_SURVIVAL: dict[str, Callable[[Array], Array]] = {
+    "sf": lambda s: s,
+    "logsf": np.log,
+    "chf": lambda s: -np.log(s),
+    "cdf": lambda s: 1 - s,
+    "logcdf": lambda s: np.log1p(-s),
+}
 
 
 class Compiled:
@@ -126,7 +133,7 @@ class Compiled:
         if limit is None:
             return curves.formula(name).evaluate([np.float64(np.inf), *columns], count)
         with np.errstate(divide="ignore"):
-            return FROM_SURVIVAL.get(name, lambda value: value)(limit.evaluate(columns, count))
+            return _FROM_SURVIVAL.get(name, lambda value: value)(limit.evaluate(columns, count))
 
     def sf(self, t: Any, **params: Any) -> Array:
         """The survival function, P(T > t)."""

@@ -12,6 +12,7 @@ import numpy as np
 import sympy as sp
 from sympy.codegen.cfunctions import expm1, log1p
 
+from symrel.algebra.contour import may_leave_branch
 from symrel.algebra.differentiation import differentiate
 from symrel.algebra.timelimit import within
 from symrel.engine import Derivation, Node
@@ -32,12 +33,15 @@ Form = Callable[[Derivation], sp.Expr]
 _SECONDS_FOR_A_CLOSED_FORM = 3.0  # of a moment or a limit, which is otherwise found numerically
 _STEP = sp.Rational(1, 10**25)
 _ONCE_NONE_SURVIVE = {"sf": 0.0, "cdf": 1.0, "logcdf": 0.0, "pdf": 0.0, "pmf": 0.0}
-FROM_SURVIVAL: dict[str, Callable[[Array], Array]] = {
-    "sf": lambda s: s,
-    "logsf": np.log,
-    "chf": lambda s: -np.log(s),
-    "cdf": lambda s: 1 - s,
-    "logcdf": lambda s: np.log1p(-s),
+_AT_ZERO: dict[str, tuple[str, Callable[[Array], Array]]] = {
+    "sf": ("cdf", lambda value: 1 - value),
+    "logsf": ("cdf", lambda value: np.log1p(-value)),
+    "chf": ("cdf", lambda value: -np.log1p(-value)),
+    "cdf": ("cdf", float),
+    "logcdf": ("cdf", np.log),
+    "pdf": ("density", float),
+    "logpdf": ("density", np.log),
+    "hf": ("hazard", float),
 }
 
 
@@ -65,8 +69,8 @@ def _by_another_route(derivation: Derivation) -> sp.Expr:
     # Late on, a series over renewals is long and cancels, while the law has grown smooth enough to invert.
     s, anywhere = sp.Dummy("s", positive=True), sp.Dummy("s")
     transform = substitute(derive(model, "laplace", s).result, {s: anywhere})
-    if transform.has(sp.re, sp.Abs, sp.Ei, sp.expint, sp.polylog, sp.hyper, sp.uppergamma, sp.atan):
-        return derivation.result  # such a closed form may leave its branch off the real axis
+    if may_leave_branch(transform, anywhere):
+        return derivation.result
     survival, density = (InverseLaplace(Closure(anywhere, f), x) for f in ((1 - transform) / anywhere, transform))
     forms = {"survival": survival, "density": density, "hazard": density / survival}
     return forms.get(derivation.quantity, derivation.result)
@@ -159,16 +163,15 @@ class Curves:
         return _ONCE_NONE_SURVIVE[name] if is_over else None
 
     def _at_zero(self, name: str, values: Sequence[float]) -> float | None:
-        quantity = {"pdf": "density", "logpdf": "density", "hf": "hazard"}.get(name, "cdf")
-        if quantity == "cdf" and name not in FROM_SURVIVAL:
+        if name not in _AT_ZERO:
             return None
+        quantity, form = _AT_ZERO[name]
         try:
             value = self.constant(quantity, sp.S.Zero)(*values)
         except SymrelError:
             return None
         with np.errstate(divide="ignore"):
-            forms = {"sf": 1 - value, "logsf": np.log1p(-value), "chf": -np.log1p(-value)}
-            return float(forms[name] if name in forms else np.log(value) if "log" in name else value) + 0.0
+            return float(form(value)) + 0.0
 
     def _horizon_for(self, *values: float) -> Horizon:
         def survival(x: float) -> float:

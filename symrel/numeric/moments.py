@@ -9,8 +9,7 @@ import numpy as np
 from symrel.errors import SymrelError
 from symrel.evaluation.array_functions import Array, Bounded
 from symrel.evaluation.array_quadrature import integrate
-
-_LEAST_TOLERANCE = 5e-11
+from symrel.evaluation.formula import QUADRATURE_TOLERANCE
 
 
 def by_area(survival: Callable[[Array], Array], tolerance: float, is_variance: bool) -> float | None:
@@ -32,4 +31,4 @@ def by_area(survival: Callable[[Array], Array], tolerance: float, is_variance: b
                 value, error = square - value**2, square_error + 2 * value * error
     except SymrelError:
         return None
-    return value if error <= 2 * max(tolerance, _LEAST_TOLERANCE) * value else None
+    return value if error <= 2 * max(tolerance, QUADRATURE_TOLERANCE) * value else None
