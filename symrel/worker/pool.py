@@ -1,0 +1,124 @@
+"""Starting, keeping and ending the workers. A thread has a worker to itself for the length of a call."""
+
+from __future__ import annotations
+
+import atexit
+import os
+import signal
+import subprocess
+import sys
+import threading
+from pathlib import Path
+from typing import IO, cast
+
+from symrel.errors import SymrelError
+from symrel.worker import child, wire
+
+_MOST_IDLE = max(8, os.cpu_count() or 1)
+_HOME = str(Path(__file__).absolute().parents[2])
+# The very symrel that the caller has, whatever has happened to sys.path since. The caller's script is not run again.
+_BOOT = """
+import sys, importlib.machinery, importlib.util
+spec = importlib.machinery.PathFinder.find_spec("symrel", sys.argv[1:2])
+sys.path[:] = sys.argv[2:]
+sys.modules["symrel"] = importlib.util.module_from_spec(spec)
+spec.loader.exec_module(sys.modules["symrel"])
+from symrel.worker.child import serve
+serve()
+"""
+# Idle BLAS threads spin, which would count as the job's time.
+_SETTINGS = {"PYTHONHASHSEED": "0", "PYTHONWARNINGS": "", "PYTHONINSPECT": ""}
+_SETTINGS |= dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+
+_lock = threading.RLock()
+_living: set[Worker] = set()
+_idle: list[Worker] = []
+
+
+def search_path() -> list[str]:
+    return [entry for entry in sys.path if isinstance(entry, str)]
+
+
+class Worker:
+    def __init__(self) -> None:
+        self.is_new, self.was_killed = True, False
+        try:
+            with _lock:  # a fork in the middle would keep copies of the pipes open
+                self.process = subprocess.Popen(
+                    [sys.executable, "-BP" if sys.dont_write_bytecode else "-P", "-c", _BOOT, _HOME, *search_path()],
+                    bufsize=0,
+                    stdin=subprocess.PIPE,
+                    stdout=subprocess.PIPE,
+                    stderr=subprocess.STDOUT,
+                    env=os.environ | _SETTINGS,
+                    start_new_session=True,  # Ctrl-C is for the caller alone
+                    creationflags=getattr(subprocess, "CREATE_NO_WINDOW", 0),
+                )
+                self.requests = cast(IO[bytes], self.process.stdin)
+                self.replies = cast(IO[bytes], self.process.stdout)
+                _living.add(self)
+        except (OSError, TypeError) as problem:
+            raise SymrelError(
+                f"symrel could not start a second Python process, `{sys.executable}`: {problem}"
+            ) from None
+
+    def wait_until_ready(self) -> None:
+        said = b""
+        while self.is_new and not said.endswith(wire.GREETING):
+            if not (part := self.replies.read(4096)):
+                last = said.decode(errors="replace").strip().rpartition("\n")[2]
+                raise SymrelError(f"symrel's second Python process ended as it started. {last}".strip())
+            said += part
+        self.is_new = False
+
+    def cause_of_death(self) -> str | None:
+        """None if it was the limit."""
+        code = self.process.wait()
+        if code == (-signal.SIGPROF if hasattr(signal, "setitimer") else child.WATCHDOG_EXIT):
+            return None
+        return (signal.strsignal(-code) if -signal.NSIG < code < 0 else None) or f"exit code {code}"
+
+    def release(self) -> None:
+        with _lock:
+            if len(_idle) < _MOST_IDLE and not self.was_killed:
+                return _idle.append(self)
+        self.close()
+
+    def close(self) -> None:
+        self.process.kill()
+        with _lock:
+            self.requests.close()
+            self.replies.close()
+            _living.discard(self)
+        self.process.wait()
+
+
+def take_worker() -> Worker:
+    with _lock:
+        return _idle.pop() if _idle else Worker()
+
+
+@atexit.register
+def kill_workers() -> None:
+    """End every worker, in whichever thread it is used. Later calls start new ones."""
+    with _lock:
+        for worker in _living:
+            worker.was_killed = True
+            worker.process.kill()
+        while _idle:
+            _idle.pop().close()
+
+
+def _disown() -> None:
+    """After a fork, the workers are the parent's."""
+    for worker in _living:
+        worker.requests.close()
+        worker.replies.close()
+        worker.process.returncode = 0
+    _living.clear()
+    _idle.clear()
+    _lock.release()
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(before=_lock.acquire, after_in_parent=_lock.release, after_in_child=_disown)
