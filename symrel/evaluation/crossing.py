@@ -23,7 +23,7 @@ def first_reaching(
     """For each of `count` rising functions, the least x ≥ 0 with gap(rows, x) ≥ 0; inf if there is none."""
     rows = np.arange(count)
     low, high = np.zeros(count), np.ones(count)
-    at_low = gap(rows, low)
+    at_low = np.array(gap(rows, low), float)
     found = np.where(at_low >= 0, 0.0, np.nan)
     at_high = np.zeros(count)
     growing = rows[np.isnan(found)]

@@ -96,16 +96,16 @@ class Curve:
                 self.low, self.high = low, high
 
     def _cap(self, x: Array) -> None:
-        """The extra pass is paid for only by code that is seen to round above 1."""
+        """The extra pass is paid for only by code that is seen to leave [0, 1]."""
         on_arrays, on_float, out = self._on_arrays, self._on_float, np.empty(len(x))
         on_arrays(x, out, np.empty((self._buffers, len(x))))
-        if self.formula.is_chance and (out > 1).any():
+        if self.formula.is_chance and ((out > 1) | (out < 0)).any():
 
             def capped(x: Array, out: Array, buffers: Any) -> None:
                 on_arrays(x, out, buffers)
                 self.formula.capped(out)
 
-            self._on_arrays, self._on_float = capped, lambda x: min(on_float(x), 1.0)
+            self._on_arrays, self._on_float = capped, lambda x: self.formula.capped_number(on_float(x))
 
     def _tracked(self, x: Array) -> ArrayRun:
         return ArrayRun([(x, np.float64(0)), *self._fast[1]], len(x))

@@ -26,6 +26,7 @@ QUADRATURE_TOLERANCE = 5e-11
 _BELOW_EVERY_DOUBLE = arb(2) ** -1080
 _SUBNORMAL = 1e-318
 _NARROW_MISS = 1e-7
+_ROUNDINGS = 4  # how many tolerances a chance may lie above 1
 _CURVES_KEPT = 16
 _ITERATED = ("integral", "sum", "product", "method")
 PLAIN_NUMBERS = frozenset([float, int, np.float64])
@@ -148,8 +149,20 @@ class Formula:
         return self.capped(out)
 
     def capped(self, values: Array) -> Array:
-        """In place, so that rounding never takes a chance above 1."""
-        return np.minimum(values, 1.0, out=values) if self.is_chance and values.dtype.kind == "f" else values
+        """In place, so that rounding never takes a chance outside [0, 1]. Anything more than rounding is an error."""
+        if not self.is_chance or values.dtype.kind != "f" or not values.size:
+            return values
+        for extreme in (np.fmin.reduce(values), np.fmax.reduce(values)):
+            self.capped_number(extreme)
+        return np.clip(values, 0.0, 1.0, out=values)
+
+    def capped_number(self, chance: float) -> float:
+        if chance > 1 + _ROUNDINGS * self.tolerance or chance < -_SUBNORMAL:
+            raise SymrelError(
+                f"a chance came out as {chance:.12g}, so with these values the model is not a law. "
+                "A hazard, rate or response may be negative."
+            )
+        return min(max(chance, 0.0), 1.0)
 
     def _in_doubles(self, columns: Sequence[Array], out: Array, rows: Array, tolerance: float | None) -> Bounded:
         """Fill in these rows. Gives those that miss the tolerance, and whether each does so narrowly."""

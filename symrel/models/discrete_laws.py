@@ -9,6 +9,7 @@ import sympy as sp
 
 from symrel.algebra.domain import Domain
 from symrel.algebra.field import factored
+from symrel.algebra.zero import vanishes
 from symrel.engine import Rewrite, rule
 from symrel.errors import SymrelError
 from symrel.expressions import called, fresh, sum_of
@@ -16,7 +17,7 @@ from symrel.models import quantities as q
 from symrel.models.base import Demand, Parameter, describe
 from symrel.models.counting import Counting, DiscreteDistribution, index
 from symrel.models.distribution import ByTransform, Distribution, adopted
-from symrel.models.matrices import MOST_EXACT_ORDER, MOST_SYMBOLIC_ORDER
+from symrel.models.matrices import MOST_EXACT_ORDER, MOST_SYMBOLIC_ORDER, adding_to_one
 from symrel.models.parameters import CHANCE, COUNT, NONNEGATIVE, PROBABILITY, Number, constant
 from symrel.models.phases import Phases
 
@@ -80,12 +81,8 @@ class Table(Parameter):
     def read(self, value: Any, what: str) -> sp.Basic:
         if not isinstance(value, Mapping) or not value:
             raise SymrelError(f"{what} must be a dict from values to probabilities, not {describe(value)}.")
-        return sp.Tuple(
-            *(
-                sp.Tuple(constant(x, f"{what}: a value"), constant(p, f"{what}: a probability"))
-                for x, p in value.items()
-            )
-        )
+        chances = adding_to_one([constant(p, f"{what}: a probability") for p in value.values()])
+        return sp.Tuple(*(sp.Tuple(constant(x, f"{what}: a value"), p) for x, p in zip(value, chances, strict=True)))
 
     def shown(self, stored: sp.Basic) -> Any:
         return {x: p for x, p in stored}  # noqa: C416
@@ -103,7 +100,7 @@ class Table(Parameter):
 
 def require_total(probabilities: list[sp.Expr], what: str) -> None:
     total = factored(sp.Add(*probabilities))
-    if total != 1 and not (total.is_number and abs(total - 1) < sp.Rational(1, 10**14)):
+    if total != 1 and not (total.is_number and vanishes(total - 1, Domain())):
         advice = " Write the last as 1 less the others." if total.free_symbols else ""
         raise SymrelError(f"{what} must add up to 1, but the sum is {describe(total)}.{advice}")
 

@@ -120,7 +120,9 @@ class Distribution(Model):
         return None
 
     def jointly(self, parts: list[tuple[Any, sp.Expr]], hazard: sp.Expr, x: sp.Expr) -> sp.Expr:
-        """The chance that so many of each of some parts like this one, and a part with this hazard, all survive x."""
+        """The chance that so many of each of some parts like this one, and a part with this hazard, all survive x,
+        given their frailties.
+        """
         raise SymrelError(
             f"symrel cannot derive how {type(self).__name__} depends on the parts that share its processes."
         )

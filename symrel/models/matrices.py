@@ -45,6 +45,16 @@ def _rows(value: Any, what: str) -> list[Any]:
     return [row.tolist() if hasattr(row, "tolist") else row for row in rows]
 
 
+def adding_to_one(chances: list[sp.Expr]) -> list[sp.Expr]:
+    """If the sum misses 1 by rounding alone, the largest number among them takes up the difference."""
+    excess = sp.expand(sp.Add(*chances)) - 1
+    if excess == 0 or not (excess.is_number and excess.is_real and abs(excess.evalf(30)) < ROUNDING):
+        return chances
+    sizes = [p if p.is_number and p.is_real else 0 for p in chances]
+    largest = sizes.index(max(sizes))
+    return [p - excess if i == largest else p for i, p in enumerate(chances)]
+
+
 class Vector(Parameter):
     """A row of nonnegative numbers. With `total`, they are probabilities that add to "1" or to "at most 1"."""
 
@@ -58,10 +68,7 @@ class Vector(Parameter):
         if len(entries) > MOST_EXACT_ORDER and (array := _numeric(entries, what)) is not None:
             return Numbers(array, len(array))
         row = [constant(entry, f"{what}: each entry") for entry in entries]
-        excess = sp.Add(*row) - 1
-        if self.total and excess.is_Rational and abs(excess) < ROUNDING:
-            row[max(range(len(row)), key=lambda i: row[i] if row[i].is_number else 0)] -= excess
-        return sp.ImmutableMatrix([row])
+        return sp.ImmutableMatrix([adding_to_one(row) if self.total else row])
 
     def shown(self, stored: sp.Basic) -> Any:
         return stored.content if isinstance(stored, Numbers) else stored

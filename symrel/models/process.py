@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Collection
 from dataclasses import dataclass
 from typing import Any, ClassVar, Self
 
@@ -102,6 +103,12 @@ def shared_in(expr: sp.Basic) -> list[Process]:
     wanted = sources_in(expr)
     found = [model.timeless for model in models_in(expr) if isinstance(model, Process) and model.identity in wanted]
     return list(dict.fromkeys(found))
+
+
+def renewed(model: Any, own: Collection[Identity], mark: str) -> Any:
+    """With copies of these identities. A process that is not among them stays whole, with its template laws."""
+    kept = {p: p for p in models_in(model) if isinstance(p, Process) and p.identity not in own}
+    return model.xreplace(kept | {identity: identity.copy(mark) for identity in own})
 
 
 @dataclass(frozen=True)

@@ -4,18 +4,27 @@ from __future__ import annotations
 
 import hashlib
 from collections.abc import Callable
+from functools import lru_cache
+from itertools import islice
 from typing import Any
 
 import sympy as sp
+from sympy.stats.rv import RandomSymbol
 
-from symrel.engine import rule
+from symrel.algebra.sampling import points
+from symrel.algebra.zero import vanishes
+from symrel.engine import resolved, rule
+from symrel.engine.derivation import is_closed_form
+from symrel.engine.working import Working
 from symrel.errors import SymrelError
-from symrel.expressions import called, exact, fresh, integral_of, n, sum_of, t
+from symrel.evaluation import Formula
+from symrel.expressions import Closure, by_name, called, exact, fresh, integral_of, n, sum_of, t
 from symrel.models import continuous_laws as named
-from symrel.models.base import Identity
+from symrel.models.base import Identity, describe
 from symrel.models.counting import Counting, index
 from symrel.models.discrete_laws import Discrete, Geometric
 from symrel.models.distribution import Distribution
+from symrel.models.matrices import ROUNDING
 from symrel.models.parameters import Function
 
 _KNOWN: dict[str, Callable[..., Distribution | None]] = {
@@ -28,6 +37,12 @@ _KNOWN: dict[str, Callable[..., Distribution | None]] = {
     "GaussianInverseDistribution": named.InverseGaussian,
     "LevyDistribution": lambda mu, c: named.Levy(c) if mu == 0 else None,
     "GeometricDistribution": Geometric,
+}
+# SymPy gives these the whole half-line, on the rest of which their formulas are no densities.
+_SUPPORTS: dict[str, Callable[..., sp.Set]] = {
+    "KumaraswamyDistribution": lambda a, b: sp.Interval(0, 1),
+    "FrechetDistribution": lambda shape, scale, least: sp.Interval(least, sp.oo),
+    "DavisDistribution": lambda scale, shape, least: sp.Interval(least, sp.oo),
 }
 
 
@@ -43,7 +58,10 @@ class FromDensity(named.Continuous):
 
     @rule("Given density")
     def _survival(self, x: sp.Expr) -> sp.Expr:
-        """Survival is the integral of the density from here on."""
+        """Survival is the integral of the density from here on.
+
+        Valid when the total mass is 1, which `law_of` checks.
+        """
         y = fresh("y", self, x)
         return integral_of(called(self.args[1], y), (y, x, sp.oo))
 
@@ -58,9 +76,18 @@ class FromMasses(Counting):
 
     @rule("Given masses")
     def _tail(self, k: sp.Expr) -> sp.Expr:
-        """The tail is what the masses so far leave."""
+        """The tail is what the masses so far leave.
+
+        Valid when the total mass is 1, which `law_of` checks.
+        """
         j = index(self, k, name="j")
         return 1 - sum_of(self._point(j), (j, 0, k))
+
+    @rule("Given masses")
+    def _moment(self, j: sp.Expr) -> sp.Expr:
+        """A moment is the series of the masses against the power."""
+        k = index(self, j)
+        return sum_of(self._point(k) * k**j, (k, 1, sp.oo))
 
     @rule("Given masses")
     def _pgf(self, z: sp.Expr) -> sp.Expr:
@@ -69,21 +96,69 @@ class FromMasses(Counting):
         return sum_of(self._point(j) * z**j, (j, 0, sp.oo))
 
 
+def _require_total(law: FromDensity | FromMasses, variable: Any) -> Distribution:
+    """The law, if its mass is 1. What it misses by the rounding of its constants is divided out."""
+    x = index(law) if isinstance(law, FromMasses) else fresh("x", law)
+    working = Working([law])
+    over_all = sum_of if x.is_integer else integral_of
+    whole = over_all(called(working.forward(law).args[1], x), (x, 0, sp.oo))
+    symbols = sorted(whole.free_symbols, key=sp.default_sort_key)
+    is_handmade = "Handmade" in type(variable.pspace.distribution).__name__
+    if is_handmade and is_closed_form(total := resolved(whole, working.domain)):
+        if vanishes(total - 1, working.domain):
+            return law
+        if total.is_number and total.is_finite and abs(total.evalf(30) - 1) < ROUNDING:
+            return law.func(law.identity, Closure(law.args[1].variables, law.args[1].expr / total))
+        raise SymrelError(f"the law of {variable} must have a total of 1, but it has {describe(working.back(total))}.")
+    if symbols and not is_handmade:  # the library's own conditions on the parameters are not known here
+        return law
+    for point in islice(points(working.domain, symbols, decades=0.5), 3 if symbols else 1):
+        try:
+            found = Formula(symbols, whole)(*(float(point[symbol]) for symbol in symbols))
+        except SymrelError:
+            if is_handmade:
+                raise SymrelError(f"symrel cannot show that the law of {variable} has a total of 1.") from None
+            break
+        if not abs(found - 1) < 1e-9:
+            raise SymrelError(f"the law of {variable} must have a total of 1, but it has {found:.10g}.")
+    return law
+
+
+def _by_formula(distribution: Any, variable: Any) -> Distribution:
+    support = _SUPPORTS.get(type(distribution).__name__, lambda *args: distribution.set)(*distribution.args)
+    is_continuous = variable.pspace.is_Continuous
+    x = t if is_continuous else n
+    if not support.inf.is_nonnegative and not (support.inf.is_Symbol and support.inf.is_nonnegative is None):
+        raise SymrelError(f"{variable} can be negative, and symrel's laws cannot.")
+    if clash := {"t", x.name} & set(by_name(distribution.free_symbols)):
+        raise SymrelError(f"{variable} cannot have a parameter named `{min(clash)}`.")
+    if isinstance(support, sp.FiniteSet):
+        return Discrete({value: distribution.pdf(value) for value in support})
+    if isinstance(support, sp.Interval) or support in (sp.S.Naturals, sp.S.Naturals0):
+        f = sp.Piecewise((0, x < support.inf), (distribution.pdf(x), x <= support.sup), (0, True))
+    elif isinstance(support, sp.Range) or all(isinstance(part, sp.Interval) for part in support.args):
+        f = sp.Piecewise((distribution.pdf(x), support.as_relational(x)), (0, True))
+    else:
+        raise SymrelError(f"symrel cannot read the support of {variable}, which is {support}.")
+    return _require_total((FromDensity if is_continuous else FromMasses).stated(f), variable)
+
+
+@lru_cache(maxsize=128)
 def law_of(variable: Any) -> Distribution:
     """One variable gives one law, so as a part it is one component."""
     space: Any = getattr(variable, "pspace", None)
     distribution = getattr(space, "distribution", None)
-    if distribution is None or not (space.is_Finite or space.is_Continuous or space.is_Discrete):
+    is_single = isinstance(variable, RandomSymbol) and distribution is not None
+    if not is_single or not (space.is_Finite or space.is_Continuous or space.is_Discrete):
         raise SymrelError(f"{variable} is not a single random variable of `sympy.stats`.")
+    # Floats are made exact before the formulas see them, so that the mass stays exactly 1.
+    distribution = exact(distribution)
     make = _KNOWN.get(type(distribution).__name__)
-    law = make(*map(exact, distribution.args)) if make else None
+    law = make(*distribution.args) if make else None
     if law is None and space.is_Finite:
+        if getattr(distribution, "is_symbolic", False):
+            raise SymrelError(f"{variable} has a symbolic number of values. Give a number for it.")
         law = Discrete(dict(distribution.dict))
     elif law is None:
-        low, high = distribution.set.inf, distribution.set.sup
-        if not low.is_nonnegative:
-            raise SymrelError(f"{variable} can be negative, and symrel's laws cannot.")
-        x = t if space.is_Continuous else n
-        f = sp.Piecewise((0, x < low), (distribution.pdf(x), x <= high), (0, True))
-        law = (FromDensity if space.is_Continuous else FromMasses).stated(f)
+        law = _by_formula(distribution, variable)
     return law.xreplace({law.identity: Identity(0, hashlib.sha256(sp.srepr(variable).encode()).hexdigest())})

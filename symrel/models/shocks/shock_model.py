@@ -169,7 +169,7 @@ class ShockModel(Distribution):
             )
             for stream, laws in streams.items()
         ]
-        return given_frailties(sp.Mul(Functional(hazard, x) if hazard != 0 else 1, *factors), hazard, *streams)
+        return sp.Mul(Functional(hazard, x) if hazard != 0 else 1, *factors)
 
     @rule("Condition on the frailty")
     def _survival(self, x: sp.Expr) -> sp.Expr | Rewrite:

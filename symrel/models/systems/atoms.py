@@ -77,8 +77,10 @@ def vector_of(parts: Sequence[Distribution], private: frozenset[Identity], repea
     vector: Vector = {}
     hazard = sp.S.Zero
 
-    def add(kind: str, value: sp.Basic, amount: sp.Expr = sp.S.One, is_private: bool = True) -> None:
-        atom = Atom(kind, _anonymous(value, private) if is_private else value, value)
+    def add(kind: str, value: sp.Basic, amount: sp.Expr = sp.S.One) -> None:
+        # A multiple of a "part" means parts on the very same streams, so those keep their identities.
+        key = value if kind == "shared" else _anonymous(value, () if kind == "part" else private)
+        atom = Atom(kind, key, value)
         vector[atom] = vector.get(atom, 0) + amount
 
     for part in parts:
@@ -101,7 +103,7 @@ def vector_of(parts: Sequence[Distribution], private: frozenset[Identity], repea
         shared, alone, noises = terms_of(hazard), [], {}
     for term in shared:
         amount, rest = term.as_coeff_Mul(rational=True)
-        add("shared", rest, amount, is_private=False) if amount else None
+        add("shared", rest, amount) if amount else None
     if alone:
         add("own", sp.Add(*alone))
     for terms in noises.values():
@@ -127,9 +129,10 @@ def _by_privacy(
     return shared, alone, noises
 
 
-def repeated(term: sp.Expr, count: sp.Expr) -> sp.Expr:
+def repeated(term: sp.Expr, count: sp.Expr, serial: int) -> sp.Expr:
+    """So many terms like this one. Those of another serial number draw their marks apart from these."""
     (noise,) = (process for process in processes_in(term) if not process.is_drawn_once)
-    identity = noise.identity.copy(f"repeated{hash(term)}")
+    identity = noise.identity.copy(f"repeated{serial}")
     return substitute(term, {noise: sp.Basic.__new__(Repeated, identity, CLOCK, noise.timeless, count)})
 
 
@@ -139,22 +142,29 @@ def all_survive(vector: Mapping[Atom, sp.Expr], x: sp.Expr, functional: sp.Expr 
         kind: [(atom.value, count) for atom, count in vector.items() if atom.kind == kind and count != 0]
         for kind in ("shared", "noise", "own", "law", "part")
     }
+    ties = frailties_across(vector)
     if functional is None:
         hazard = sp.Add(
-            *(count * term for term, count in by_kind["shared"]), *(repeated(*pair) for pair in by_kind["noise"])
+            *(count * term for term, count in by_kind["shared"]),
+            *(repeated(term, count, serial) for serial, (term, count) in enumerate(by_kind["noise"])),
         )
         functional = Functional(hazard, x) if hazard != 0 else sp.S.One
         if by_kind["part"]:
             functional = by_kind["part"][0][0].jointly(by_kind["part"], hazard, x)
+            ties += frailties_in(hazard, *(arg for part, _ in by_kind["part"] for arg in part.args))
     result = functional * sp.Mul(*(Functional(hazard, x) ** count for hazard, count in by_kind["own"]))
-    for frailty in frailties_across(vector):
+    for frailty in dict.fromkeys(ties):  # each is held fixed in all factors at once
         result = given_the_frailty(frailty, result).expr
     return result * sp.Mul(*(q.Survival(law, x) ** count for law, count in by_kind["law"]))
 
 
+def frailties_in(*holders: sp.Basic) -> list[Process]:
+    return list(dict.fromkeys(p for holder in holders for p in shared_in(holder) if p.is_drawn_once))
+
+
 def given_frailties(quantity: sp.Expr, *holders: sp.Basic) -> sp.Expr:
     """The quantity, averaged over every frailty in the holders."""
-    for frailty in dict.fromkeys(p for holder in holders for p in shared_in(holder) if p.is_drawn_once):
+    for frailty in frailties_in(*holders):
         quantity = given_the_frailty(frailty, quantity).expr
     return quantity
 

@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Callable, Iterator, Sequence
+from decimal import Decimal
 from functools import cached_property
+from numbers import Real
 from typing import Any, Self
 
 import sympy as sp
@@ -12,25 +14,30 @@ import sympy as sp
 from symrel.algebra.diagram import Diagram
 from symrel.engine import Rewrite, rule
 from symrel.errors import SymrelError, SymrelWarning
-from symrel.expressions import fresh, sum_of, t
+from symrel.expressions import by_name, fresh, sum_of, t
 from symrel.models import quantities as q
 from symrel.models.base import Demand, Identity, Parameter, describe, models_in
+from symrel.models.discrete_laws import Constant
 from symrel.models.distribution import Distribution, adopted
 from symrel.models.parameters import POSITIVE_COUNT, Number
-from symrel.models.process import Process, sources_in
+from symrel.models.process import Process, renewed, sources_in
 from symrel.models.systems.monomials import independent_groups
-from symrel.models.systems.system import System
+from symrel.models.systems.system import System, changed_mark
 
 MOST_COPIES_WRITTEN_OUT = 5000
 
 
 def as_part(value: Any, what: str) -> Distribution:
+    """A number or symbol is a constant lifetime."""
     value = adopted(value)
-    if not isinstance(value, Distribution):
-        advice = " For a hazard, state `Lifetime(hazard)`." if isinstance(value, sp.Expr) else ""
+    if isinstance(value, Distribution):
+        return value
+    is_hazard = isinstance(value, sp.Expr) and (value.has(Process) or "t" in by_name(value.free_symbols))
+    if is_hazard or not isinstance(value, sp.Expr | Real | Decimal):
+        advice = " For a hazard, state `Lifetime(hazard)`." if is_hazard else ""
         advice = " Pass the parts one by one: `*parts`." if isinstance(value, list | tuple) else advice
-        raise SymrelError(f"{what} must be a law, a lifetime or a system, not {describe(value)}.{advice}")
-    return value
+        raise SymrelError(f"{what} must be a law, a lifetime, a system or a number, not {describe(value)}.{advice}")
+    return Constant(value, what)
 
 
 class Parts(Parameter):
@@ -67,7 +74,7 @@ class Gate(System):
     @classmethod
     def _stated(cls, parts: Sequence[Distribution], *rest: Any) -> Self:
         gate = cls.stated(parts, *rest)
-        if len(set(parts)) < len(parts):
+        if len(set(gate.parts)) < len(parts):
             message = f"{cls.__name__} has one part twice, and that is one component. For two alike, use `copies=2`."
             warnings.warn(message, SymrelWarning, stacklevel=3)
         return gate
@@ -106,7 +113,7 @@ class Gate(System):
     def copy_of_part(self, number: int) -> Distribution:
         part = self.parts[0]
         own = {member.identity for member in (part, *_parts_within(part))} | self.private
-        return part.xreplace({identity: identity.copy(f"{self.identity.key}.{number}") for identity in own})
+        return renewed(part, own, f"{self.identity.key}.{number}")
 
     @cached_property
     def members(self) -> tuple[Distribution, ...]:
@@ -122,7 +129,7 @@ class Gate(System):
 
     def with_members(self, change: Callable[[Distribution], Distribution]) -> System:
         changed = tuple(map(change, self.members))
-        return self if changed == self.members else self._of(changed, f"with{hash(changed)}")
+        return self if changed == self.members else self._of(changed, changed_mark(changed))
 
     def _survival(self, x: sp.Expr) -> Rewrite:
         if len(self.parts) == 1 and not self.parts[0].sources() - self.private:
@@ -142,7 +149,10 @@ class Gate(System):
 
     @rule("Independent copies")
     def _of_independent_copies(self, p: sp.Expr) -> sp.Expr:
-        """Copies that share nothing work in a binomial number."""
+        """Copies that share nothing work in a binomial number.
+
+        Valid when each copy draws all of its processes anew.
+        """
         m = self.copies
         if self.needed in (m, 1):
             return p**m if self.needed == m else 1 - (1 - p) ** m

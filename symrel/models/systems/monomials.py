@@ -214,7 +214,10 @@ def _expanded(structure: Structure, vectors: list[Vector], x: sp.Expr) -> tuple[
 
 @rule("Average each monomial", cite="rockower_1986")
 def _each_monomial(terms: list[Term], definitions: Definitions, x: sp.Expr) -> sp.Expr:
-    """Parts survive together as one part would whose hazard is the sum of theirs. Equal sums are merged."""
+    """Parts survive together as one part would whose hazard is the sum of theirs. Equal sums are merged.
+
+    Valid when what is merged differs only in processes that act on one part alone, which `vector_of` sees to.
+    """
     summands = []
     for term in terms:
         summand = term.weight * all_survive(term.vector, x)
@@ -252,7 +255,10 @@ def _by_templates(terms: list[Term], definitions: Definitions, x: sp.Expr, domai
         if shape not in templates:
             names = [sp.Dummy(f"w_{i + 1}", positive=True) for i in range(len(shape))]
             hazard = sp.Add(
-                *(repeated(b.value, w) if isinstance(b, Atom) else w * b for b, w in zip(shape, names, strict=True))
+                *(
+                    repeated(b.value, w, serial) if isinstance(b, Atom) else w * b
+                    for serial, (b, w) in enumerate(zip(shape, names, strict=True))
+                )
             )
             general = Functional(hazard, x)
             templates[shape] = names, resolved(general, domain, x if x.is_Symbol else None)

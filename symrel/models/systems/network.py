@@ -14,7 +14,7 @@ from symrel.errors import SymrelError
 from symrel.models.base import Parameter, describe
 from symrel.models.distribution import Distribution, adopted
 from symrel.models.systems.gates import as_part
-from symrel.models.systems.system import System
+from symrel.models.systems.system import System, changed_mark
 
 T = TypeVar("T")
 
@@ -147,4 +147,4 @@ class Network(System):
             return self
         edges = sp.Tuple(*(sp.Tuple(*(changed.get(item, item) for item in edge)) for edge in self.args[1]))
         ends = (changed.get(end, end) for end in self.args[2:4])
-        return self.func(self.identity.copy(f"with{hash(edges)}"), edges, *ends, self.args[4])
+        return self.func(self.identity.copy(changed_mark(changed.values())), edges, *ends, self.args[4])

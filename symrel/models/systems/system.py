@@ -163,6 +163,11 @@ class System(Distribution):
         )
 
 
+def changed_mark(members: Iterable[Distribution]) -> str:
+    """What tells a system with these members from the one that it was made from."""
+    return "with" + ",".join(str(member.identity.key[0]) for member in members)
+
+
 @rule("Structure function", cite="rockower_1986")
 def _structure_function(system: System, x: sp.Expr) -> sp.Expr:
     """Given the environment the parts fail independently, so the system's survival is a polynomial in theirs."""
