@@ -1,8 +1,11 @@
 PYTHON ?= python3
 VENV ?= .venv
+SEED ?= 1
+MODELS ?= 2000
+CLAIMS ?= 2000
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint reports benchmarks clean
+.PHONY: demo test lint audit reports benchmarks clean
 
 demo: $(VENV)/has-base
 	$(BIN)/symrel verify derivations/lemoine_wenocur_1984.toml
@@ -17,6 +20,9 @@ lint: $(VENV)/has-lint
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+audit: $(VENV)/has-base
+	$(BIN)/python -m audit --seed $(SEED) --models $(MODELS) --claims $(CLAIMS) $(if $(JOBS),--jobs $(JOBS))
 
 reports: $(VENV)/has-base
 	$(BIN)/symrel report --papers --out reports

@@ -1,0 +1,1 @@
+"""Claims for `verify`, whose truth is known by construction."""

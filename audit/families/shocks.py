@@ -1,0 +1,153 @@
+"""Shock models and their resistances."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy import special
+
+from audit.families.laws import geometric
+from audit.families.table import family
+from audit.oracles.discrete import count_tails, tabulated, whole
+from audit.oracles.functions import Function, constant
+from audit.oracles.hazards import Stream
+from audit.oracles.law import AFTER, Law
+from audit.oracles.quadrature import EFFORT, Array
+from audit.oracles.systems import shock_model
+
+
+def _product(factors: Callable[[Array], Array]) -> Law:
+    """P(N > k) is the product of the factors for 1, …, k."""
+    return tabulated(lambda size: np.cumprod(np.concatenate([[1.0], factors(np.arange(1.0, size))])))
+
+
+def _maximum(magnitude: Law, threshold: Law) -> Law:
+    def tails(size: int) -> Array:
+        levels, chances = threshold.rule(magnitude.breaks(min(threshold.horizon, magnitude.horizon)))
+        EFFORT.spend(size * len(levels) / 3000)
+        return (1 - magnitude.sf(levels * AFTER)) ** np.arange(size)[:, None] @ chances
+
+    return tabulated(tails)
+
+
+def _cumulative(damage: Law, threshold: Law) -> Law:
+    def tails(size: int) -> Array:
+        levels, chances = threshold.rule(damage.sum_breaks(threshold.horizon))
+        EFFORT.spend(size * (0.3 + len(levels) / 1000))
+        return np.array([1.0, *(damage.sum_cdf(k, levels) @ chances for k in range(1, size))])
+
+    return tabulated(tails)
+
+
+def _thinned(rate: Function, p: float, speed: float) -> Law:
+    deadly = rate.times(Function(lambda x: p * np.exp(-speed * x), lambda x: -p * np.expm1(-speed * x) / speed))
+    return Law(shock_model(Stream(deadly), geometric(1 - 1e-16)).sf, rate.breaks)
+
+
+family(
+    "ExtremeShock",
+    lambda g: (g.chance(),),
+    "ExtremeShock({0})",
+    "DiscretePhaseType([1], [[1 - {0}]])",
+    oracle=geometric,
+    count=1,
+)
+family(
+    "changing ExtremeShock",
+    lambda g: (g.chance(), g.pick(1, 2)),
+    "ExtremeShock({0}/n**{1})",
+    oracle=lambda p, power: _product(lambda k: 1 - p / k**power),
+    count=0.4,
+    model=0.3,
+)
+family(
+    "growing ExtremeShock",
+    lambda g: (g.rate(),),
+    "ExtremeShock(n/(n + {0}))",
+    oracle=lambda c: _product(lambda k: c / (k + c)),
+    count=0.5,
+    model=0.3,
+)
+family(
+    "MaximumShock",
+    lambda g: (g.fresh("law"), g.fresh("law")),
+    "MaximumShock({0}, {1})",
+    oracle=_maximum,
+    count=1.5,
+    model=0.7,
+)
+family(
+    "CumulativeDamage",
+    lambda g: (g.fresh("law"), g.fresh("law")),
+    "CumulativeDamage({0}, {1})",
+    oracle=_cumulative,
+    count=1.2,
+    model=0.5,
+)
+family(
+    "even damage",
+    lambda g: (g.time(), g.fresh("law")),
+    "CumulativeDamage({0}, {1})",
+    oracle=lambda size, law: tabulated(lambda k: np.append(1.0, law.sf(np.arange(1, k) * size * (1 - 1e-13)))),
+    count=1.5,
+    model=0.5,
+)
+family(
+    "DelayedShock",
+    lambda g: (g.chance(), g.chance(), g.pick(0, 1)),
+    "DelayedShock({0}, Geometric({1}, start={2}))",
+    oracle=lambda p, q, start: _product(lambda k: 1 - p * (1 - count_tails(geometric(q, start), len(k)))),
+    count=0.4,
+    model=0.3,
+)
+family(
+    "DiscreteShotNoise",
+    lambda g: (g.fresh("law"), g.chance()),
+    "DiscreteShotNoise({0}, S({1})**n)",
+    oracle=lambda size, q: _product(lambda k: size.transform((1 - q**k) / (1 - q))),
+    count=0.4,
+    model=0.3,
+)
+family(
+    "ComponentShocks",
+    lambda g: (g.pick(1, 2, 3), g.pick(3, 4), g.chance()),
+    "ComponentShocks(KOutOfN({0}, Exponential(1), copies={1}), {2})",
+    oracle=lambda k, m, p: whole(lambda n: np.where(n > m - k, special.betaincc(m - k + 1, n - m + k, p), 1.0)),
+    count=0.4,
+    model=0.3,
+)
+family(
+    "ShockModel",
+    lambda g: (g.child("poisson", "poisson", "renewal"), g.fresh("count")),
+    "ShockModel({0}, {1})",
+    oracle=shock_model,
+    nests=True,
+    law=2,
+    exposed=1.5,
+    model=10,
+)
+family(
+    "frail ShockModel",
+    lambda g: (g.child("mixed"), g.fresh("count")),
+    "ShockModel({0}, {1})",
+    oracle=shock_model,
+    nests=True,
+    exposed=1.5,
+)
+family(
+    "frail stream",
+    lambda g: (g.child("frailty"),),
+    "PoissonProcess({0})",
+    oracle=lambda z: Stream(constant(z)),
+    poisson=0.3,
+    mixed=1,
+)
+family(
+    "ShockModel that hardens",
+    lambda g: (g.fresh("weight"), g.chance(), g.rate()),
+    "ShockModel(PoissonProcess({0}), ExtremeShock({1}*exp(-{2}*t)))",
+    oracle=_thinned,
+    law=0.1,
+    model=0.4,
+)

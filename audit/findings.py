@@ -1,0 +1,143 @@
+"""What a check can come to, and how a case's source is run."""
+
+from __future__ import annotations
+
+import signal
+import traceback
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import symrel
+from audit.oracles.quadrature import Unknown
+
+# From the worst to the best. A case counts under the worst of its checks, and as unjudged only if all of them are.
+OUTCOMES = (
+    WRONG_FORMULA := "wrong formula",
+    WRONG_VERDICT := "wrong verdict",
+    TRACEBACK := "traceback",
+    WRONG_NUMBER := "wrong number",
+    DISPUTED := "disputed",
+    SLOW := "slow",
+    REFUSED := "refused",
+    RIGHT := "right",
+    UNJUDGED := "unjudged",
+)
+FATAL = (WRONG_FORMULA, WRONG_VERDICT, TRACEBACK)
+NUMERIC = (WRONG_NUMBER, DISPUTED)
+
+PRELUDE = """\
+from sympy import *
+import sympy.stats as st
+from symrel import *
+s, u, v, x, y, p = symbols("s u v x y p", positive=True)"""
+
+
+@dataclass(frozen=True)
+class Finding:
+    check: str
+    outcome: str
+    detail: str = ""
+    source: tuple[str, ...] = ()  # lines that, after the prelude, show it
+
+
+class Stopped(Exception):
+    """symrel refused or broke, and that has been recorded."""
+
+
+class Overdue(BaseException):
+    """A numeric step has had its share of the case's time."""
+
+
+def _overdue(*_: Any) -> None:
+    raise Overdue
+
+
+@cache
+def _prelude() -> dict[str, Any]:
+    names: dict[str, Any] = {}
+    exec(PRELUDE, names)
+    return names
+
+
+class Log:
+    """Sends each finding as it is made, and before each step the finding that stands if the step is killed."""
+
+    def __init__(self, send: Callable[[tuple[str, Finding]], None], limit: float) -> None:
+        self.send, self.limit = send, limit
+        self.was_interrupted = False  # if so, symrel's state is in doubt, and the process serves no other case
+        self.names = dict(_prelude())
+        self.lines: tuple[str, ...] = ()
+        self.check = ""
+
+    def record(self, outcome: str, detail: str = "", lines: Sequence[str] = ()) -> None:
+        self.send(("found", Finding(self.check, outcome, detail, (*self.lines, *lines))))
+
+    @contextmanager
+    def checking(self, check: str) -> Iterator[None]:
+        self.check = check
+        self._own_work()
+        try:
+            yield
+        except Stopped:
+            pass
+        except Unknown as gap:
+            self.record(UNJUDGED, str(gap))
+        except Exception as error:
+            self.record(UNJUDGED, f"the audit broke: {_described(error)}")
+
+    def define(self, lines: Sequence[str]) -> None:
+        """Run lines that every later finding needs."""
+        self.run(*lines, "None")
+        self.lines += tuple(lines)
+
+    def run(self, *lines: str, after: Sequence[str] = ()) -> Any:
+        """The value of the last line. The lines in `after` are shown, but have been run already."""
+        shown = (*after, *(line for line in lines if line != "None"))
+        self.send(("pending", Finding(self.check, SLOW, f"in {_step(lines)}", (*self.lines, *shown))))
+        try:
+            exec("\n".join(lines[:-1]), self.names)
+            return eval(lines[-1], self.names)
+        except symrel.SymrelError as refusal:
+            self.record(REFUSED, str(refusal)[:200], shown)
+        except MemoryError:
+            self.record(SLOW, "out of memory", shown)
+        except Exception as error:
+            frames = traceback.extract_tb(error.__traceback__)
+            if not any(Path(symrel.__file__).parent in Path(frame.filename).parents for frame in frames):
+                raise
+            self.record(TRACEBACK, _described(error), shown)
+        finally:
+            self._own_work()
+        raise Stopped
+
+    def compute(self, *lines: str, after: Sequence[str] = ()) -> Any:
+        """As `run`, for a numeric step, whose slowness should not keep the formulas from being judged."""
+        signal.signal(signal.SIGVTALRM, _overdue)
+        try:
+            try:
+                signal.setitimer(signal.ITIMER_VIRTUAL, self.limit / 5)
+                return self.run(*lines, after=after)
+            finally:
+                signal.setitimer(signal.ITIMER_VIRTUAL, 0)
+        except Overdue:
+            self.was_interrupted = True
+            self.record(SLOW, f"in {_step(lines)}", (*after, *lines))
+            raise Stopped from None
+
+    def _own_work(self) -> None:
+        self.send(("pending", Finding(self.check, SLOW, "the time ran out in the audit's own work", self.lines)))
+
+
+def _step(lines: Sequence[str]) -> str:
+    return next((verb for verb in ("lambdify", "compile", "simulate", "verify") if verb in str(lines)), "deriving")
+
+
+def _described(error: Exception) -> str:
+    frames = traceback.extract_tb(error.__traceback__)
+    ours = (Path(symrel.__file__).parent, Path(__file__).parent)
+    last = [frame for frame in frames if any(folder in Path(frame.filename).parents for folder in ours)][-1]
+    return f"{type(error).__name__} in {Path(last.filename).name}:{last.name}: {str(error)[:120]}"

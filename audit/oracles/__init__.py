@@ -1,0 +1,1 @@
+"""Right values, from NumPy, SciPy and mpmath alone."""

@@ -1,0 +1,114 @@
+"""Systems by enumeration of their components' states, and shock models by conditioning on the number of shocks."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Collection, Sequence
+from dataclasses import dataclass
+from functools import cache
+from itertools import combinations
+
+import numpy as np
+from scipy import special
+
+from audit.oracles.discrete import NEGLIGIBLE, count_tails
+from audit.oracles.hazards import Stream, log_survival
+from audit.oracles.law import Law, joined
+from audit.oracles.quadrature import EFFORT, Array, Unknown
+
+
+@dataclass(frozen=True)
+class Shocked:
+    stream: Stream
+    resistance: Law
+
+
+@dataclass(frozen=True)
+class Structure:
+    components: tuple[Law, ...]
+    works: Callable[[Collection[Law]], bool]
+
+
+def shocks_survived(stream: Stream, resistances: Sequence[Law], x: Array) -> Array:
+    """The chance that several parts, each with its own resistance, all outlast one stream."""
+    if stream.interval and stream.interval.survival(0) < 1 - 1e-12:
+        raise Unknown("no oracle for batches of shocks")
+    for size in (16, 64, 256, 1024):
+        tails = np.prod([count_tails(law, size) for law in resistances], axis=0)
+        EFFORT.spend(size * np.size(x) / 1000)
+        if stream.interval:
+            EFFORT.spend(size / 4)
+            reached = np.array([stream.interval.sum_cdf(k, x) for k in range(1, size + 1)]).T
+            chances, rest = -np.diff(reached, prepend=1.0), reached[:, -1]
+        else:
+            mean, counts = np.minimum(stream.rate.integral(x), 1e300)[:, None], np.arange(size)
+            chances = np.exp(special.xlogy(counts, mean) - mean - special.gammaln(counts + 1))
+            rest = special.gammainc(size, mean[:, 0])
+        if tails[-1] * rest.max() < 100 * NEGLIGIBLE:
+            return chances @ tails
+    raise Unknown("too many shocks")
+
+
+def shock_model(stream: Stream, resistance: Law) -> Law:
+    interval = stream.interval
+    law = Law(
+        lambda x: shocks_survived(stream, [resistance], x),
+        interval.sum_breaks if interval else stream.rate.breaks,
+        exposure=Shocked(stream, resistance),
+    )
+    if interval and interval.survival(0) > 1 - 1e-12:
+        law.closed_transform = lambda s: resistance.transform(-np.log(np.maximum(interval.transform(s), 1e-300)))
+    if not interval and stream.rate.is_constant and stream.rate.limit and resistance.decay is not None:
+        law.decay = stream.rate.limit * -np.expm1(-resistance.decay)
+    return law
+
+
+def _all_survive(parts: Sequence[Law], alone: Callable[[Law], Array], x: Array) -> Array:
+    if not _are_tied(parts):
+        return np.prod([alone(part) for part in parts], axis=0)
+    terms = [term for part in parts if isinstance(part.exposure, list) for term in part.exposure]
+    shocked = [part.exposure for part in parts if isinstance(part.exposure, Shocked)]
+    streams = list(dict.fromkeys(one.stream for one in shocked))
+    if any(term.source in streams for term in terms):
+        raise Unknown("no oracle for a shot noise and a shock model on one stream")
+    chances = [alone(part) for part in parts if not isinstance(part.exposure, list | Shocked)]
+    chances += [shocks_survived(s, [one.resistance for one in shocked if one.stream is s], x) for s in streams]
+    return np.prod(chances, axis=0) * np.exp(log_survival(terms, x))
+
+
+def _are_tied(parts: Sequence[Law]) -> bool:
+    sources = [part.exposure.stream for part in parts if isinstance(part.exposure, Shocked)]
+    for part in parts:
+        if isinstance(part.exposure, list):
+            sources += {term.source for term in part.exposure if term.source}
+    return len(set(sources)) < len(sources)
+
+
+def system(parts: Sequence[Law], works: Callable[[Sequence[bool]], bool]) -> Law:
+    """The law of a system that `works` given the states of its parts, which may be systems or occur twice."""
+    inner = [
+        part.exposure if isinstance(part.exposure, Structure) else Structure((part,), lambda up, part=part: part in up)  # type: ignore[misc]
+        for part in parts
+    ]
+    components = tuple(dict.fromkeys(component for one in inner for component in one.components))
+    if len(components) > 8:
+        raise Unknown("too many components")
+    structure = Structure(components, lambda up: works([one.works(up) for one in inner]))
+    EFFORT.spend(2 ** len(components) / 10)
+    subsets = [up for size in range(len(components) + 1) for up in combinations(components, size)]
+    polynomial = {frozenset(up): int(structure.works(up)) for up in subsets}
+    for component in components:  # Möbius inversion gives each monomial's coefficient
+        for up in polynomial:
+            if component in up:
+                polynomial[up] -= polynomial[up - {component}]
+    monomials = {up: polynomial[frozenset(up)] for up in subsets if polynomial[frozenset(up)]}
+
+    def sf(x: Array) -> Array:
+        EFFORT.spend(len(monomials) / 4)
+        alone = cache(lambda part: part.sf(x))
+        return sum(factor * _all_survive(up, alone, x) for up, factor in monomials.items())
+
+    law = Law(sf, joined(part.breaks for part in components), exposure=structure)
+    if not _are_tied(components) and all(part.decay is not None for part in components):
+        law.decay = min(sum(part.decay or 0.0 for part in up) for up in monomials)
+        law.settles = all(part.settles for part in components)
+    return law
