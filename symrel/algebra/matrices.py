@@ -44,7 +44,7 @@ def solved(matrix: sp.Matrix, right: sp.Matrix) -> sp.ImmutableMatrix:
         ) from None
 
 
-def _common_factor(matrix: sp.Matrix) -> sp.Expr:
+def common_factor(matrix: sp.Matrix) -> sp.Expr:
     """The symbolic factor that all entries share."""
     field = Field()
     ratios = [ratio for ratio in field.convert(*matrix) if ratio]
@@ -56,7 +56,7 @@ def _common_factor(matrix: sp.Matrix) -> sp.Expr:
     return field.expr(Ratio(top, bottom)).as_coeff_Mul()[1]
 
 
-def _reachable(row: sp.Matrix, matrix: sp.Matrix) -> list[int]:
+def reachable(row: sp.Matrix, matrix: sp.Matrix) -> list[int]:
     states = [i for i in range(matrix.rows) if row[i] != 0]
     for i in states:
         states += [j for j in range(matrix.rows) if matrix[i, j] != 0 and j not in states]
@@ -79,12 +79,12 @@ def explicit(node: MatrixFunction, domain: Domain) -> sp.Expr | None:
     row, matrix, column, x = node.args
     if x == 0 or (node.is_power and x.is_Integer and 0 <= x <= 64 and (x <= 8 or not matrix.free_symbols)):
         return factored((row * matrix**x * column)[0] if x else (row * column)[0])
-    states = _reachable(row, matrix)
+    states = reachable(row, matrix)
     if not states:
         return sp.S.Zero
     row, matrix, column = row.extract([0], states), matrix.extract(states, states), column.extract(states, [0])
     try:
-        scale = sp.S.One if node.is_power else _common_factor(matrix)
+        scale = sp.S.One if node.is_power else common_factor(matrix)
         scale = scale * sign if (sign := domain.sign(scale)) else sp.S.One
         matrix = matrix.applyfunc(lambda entry: factored(entry / scale))
         if not _is_within_reach(matrix) or matrix.has(sp.I, sp.Integral):

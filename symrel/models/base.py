@@ -110,6 +110,10 @@ class Model(sp.Basic):
     def func(self) -> Callable[..., Self]:
         return partial(_restored, type(self))
 
+    def has(self, *patterns: Any) -> bool:
+        """SymPy lifts any Piecewise that it finds here out of a condition, and so would tear a law apart."""
+        return patterns != (sp.Piecewise,) and bool(super().has(*patterns))
+
     def __reduce_ex__(self, protocol: Any) -> tuple[Any, ...]:
         return _restored, (type(self), *self.args)
 
@@ -125,6 +129,10 @@ class Model(sp.Basic):
     def roles(self) -> dict[str, str]:
         """For each undefined function that is more than just positive, what it is."""
         return {}
+
+    def assumptions(self) -> tuple[str, ...]:
+        """What its rules take for granted of its undefined functions."""
+        return ()
 
     def check(self) -> None:
         for condition, complaint in self.demands():

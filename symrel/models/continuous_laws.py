@@ -7,6 +7,7 @@ from typing import Any, Self
 
 import sympy as sp
 
+from symrel.algebra.domain import Domain
 from symrel.engine import Rewrite, rule
 from symrel.expressions import fresh, sum_of
 from symrel.models.base import Demand, describe
@@ -29,8 +30,8 @@ class Gamma(Continuous):
     def __new__(cls, shape: Any, rate: Any) -> Self:
         return cls.stated(shape, rate)
 
-    def abscissa(self) -> sp.Expr:
-        return -self.rate
+    def converges_at(self, s: sp.Expr, domain: Domain) -> sp.Basic | None:
+        return s > -self.rate
 
     def phases(self) -> Phases | None:
         return Phases.erlang(int(self.shape), self.rate) if self.shape.is_Integer else None
@@ -68,8 +69,8 @@ class Exponential(Continuous):
     def __new__(cls, rate: Any) -> Self:
         return cls.stated(rate)
 
-    def abscissa(self) -> sp.Expr:
-        return -self.rate
+    def converges_at(self, s: sp.Expr, domain: Domain) -> sp.Basic | None:
+        return s > -self.rate
 
     def phases(self) -> Phases | None:
         return Phases.erlang(1, self.rate)
@@ -102,6 +103,9 @@ class Weibull(Continuous):
     def __new__(cls, shape: Any, scale: Any) -> Self:
         return cls.stated(shape, scale)
 
+    def converges_at(self, s: sp.Expr, domain: Domain) -> sp.Basic | None:
+        return sp.Or(s >= 0, self.shape > 1, sp.And(sp.Eq(self.shape, 1), s > -1 / self.scale))
+
     @rule("Weibull law")
     def _survival(self, x: sp.Expr) -> sp.Expr:
         """Its cumulative hazard is a power of time."""
@@ -131,6 +135,9 @@ class Uniform(Continuous):
         yield from super().demands()
         complaint = f"Uniform: `low` must be below `high`, but they are {describe(self.low)} and {describe(self.high)}."
         yield sp.Lt(self.low, self.high, evaluate=False), complaint
+
+    def converges_at(self, s: sp.Expr, domain: Domain) -> sp.Basic | None:
+        return sp.true
 
     def sum_survival(self, count: sp.Expr, x: sp.Expr) -> sp.Expr:
         """By inclusion and exclusion, as for the Irwin–Hall law."""
@@ -177,8 +184,8 @@ class InverseGaussian(Continuous):
     def __new__(cls, mean: Any, shape: Any) -> Self:
         return cls.stated(mean, shape)
 
-    def abscissa(self) -> sp.Expr:
-        return -self.shape / (2 * self._mean**2)
+    def converges_at(self, s: sp.Expr, domain: Domain) -> sp.Basic | None:
+        return s >= -self.shape / (2 * self._mean**2)
 
     def sum_survival(self, count: sp.Expr, x: sp.Expr) -> sp.Expr:
         return self.func(self.identity, count * self._mean, count**2 * self.shape)._survival(x).expr
@@ -212,8 +219,8 @@ class Levy(Continuous):
     def __new__(cls, c: Any) -> Self:
         return cls.stated(c)
 
-    def abscissa(self) -> sp.Expr:
-        return sp.S.Zero
+    def converges_at(self, s: sp.Expr, domain: Domain) -> sp.Basic | None:
+        return s >= 0
 
     def sum_survival(self, count: sp.Expr, x: sp.Expr) -> sp.Expr:
         return self._survival(x / count**2).expr

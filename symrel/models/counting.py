@@ -6,12 +6,15 @@ from typing import Any
 
 import sympy as sp
 
+from symrel.algebra.domain import Domain
 from symrel.engine import Rewrite, rule
 from symrel.errors import SymrelError
 from symrel.expressions import Closure, called, fresh, sum_of
 from symrel.models import quantities as q
 from symrel.models.distribution import Distribution
+from symrel.models.expectations import at_end
 from symrel.models.queries import ANY_COUNT, POINT, Query, at_time
+from symrel.models.transforms import CheckedGenerating
 
 
 def index(*around: sp.Basic, name: str = "k") -> sp.Dummy:
@@ -28,14 +31,14 @@ class DiscreteDistribution(Distribution):
         kinds |= {"hazard": q.Hazard, "log_hazard": q.LogHazard}
         found = super().queries() | {name: at_time(kind, ANY_COUNT) for name, kind in kinds.items()}
         del found["density"]
-        return found | {"pgf": Query(q.Generating, (POINT,))}
+        return found | {"pgf": Query(CheckedGenerating, (POINT,))}
 
     def pmf(self, n: Any) -> sp.Expr:
         """P(N = n)."""
         return self._result("pmf", n)
 
     def pgf(self, z: Any) -> sp.Expr:
-        """E zᴺ."""
+        """E zᴺ, which is `oo` beyond the radius of convergence. At 1 it is P(N < ∞)."""
         return self._result("pgf", z)
 
     def hazard(self, n: Any, kind: str = "ratio") -> sp.Expr:
@@ -48,18 +51,45 @@ class DiscreteDistribution(Distribution):
         """P(N > K) for K Poisson with this mean, where the law has a better way to it than the series."""
         return None
 
+    def pgf_converges_at(self, z: sp.Expr, domain: Domain) -> sp.Basic | None:
+        """The condition on z ≥ 0 under which `_pgf` is the generating function, which is infinite elsewhere.
+
+        None if that is known only for z ≤ 1.
+        """
+        return None
+
+    def converges_at(self, s: sp.Expr, domain: Domain) -> sp.Basic | None:
+        return self.pgf_converges_at(sp.exp(-s), domain)
+
+    def _laplace_from_survival(self, s: sp.Expr) -> Rewrite:
+        return self._pgf_from_survival(sp.exp(-s))
+
+    def _pgf(self, z: sp.Expr) -> Rewrite:
+        return self._pgf_from_survival(z)
+
+    @rule("Generating function from the tail")
+    def _pgf_from_survival(self, z: sp.Expr) -> sp.Expr:
+        """Summation by parts puts the generating function in terms of survival.
+
+        Valid when the values are whole and z is not 1. The series diverges where the generating function does.
+        """
+        k = index(self, z)
+        return 1 - (1 - z) * sum_of(z**k * q.Survival(self, k), (k, 0, sp.oo))
+
     def _at_least(self, x: sp.Expr) -> sp.Expr:
         return q.Survival(self, x) + q.Mass(self, x)
 
     @rule("Discrete failure rate")
     def _hazard(self, x: sp.Expr) -> sp.Expr | Rewrite:
         """The chance of failing at a step, given that it is reached."""
-        return q.Mass(self, x) / self._at_least(x)
+        reached = fresh("R", self, x)
+        return q.AmongSurvivors(Closure(reached, q.Mass(self, x) / reached), self._at_least(x), 1)
 
     @rule("Logarithmic failure rate")
     def _log_hazard(self, x: sp.Expr) -> sp.Expr | Rewrite:
         """The rise of the cumulative hazard at a step."""
-        return sp.log(self._at_least(x) / q.Survival(self, x))
+        alive = fresh("R", self, x)
+        return q.AmongSurvivors(Closure(alive, sp.log(self._at_least(x) / alive)), q.Survival(self, x))
 
     @rule("Transform from the generating function")
     def _laplace(self, s: sp.Expr) -> sp.Expr | Rewrite:
@@ -91,15 +121,12 @@ class Counting(DiscreteDistribution):
         whole = sp.true if x.is_integer else sp.Eq(x, sp.floor(x))
         return sp.Piecewise((self._point(x), whole), (0, True))
 
-    @rule("Generating function from the tail")
-    def _pgf(self, z: sp.Expr) -> sp.Expr | Rewrite:
-        """Summation by parts puts the generating function in terms of survival."""
-        k = index(self, z)
-        return 1 - (1 - z) * sum_of(z**k * q.Survival(self, k), (k, 0, sp.oo))
-
     @rule("Moments from the tail")
     def _moment(self, j: sp.Expr) -> sp.Expr | Rewrite:
-        """A moment is the sum of survival against the steps of the power."""
+        """A moment is the sum of survival against the steps of the power.
+
+        Valid when the order is positive.
+        """
         k = index(self, j)
         return sum_of(sp.expand((k + 1) ** j - k**j) * q.Survival(self, k), (k, 0, sp.oo))
 
@@ -112,13 +139,28 @@ class Counting(DiscreteDistribution):
     @rule("Mean residual life")
     def _residual_life(self, x: sp.Expr) -> sp.Expr | Rewrite:
         """The count still to come is the sum of the tail, among those that survive."""
-        k = index(self, x)
-        return sum_of(q.Survival(self, k), (k, sp.floor(x), sp.oo)) / q.Survival(self, x) - (x - sp.floor(x))
+        k, alive = index(self, x), fresh("R", self, x)
+        to_come = sum_of(q.Survival(self, k), (k, sp.floor(x), sp.oo)) / alive - (x - sp.floor(x))
+        return q.AmongSurvivors(Closure(alive, to_come), q.Survival(self, x), 0)
 
     @rule("Expectation")
-    def _expectation(self, f: sp.Lambda, low: sp.Expr, high: sp.Expr) -> sp.Expr | Rewrite:
-        """The mean of a function is its sum against the masses."""
+    def _expectation(self, f: sp.Lambda, low: sp.Expr, high: sp.Expr, domain: Domain) -> sp.Expr | Rewrite:
+        """The mean of a function is its sum against the masses.
+
+        Valid when no mass lies at infinity, or none counts because the variable is held below a bound.
+        """
+        if high is sp.oo and not self.is_proper(domain):
+            return self._by_parts(f, low)
         k = index(self, f, low, high)
         first, below = (0, 0) if low == 0 else (sp.floor(low) + 1, called(f, low) * q.Cdf(self, low))
         above = 0 if high is sp.oo else called(f, high) * q.Survival(self, high)
+        if first == 0 and called(f, low).has(sp.nan, sp.zoo):
+            first, below = 1, at_end(f, low) * q.Mass(self, low)
         return below + sum_of(called(f, k) * q.Mass(self, k), (k, first, sp.floor(high))) + above
+
+    @rule("Expectation by parts")
+    def _by_parts(self, f: sp.Lambda, low: sp.Expr) -> sp.Expr:
+        """Each step of the function counts with the chance that the variable gets that far."""
+        k, first = index(self, f, low), sp.floor(low) + 1
+        onto_first = at_end(f, low) * q.Cdf(self, low) + called(f, first) * q.Survival(self, low)
+        return onto_first + sum_of((called(f, k + 1) - called(f, k)) * q.Survival(self, k), (k, first, sp.oo))

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any, Self
 
 import sympy as sp
@@ -12,11 +12,12 @@ from symrel.algebra.field import factored
 from symrel.algebra.zero import vanishes
 from symrel.engine import Rewrite, rule
 from symrel.errors import SymrelError
-from symrel.expressions import called, fresh, sum_of
+from symrel.expressions import fresh, sum_of
 from symrel.models import quantities as q
 from symrel.models.base import Demand, Parameter, describe
 from symrel.models.counting import Counting, DiscreteDistribution, index
 from symrel.models.distribution import ByTransform, Distribution, adopted
+from symrel.models.expectations import at_end
 from symrel.models.matrices import MOST_EXACT_ORDER, MOST_SYMBOLIC_ORDER, adding_to_one
 from symrel.models.parameters import CHANCE, COUNT, NONNEGATIVE, PROBABILITY, Number, constant
 from symrel.models.phases import Phases
@@ -31,8 +32,11 @@ class Geometric(Counting):
     def __new__(cls, p: Any, start: Any = 1) -> Self:
         return cls.stated(p, start)
 
-    def abscissa(self) -> sp.Expr | None:
-        return None if self.p == 1 else sp.log(1 - self.p)
+    def is_proper(self, domain: Domain) -> bool:
+        return True
+
+    def pgf_converges_at(self, z: sp.Expr, domain: Domain) -> sp.Basic | None:
+        return (1 - self.p) * z < 1
 
     def steps(self) -> Phases | None:
         if not self.start.is_Integer or self.start > MOST_SYMBOLIC_ORDER:
@@ -120,6 +124,12 @@ class Discrete(DiscreteDistribution):
     def is_defective(self, domain: Domain) -> bool:
         return any(x is sp.oo and domain.positive(p) for x, p in self.masses)
 
+    def is_proper(self, domain: Domain) -> bool:
+        return not any(x is sp.oo and p != 0 for x, p in self.masses)
+
+    def pgf_converges_at(self, z: sp.Expr, domain: Domain) -> sp.Basic | None:
+        return sp.Or(z <= 1, sp.Eq(sp.Add(*(p for x, p in self.masses if x is sp.oo)), 0))
+
     def steps(self) -> Phases | None:
         if not all(x.is_Integer and x <= MOST_EXACT_ORDER for x, _ in self.masses):
             return None
@@ -132,20 +142,26 @@ class Discrete(DiscreteDistribution):
     def _mean_of(self, f: Any) -> sp.Expr:
         return sp.Add(*(p * f(x) for x, p in self.masses if p != 0))
 
-    def sum_survival(self, count: sp.Expr, x: sp.Expr) -> sp.Expr | None:
-        """By the multinomial law of how often each value is drawn."""
-        if any(value is sp.oo for value, _ in self.masses):
-            return None
+    def over_sums(self, count: sp.Expr, f: Callable[[sp.Expr], sp.Expr], *around: sp.Basic) -> sp.Expr:
+        """The mean of f(the sum of so many draws), by the multinomial law of how often each value is drawn.
 
-        def within(masses: list[tuple[sp.Expr, sp.Expr]], draws: sp.Expr, room: sp.Expr) -> sp.Expr:
+        An infinite sum counts as zero.
+        """
+
+        def within(masses: list[tuple[sp.Expr, sp.Expr]], draws: sp.Expr, total: sp.Expr) -> sp.Expr:
             (value, p), *rest = masses
             if not rest:
-                return p**draws * sp.Piecewise((0, room < draws * value), (1, True))
-            j = fresh(f"j_{len(rest)}", self, count, x, integer=True, nonnegative=True)
-            return sum_of(sp.binomial(draws, j) * p**j * within(rest, draws - j, room - j * value), (j, 0, draws))
+                return p**draws * f(total + draws * value)
+            j = fresh(f"j_{len(rest)}", self, count, *around, integer=True, nonnegative=True)
+            return sum_of(sp.binomial(draws, j) * p**j * within(rest, draws - j, total + j * value), (j, 0, draws))
 
+        finite = [(value, p) for value, p in self.masses if value is not sp.oo and p != 0]
+        return within(finite, count, sp.S.Zero) if finite else sp.S.Zero
+
+    def sum_survival(self, count: sp.Expr, x: sp.Expr) -> sp.Expr | None:
         least = sp.Min(*(value for value, _ in self.masses))
-        return sp.Piecewise((1, x < count * least), (1 - within(self.masses, count, x), True))
+        within = self.over_sums(count, lambda total: sp.Piecewise((0, x < total), (1, True)), x)
+        return sp.Piecewise((1, x < count * least), (1 - within, True))
 
     @rule("Finite law")
     def _survival(self, x: sp.Expr) -> sp.Expr:
@@ -158,9 +174,14 @@ class Discrete(DiscreteDistribution):
         return self._mean_of(lambda value: sp.Piecewise((1, sp.Eq(x, value)), (0, True)))
 
     @rule("Finite sum")
-    def _expectation(self, f: sp.Lambda, low: sp.Expr, high: sp.Expr) -> sp.Expr:
+    def _expectation(self, f: sp.Lambda, low: sp.Expr, high: sp.Expr, domain: Domain) -> sp.Expr:
         """A mean over a few values is their weighted sum."""
-        return self._mean_of(lambda x: called(f, sp.Min(sp.Max(x, low), high)))
+        return self._mean_of(lambda x: at_end(f, sp.Min(sp.Max(x, low), high)))
+
+    @rule("Finite law")
+    def _lasting(self, domain: Domain) -> sp.Expr:
+        """Only an infinite value outlasts every time."""
+        return self._mean_of(lambda x: int(x is sp.oo))
 
     @rule("Finite sum")
     def _laplace(self, s: sp.Expr) -> sp.Expr:
@@ -182,7 +203,7 @@ class Discrete(DiscreteDistribution):
         """The quantile is the least value at which the masses so far add up to p."""
         values = [x for x, _ in self.masses]
         if all(x.is_number for x in values):
-            *first, last = sorted(values)
+            *first, last = sorted(x for x, chance in self.masses if chance != 0)
             return sp.Piecewise(*((x, self._mean_of(lambda y: int(bool(y <= x))) >= p) for x in first), (last, True))  # noqa: B023
         return q.Least(*(sp.Tuple(x, q.Cdf(self, x) - p) for x in values))
 

@@ -10,10 +10,12 @@ import sympy as sp
 from symrel.algebra.domain import Domain
 from symrel.engine import Rewrite, rule
 from symrel.errors import SymrelError
-from symrel.expressions import Closure, called, fresh, integral_of
+from symrel.expressions import Closure, fresh, integral_of
 from symrel.models import quantities as q
 from symrel.models.base import Identity, Model
-from symrel.models.queries import LEVEL, ORDER, RATE, TIME, Query, at_time, derive_quantity
+from symrel.models.expectations import expectation
+from symrel.models.queries import AGE, LEVEL, ORDER, RATE, Query, at_time, derive_quantity
+from symrel.models.transforms import CheckedLaplace
 
 
 def slope(f: Callable[[sp.Expr], sp.Expr], x: sp.Expr, *around: sp.Basic, order: Any = 1) -> sp.Expr:
@@ -39,9 +41,9 @@ class Distribution(Model):
             "mean": Query(lambda law: q.Moment(law, 1)),
             "variance": Query(q.Variance),
             "moment": Query(q.Moment, (ORDER,)),
-            "laplace": Query(q.Laplace, (RATE,)),
+            "laplace": Query(CheckedLaplace, (RATE,)),
             "quantile": Query(q.Quantile, (LEVEL,)),
-            "mean_residual_life": Query(q.ResidualLife, (TIME,)),
+            "mean_residual_life": Query(q.ResidualLife, (AGE,)),
         }
 
     def _result(self, quantity: str, *args: Any) -> sp.Expr:
@@ -80,7 +82,7 @@ class Distribution(Model):
         return self._result("moment", j)
 
     def laplace(self, s: Any) -> sp.Expr:
-        """E exp(−sT)."""
+        """E exp(−sT), which is `oo` where it diverges. At zero it is P(T < ∞)."""
         return self._result("laplace", s)
 
     def quantile(self, p: Any) -> sp.Expr:
@@ -88,15 +90,30 @@ class Distribution(Model):
         return self._result("quantile", p)
 
     def mean_residual_life(self, t: Any) -> sp.Expr:
-        """E(T − t | T > t)."""
+        """E(T − t | T > t), which is 0 where none survive."""
         return self._result("mean_residual_life", t)
 
     def is_defective(self, domain: Domain) -> bool:
         """Whether the model itself shows that the variable may be infinite."""
         return False
 
-    def abscissa(self) -> sp.Expr | None:
-        """Where the transform stops converging, for a law whose formula would run on past that point."""
+    def is_proper(self, domain: Domain) -> bool:
+        """Whether the model itself shows that the variable is finite."""
+        return self.has_density
+
+    def is_atomless(self, domain: Domain) -> bool:
+        """Whether the model itself shows that no finite value above zero has a chance of its own."""
+        return self.has_density
+
+    def is_markovian(self, domain: Domain) -> bool:
+        """Whether the variable is the time at which a finite chain ends."""
+        return self.phases() is not None
+
+    def converges_at(self, s: sp.Expr, domain: Domain) -> sp.Basic | None:
+        """The condition on a real s under which `_laplace` is the transform, which is infinite elsewhere.
+
+        None if that is known only for s ≥ 0.
+        """
         return None
 
     def sources(self) -> frozenset[Identity]:
@@ -157,18 +174,30 @@ class Distribution(Model):
 
     @rule("Moments from survival")
     def _moment(self, j: sp.Expr) -> sp.Expr | Rewrite:
-        """A moment is the integral of survival against the derivative of the power."""
+        """A moment is the integral of survival against the derivative of the power.
+
+        Valid when the order is positive.
+        """
         x = fresh("x", self, j)
         return integral_of(j * x ** (j - 1) * q.Survival(self, x), (x, 0, sp.oo))
 
     @rule("Variance")
     def _variance(self) -> sp.Expr | Rewrite:
-        """The variance is the second moment less the squared mean."""
+        """The variance is the second moment less the squared mean.
+
+        Valid when the second moment is finite; `Spread` is infinite elsewhere.
+        """
         return q.Spread(q.Moment(self, 2), q.Moment(self, 1))
 
+    def _laplace(self, s: sp.Expr) -> Rewrite:
+        return self._laplace_from_survival(s)
+
     @rule("Transform from survival")
-    def _laplace(self, s: sp.Expr) -> sp.Expr | Rewrite:
-        """Integration by parts puts the transform in terms of survival."""
+    def _laplace_from_survival(self, s: sp.Expr) -> sp.Expr:
+        """Integration by parts puts the transform in terms of survival.
+
+        Valid when s is not zero. The integral diverges where the transform does.
+        """
         x = fresh("x", self, s)
         return 1 - s * integral_of(sp.exp(-s * x) * q.Survival(self, x), (x, 0, sp.oo))
 
@@ -183,19 +212,22 @@ class Distribution(Model):
     @rule("Mean residual life")
     def _residual_life(self, x: sp.Expr) -> sp.Expr | Rewrite:
         """The time still to come is the area under the survival curve beyond now, among those that survive."""
-        y = fresh("x", self, x)
-        return integral_of(q.Survival(self, y), (y, x, sp.oo)) / q.Survival(self, x)
+        y, alive = fresh("x", self, x), fresh("R", self, x)
+        area = integral_of(q.Survival(self, y), (y, x, sp.oo))
+        return q.AmongSurvivors(Closure(alive, area / alive), q.Survival(self, x), 0)
 
-    @rule("Expectation")
-    def _expectation(self, f: sp.Lambda, low: sp.Expr, high: sp.Expr) -> sp.Expr | Rewrite:
-        """The mean of a function is its integral against the law."""
-        x = fresh("x", self, f, low, high)
-        if not self.has_density:
-            rise = sp.Derivative(called(f, x), x)
-            return called(f, low) + integral_of(rise * q.Survival(self, x), (x, low, high))
-        below = 0 if low == 0 else called(f, low) * q.Cdf(self, low)
-        above = 0 if high is sp.oo else called(f, high) * q.Survival(self, high)
-        return below + integral_of(called(f, x) * q.Density(self, x), (x, low, high)) + above
+    def _expectation(self, f: sp.Lambda, low: sp.Expr, high: sp.Expr, domain: Domain) -> Rewrite:
+        return expectation(self, f, low, high, domain)
+
+    def _lasting(self, domain: Domain) -> Rewrite | None:
+        """P(X = ∞), where there is a better way to it than the limit of survival."""
+        phases = self.phases()
+        return None if phases is None else phases.lasting(domain)
+
+    def _final_hazard(self, domain: Domain) -> Rewrite | None:
+        """The limit of the failure rate, where the model shows that there is one."""
+        phases = self.phases()
+        return None if phases is None else phases.decay_rate(domain)
 
 
 class ByTransform(Distribution):
@@ -223,7 +255,10 @@ class ByTransform(Distribution):
 
     @rule("Moments from the transform")
     def _moment(self, j: sp.Expr) -> sp.Expr | Rewrite:
-        """Moments are the derivatives of the transform at zero, with alternating sign."""
+        """Moments are the derivatives of the transform at zero, with alternating sign.
+
+        Valid when the variable is finite. The derivatives are limits from the right, and so may be infinite.
+        """
         if not j.is_Integer:
             return Distribution._moment(self, j)
         return (-1) ** j * slope(lambda s: q.Laplace(self, s), sp.S.Zero, self, order=j)

@@ -9,6 +9,7 @@ from typing import Any, Self
 
 import sympy as sp
 
+from symrel.algebra.abscissa import within_abscissa
 from symrel.algebra.domain import Domain
 from symrel.algebra.limits import value_at
 from symrel.algebra.sampling import undefined_functions
@@ -16,12 +17,14 @@ from symrel.engine import Rewrite, resolved, rule
 from symrel.errors import SymrelError
 from symrel.expressions import Closure, called, fresh, integral_of, substitute, t
 from symrel.models import quantities as q
+from symrel.models.base import describe
 from symrel.models.discrete_laws import Constant
 from symrel.models.distribution import Distribution, slope
 from symrel.models.exposures import Average, Load, Profile, loads_of
 from symrel.models.functionals import over_time, refuse_pinning
 from symrel.models.parameters import CLOCK, EPOCH, IMPULSE, POSITIVE, Function, Number
 from symrel.models.process import Process
+from symrel.models.transforms import CheckedLaplace, may_be_negative
 from symrel.models.user_laws import Transform, role_if_bare, variable_of
 
 Marks = Sequence[tuple[Distribution, Average, sp.Expr]]  # for each noise: magnitude, exposure to one shock, copies
@@ -57,8 +60,11 @@ class Driver(Process):
             return False
         return is_finite_total(substitute(at_epoch, {u: CLOCK}) + sp.Add(*(load.initial() for load in loads)), domain)
 
-    def _killing(self, epoch: sp.Expr, marks: Marks) -> sp.Expr:
-        """The rate, per unit of time at this epoch, at which its shocks add to −ln E exp(−exposure)."""
+    def _killing(self, epoch: sp.Expr, marks: Marks, signed: Domain | None = None) -> sp.Expr:
+        """The rate, per unit of time at this epoch, at which its shocks add to −ln E exp(−exposure).
+
+        `signed` is the domain if an exposure may be negative, where the mean may be infinite.
+        """
         raise NotImplementedError
 
     def _jump_moment(self, epoch: sp.Expr, order: int) -> sp.Expr:
@@ -94,16 +100,24 @@ class Driver(Process):
             total += integral_of(term(older, -u, u, u + horizon), (u, 0, sp.oo))
         return total
 
+    def _killing_by(self, loads: list[Load], domain: Domain) -> PerShock:
+        """Responses are never negative, so an exposure has the sign of its weight."""
+        return partial(self._killing, signed=domain if any(may_be_negative(x.weight, domain) for x in loads) else None)
+
     def _functional(self, part: sp.Expr, horizon: sp.Expr, given: dict[Process, sp.Expr], domain: Domain) -> Rewrite:
         refuse_pinning(given)
         loads = loads_of(part)
         initial = over_time(sp.Add(*(load.initial() for load in loads)), horizon)
-        return self._explained(initial + self.over_shocks(self._killing, loads, horizon, accumulated=True))
+        return self._explained(
+            initial + self.over_shocks(self._killing_by(loads, domain), loads, horizon, accumulated=True)
+        )
 
     def _marginal(self, part: sp.Expr, horizon: sp.Expr, domain: Domain) -> Rewrite:
         loads = _without_impulses(loads_of(part))
         initial = substitute(sp.Add(*(load.initial() for load in loads)), {CLOCK: horizon})
-        return self._explained(initial + self.over_shocks(self._killing, loads, horizon, accumulated=False))
+        return self._explained(
+            initial + self.over_shocks(self._killing_by(loads, domain), loads, horizon, accumulated=False)
+        )
 
     @rule("Campbell's theorem for cumulants", cite="lemoine_wenocur_1984")
     def _cumulant(self, part: sp.Expr, horizon: sp.Expr, order: int, accumulated: bool) -> sp.Expr:
@@ -134,11 +148,11 @@ def _moment_of_sum(marks: Marks, order: int) -> sp.Expr:
     return sp.Add(*(comb(order, j) * own[j] * _moment_of_sum(rest, order - j) for j in range(order + 1)))
 
 
-def spared(marks: Marks) -> sp.Expr:
+def spared(marks: Marks, signed: Domain | None = None) -> sp.Expr:
     """The chance that one shock does not kill: the noises draw their marks independently."""
 
     def transform(law: sp.Basic, x: sp.Expr) -> sp.Expr:
-        return q.Laplace(law, x) if x != 0 else sp.S.One
+        return (q.Laplace if signed is None else CheckedLaplace)(law, x) if x != 0 else sp.S.One
 
     return sp.Mul(*(average(partial(transform, law)) ** copies for law, average, copies in marks))
 
@@ -175,8 +189,8 @@ class PoissonProcess(Driver):
             return False
         return (may_stop and is_finite_total(self.args[2].expr, domain)) or super().stays_bounded(part, domain)
 
-    def _killing(self, epoch: sp.Expr, marks: Marks) -> sp.Expr:
-        return self.rate_at(epoch) * (1 - spared(marks))
+    def _killing(self, epoch: sp.Expr, marks: Marks, signed: Domain | None = None) -> sp.Expr:
+        return self.rate_at(epoch) * (1 - spared(marks, signed))
 
     def _jump_moment(self, epoch: sp.Expr, order: int) -> sp.Expr:
         return self.rate_at(epoch)
@@ -200,10 +214,23 @@ class Subordinator(Driver):
     def psi(self, s: sp.Expr) -> sp.Expr:
         raise NotImplementedError
 
-    def _killing(self, epoch: sp.Expr, marks: Marks) -> sp.Expr:
+    def converges_at(self, s: sp.Expr, domain: Domain) -> sp.Basic | None:
+        """The condition on a real s under which ψ is its exponent; None if that is known only for s ≥ 0."""
+        raise NotImplementedError
+
+    def _checked_psi(self, s: sp.Expr, domain: Domain) -> sp.Expr:
+        s = resolved(s, domain)
+        inside = self.converges_at(s, domain) if domain.signs.real(s) else None
+        if inside is None:
+            raise SymrelError(f"symrel cannot find where the transform of {describe(self)} converges, left of zero.")
+        return sp.Piecewise((self.psi(s), inside), (-sp.oo, True))
+
+    def _killing(self, epoch: sp.Expr, marks: Marks, signed: Domain | None = None) -> sp.Expr:
+        psi = self.psi if signed is None else partial(self._checked_psi, domain=signed)
+
         def mean(total: sp.Expr, rest: Marks) -> sp.Expr:
             if not rest:
-                return self.psi(total) if total != 0 else sp.S.Zero
+                return psi(total) if total != 0 else sp.S.Zero
             (law, average, copies), *later = rest
             if copies != 1 and not (isinstance(law, Constant) and not average(lambda x: x).has(q.Clipped)):
                 if not copies.is_Integer or copies > 3:
@@ -239,6 +266,9 @@ class GammaProcess(Subordinator):
     def psi(self, s: sp.Expr) -> sp.Expr:
         return self.shape * sp.log(1 + s / self.rate)
 
+    def converges_at(self, s: sp.Expr, domain: Domain) -> sp.Basic | None:
+        return s > -self.rate
+
 
 class LevyProcess(Subordinator):
     """The rising process whose value at t has the transform exp(−t·exponent), with `exponent` a function of `s`."""
@@ -260,3 +290,6 @@ class LevyProcess(Subordinator):
 
     def psi(self, s: sp.Expr) -> sp.Expr:
         return called(self.args[2], s)
+
+    def converges_at(self, s: sp.Expr, domain: Domain) -> sp.Basic | None:
+        return sp.true if self.roles() else within_abscissa(self.args[2], s, domain)

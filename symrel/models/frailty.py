@@ -7,15 +7,17 @@ from typing import Any, Self
 import sympy as sp
 
 from symrel.algebra.domain import Domain
-from symrel.engine import rule
+from symrel.algebra.series import is_finite
+from symrel.engine import resolved, rule
 from symrel.expressions import substitute
 from symrel.models import quantities as q
 from symrel.models.discrete_laws import Law
 from symrel.models.distribution import Distribution
 from symrel.models.drivers import is_finite_total
-from symrel.models.functionals import over_time, refuse_pinning
+from symrel.models.functionals import may_have_poles, over_time, refuse_pinning
 from symrel.models.parameters import CLOCK
 from symrel.models.process import Process
+from symrel.models.transforms import CheckedLaplace, may_be_negative
 
 
 class Frailty(Process):
@@ -46,9 +48,14 @@ class Frailty(Process):
     def _functional(self, part: sp.Expr, horizon: sp.Expr, given: dict[Process, sp.Expr], domain: Domain) -> sp.Expr:
         """A factor that is drawn once gives its Laplace transform, at the integral of what it multiplies."""
         refuse_pinning(given)
-        return q.Laplace(self.template, over_time(self._weight(part), horizon))
+        weight = self._weight(part)
+        total = over_time(weight, horizon)
+        if may_have_poles(weight, domain) and not is_finite(known := resolved(total, domain)):
+            return CheckedLaplace(self.template, known)
+        return (CheckedLaplace if may_be_negative(weight, domain) else q.Laplace)(self.template, total)
 
     @rule("Frailty")
     def _marginal(self, part: sp.Expr, horizon: sp.Expr, domain: Domain) -> sp.Expr:
         """A factor that is drawn once gives its Laplace transform, at what it multiplies."""
-        return q.Laplace(self.template, substitute(self._weight(part), {CLOCK: horizon}))
+        weight = substitute(self._weight(part), {CLOCK: horizon})
+        return CheckedLaplace(self.template, weight) if weight != 0 else sp.S.One

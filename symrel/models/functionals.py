@@ -8,6 +8,7 @@ from typing import Any
 import sympy as sp
 
 from symrel.algebra.domain import Domain
+from symrel.algebra.series import is_finite
 from symrel.engine import Node, Rewrite, rule
 from symrel.errors import SymrelError
 from symrel.expressions import Closure, fresh, integral_of, substitute
@@ -15,13 +16,22 @@ from symrel.models import quantities as q
 from symrel.models.base import describe
 from symrel.models.distribution import slope
 from symrel.models.parameters import CLOCK
-from symrel.models.process import parts_of, tangled_frailty
+from symrel.models.process import parts_of, processes_in, tangled_frailty
 
 
 def over_time(f: sp.Expr, horizon: sp.Expr, name: str = "u") -> sp.Expr:
     """The integral from 0 to the horizon of an expression in CLOCK."""
     u = fresh(name, f, horizon)
     return integral_of(substitute(f, {CLOCK: u}), (u, 0, horizon)) if f != 0 else sp.S.Zero
+
+
+def may_have_poles(hazard: sp.Expr, domain: Domain) -> bool:
+    """Whether an expression in CLOCK is not shown to be finite at every time above zero."""
+    time = fresh("u", hazard)
+    hazard = substitute(hazard, dict.fromkeys(processes_in(hazard), sp.S.One) | {CLOCK: time})
+    bases = [p.base for p in hazard.atoms(sp.Pow) if p.base.has(time) and not domain.nonnegative(p.exp)]
+    is_singular = any(f.has(time) for f in hazard.atoms(sp.tan, sp.cot, sp.sec, sp.csc, sp.gamma))
+    return is_singular or not is_finite(hazard) or not all(map(domain.nonzero, bases))
 
 
 class OfHazard(Node):
@@ -48,10 +58,24 @@ class OfHazard(Node):
     def of_one_source(self, source: Any, domain: Domain) -> Rewrite:
         raise NotImplementedError
 
+    def settles(self, domain: Domain) -> bool:
+        """Whether some process in it gives its own factor at an infinite horizon, with no limit to be taken."""
+        if len(self.args) > 2 or tangled_frailty(self.hazard) is not None:
+            return False
+        accumulated = isinstance(self, Functional)
+        return any(source.settles(part, accumulated, domain) for source, part in parts_of(self.hazard).random.items())
+
+    def until(self, horizon: sp.Expr) -> sp.Expr:
+        return self.func(self.args[0], horizon, *self.args[2:])
+
     def rewritten(self, domain: Domain) -> Rewrite:
+        if self.horizon is sp.oo and not self.settles(domain):
+            return _in_the_limit(self.until, self)
         if (frailty := tangled_frailty(self.hazard)) is not None:
             return given_the_frailty(frailty, self)
         parts = parts_of(self.hazard)
+        if parts.fixed != 0 and self.horizon is sp.oo:
+            return _independent_parts(sp.S.Zero, self.of, [parts.fixed, *parts.random.values()])
         if parts.fixed != 0 or len(parts.random) != 1:
             return _independent_parts(self.exposure(parts.fixed), self.of, list(parts.random.values()))
         return self.of_one_source(next(iter(parts.random)), domain)
@@ -67,6 +91,11 @@ class OfHazard(Node):
         return rf"\mathrm{{E}}\left[{inner}{self._condition(printer)}\right]"
 
 
+def _in_the_limit(until: Callable[[sp.Expr], sp.Expr], around: sp.Basic) -> Rewrite:
+    time = fresh("t", around)
+    return Rewrite(sp.Limit(until(time), time, sp.oo))
+
+
 @rule("Condition on the frailty")
 def given_the_frailty(frailty: Any, quantity: sp.Expr) -> sp.Expr:
     """Once the frailty is known it is an ordinary parameter, and the result is averaged over its law."""
@@ -76,7 +105,10 @@ def given_the_frailty(frailty: Any, quantity: sp.Expr) -> sp.Expr:
 
 @rule("Independence")
 def _independent_parts(fixed: sp.Expr, mean: Callable[[sp.Expr], sp.Expr], parts: list[sp.Expr]) -> sp.Expr:
-    """The deterministic part comes out of the mean, and independent processes give a factor each."""
+    """The deterministic part comes out of the mean, and independent processes give a factor each.
+
+    Valid when the parts share no process and no frailty, as `parts_of` leaves them once frailties are held fixed.
+    """
     return sp.Mul(sp.exp(-fixed), *map(mean, parts))
 
 
@@ -119,9 +151,14 @@ class Cumulant(Node):
 
     def rewritten(self, domain: Domain) -> Rewrite:
         transform, order = self.args[0], int(self.args[1])
+        if transform.horizon is sp.oo and (isinstance(transform, Functional) or not transform.settles(domain)):
+            return _in_the_limit(lambda time: Cumulant(transform.until(time), order), self)
         if tangled_frailty(transform.hazard) is not None:
             return _by_the_transform(transform, order)
         parts = parts_of(transform.hazard)
+        if parts.fixed != 0 and transform.horizon is sp.oo:
+            terms = (parts.fixed, *parts.random.values())
+            return _cumulants_add(sp.S.Zero, [Cumulant(transform.of(term), order) for term in terms])
         if parts.fixed != 0 or len(parts.random) != 1:
             fixed = transform.exposure(parts.fixed) if order == 1 else sp.S.Zero
             return _cumulants_add(fixed, [Cumulant(transform.of(part), order) for part in parts.random.values()])

@@ -13,14 +13,22 @@ from symrel.algebra.sampling import undefined_functions
 from symrel.engine import Rewrite, rule
 from symrel.engine.working import Working
 from symrel.errors import SymrelError, SymrelWarning
-from symrel.expressions import called, substitute, t
+from symrel.expressions import Closure, called, fresh, substitute, t
 from symrel.models import quantities as q
 from symrel.models.base import Identity, Parameter, conditions_of, describe
 from symrel.models.distribution import Distribution, slope
 from symrel.models.drivers import PoissonProcess, is_finite_total
-from symrel.models.functionals import Functional
+from symrel.models.functionals import Functional, may_have_poles
 from symrel.models.parameters import CLOCK, bound, goes_negative
-from symrel.models.process import check_processes, parts_of, processes_in, shared_in, sources_in, tangled_frailty
+from symrel.models.process import (
+    Process,
+    check_processes,
+    parts_of,
+    processes_in,
+    shared_in,
+    sources_in,
+    tangled_frailty,
+)
 from symrel.models.shock_count import ShockCount
 
 
@@ -103,6 +111,11 @@ class Lifetime(Distribution):
         """The hazard, as an expression in CLOCK."""
         return self.args[1].expr
 
+    @property
+    def _may_end(self) -> bool:
+        """Whether the hazard may have a pole, past which none survive."""
+        return may_have_poles(self.rate, Domain())
+
     def sources(self) -> frozenset[Identity]:
         return sources_in(self.rate)
 
@@ -120,9 +133,32 @@ class Lifetime(Distribution):
         bounded = all(source.stays_bounded(part, domain) for source, part in parts.random.items())
         return bounded and is_finite_total(parts.fixed, domain)
 
+    def is_markovian(self, domain: Domain) -> bool:
+        return bool(chains := self._chains(domain)) and not (self.rate - sp.Add(*chains.values())).has(CLOCK, Process)
+
+    def _chains(self, domain: Domain) -> dict[Any, sp.Expr]:
+        """The parts of the hazard that are constant in each state of a Markov chain."""
+        parts = {} if tangled_frailty(self.rate) is not None else parts_of(self.rate).random
+        return {source: part for source, part in parts.items() if source.settles(part, True, domain)}
+
+    def _lasting(self, domain: Domain) -> Rewrite | None:
+        return self._survival(sp.oo) if self._chains(domain) else None
+
+    def _final_hazard(self, domain: Domain) -> Rewrite | None:
+        if not (chains := self._chains(domain)):
+            return None
+        parts = parts_of(self.rate)
+        rest = sp.Add(parts.fixed, *(part for source, part in parts.random.items() if source not in chains))
+        others = q.Hazard(self.func(self.identity.copy("rest"), Closure(CLOCK, rest)), sp.oo) if rest != 0 else 0
+        rates = [source.killed_by(part).decay_rate(domain) for source, part in chains.items()]
+        return replace(rates[0], expr=sp.Add(others, *(rate.expr for rate in rates)))
+
     @rule("Condition on the hazard")
     def _survival(self, x: sp.Expr) -> sp.Expr:
-        """Given the hazard's path, failure is the first event of a Poisson process with that rate."""
+        """Given the hazard's path, failure is the first event of a Poisson process with that rate.
+
+        Valid when the hazard is not negative. Where that is not shown, `warn` says so.
+        """
         return Functional(self.rate, x)
 
     @rule("Effective hazard")
@@ -133,10 +169,17 @@ class Lifetime(Distribution):
             found = _competing_risks(self, x, [parts.fixed, *parts.random.values()])
         else:
             found = Rewrite(slope(lambda y: -sp.log(q.Survival(self, y)), x, self))
+        if self._may_end:
+            found = replace(found, expr=q.AmongSurvivors(Closure(fresh("R", self, x), found.expr), q.Survival(self, x)))
         rates = [p.args[2] for p in shared_in(self.rate) if isinstance(p, PoissonProcess) and not p.is_steady]
         return replace(found, assumptions=tuple(f"{f.name} has no jumps" for f in undefined_functions(*rates)))
 
     @rule("Density")
-    def _density(self, x: sp.Expr) -> sp.Expr:
-        """The density is the failure rate times survival."""
+    def _density(self, x: sp.Expr) -> sp.Expr | Rewrite:
+        """The density is the failure rate times survival.
+
+        Valid when the failure rate is finite.
+        """
+        if self._may_end:
+            return super()._density(x)
         return q.Hazard(self, x) * q.Survival(self, x)

@@ -8,17 +8,19 @@ import numpy as np
 import sympy as sp
 
 from symrel.algebra.domain import Domain
-from symrel.engine import rule
+from symrel.algebra.generators import settled
+from symrel.engine import Rewrite, rule
 from symrel.errors import SymrelError
 from symrel.evaluation.chains import Chain, dense
 from symrel.evaluation.formula import Formula
-from symrel.evaluation.matrix_functions import ChainHazard, MatrixExponential, Numbers
+from symrel.evaluation.matrix_functions import MatrixExponential, Numbers
 from symrel.evaluation.ode import ODESolution
 from symrel.expressions import Closure, exact, substitute
 from symrel.models.base import describe
 from symrel.models.drivers import is_finite_total
 from symrel.models.matrices import MOST_EXACT_ORDER, Square, Vector, as_array, require_same_order
 from symrel.models.parameters import CLOCK
+from symrel.models.phases import Phases
 from symrel.models.process import Process, shown
 
 
@@ -54,7 +56,19 @@ class MarkovModulated(Process):
             )
         return [substitute(part, {self.at(CLOCK): level}) for level in self.levels]
 
-    def _large(self, part: sp.Expr, horizon: sp.Expr) -> sp.Expr | None:
+    def settles(self, part: sp.Expr, accumulated: bool, domain: Domain) -> bool:
+        """If the part does not change with time, and only takes mass away."""
+        if substitute(part, {self.at(CLOCK): sp.Dummy()}).has(CLOCK):
+            return False
+        if isinstance(self.args[2], Numbers):
+            return self._large(part) is not None
+        return not accumulated or all(map(domain.nonnegative, self._by_state(part)))
+
+    def killed_by(self, part: sp.Expr) -> Phases:
+        """The chain that also ends, at a hazard that is constant in each state."""
+        return self._large(part) or Phases(self.initial, self.generator - sp.diag(*self._by_state(part)))
+
+    def _large(self, part: sp.Expr) -> Phases | None:
         x = sp.Dummy()
         hazard = substitute(part, {self.at(CLOCK): x})
         if not isinstance(self.args[2], Numbers) or hazard.free_symbols != {x}:
@@ -63,7 +77,7 @@ class MarkovModulated(Process):
         if rates.dtype.kind == "c" or rates.min() < 0:
             raise SymrelError(f"the hazard {shown(part)} must be zero or more in every state.")
         chain = Chain(as_array(self.args[4], flat=True), dense(self.generator) - np.diag(rates), rates)
-        return sp.exp(-ChainHazard(Numbers(chain, len(rates)), horizon, 0))
+        return Phases(Numbers(chain.start, len(rates)), Numbers(chain, len(rates)))
 
     def _mass(self, hazards: list[sp.Expr], horizon: sp.Expr, column: sp.Matrix) -> sp.Expr:
         matrix = self.generator - sp.diag(*hazards)
@@ -80,10 +94,14 @@ class MarkovModulated(Process):
         return sp.exp(-solution(loss)) * (1 if set(column) == {1} else solution((shares * column)[0]))
 
     @rule("Feynman–Kac for a chain")
-    def _functional(self, part: sp.Expr, horizon: sp.Expr, given: dict[Process, sp.Expr], domain: Domain) -> sp.Expr:
+    def _functional(
+        self, part: sp.Expr, horizon: sp.Expr, given: dict[Process, sp.Expr], domain: Domain
+    ) -> sp.Expr | Rewrite:
         """The mass that survives in each state moves by the generator, and is lost at that state's hazard."""
-        if not given and (large := self._large(part, horizon)) is not None:
-            return large
+        if horizon is sp.oo:
+            return self.killed_by(part).lasting(domain)
+        if not given and (large := self._large(part)) is not None:
+            return large.survival(horizon)
         hazards = self._by_state(part)
         for end in given.values():
             column = sp.Matrix([int(level == end) for level in self.levels])
@@ -93,7 +111,14 @@ class MarkovModulated(Process):
         return self._mass(hazards, horizon, sp.ones(len(hazards), 1))
 
     @rule("Law of a chain")
-    def _marginal(self, part: sp.Expr, horizon: sp.Expr, domain: Domain) -> sp.Expr:
+    def _marginal(self, part: sp.Expr, horizon: sp.Expr, domain: Domain) -> sp.Expr | Rewrite:
         """The chances of the states are a matrix exponential of the generator."""
         values = [sp.exp(-substitute(hazard, {CLOCK: horizon})) for hazard in self._by_state(part)]
+        if horizon is sp.oo:
+            return self._steady_state(sp.Matrix(values), domain)
         return self._mass([sp.S.Zero] * len(values), horizon, sp.Matrix(values))
+
+    @rule("Steady state")
+    def _steady_state(self, values: sp.Matrix, domain: Domain) -> sp.Expr:
+        """Each closed class of states keeps the mass that reaches it, spread by the solution of πQ = 0."""
+        return settled(self.initial, self.generator, values, domain)

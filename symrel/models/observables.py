@@ -8,9 +8,9 @@ from typing import Any, Self
 
 import sympy as sp
 
+from symrel.algebra.domain import Domain
 from symrel.engine import Rewrite, rule
 from symrel.errors import SymrelError
-from symrel.expressions import fresh
 from symrel.models.base import Demand, Identity, Parameter, describe, models_in
 from symrel.models.distribution import ByTransform
 from symrel.models.functionals import Cumulant, Functional, MarginalTransform, OfHazard
@@ -48,14 +48,11 @@ class Observable(ByTransform):
     def sources(self) -> frozenset[Identity]:
         return sources_in(self.rate)
 
-    def _by_then(self, quantity: Callable[[sp.Expr], sp.Expr], *around: sp.Basic) -> sp.Expr:
-        if self.t is not sp.oo:
-            return quantity(self.t)
-        time = fresh("t", self, *around)
-        return sp.Limit(quantity(time), time, sp.oo)
+    def converges_at(self, s: sp.Expr, domain: Domain) -> sp.Basic | None:
+        return sp.true  # the rules of its processes say where they diverge
 
     def _cumulant(self, order: int) -> sp.Expr:
-        return self._by_then(lambda time: Cumulant(self.transform(self.rate, time), order))
+        return Cumulant(self.transform(self.rate, self.t), order)
 
     def _inverted(self, factor: Callable[[sp.Expr, sp.Expr], sp.Expr], x: sp.Expr) -> sp.Expr:
         if can_be_negative(self.rate):
@@ -67,7 +64,7 @@ class Observable(ByTransform):
     @rule("Laplace transform")
     def _laplace(self, s: sp.Expr) -> sp.Expr:
         """The transform is the mean of an exponential of the hazard, scaled by s."""
-        return self._by_then(lambda time: self.transform(s * self.rate, time), s)
+        return self.transform(s * self.rate, self.t)
 
     @rule("Variance")
     def _variance(self) -> sp.Expr:

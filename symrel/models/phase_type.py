@@ -8,6 +8,7 @@ import numpy as np
 import sympy as sp
 from sympy.functions.combinatorial.numbers import stirling
 
+from symrel.algebra.domain import Domain
 from symrel.algebra.field import factored
 from symrel.algebra.matrices import solved
 from symrel.engine import Rewrite, rule
@@ -49,6 +50,15 @@ class PhaseType(Distribution):
     def phases(self) -> Phases:
         return Phases(*self.args[1:])
 
+    def is_proper(self, domain: Domain) -> bool:
+        return True
+
+    def is_atomless(self, domain: Domain) -> bool:
+        return True
+
+    def converges_at(self, s: sp.Expr, domain: Domain) -> sp.Basic | None:
+        return self.phases().outlasted_by(-s, domain)
+
     @rule("Phase-type law", cite=CITE)
     def _survival(self, x: sp.Expr) -> sp.Expr:
         """Survival is the mass that is still in the chain."""
@@ -68,13 +78,40 @@ class PhaseType(Distribution):
 
     @rule("Phase-type transform", cite=CITE)
     def _laplace(self, s: sp.Expr) -> sp.Expr | Rewrite:
-        """The transform is the resolvent of the generator, between the initial vector and the exits."""
+        """The transform is the resolvent of the generator, between the initial vector and the exits.
+
+        Valid when s lies to the right of the eigenvalues of the states that can be reached.
+        """
         phases = self.phases()
         return super()._laplace(s) if phases.is_numeric else 1 - phases.mass + phases.resolvent(s, phases.exits)
 
 
 class Stepped(Counting):
     """A counting law that uses its phase-type representation wherever it has one."""
+
+    def is_proper(self, domain: Domain) -> bool:
+        return (lasting := self._lasting(domain)) is not None and lasting.expr == 0
+
+    def is_defective(self, domain: Domain) -> bool:
+        return (lasting := self._lasting(domain)) is not None and domain.positive(lasting.expr)
+
+    def pgf_converges_at(self, z: sp.Expr, domain: Domain) -> sp.Basic | None:
+        steps = self.steps()
+        return None if steps is None else sp.Or(z <= 1, steps.paced(sp.S.One).outlasted_by(1 - 1 / z, domain))
+
+    def _lasting(self, domain: Domain) -> Rewrite | None:
+        steps = self.steps()
+        return None if steps is None else steps.paced(sp.S.One).lasting(domain)
+
+    def _final_hazard(self, domain: Domain) -> Rewrite | None:
+        """A chain that can stay in each of its states has no period, so its failure rate settles."""
+        steps = self.steps()
+        if steps is None:
+            return None
+        stays = as_array(steps.matrix).diagonal() if steps.is_numeric else steps.matrix.diagonal()
+        if not all(domain.positive(exact(stay)) for stay in stays) or steps.mass == 0:
+            return None
+        return steps.paced(sp.S.One).decay_rate(domain)
 
     @rule("Discrete phase type", cite=CITE)
     def _tail(self, k: sp.Expr) -> sp.Expr | Rewrite:
@@ -89,7 +126,10 @@ class Stepped(Counting):
 
     @rule("Discrete phase-type generating function", cite=CITE)
     def _pgf(self, z: sp.Expr) -> sp.Expr | Rewrite:
-        """The powers of the transition matrix sum as a geometric series."""
+        """The powers of the transition matrix sum as a geometric series.
+
+        Valid when |z| times the spectral radius of the states that can be reached is below 1.
+        """
         steps = self.steps()
         if steps is None or steps.is_numeric:
             return super()._pgf(z)
@@ -100,7 +140,10 @@ class Stepped(Counting):
 
     @rule("Discrete phase-type moments", cite=CITE)
     def _moment(self, j: sp.Expr) -> sp.Expr | Rewrite:
-        """The factorial moment of order i is i!·βSⁱ⁻¹(I − S)⁻ⁱ·1."""
+        """The factorial moment of order i is i!·βSⁱ⁻¹(I − S)⁻ⁱ·1.
+
+        Valid when the chain ends from every state.
+        """
         steps = self.steps()
         if steps is None or not j.is_Integer:
             return super()._moment(j)
@@ -145,6 +188,12 @@ class DiscretePhaseType(Stepped):
     def check(self) -> None:
         require_same_order("DiscretePhaseType", initial=self.args[1], transitions=self.args[2])
         super().check()
+
+    def is_proper(self, domain: Domain) -> bool:
+        return True
+
+    def is_defective(self, domain: Domain) -> bool:
+        return False
 
     def steps(self) -> Phases:
         return Phases(*self.args[1:])

@@ -10,9 +10,13 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
+from symrel.algebra.domain import Domain
 from symrel.algebra.field import factored
+from symrel.algebra.generators import decay_rate, outlasted_by, settled
 from symrel.algebra.matrices import solved
+from symrel.engine import rule
 from symrel.evaluation.chains import Chain, KroneckerChain, plus_identity
+from symrel.evaluation.decay import lasting_mass, rate_of_decay
 from symrel.evaluation.matrix_functions import ChainHazard, MatrixExponential, Numbers
 from symrel.expressions import exact
 from symrel.models.matrices import MOST_EXACT_ORDER, MOST_SYMBOLIC_ORDER, as_array, order_of
@@ -100,6 +104,26 @@ class Phases:
         """initial·(sI − matrix)⁻¹·column."""
         z = sp.Dummy()
         return factored((self.initial * solved(z * sp.eye(self.order) - self.matrix, column))[0]).xreplace({z: s})
+
+    @rule("Closed classes of a chain")
+    def lasting(self, domain: Domain) -> sp.Expr:
+        """The mass that is never lost is what reaches a class of states with no way out."""
+        return (
+            exact(lasting_mass(self.chain()))
+            if self.is_numeric
+            else settled(self.initial, self.matrix, self.ones, domain)
+        )
+
+    @rule("Dominant eigenvalue")
+    def decay_rate(self, domain: Domain) -> sp.Expr:
+        """Survivors gather in the class of states, among those that can be reached, whose mass decays most slowly."""
+        return exact(rate_of_decay(self.chain())) if self.is_numeric else decay_rate(self.initial, self.matrix, domain)
+
+    def outlasted_by(self, rate: sp.Expr, domain: Domain) -> sp.Basic:
+        """The condition that survival falls faster than exp(−rate·t)."""
+        if self.is_numeric:
+            return rate < self.decay_rate(domain).expr
+        return outlasted_by(self.initial, self.matrix, rate, domain)
 
     def paced(self, rate: sp.Expr) -> Phases:
         """A discrete chain whose steps come at the events of a Poisson process: rate·(S − I)."""

@@ -64,6 +64,10 @@ class Process(Model, sp.Expr):
         """Whether the integral of the part over all time is seen to be finite with positive probability."""
         return False
 
+    def settles(self, part: sp.Expr, accumulated: bool, domain: Domain) -> bool:
+        """Whether `_functional`, or else `_marginal`, takes an infinite horizon for this part."""
+        return False
+
     def _functional(self, part: sp.Expr, horizon: sp.Expr, given: dict[Process, sp.Expr], domain: Domain) -> Rewrite:
         """E exp(−∫part), for `part` an expression in CLOCK."""
         raise NotImplementedError

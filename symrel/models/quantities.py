@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any, ClassVar
 
 import sympy as sp
@@ -47,8 +48,14 @@ class AtPoint(Quantity):
     def own_rule(self, x: sp.Expr) -> Rewrite:
         raise NotImplementedError
 
+    def in_long_run(self, domain: Domain) -> Rewrite | None:
+        """Its value at infinity, where the model has a better way to that than the limit of a formula."""
+        return None
+
     def rewritten(self, domain: Domain) -> Rewrite:
         x = self.args[1]
+        if x is sp.oo and (settled := self.in_long_run(domain)) is not None:
+            return settled
         if x is not sp.oo:
             found = self.own_rule(x)
             if not x.is_number or is_finite(substitute(found.expr, dict.fromkeys(found.expr.atoms(sp.Limit), x))):
@@ -57,7 +64,7 @@ class AtPoint(Quantity):
 
 
 @rule("Limit")
-def _by_continuity(node: AtPoint, x: sp.Expr) -> sp.Expr:
+def _by_continuity(node: Quantity, x: sp.Expr) -> sp.Expr:
     """Where the formula has no value of its own, its limit is meant."""
     near = fresh("t", node)
     return sp.Limit(node.func(node.law, near), near, x)
@@ -69,12 +76,27 @@ class Survival(AtPoint):
     def own_rule(self, x: sp.Expr) -> Rewrite:
         return self.law._survival(x)
 
+    def in_long_run(self, domain: Domain) -> Rewrite | None:
+        return _ends_surely() if self.law.is_proper(domain) else self.law._lasting(domain)
+
+
+@rule("Proper law")
+def _ends_surely() -> sp.Expr:
+    """The variable is finite, so no mass is left in the long run.
+
+    Valid when the model shows that, by `is_proper`.
+    """
+    return sp.S.Zero
+
 
 class Cdf(AtPoint):
     notation = ("P({0} <= {1})", r"\mathrm{{P}}\{{{0} \le {1}\}}")
 
     def own_rule(self, x: sp.Expr) -> Rewrite:
         return self.law._cdf(x)
+
+    def in_long_run(self, domain: Domain) -> Rewrite | None:
+        return self.own_rule(sp.oo)
 
 
 class Density(AtPoint):
@@ -83,6 +105,15 @@ class Density(AtPoint):
     def own_rule(self, x: sp.Expr) -> Rewrite:
         return self.law._density(x)
 
+    def in_long_run(self, domain: Domain) -> Rewrite | None:
+        return _no_flow() if self.law.is_markovian(domain) else None
+
+
+@rule("Settled chain")
+def _no_flow() -> sp.Expr:
+    """The flow out of a finite chain has a limit and a finite total, so it dies away."""
+    return sp.S.Zero
+
 
 class Mass(AtPoint):
     notation = ("P({0} = {1})", r"\mathrm{{P}}\{{{0} = {1}\}}")
@@ -90,12 +121,24 @@ class Mass(AtPoint):
     def own_rule(self, x: sp.Expr) -> Rewrite:
         return self.law._pmf(x)
 
+    def in_long_run(self, domain: Domain) -> Rewrite | None:
+        return _masses_vanish()
+
+
+@rule("Total probability")
+def _masses_vanish() -> sp.Expr:
+    """The masses have a finite sum, so they tend to zero."""
+    return sp.S.Zero
+
 
 class Hazard(AtPoint):
     notation = ("hazard[{0}]({1})", r"r_{{{0}}}({1})")
 
     def own_rule(self, x: sp.Expr) -> Rewrite:
         return self.law._hazard(x)
+
+    def in_long_run(self, domain: Domain) -> Rewrite | None:
+        return self.law._final_hazard(domain)
 
 
 class LogHazard(AtPoint):
@@ -111,12 +154,30 @@ class CumulativeHazard(AtPoint):
     def own_rule(self, x: sp.Expr) -> Rewrite:
         return self.law._cumulative_hazard(x)
 
+    def in_long_run(self, domain: Domain) -> Rewrite | None:
+        return None if Survival(self.law, sp.oo).in_long_run(domain) is None else self.own_rule(sp.oo)
+
 
 class ResidualLife(Quantity):
     notation = ("E[{0} - {1} | {0} > {1}]", r"\mathrm{{E}}[{0} - {1} \mid {0} > {1}]")
 
     def rewritten(self, domain: Domain) -> Rewrite:
-        return _never_ending(self.law) if self.law.is_defective(domain) else self.law._residual_life(self.args[1])
+        law, x = self.args
+        if law.is_defective(domain):
+            return _never_ending(law)
+        if x is sp.oo:
+            return _memoryless(law) if law._final_hazard(domain) is not None else _by_continuity(self, x)
+        return law._residual_life(x)
+
+
+@rule("Long-run residual life")
+def _memoryless(law: sp.Basic) -> sp.Expr:
+    """Once the failure rate has settled, the time still to come is its reciprocal.
+
+    Valid when the failure rate has a limit.
+    """
+    rate = fresh("r", law)
+    return AmongSurvivors(Closure(rate, 1 / rate), Hazard(law, sp.oo))
 
 
 class Moment(Quantity):
@@ -129,9 +190,13 @@ class Moment(Quantity):
         return super()._latex(printer).replace("^{1}]", "]")
 
     def rewritten(self, domain: Domain) -> Rewrite:
-        if self.args[1] == 0:
+        law, order = self.args
+        if order == 0:
             return _total_probability()
-        return _never_ending(self.law) if self.law.is_defective(domain) else self.law._moment(self.args[1])
+        found = _never_ending(law) if law.is_defective(domain) else law._moment(order)
+        if domain.positive(order):
+            return found
+        return replace(found, expr=sp.Piecewise((1, sp.Eq(order, 0)), (found.expr, True)))
 
 
 @rule("Total probability")
@@ -142,7 +207,10 @@ def _total_probability() -> sp.Expr:
 
 @rule("Defective law")
 def _never_ending(law: sp.Basic) -> sp.Expr:
-    """There is a positive chance of never failing, so every moment is infinite."""
+    """There is a positive chance of never failing, so every moment is infinite.
+
+    Valid when the order is positive.
+    """
     return sp.oo
 
 
@@ -154,23 +222,17 @@ class Variance(Quantity):
 
 
 class Laplace(Quantity):
+    """At an argument where it is known to converge; `CheckedLaplace` takes any."""
+
     notation = ("E[exp(-({1})*{0})]", r"\mathcal{{L}}_{{{0}}}\left({1}\right)")
 
     def rewritten(self, domain: Domain) -> Rewrite:
-        s, edge = self.args[1], self.law.abscissa()
-        maybe_negative = domain.sign(s) == -1 or not (s.has(sp.Dummy) or domain.nonnegative(s))
-        if edge is not None and maybe_negative and domain.signs.real(s):
-            return _within_convergence(self.law._laplace(s).expr, s, edge)
-        return self.law._laplace(s)
-
-
-@rule("Laplace transform")
-def _within_convergence(formula: sp.Expr, s: sp.Expr, edge: sp.Expr) -> sp.Expr:
-    """The law's transform, which is infinite to the left of its abscissa of convergence."""
-    return sp.Piecewise((formula, s > edge if edge != 0 else s >= 0), (sp.oo, True))
+        return self.law._laplace(self.args[1])
 
 
 class Generating(Quantity):
+    """At an argument where it is known to converge; `CheckedGenerating` takes any."""
+
     notation = ("E[({1})**{0}]", r"\mathrm{{E}}[({1})^{{{0}}}]")
 
     def rewritten(self, domain: Domain) -> Rewrite:
@@ -197,7 +259,12 @@ class Clipped(Quantity):
         return ["", printer._print(called(function, held if high is sp.oo else sp.Min(held, high, evaluate=False)))]
 
     def rewritten(self, domain: Domain) -> Rewrite:
-        return self.law._expectation(*self.args[1:])
+        return self.law._expectation(*self.args[1:], domain)
+
+
+def _is_infinite(moment: sp.Expr) -> bool:
+    """For a moment, whose terms are not negative."""
+    return any(sp.oo in sp.Mul.make_args(term) for term in sp.Add.make_args(moment))
 
 
 class Spread(Node):
@@ -215,18 +282,20 @@ class Spread(Node):
     def rewritten(self, domain: Domain) -> Rewrite:
         second, first = lifted(self.args[0], domain), self.args[1]
         branches = second.args if isinstance(second, sp.Piecewise) else [(second, sp.true)]
-        return Rewrite(joined([(value if value is sp.oo else value - first**2, test) for value, test in branches]))
+        return Rewrite(joined([(sp.oo if _is_infinite(value) else value - first**2, test) for value, test in branches]))
 
 
 class AmongSurvivors(Node):
-    """A function of the survival probability that is infinite where that is zero: AmongSurvivors(f, survival)."""
+    """A function of the survival probability with a value of its own where that is zero, by default infinity:
+    AmongSurvivors(f, survival, value).
+    """
 
     late = True
     prints_as_call = False
 
     @property
     def shown_as(self) -> sp.Expr:
-        return called(*self.args)
+        return called(*self.args[:2])
 
     def _sympystr(self, printer: Any) -> str:
         return str(printer._print(self.shown_as))
@@ -234,18 +303,18 @@ class AmongSurvivors(Node):
     _latex = _sympystr
 
     def rewritten(self, domain: Domain) -> Rewrite:
-        f, survival = self.args
+        f, survival, *at_end = self.args
         top = lifted(survival, domain) if survival.has(sp.Piecewise) else survival
         if top == 0 or (isinstance(top, sp.Piecewise) and any(value == 0 for value, _ in top.args)):
-            return _past_the_end(f, top)
+            return _past_the_end(f, top, *at_end)
         return Rewrite(called(f, survival))
 
 
 @rule("End of life")
-def _past_the_end(f: sp.Lambda, survival: sp.Expr) -> sp.Expr:
-    """Where none survive, the hazard is taken to be infinite."""
+def _past_the_end(f: sp.Lambda, survival: sp.Expr, at_end: sp.Expr = sp.oo) -> sp.Expr:
+    """Where none survive, failure is taken to be immediate."""
     branches = survival.args if isinstance(survival, sp.Piecewise) else [(survival, sp.true)]
-    return joined([(sp.oo if value == 0 else called(f, value), condition) for value, condition in branches])
+    return joined([(at_end if value == 0 else called(f, value), condition) for value, condition in branches])
 
 
 class Solved(Node):
@@ -260,7 +329,10 @@ class Solved(Node):
 
     @rule("Invert")
     def rewritten(self, domain: Domain) -> sp.Expr:
-        """The equation is solved where its functions can be undone one by one, and is otherwise left standing."""
+        """The equation is solved where its functions can be undone one by one, and is otherwise left standing.
+
+        Valid when the function does not fall. One that can be undone has no flat stretch.
+        """
         function, level = self.args
         (x,) = function.variables
         found = (
@@ -289,7 +361,7 @@ class Finite(Node):
             top = lifted(need, domain)
             passed = sp.true
             for value, test in top.args if isinstance(top, sp.Piecewise) else [(top, sp.true)]:
-                ends += [sp.And(passed, test)] if value.is_infinite or (value.is_Mul and sp.oo in value.args) else []
+                ends += [sp.And(passed, test)] if _is_infinite(value) else []
                 passed = sp.And(passed, ~test)
         finite = substitute(
             self.args[0],
@@ -334,7 +406,10 @@ class Inverted(Node):
 
     @rule("Invert the transform")
     def rewritten(self, domain: Domain) -> sp.Expr:
-        """By residues where the transform allows, and otherwise as a Bromwich integral."""
+        """By residues where the transform allows, and otherwise as a Bromwich integral.
+
+        Valid when x > 0. Impulses at zero, which an atom gives to a density, are left out.
+        """
         transform, x, first = self.args
         (s,), body = transform.variables, lifted(transform.expr, domain)
         if isinstance(body, sp.Piecewise) and not any(test.has(s) for _, test in body.args):

@@ -11,7 +11,7 @@ import sympy as sp
 
 from symrel.algebra.cases import pruned
 from symrel.algebra.domain import Domain
-from symrel.engine import Derivation, Step, rewrite_fully
+from symrel.engine import Derivation, Step, resolved, rewrite_fully
 from symrel.engine.working import Working
 from symrel.errors import SymrelError, suggestion
 from symrel.expressions import n, name_of, t, without_dummies
@@ -26,8 +26,11 @@ class Argument:
     default: sp.Expr
     demanded: Range | None = None
     presumed: Range | None = None
+    may_be_infinite: bool = False
 
     def conditions(self, value: sp.Expr, what: str) -> list[sp.Basic]:
+        if value is sp.oo and self.may_be_infinite:
+            return []
         found = []
         for condition, complaint in self.demanded.demands(value, what) if self.demanded else ():
             if is_impossible(condition):
@@ -40,6 +43,7 @@ class Argument:
 
 
 TIME = Argument(t, NONNEGATIVE)
+AGE = Argument(t, NONNEGATIVE, may_be_infinite=True)
 ANY_TIME = Argument(t, presumed=NONNEGATIVE)
 ANY_COUNT = Argument(n, presumed=COUNT)
 WHOLE = Argument(n, COUNT)
@@ -126,11 +130,19 @@ def derivation(
         for step in steps
     ]
     if translated:
+        taken = [text for inner in models_in(model) for text in inner.assumptions()]
+        translated[0] = replace(translated[0], assumptions=tuple(dict.fromkeys([*translated[0].assumptions, *taken])))
         translated[-1] = replace(translated[-1], expression=without_dummies(translated[-1].expression))
     all_conditions = (*working.conditions(), *(condition for step in translated for condition in step.conditions))
     return Derivation(
         working.back(start), tuple(translated), tuple(dict.fromkeys(all_conditions)), quantity, model, roles
     )
+
+
+def worked(expr: sp.Expr, model: sp.Basic) -> sp.Expr:
+    """The value of a quantity of a model, outside any derivation."""
+    working = Working([model], conditions_of(model))
+    return working.back(resolved(working.forward(expr), working.domain))
 
 
 @lru_cache(maxsize=512)

@@ -11,6 +11,7 @@ from typing import Any
 import sympy as sp
 from sympy.stats.rv import RandomSymbol
 
+from symrel.algebra.domain import Domain
 from symrel.algebra.sampling import points
 from symrel.algebra.zero import vanishes
 from symrel.engine import resolved, rule
@@ -70,6 +71,12 @@ class FromMasses(Counting):
     """A law that is stated by its mass function."""
 
     f = Function(n)
+
+    def is_proper(self, domain: Domain) -> bool:
+        return True
+
+    def pgf_converges_at(self, z: sp.Expr, domain: Domain) -> sp.Basic | None:
+        return sp.true  # its formula is the series itself
 
     def _point(self, k: sp.Expr) -> sp.Expr:
         return called(self.args[1], k)

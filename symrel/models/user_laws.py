@@ -7,19 +7,23 @@ from typing import Any, Self
 import sympy as sp
 from sympy.core.function import AppliedUndef, UndefinedFunction
 
+from symrel.algebra.abscissa import within_abscissa
 from symrel.algebra.differentiation import differentiate
+from symrel.algebra.domain import Domain
+from symrel.algebra.jumps import jumps_of
 from symrel.algebra.limits import specialised
 from symrel.algebra.sampling import undefined_functions
 from symrel.algebra.zero import vanishes
-from symrel.engine import rule
+from symrel.engine import Rewrite, rule
 from symrel.engine.working import Working
 from symrel.errors import SymrelError
-from symrel.expressions import Closure, called, marker, name_of, substitute, t
-from symrel.models.base import Parameter, describe
+from symrel.expressions import Closure, called, fresh, marker, name_of, substitute, t
+from symrel.models.base import Parameter, conditions_of, describe
 from symrel.models.distribution import ByTransform, Distribution
 from symrel.models.parameters import CLOCK, PROBABILITY, Function, constant, goes_negative
 
 _S = marker("s", positive=True)
+_STEPS_CHECKED = 12
 
 
 class Transform(Parameter):
@@ -87,6 +91,15 @@ class FromLaplace(ByTransform):
     def roles(self) -> dict[str, str]:
         return role_if_bare(self.args[1], "transform")
 
+    def is_proper(self, domain: Domain) -> bool:
+        return not undefined_functions(self)  # then its transform was seen to be 1 at zero
+
+    def converges_at(self, s: sp.Expr, domain: Domain) -> sp.Basic | None:
+        return sp.true if self.roles() else within_abscissa(self.args[1], s, domain)
+
+    def _laplace_from_survival(self, s: sp.Expr) -> Rewrite:
+        raise SymrelError(f"symrel cannot find where the transform of {describe(self)} stops converging, left of zero.")
+
     @rule("Given transform")
     def _laplace(self, s: sp.Expr) -> sp.Expr:
         """The law is stated by its transform."""
@@ -105,6 +118,21 @@ class FromSurvival(Distribution):
         super().check()
         if (where := goes_negative(-differentiate(self.args[1].expr, CLOCK), CLOCK)) is not None:
             raise SymrelError(f"FromSurvival: `expr` must not rise, but {describe(self.expr)} does at t = {where:.4g}.")
+        if (place := self._rising_jump()) is not None:
+            raise SymrelError(f"FromSurvival: `expr` must not rise, but {describe(self.expr)} jumps up at t = {place}.")
+
+    def _rising_jump(self) -> sp.Expr | None:
+        x = fresh("x", self)
+        working = Working([self], conditions_of(self))
+        jumps = jumps_of(called(working.forward(self.args[1]), x), x, working.domain)
+        if jumps is None:
+            return None
+        first, spacing = jumps.lattice or (None, None)
+        for place in [*jumps.places, *(first + k * spacing for k in range(_STEPS_CHECKED) if jumps.lattice)]:
+            before, after = (jumps.beside(place, side) if place != 0 else None for side in (-1, 1))
+            if before is not None and after is not None and working.domain.positive(after - before):
+                return working.back(place)
+        return None
 
     def roles(self) -> dict[str, str]:
         return role_if_bare(self.args[1], "survival")

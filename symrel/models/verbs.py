@@ -9,7 +9,7 @@ import sympy as sp
 
 from symrel.engine import Derivation
 from symrel.errors import SymrelError, suggestion
-from symrel.expressions import fresh, t
+from symrel.expressions import t
 from symrel.models.base import Model, describe
 from symrel.models.distribution import adopted
 from symrel.models.functionals import Functional
@@ -66,11 +66,7 @@ def _functional(
         conditions += PLACE.conditions(ends[-1][1], "")
 
     def node(hazard: sp.Lambda, weight: sp.Lambda, ends: sp.Tuple, horizon: sp.Expr) -> sp.Expr:
-        weighted = FUNCTIONALS[name] * weight.expr * hazard.expr
-        if horizon is not sp.oo:
-            return Functional(weighted, horizon, *ends)
-        time = fresh("t", weighted)
-        return sp.Limit(Functional(weighted, time, *ends), time, sp.oo)
+        return Functional(FUNCTIONALS[name] * weight.expr * hazard.expr, horizon, *ends)
 
     return derivation(node, hazard, (weight, sp.Tuple(*ends), horizon), tuple(conditions), name)
 

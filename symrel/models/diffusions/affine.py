@@ -108,13 +108,19 @@ class Affine(Diffusing):
 
     @rule("Gaussian integral")
     def _marginal(self, part: sp.Expr, horizon: sp.Expr, domain: Domain) -> sp.Expr:
-        """At one time the process has a normal law, or a noncentral gamma one, whose transform is known."""
+        """At one time the process has a normal law, or a noncentral gamma one, whose transform is known.
+
+        Valid when a negative weight does not outweigh the law's tail; elsewhere the mean is infinite.
+        """
         law, dynamics = self.law_at(horizon, domain), self.dynamics(part)
         fixed, linear, square = (substitute(weight, {CLOCK: horizon}) for weight in dynamics.weights)
         if self.is_square_root:
-            return substitute(
-                dynamics.ansatz(), dict(zip((*STATES, LAMBDA), (fixed, law.centre, law.spread, linear), strict=True))
-            )
+            widening, states = 1 + linear * law.spread, (fixed, law.centre, law.spread, linear)
+            if domain.signs.real(widening) and domain.decide(widening > 0) is False:
+                return sp.oo
+            value = substitute(dynamics.ansatz(), dict(zip((*STATES, LAMBDA), states, strict=True)))
+            is_safe = domain.nonnegative(linear) or not domain.signs.real(widening)
+            return value if is_safe else sp.Piecewise((value, widening > 0), (sp.oo, True))
         widening = 1 + 2 * square * law.spread
         exponent = (square * law.centre**2 + linear * law.centre - linear**2 * law.spread / 2) / widening
         value = sp.exp(-fixed - exponent) / sp.sqrt(widening)

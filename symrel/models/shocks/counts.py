@@ -7,6 +7,7 @@ from typing import Any, Self
 import sympy as sp
 from sympy.functions.combinatorial.numbers import stirling
 
+from symrel.algebra.domain import Domain
 from symrel.engine import Rewrite, rule
 from symrel.expressions import fresh
 from symrel.models import quantities as q
@@ -55,6 +56,16 @@ class Count(Counting):
 
     def sources(self) -> frozenset[Identity]:
         return sources_in(self.args[1])
+
+    def is_proper(self, domain: Domain) -> bool:
+        return self.t is not sp.oo and (self.args[1].is_steady or not isinstance(self.args[1], PoissonProcess))
+
+    def pgf_converges_at(self, z: sp.Expr, domain: Domain) -> sp.Basic | None:
+        """A Poisson count's formula is its defining mean. A short chain's is inverted by residues, at any z."""
+        if isinstance(self.args[1], PoissonProcess):
+            return sp.true
+        phases = self.args[1].law.phases()
+        return sp.true if phases is not None and phases.mass == 1 and phases.order <= 2 else None
 
     def _poisson(self, f: Any) -> sp.Expr | None:
         """A function of the mean, averaged over any frailty in the rate."""

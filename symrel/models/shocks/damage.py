@@ -7,19 +7,22 @@ from typing import Any, Self
 import numpy as np
 import sympy as sp
 
+from symrel.algebra.domain import Domain
 from symrel.algebra.field import factored
 from symrel.algebra.matrices import solved
-from symrel.engine import Rewrite, rule
+from symrel.engine import Rewrite, resolved, rule
 from symrel.errors import SymrelError
 from symrel.evaluation.chains import Chain, dense, left_solver, plus_identity
 from symrel.evaluation.matrix_functions import MatrixExponential, Numbers
 from symrel.expressions import Closure, fresh
 from symrel.models import quantities as q
-from symrel.models.discrete_laws import Law
+from symrel.models.discrete_laws import Discrete, Law
+from symrel.models.expectations import AtLeast
 from symrel.models.matrices import MOST_SYMBOLIC_ORDER, as_array
 from symrel.models.phase_type import CITE, Stepped
 from symrel.models.phases import Phases, kron, side_by_side
-from symrel.models.shocks.resistances import Resistance, worked
+from symrel.models.queries import worked
+from symrel.models.shocks.resistances import Resistance
 from symrel.models.shocks.sums import SumOf
 
 _MOST_TERMS = 100_000
@@ -80,13 +83,30 @@ class CumulativeDamage(Resistance):
         harmless = worked(q.Cdf(self.args[1], sp.S.Zero), self)
         return side_by_side([(sp.S.One, steps), (1 - threshold.mass, Phases.in_line([0], last_stays=harmless))])
 
+    def _harms(self, domain: Domain) -> bool:
+        return self.args[1].has_density or domain.positive(resolved(q.Survival(self.args[1], 0), domain))
+
+    def is_proper(self, domain: Domain) -> bool:
+        return self.args[2].is_proper(domain) and self._harms(domain)
+
+    def is_defective(self, domain: Domain) -> bool:
+        damage, threshold = self.args[1:]
+        if isinstance(damage, Discrete) and damage._mean_of(lambda x: int(x != 0)) == 0:
+            return True
+        return threshold.is_defective(domain) and damage.is_proper(domain)
+
     @rule("Cumulative damage", cite=CITE)
     def _tail(self, k: sp.Expr) -> sp.Expr | Rewrite:
         """The total damage so far must not exceed the threshold."""
         if self.args[2].phases() is not None:
             return self._by_the_matrix(k)
-        y = fresh("y", self, k)
-        later = q.Clipped(self.args[2], Closure(y, q.Cdf(SumOf(self.args[1], k), y)), 0, sp.oo) if k != 0 else 1
+        if k == 0:
+            return sp.S.One
+        y, (damage, threshold) = fresh("y", self, k), self.args[1:]
+        if isinstance(damage, Discrete) and not isinstance(threshold, Discrete):
+            later = damage.over_sums(k, lambda total: AtLeast(threshold, total), self)
+        else:
+            later = q.Clipped(threshold, Closure(y, q.Cdf(SumOf(damage, k), y)), 0, sp.oo)
         return sp.Piecewise((1, k < 1), (later, True))
 
     @rule("Cumulative damage, phase-type threshold", cite=CITE)

@@ -10,6 +10,8 @@ import sympy as sp
 from sympy.core.function import AppliedUndef
 from sympy.core.symbol import Str
 
+from symrel.algebra.cases import lifted
+from symrel.algebra.domain import Domain
 from symrel.algebra.field import factored
 from symrel.algebra.matrices import solved
 from symrel.engine import Rewrite
@@ -23,6 +25,8 @@ from symrel.models.distribution import Distribution
 from symrel.models.drivers import Driver, Marks, PoissonProcess, spared
 from symrel.models.matrices import Vector, as_array, order_of
 from symrel.models.phase_type import PhaseType
+from symrel.models.queries import worked
+from symrel.models.user_laws import FromSurvival
 
 RENEWAL, STATIONARY = Str("renewal"), Str("stationary")
 
@@ -70,13 +74,34 @@ class RenewalProcess(Driver):
     def check(self) -> None:
         super().check()
         phases = self.law.phases()
-        if (phases is not None and phases.mass == 0) or (isinstance(self.law, Constant) and self.law.as_given == 0):
+        if (phases.mass if phases is not None else 1 if self.law.has_density else self._is_ever_positive()) == 0:
             raise SymrelError("RenewalProcess: the intervals cannot all be zero.")
         if not isinstance(self.beginning, Str) and (phases is None or phases.order != order_of(self.beginning)):
             raise SymrelError(
                 "RenewalProcess: a phase vector as `start` needs a phase-type interval of its order, "
                 f"not {describe(self.law)}."
             )
+
+    def _is_ever_positive(self) -> sp.Expr:
+        is_stated = isinstance(self.law, Discrete | Geometric | FromSurvival)
+        return worked(q.Survival(self.law, 0), self.law) if is_stated else sp.S.One
+
+    def demands(self) -> Iterator[Demand]:
+        yield from super().demands()
+        if self.beginning != STATIONARY or self.law.phases() is not None:
+            return
+        mean = lifted(worked(q.Moment(self.law, 1), self.law), Domain())
+        branches, passed = mean.args if isinstance(mean, sp.Piecewise) else [(mean, sp.true)], sp.true
+        for value, test in branches:
+            if value is sp.oo:
+                yield ~sp.And(passed, test), 'RenewalProcess: a "stationary" start needs intervals with a finite mean.'
+            passed = sp.And(passed, ~test)
+
+    def assumptions(self) -> tuple[str, ...]:
+        if self.law.has_density or not self.law.has(AppliedUndef):
+            return ()
+        finite = ("the intervals have a finite mean",) if self.beginning == STATIONARY else ()
+        return ("no interval is zero", *finite)
 
     def count(self, t: Any) -> Any:
         """The law of N(t), the number of shocks by t."""
@@ -136,8 +161,8 @@ class RenewalProcess(Driver):
             )
         return self.law.rate
 
-    def _killing(self, epoch: sp.Expr, marks: Marks) -> sp.Expr:
-        return self.rate_at(epoch) * (1 - spared(marks))
+    def _killing(self, epoch: sp.Expr, marks: Marks, signed: Domain | None = None) -> sp.Expr:
+        return self.rate_at(epoch) * (1 - spared(marks, signed))
 
     def _jump_moment(self, epoch: sp.Expr, order: int) -> sp.Expr:
         return self.rate_at(epoch)

@@ -11,11 +11,11 @@ import sympy as sp
 from symrel.algebra.domain import Domain
 from symrel.algebra.field import factored
 from symrel.engine import Rewrite, resolved, rule
-from symrel.engine.working import Working
 from symrel.errors import SymrelError
 from symrel.expressions import Closure, called, fresh, n, over, substitute, sum_of, t
 from symrel.models import quantities as q
-from symrel.models.base import Identity, Parameter, conditions_of, describe
+from symrel.models.base import Identity, Parameter, describe
+from symrel.models.continuous_laws import Uniform
 from symrel.models.counting import index
 from symrel.models.discrete_laws import Discrete, Geometric, Law
 from symrel.models.distribution import Distribution
@@ -23,15 +23,10 @@ from symrel.models.matrices import MOST_SYMBOLIC_ORDER
 from symrel.models.parameters import CHANCE, CLOCK, INDEX, PROBABILITY, Function, Number, Part
 from symrel.models.phase_type import DiscretePhaseType, Stepped
 from symrel.models.phases import Phases, kron, side_by_side
+from symrel.models.queries import worked
 from symrel.models.systems.system import System
 
 CITE = "cha_finkelstein_2016"
-
-
-def worked(expr: sp.Expr, model: sp.Basic) -> sp.Expr:
-    """A quantity that a representation needs as an entry."""
-    working = Working([model], conditions_of(model))
-    return working.back(resolved(working.forward(expr), working.domain))
 
 
 def product_to(k: sp.Expr, factor: Callable[[sp.Symbol], sp.Expr], *around: sp.Basic) -> sp.Expr:
@@ -112,11 +107,34 @@ class MaximumShock(Resistance):
         chances = [(weight, worked(q.Cdf(self.args[1], y), self)) for y, weight in self.args[2].masses]
         return side_by_side([(weight, Phases.in_line([0], last_stays=spared)) for weight, spared in chances])
 
+    def _greatest_magnitude(self, domain: Domain) -> sp.Expr | None:
+        magnitude, y = self.args[1], fresh("y", self)
+        if magnitude.phases() is not None and magnitude.has_density:
+            return sp.oo
+        if domain.positive(resolved(q.Survival(magnitude, y), domain)):
+            return sp.oo
+        return resolved(q.Quantile(magnitude, 1), domain) if isinstance(magnitude, Discrete | Uniform) else None
+
+    def is_proper(self, domain: Domain) -> bool:
+        if isinstance(self.args[2], Discrete):
+            return super().is_proper(domain)
+        return self.args[2].is_proper(domain) and self._greatest_magnitude(domain) is sp.oo
+
     def is_defective(self, domain: Domain) -> bool:
-        steps = self.steps()
-        return steps is not None and any(
-            stay == 1 and domain.positive(w) for stay, w in zip(steps.matrix.diagonal(), steps.initial, strict=True)
-        )
+        """If the threshold may be one that no magnitude exceeds."""
+        if isinstance(self.args[2], Discrete):
+            return super().is_defective(domain)
+        greatest = self._greatest_magnitude(domain)
+        if greatest is None or greatest is sp.oo:
+            return self.args[2].is_defective(domain)
+        return domain.positive(resolved(q.Survival(self.args[2], greatest), domain))
+
+    def pgf_converges_at(self, z: sp.Expr, domain: Domain) -> sp.Basic | None:
+        """An unbounded threshold makes the chance of killing as small as one likes."""
+        y = fresh("y", self)
+        if self.args[1].is_proper(domain) and domain.positive(resolved(q.Survival(self.args[2], y), domain)):
+            return z <= 1
+        return super().pgf_converges_at(z, domain)
 
     @rule("Maximum shock", cite="neuts_bhattacharjee_1980")
     def _tail(self, k: sp.Expr) -> sp.Expr:
@@ -125,7 +143,10 @@ class MaximumShock(Resistance):
 
     @rule("Maximum shock", cite="neuts_bhattacharjee_1980")
     def _pgf(self, z: sp.Expr) -> sp.Expr:
-        """Given the threshold, the number of the fatal shock is geometric."""
+        """Given the threshold, the number of the fatal shock is geometric.
+
+        Valid when |z| times the chance to be spared is below 1 for every threshold.
+        """
         return self.given_threshold(lambda kills: kills * z / (1 - (1 - kills) * z), z)
 
     @rule("Maximum shock", cite="neuts_bhattacharjee_1980")
@@ -151,6 +172,9 @@ class DelayedShock(Resistance):
 
     def __new__(cls, p: Any, delay: Any) -> Self:
         return cls.stated(p, delay)
+
+    def is_proper(self, domain: Domain) -> bool:
+        return self.args[2].is_proper(domain)
 
     @rule("Delayed shocks", cite=CITE)
     def _tail(self, k: sp.Expr) -> sp.Expr:
@@ -187,13 +211,19 @@ class ComponentShocks(Resistance):
     def free_symbols(self) -> set[sp.Basic]:
         return self.p.free_symbols  # only the structure matters, not the parts' own laws
 
-    def _lasting(self) -> list[sp.Expr]:
+    def is_proper(self, domain: Domain) -> bool:
+        return True
+
+    def is_defective(self, domain: Domain) -> bool:
+        return False
+
+    def _still_working(self) -> list[sp.Expr]:
         """For each number of failed components, the chance that the system still works, while there is one."""
         signature = self.system.signature()
         return [chance for failed in range(len(signature)) if (chance := sum(signature[failed:]))]
 
     def steps(self) -> Phases | None:
-        lasting = self._lasting()
+        lasting = self._still_working()
         if len(lasting) > MOST_SYMBOLIC_ORDER:
             return None
         line = Phases.in_line(
@@ -204,7 +234,7 @@ class ComponentShocks(Resistance):
     @rule("Signature", cite=CITE)
     def _tail(self, k: sp.Expr) -> sp.Expr:
         """The number of components killed is binomial, and the signature says how many the system outlasts."""
-        lasting = list(enumerate(self._lasting()))
+        lasting = list(enumerate(self._still_working()))
         if self.p == 1:
             return sp.Piecewise(*((chance, k <= j) for j, chance in lasting), (0, True))
         return sp.Add(
@@ -238,6 +268,9 @@ class Weakest(Stepped):
         return Phases(
             reduce(kron, (f.initial for f in factors)), reduce(kron, (f.matrix for f in factors)).applyfunc(factored)
         )
+
+    def is_proper(self, domain: Domain) -> bool:
+        return any(law.is_proper(domain) for law, _ in self.laws)
 
     @rule("Independent resistances")
     def _tail(self, k: sp.Expr) -> sp.Expr:

@@ -9,7 +9,7 @@ import sympy as sp
 from sympy.functions.combinatorial.numbers import stirling
 
 from symrel.algebra.domain import Domain
-from symrel.engine import Rewrite, rule
+from symrel.engine import Rewrite, resolved, rule
 from symrel.errors import SymrelError
 from symrel.expressions import Closure, fresh, substitute, sum_of
 from symrel.models import quantities as q
@@ -125,15 +125,56 @@ class ShockModel(Distribution):
     def sources(self) -> frozenset[Identity]:
         return sources_in(self.stream)
 
-    def is_defective(self, domain: Domain) -> bool:
+    def _needs_a_shock(self, domain: Domain) -> bool:
+        """Whether the resistance is not surely zero."""
+        return self._is_timed or resolved(q.Survival(self.fatal, 0), domain) != 0
+
+    def _never_stops(self, domain: Domain) -> bool:
+        """Whether the shocks are shown to go on for ever, and to be finitely many by each time."""
         stream = self.stream
         if isinstance(stream, RenewalProcess):
-            return self.fatal.is_defective(domain) or stream.law.is_defective(domain)
+            return stream.law.is_proper(domain)
+        return stream.is_steady and len(self.sources()) == 1 and domain.positive(stream.rate_at(sp.S.Zero))
+
+    def is_defective(self, domain: Domain) -> bool:
+        stream = self.stream
+        if self.fatal.is_defective(domain):
+            return True
+        if isinstance(stream, RenewalProcess):
+            return stream.law.is_defective(domain) and self._needs_a_shock(domain)
         rate = stream.args[2].expr * (self.fatal.chance if self._is_timed else 1)
-        ends = (
-            rate.has(CLOCK) and not rate.has(Identity, sp.core.function.AppliedUndef) and is_finite_total(rate, domain)
-        )
-        return self.fatal.is_defective(domain) or ends
+        may_end = rate == 0 or (rate.has(CLOCK) and not rate.has(Identity, sp.core.function.AppliedUndef))
+        return may_end and is_finite_total(rate, domain) and self._needs_a_shock(domain)
+
+    def is_proper(self, domain: Domain) -> bool:
+        return not self._is_timed and self._never_stops(domain) and self.fatal.is_proper(domain)
+
+    def is_atomless(self, domain: Domain) -> bool:
+        stream = self.stream
+        if isinstance(stream, PoissonProcess):
+            return stream.is_steady
+        return stream.beginning == STATIONARY or stream.law.is_atomless(domain)
+
+    def converges_at(self, s: sp.Expr, domain: Domain) -> sp.Basic | None:
+        """The transform of an interval must be finite, and lie within the resistance's radius."""
+        stream = self.stream
+        if (phases := self.phases()) is not None:
+            return phases.outlasted_by(-s, domain) | (sp.false if self.is_proper(domain) else s >= 0)
+        if self._is_timed or not self._never_stops(domain) or not self._needs_a_shock(domain):
+            return None
+        interval = Exponential(stream.rate) if isinstance(stream, PoissonProcess) else stream.law
+        if (finite := interval.converges_at(s, domain)) is None:
+            return None
+        if domain.decide(finite) is False:
+            return sp.false
+        size = resolved(q.Laplace(interval, s), domain.given(finite))
+        within = self.fatal.pgf_converges_at(size, domain.given(finite))
+        return None if within is None else sp.And(finite, within)
+
+    def _lasting(self, domain: Domain) -> Rewrite | None:
+        if self._is_timed or not self._never_stops(domain):
+            return None
+        return _outlasting(self.fatal)
 
     def as_hazard(self) -> sp.Expr | None:
         """A chance of killing that depends on the time is an impulse of hazard."""
@@ -257,6 +298,8 @@ class ShockModel(Distribution):
         is_poisson = isinstance(stream, PoissonProcess)
         if not j.is_Integer or (is_poisson and (self._is_timed or not stream.is_steady or len(self.sources()) > 1)):
             return super()._moment(j)
+        if isinstance(self.fatal, Discrete) and self.fatal._mean_of(lambda count: count) == 0:
+            return sp.S.Zero
         if is_poisson:
             return sp.Add(*(stirling(j, i, kind=1) * q.Moment(self.fatal, i) for i in range(1, j + 1))) / stream.rate**j
         intervals = [q.Moment(stream.law, i) for i in range(1, j + 1)]
@@ -278,6 +321,15 @@ class ShockModel(Distribution):
 
         total = sum(comb(j, i) * stream.first_moment(j - i) * later(i) for i in range(j + 1))
         return q.Finite(total, q.Moment(self.fatal, j), intervals[-1], stream.first_moment(int(j)))
+
+
+@rule("Endless shocks")
+def _outlasting(fatal: DiscreteDistribution) -> sp.Expr:
+    """Every shock comes in the end, so only a part that resists them all lasts.
+
+    Valid when the shocks never stop.
+    """
+    return q.Survival(fatal, sp.oo)
 
 
 @rule("No shock yet")
@@ -367,6 +419,9 @@ class OnOneStream(q.Quantity):
         Poisson process.
         """
         model, hazard, x = self.args
+        if x is sp.oo:
+            time = fresh("t", self)
+            return sp.Limit(OnOneStream(model, hazard, time), time, x)
         part = parts_of(hazard.expr).random.get(model.stream)
         if part is None:
             return q.Survival(model, x)
@@ -378,15 +433,14 @@ class RareFailure(q.Quantity):
 
     @rule("Rare failures", cite="cha_finkelstein_2016")
     def rewritten(self, domain: Domain) -> sp.Expr:
-        """The transform of pT is a geometric series in the interval's transform at ps. Its limit is taken, and
-        inverted.
+        """The lifetime is a geometric number of intervals. Times p, that number tends to an exponential variable,
+        and by the law of large numbers each interval counts as its mean.
+
+        Valid when the intervals are not all zero. If their mean is infinite, so is the limit of pT.
         """
         model, x = self.args
         stream, steps = model.stream, model.fatal.steps() if isinstance(model.fatal, ExtremeShock | Geometric) else None
         if steps is None or (isinstance(stream, PoissonProcess) and (not stream.is_steady or len(model.sources()) > 1)):
             raise SymrelError("the limit as p → 0 needs a constant chance p, and steady arrivals.")
-        s, p = fresh("s", self), fresh("p", self)
-        interval = (
-            stream.rate / (stream.rate + p * s) if isinstance(stream, PoissonProcess) else q.Laplace(stream.law, p * s)
-        )
-        return q.inverted((1 - sp.Limit(p * interval / (1 - (1 - p) * interval), p, 0)) / s, s, x)
+        mean = 1 / stream.rate if isinstance(stream, PoissonProcess) else q.Moment(stream.law, 1)
+        return sp.exp(-x / mean)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import sympy as sp
 
+from symrel.algebra.domain import Domain
 from symrel.engine import Rewrite, rule
 from symrel.models import quantities as q
 from symrel.models.base import Parameter
@@ -19,6 +20,12 @@ class SumOf(ByTransform):
 
     def __new__(cls, law: Distribution, number: sp.Expr) -> SumOf:
         return sp.Basic.__new__(cls, law.identity.copy("sum"), law, sp.S(number))
+
+    def is_proper(self, domain: Domain) -> bool:
+        return bool(self.law.is_proper(domain))
+
+    def is_atomless(self, domain: Domain) -> bool:
+        return bool(self.law.is_atomless(domain))
 
     @rule("Sum of independent draws")
     def _laplace(self, s: sp.Expr) -> sp.Expr:

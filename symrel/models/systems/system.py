@@ -21,6 +21,7 @@ from symrel.models.parameters import expression
 from symrel.models.process import shared_in
 from symrel.models.queries import TIME, derivation
 from symrel.models.systems import structure
+from symrel.models.systems.long_run import final_hazard
 from symrel.models.systems.monomials import Joint
 
 IMPORTANCES = ("birnbaum", "criticality", "diagnosis", "raw", "rrw")
@@ -71,8 +72,25 @@ class System(Distribution):
             member.warn()
 
     def is_defective(self, domain: Domain) -> bool:
+        """Parts are shown to last by events that can happen together: sure ones, their own, or that no shock comes."""
         lasting = {member: member.is_defective(domain) for member in dict.fromkeys(self.members)}
         return bool(self.function(Diagram(), [int(lasting[member]) for member in self.members]))
+
+    def is_proper(self, domain: Domain) -> bool:
+        endless = {member: not member.is_proper(domain) for member in dict.fromkeys(self.members)}
+        return not self.function(Diagram(), [int(endless[member]) for member in self.members])
+
+    def is_atomless(self, domain: Domain) -> bool:
+        return all(member.is_atomless(domain) for member in dict.fromkeys(self.members))
+
+    def is_markovian(self, domain: Domain) -> bool:
+        return all(member.is_markovian(domain) for member in dict.fromkeys(self.members))
+
+    def _lasting(self, domain: Domain) -> Rewrite | None:
+        return self._survival(sp.oo)
+
+    def _final_hazard(self, domain: Domain) -> Rewrite | None:
+        return final_hazard(self, domain)
 
     def check(self) -> None:
         super().check()

@@ -1,0 +1,108 @@
+"""A law's transforms at any argument. `Laplace` and `Generating` are their formulas, valid where they converge."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import sympy as sp
+from sympy.core.function import AppliedUndef
+
+from symrel.algebra.cases import joined, lifted, map_branches
+from symrel.algebra.domain import Domain
+from symrel.algebra.series import is_finite
+from symrel.engine import Rewrite, resolved, rule
+from symrel.errors import SymrelError
+from symrel.expressions import outermost
+from symrel.models import quantities as q
+from symrel.models.base import describe
+
+
+def may_be_negative(s: sp.Expr, domain: Domain) -> bool:
+    """For a complex number, whether its real part may be."""
+    if domain.signs.real(s):
+        return not domain.nonnegative(s)
+    return s.has(sp.I) and not domain.nonnegative(sp.expand_mul(s).as_independent(sp.I, as_Add=True)[0])
+
+
+class CheckedLaplace(q.Laplace):
+    def rewritten(self, domain: Domain) -> Rewrite:
+        law, s = self.args
+        if s is sp.oo:
+            return _at_infinity(law)
+        if s == 0:
+            return _of_finite_values(law)
+        if not is_finite(s):
+            cases = lifted(s, domain)
+            if not isinstance(cases, sp.Piecewise):
+                raise SymrelError(f"a transform has no value at {describe(s)}.")
+            return Rewrite(map_branches(cases, domain, lambda value, _: CheckedLaplace(law, value)))
+        if not may_be_negative(s, domain):
+            return law._laplace(s)
+        s = resolved(s, domain)  # a condition's integrals would never be taken
+        real_part = s if domain.signs.real(s) else sp.re(s)
+        inside = law.converges_at(real_part, domain)
+        if real_part != s and (inside is None or not domain.decide(inside)):
+            raise SymrelError(f"the transform of {describe(law)} is not shown to converge at {describe(s)}.")
+        if inside is None:
+            return _split(s >= 0, lambda: law._laplace(s), lambda: _defining(law._laplace_from_survival(s)), domain)
+        return _split(inside, lambda: law._laplace(s), lambda: sp.oo, domain)
+
+
+class CheckedGenerating(q.Generating):
+    def rewritten(self, domain: Domain) -> Rewrite:
+        law, z = self.args
+        if z == 0:
+            return _at_infinity(law)
+        if z == 1:
+            return _of_finite_values(law)
+        if not is_finite(z):
+            raise SymrelError(f"a generating function has no value at {describe(z)}.")
+        size = z if domain.nonnegative(z) else -z if domain.nonnegative(-z) else sp.Abs(z)
+        if domain.decide(size <= 1):
+            return law._pgf(z)
+        inside = law.pgf_converges_at(size, domain)
+        if size == z and inside is None:
+            return _split(z <= 1, lambda: law._pgf(z), lambda: _defining(law._pgf_from_survival(z)), domain)
+        if size == z:
+            return _split(inside, lambda: law._pgf(z), lambda: sp.oo, domain)
+        # Off the positive axis a series that diverges has no value, not even an infinite one.
+        if inside is not None and domain.decide(sp.Or(inside, z > 0 if z.is_real else False)) is False:
+            raise SymrelError(f"the generating function of {describe(law)} does not converge at {describe(z)}.")
+        is_infinite = z > 0 if inside is not None and z.is_real else sp.false
+
+        def beyond() -> sp.Expr:
+            return sp.Piecewise((sp.oo, is_infinite), (law._pgf_from_survival(z).expr, True))
+
+        return _split(size <= 1 if inside is None else inside, lambda: law._pgf(z), beyond, domain)
+
+
+def _defining(found: Rewrite) -> sp.Expr:
+    """A transform in terms of survival, at a real argument: it is infinite where its integral or series is."""
+    return q.Finite(found.expr, *outermost(found.expr, (sp.Integral, sp.Sum)))
+
+
+def _split(inside: sp.Basic, formula: Callable[[], Rewrite], beyond: Callable[[], sp.Expr], domain: Domain) -> Rewrite:
+    known = domain.decide(inside)
+    if known:
+        return formula()
+    return _within_convergence([] if known is False else [(formula().expr, inside)], beyond())
+
+
+@rule("Range of convergence")
+def _within_convergence(inside: list[tuple[sp.Expr, sp.Basic]], beyond: sp.Expr) -> sp.Expr:
+    """The law's formula gives the transform only where the mean converges."""
+    return joined([*inside, (beyond, sp.true)])
+
+
+@rule("Atom at zero")
+def _at_infinity(law: sp.Basic) -> sp.Expr:
+    """Every positive value is weighted by zero."""
+    return q.Cdf(law, 0)
+
+
+@rule("Finite values")
+def _of_finite_values(law: sp.Basic) -> sp.Expr | Rewrite:
+    """Every finite value is weighted by 1; an infinite one is weighted by 0, as at any argument nearby."""
+    if law.has(AppliedUndef):
+        return Rewrite(sp.S.One, assumptions=("the variable is finite",))
+    return q.Cdf(law, sp.oo)
