@@ -9,12 +9,13 @@ import sympy as sp
 from sympy.core.function import AppliedUndef
 
 from symrel.algebra.cases import map_branches, within
-from symrel.algebra.differentiation import differentiate
+from symrel.algebra.differentiation import derivative
 from symrel.algebra.domain import Domain
 from symrel.algebra.integration import integrate
 from symrel.algebra.integration.definite import Integrated
 from symrel.algebra.limits import limit, specialised
 from symrel.algebra.matrices import explicit
+from symrel.algebra.singularities import is_proper
 from symrel.algebra.sums import closed
 from symrel.evaluation.matrix_functions import MatrixFunction
 from symrel.evaluation.program import Numerical, switches
@@ -56,21 +57,20 @@ def is_formal_derivative(node: sp.Basic) -> bool:
         return False
     if isinstance(node, sp.Subs) and any(point.is_Symbol for point in node.point) and len(inner.expr.args) == 1:
         return False
-    return set(inner.variables) <= set(inner.expr.args)
+    return all(
+        inner.expr.args.count(x) == 1 == sum(arg.has(x) for arg in inner.expr.args) for x, _ in inner.variable_count
+    )
 
 
-def _better_first(derivative: sp.Derivative) -> bool:
+def _better_first(node: sp.Derivative) -> bool:
     """Differentiating first spares the integral, unless the variable is in both its limits and its body."""
-    for x in derivative.variables:
-        for integral in derivative.expr.atoms(sp.Integral):
+    variables = [x for x, _ in node.variable_count]
+    for x in variables:
+        for integral in node.expr.atoms(sp.Integral):
             in_limits = any(end.has(x) for limits in integral.limits for end in limits[1:])
             if integral.function.has(x) and (in_limits or any(gap.has(x) for gap in switches(integral.function))):
                 return False
-    return not any(
-        node.has(*derivative.variables)
-        for node in derivative.expr.atoms(*OPERATORS[1:4])
-        if not is_formal_derivative(node)
-    )
+    return not any(part.has(*variables) for part in node.expr.atoms(*OPERATORS[1:4]) if not is_formal_derivative(part))
 
 
 class _Sweeper:
@@ -89,10 +89,10 @@ class _Sweeper:
             return expr
         if isinstance(expr, sp.Piecewise):
             return map_branches(expr, domain, self)
-        if isinstance(expr, sp.Derivative) and _better_first(expr):
-            return self._operate(expr, domain)
-        if isinstance(expr, sp.Subs) and _better_substituted(expr):
-            return self._operate(expr, domain)
+        is_first = _better_first(expr) if isinstance(expr, sp.Derivative) else _better_substituted(expr)
+        if is_first and (found := self._operate(expr, domain)) is not expr:
+            return found
+        self.settled.discard(expr)
         done, inside = len(self.operations), within(expr, domain)
         around = self.around
         self.around += tuple(expr.variables) if isinstance(expr, sp.Integral) else ()
@@ -114,24 +114,15 @@ class _Sweeper:
             self.methods += found.methods
             self.settled |= result.atoms(sp.Integral)
         elif isinstance(node, sp.Derivative):
-            operation, result = "differentiate", node.expr
-            for x, count in node.variable_count:
-                if not count.is_Integer:
-                    return node
-                for _ in range(count):
-                    result = differentiate(result, x)
+            operation, result = "differentiate", derivative(node, domain)
         elif isinstance(node, sp.Subs):
-            operation, result = (
-                "substitute",
-                specialised(node.expr, dict(zip(node.variables, node.point, strict=True)), domain),
-            )
+            values = dict(zip(node.variables, node.point, strict=True))
+            is_ready = not any(part.has(*values) for part in _waiting(node))
+            operation, result = "substitute", specialised(node.expr, values, domain) if is_ready else None
         elif isinstance(node, sp.Limit):
             body, x, point, side = node.args
-            operation, result = (
-                "take the limit",
-                limit(body, x, point, domain, -1 if str(side) == "-" else 1, self.ask_sympy),
-            )
-            if str(side) == "+-" and result != limit(body, x, point, domain, -1, self.ask_sympy):
+            operation, result = "take the limit", limit(body, x, point, domain, -1 if str(side) == "-" else 1)
+            if str(side) == "+-" and result != limit(body, x, point, domain, -1):
                 result = None
         elif isinstance(node, MatrixFunction):
             operation, result = "expand the matrix function", explicit(node, domain)
@@ -139,7 +130,7 @@ class _Sweeper:
             self.settled |= set() if result is None else result.atoms(MatrixFunction)
         else:
             operation, result = "sum" if isinstance(node, sp.Sum) else "multiply out", closed(node, domain)
-        if result is None or result == node or (result.has(sp.zoo, sp.nan) and result.has(sp.Sum, sp.Integral)):
+        if result is None or result == node or result.has(sp.zoo, sp.nan):
             self.settled.add(node)
             return node
         self.operations.append(operation)
@@ -156,7 +147,18 @@ def _hinders(integral: sp.Integral, value: sp.Expr, around: tuple[sp.Symbol, ...
     return any(gap.is_polynomial(u) and gap.diff(u).has(u) for gap in gaps for u in around)
 
 
-def _better_substituted(node: sp.Subs) -> bool:
+def _better_substituted(node: sp.Basic) -> bool:
     """A value put in before integrating spares the general case, once no derivative still needs the variable."""
-    waiting = (part for part in node.expr.atoms(*OPERATORS[1:4]) if not is_formal_derivative(part))
-    return not any(part.has(*node.variables) for part in waiting) and not any(p.is_infinite for p in node.point)
+    if not isinstance(node, sp.Subs):
+        return False
+    if any(part.has(*node.variables) for part in _waiting(node)) or any(p.is_infinite for p in node.point):
+        return False
+    # An improper integral may jump at the point, where its closed form shows that.
+    return (
+        all(is_proper(part, Domain()) or not part.has(*node.variables) for part in node.expr.atoms(sp.Integral, sp.Sum))
+        or 0 not in node.point
+    )
+
+
+def _waiting(node: sp.Subs) -> list[sp.Expr]:
+    return [part for part in node.expr.atoms(sp.Derivative, sp.Limit) if not is_formal_derivative(part)]

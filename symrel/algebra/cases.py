@@ -177,24 +177,53 @@ def on_surface(solver: Solver, problem: sp.Tuple, domain: Domain, gap: sp.Expr) 
     surface = domain.where(symbol, value)
     if surface.empty or (symbol.is_integer and value.is_integer is False):
         return sp.nan
-    return solver(substitute(problem, {symbol: value}), surface)
+    try:
+        special = substitute(problem, {symbol: value})
+    except (TypeError, ValueError):  # SymPy met an infinity in a comparison
+        return None
+    return None if special.has(sp.nan, sp.zoo) else solver(special, surface)
 
 
-def by_cases(solver: Solver, problem: sp.Tuple, domain: Domain, unsolved: sp.Expr, depth: int = 3) -> sp.Expr | None:
-    """Call `solver`, and again for each sign whenever it needs one. `unsolved` stands in where it fails."""
+def _in_question(expr: sp.Expr, domain: Domain) -> sp.Expr:
+    """The first factor whose sign is open, in a form that can be solved for a symbol if there is one."""
+    gap = essential(expr, domain)
+    gap = next((factor for factor in sp.Mul.make_args(gap) if factor.free_symbols), gap)
+    gap = gap.base if gap.is_Pow and not gap.exp.free_symbols else gap
+    if isinstance(gap, sp.log):
+        return _in_question(gap.args[0] - 1, domain)
+    logarithms = [term.as_coeff_Mul() for term in sp.Add.make_args(gap)]
+    if all(weight.is_Integer and isinstance(rest, sp.log) for weight, rest in logarithms):
+        if all(domain.positive(rest.args[0]) for _, rest in logarithms):
+            return _in_question(sp.Mul(*(rest.args[0] ** weight for weight, rest in logarithms)) - 1, domain)
+    return -gap if gap.could_extract_minus_sign() else gap
+
+
+def by_cases(
+    solver: Solver,
+    problem: sp.Tuple,
+    domain: Domain,
+    unsolved: sp.Expr,
+    depth: int = 3,
+    parameters: set[sp.Symbol] | None = None,
+) -> sp.Expr | None:
+    """Call `solver`, and again for each sign whenever it needs one. `unsolved` stands in where it fails.
+
+    Only `parameters` may be compared, which are by default the symbols of `unsolved`.
+    """
+    parameters = unsolved.free_symbols if parameters is None else parameters
     try:
         return solver(problem, domain)
     except NeedsSign as need:
-        gap = essential(need.expr, domain)
-        if depth == 0 or not gap.free_symbols or not gap.free_symbols <= unsolved.free_symbols:
-            return None
+        gap = _in_question(need.expr, domain)
+    if depth == 0 or not gap.free_symbols or not gap.free_symbols <= parameters or gap.has(sp.I, sp.oo, sp.nan):
+        return None
+    if any(relation(gap, op) in domain.conditions for op in "<>"):  # knowing it did not help
+        return None
 
     def again(part: sp.Tuple, region: Domain) -> sp.Expr | None:
-        return by_cases(solver, part, region, unsolved, depth - 1)
+        return by_cases(solver, part, region, unsolved, depth - 1, parameters)
 
-    if gap.could_extract_minus_sign():
-        gap = -gap
-    answers = [(on_surface(again, problem, domain, gap), relation(gap, "=="))]
+    answers = [(sp.nan if domain.nonzero(gap) else on_surface(again, problem, domain, gap), relation(gap, "=="))]
     for op in (">", "<"):
         region = domain.given(relation(gap, op))
         answers.append((sp.nan if region.empty else again(problem, region), relation(gap, op)))

@@ -1,4 +1,4 @@
-"""The numerical check that every closed form must pass before it is used."""
+"""Numerical checks on closed forms. They guard against slips, and stand in for no hypothesis."""
 
 from itertools import islice
 
@@ -14,29 +14,40 @@ _POINTS = 5
 
 
 def agrees(closed: sp.Expr, original: sp.Expr, domain: Domain) -> bool:
-    """Whether a closed form has the value that quadrature or summation gives the original, wherever that is clear."""
+    """Whether a closed form is seen to have the value that quadrature or summation gives the original."""
+    return _compared(closed, original, domain, decades=1.2) is True
+
+
+def is_not_contradicted(closed: sp.Expr, original: sp.Expr, domain: Domain, is_real: bool) -> bool:
+    """The guard on a rule whose hypotheses were shown for real functions. The original may be beyond quadrature."""
+    found = _compared(closed, original, domain, decades=0.6)
+    return is_real if found is None else found
+
+
+def _compared(closed: sp.Expr, original: sp.Expr, domain: Domain, decades: float) -> bool | None:
+    """None if the closed form has real values, but the original has none that is clear."""
     functions = {f: specimen(f, 0, role_of(f)) for f in undefined_functions(closed, original)}
     closed, original = instantiated(closed, functions), instantiated(original, functions)
     symbols = sorted(closed.free_symbols | original.free_symbols, key=sp.default_sort_key)
+    compared, is_clear, is_sound = 0, False, False
     try:
         exact, numeric = Precise(symbols, closed), Formula(symbols, original)
-        compared = 0
-        for point in islice(points(domain, symbols, decades=0.6), 3 * _POINTS if symbols else 1):
+        for count, point in enumerate(islice(points(domain, symbols, decades), 3 * _POINTS if symbols else 1)):
             values = [point[symbol] for symbol in symbols]
             columns = [np.float64(v) if v.is_real else np.complex128(complex(v)) for v in values]
             is_complex = numeric.is_complex or not all(v.is_real for v in values)
             want, error = (np.ravel(part)[0] for part in numeric.bounded(columns, 1, is_complex))
-            if not error < 1e-7 * abs(want) + 1e-300:
-                continue
             found = exact.enclose(values, 40)
-            if found.known and not abs(complex(found) - want) <= 1e-10 * abs(want) + 100 * error:
-                return False
-            compared += found.known
-            if compared == _POINTS:
+            is_sound |= found.known and bool(found.ball.imag.contains(0))
+            if error < 1e-7 * abs(want) + 1e-300:
+                if found.known and not abs(complex(found) - want) <= 1e-10 * abs(want) + 100 * error:
+                    return False
+                compared, is_clear = compared + found.known, True
+            if compared == _POINTS or (count == _POINTS and not is_clear):
                 break
     except SymrelError:
         return False
-    return compared > 0 or closed.is_infinite is True
+    return True if compared else None if is_sound and not is_clear else False
 
 
 def same_values(left: sp.Expr, right: sp.Expr, domain: Domain) -> bool:
@@ -46,9 +57,10 @@ def same_values(left: sp.Expr, right: sp.Expr, domain: Domain) -> bool:
         Precise(symbols, left - right),
         Precise(symbols, sp.Abs(left, evaluate=False) + sp.Abs(right, evaluate=False)),
     )
-    for point in islice(points(domain, symbols, decades=0.4), 3):
+    sample = list(islice(points(domain, symbols, decades=0.4), 3))
+    for point in sample:
         values = [point[symbol] for symbol in symbols]
         gap, size = (formula.once(values, 600, 100).ball for formula in (difference, sides))
         if not gap.is_finite() or not (gap.contains(0) or abs(gap) < abs(size) * 1e-20):
             return False
-    return True
+    return bool(sample)

@@ -3,13 +3,23 @@
 import sympy as sp
 
 from symrel.algebra.cases import SWITCHING, as_piecewise
-from symrel.algebra.limits import value_at
+from symrel.algebra.convergence import converges_absolutely
+from symrel.algebra.domain import Domain
+from symrel.algebra.field import factored, linear_in
+from symrel.algebra.singularities import STEPPING, critical_factors, is_proper
+from symrel.algebra.thresholds import Span, Unshown
+from symrel.algebra.values import value_at
 from symrel.errors import SymrelError
 from symrel.evaluation.program import switches
 from symrel.evaluation.shared import Where
 from symrel.expressions import integral_of, outermost, substitute, sum_of, transform
 
-_OPAQUE = (sp.Integral, sp.Piecewise, sp.re, sp.im, sp.floor, sp.ceiling, sp.Sum, sp.Product, Where)
+_OPAQUE = (sp.Integral, sp.Piecewise, sp.re, sp.im, *STEPPING, sp.Sum, sp.Product, Where)
+_MOST_ORDER = 200
+
+
+class NoDerivative(SymrelError):
+    """The derivative is not shown to pass through an integral or sum."""
 
 
 def has_moving_break(f: sp.Expr, x: sp.Symbol, u: sp.Symbol) -> bool:
@@ -19,9 +29,67 @@ def has_moving_break(f: sp.Expr, x: sp.Symbol, u: sp.Symbol) -> bool:
     points -= {r.lhs - r.rhs for r in f.atoms(sp.Lt, sp.Le, sp.Gt, sp.Ge)}
     gaps = [
         *(gap for node in jumpy for gap in switches(node) if gap not in points),
-        *(node.args[0] for node in f.atoms(sp.floor, sp.ceiling)),
+        *(sp.Mul(*node.args) for node in f.atoms(*STEPPING)),
     ]
     return any(gap.has(x) and gap.has(u) for gap in gaps)
+
+
+def derivative(node: sp.Derivative, domain: Domain) -> sp.Expr | None:
+    """Of any order. None if it is not found."""
+    result = node.expr
+    try:
+        for x, order in node.variable_count:
+            if not x.is_Symbol:
+                return None
+            if not order.is_Integer or order > _MOST_ORDER:
+                result = _of_any_order(result, x, order, domain)
+            for _ in range(order if order.is_Integer and order <= _MOST_ORDER else 0):
+                result = differentiate(result, x)
+    except NoDerivative:
+        return None
+    return result
+
+
+def _of_any_order(expr: sp.Expr, x: sp.Symbol, order: sp.Expr, domain: Domain) -> sp.Expr:
+    """For sums of exponentials, waves, powers and logarithms of a line, each times a polynomial."""
+    if not (order.is_integer and domain.nonnegative(order)):
+        raise NoDerivative(f"the order of a derivative must be a whole number, not {order}.")
+    total = sp.S.Zero
+    for term in sp.Add.make_args(sp.expand_mul(expr, deep=False)):
+        polynomial = sp.Mul(*(factor for factor in sp.Mul.make_args(term) if factor.is_polynomial(x)))
+        rest, j = sp.powsimp(term / polynomial, combine="exp"), 0
+        while polynomial != 0:  # Leibniz's rule
+            later = _of_elementary(rest, x, order - j, domain)
+            weight = sp.expand_func(sp.binomial(order, j)) * polynomial
+            total += (
+                weight * later
+                if j == 0 or rest.func is sp.exp
+                else sp.Piecewise((0, order < j), (weight * later, True))
+            )
+            polynomial, j = polynomial.diff(x), j + 1
+    return total
+
+
+def _of_elementary(f: sp.Expr, x: sp.Symbol, order: sp.Expr, domain: Domain) -> sp.Expr:
+    constant, f = factored(f).as_independent(x, as_Add=False) if f.is_Mul else (sp.S.One, f)
+    base, power = f.as_base_exp()
+    if not f.has(x):
+        return sp.Piecewise((constant * f, sp.Eq(order, 0)), (0, True))
+    if not base.has(x) and (line := linear_in(power, x)):
+        return constant * (line[0] * sp.log(base)) ** order * f
+    if isinstance(f, sp.sin | sp.cos) and (line := linear_in(f.args[0], x)):
+        return constant * line[0] ** order * f.func(f.args[0] + order * sp.pi / 2)
+    if isinstance(f, sp.log) and (line := linear_in(f.args[0], x)):
+        later = -((-line[0] / f.args[0]) ** order) * sp.factorial(order - 1)
+        return constant * sp.Piecewise((f, sp.Eq(order, 0)), (later, True))
+    if base.is_Mul or base.is_Pow:
+        top, bottom = sp.fraction(factored(base))
+        if not top.has(x) and domain.positive(top) and domain.positive(bottom):
+            constant, base, power = constant * top**power, bottom, -power
+    if not power.has(x) and (line := linear_in(base, x)):
+        rising = sp.gamma(order - power) / sp.gamma(-power) if domain.positive(-power) else sp.rf(-power, order)
+        return constant * (-1) ** order * line[0] ** order * rising * base ** (power - order)
+    raise NoDerivative(f"symrel has no formula for a derivative of {f} of any order.")
 
 
 def differentiate(expr: sp.Expr, x: sp.Symbol) -> sp.Expr:
@@ -48,18 +116,50 @@ def _elementary(node: sp.Basic) -> sp.Basic:
 
 def _of_opaque(node: sp.Expr, x: sp.Symbol) -> sp.Expr:
     if isinstance(node, sp.Piecewise):
-        return sp.Piecewise(*((differentiate(value, x), condition) for value, condition in node.args))
+        # A formula for a single point says nothing of the slope there, which is the limit of its neighbours'.
+        wide = [(value, test) for value, test in node.args if not _is_one_point(test, x)]
+        return sp.Piecewise(*((differentiate(value, x), test) for value, test in wide or node.args))
     if isinstance(node, sp.re | sp.im):
         return node.func(differentiate(node.args[0], x), evaluate=False)
     if isinstance(node, sp.Integral):
         return _leibniz(node, x)
     if isinstance(node, Where):
         return node.differentiated(differentiate, x)
+    if isinstance(node, sp.Mod):
+        return differentiate(node.args[0], x) - differentiate(node.args[1], x) * sp.floor(node.args[0] / node.args[1])
+    if isinstance(node, STEPPING):
+        return differentiate(node.args[0], x) if isinstance(node, sp.frac) else sp.S.Zero
+    if any(differentiate(end, x) != 0 for _, *ends in node.limits for end in ends):
+        raise NoDerivative(f"{node} has no derivative in {x}, which counts its terms.")
     if isinstance(node, sp.Sum):
-        return sum_of(differentiate(node.function, x), *node.limits)
-    if isinstance(node, sp.Product):
-        return node * sum_of(differentiate(sp.log(node.function), x), *node.limits)
-    return sp.S.Zero
+        return _passed_inside(sum_of(differentiate(node.function, x), *node.limits), node, x)
+    return node * _passed_inside(sum_of(differentiate(sp.log(node.function), x), *node.limits), node, x)
+
+
+def _is_one_point(condition: sp.Basic, x: sp.Symbol) -> bool:
+    if isinstance(condition, sp.And | sp.Or):
+        return (any if isinstance(condition, sp.And) else all)(_is_one_point(part, x) for part in condition.args)
+    return isinstance(condition, sp.Eq) and (condition.lhs - condition.rhs).is_rational_function(x) and condition.has(x)
+
+
+def _passed_inside(found: sp.Expr, node: sp.Expr, x: sp.Symbol) -> sp.Expr:
+    """The derivative's integral or series. If that oscillates, it must converge absolutely to be the derivative.
+
+    One that does not oscillate is monotone in the end, so it converges uniformly near any x at which it converges.
+    """
+    if not isinstance(found, sp.Integral | sp.Sum) or is_proper(found, Domain()):
+        return found
+    waves = found.function.atoms(sp.sin, sp.cos, sp.besselj, sp.bessely) | {
+        e for e in found.atoms(sp.exp) if e.has(sp.I)
+    }
+    is_endless = any(end.is_infinite for _, *ends in found.limits for end in ends)
+    if (
+        is_endless
+        and any(w.has(x) and w.has(*found.variables) for w in waves)
+        and not converges_absolutely(found, Domain())
+    ):
+        raise NoDerivative(f"symrel cannot differentiate {node} in {x}: it oscillates, and falls too slowly.")
+    return found
 
 
 def _leibniz(integral: sp.Integral, x: sp.Symbol) -> sp.Expr:
@@ -76,8 +176,21 @@ def _leibniz(integral: sp.Integral, x: sp.Symbol) -> sp.Expr:
         edges = [value_at(body, {u: end}) if end.has(x) else sp.S.Zero for end in (high, low)]
         if not body.has(x) and None in edges:
             edges = [substitute(body, {u: end}) if end.has(x) else sp.S.Zero for end in (high, low)]
-        if None not in edges and not has_moving_break(body, x, u):
+        if (
+            None not in edges
+            and not has_moving_break(body, x, u)
+            and not _has_moving_pole(body, x, Span(u, low, high, Domain()))
+        ):
             slope = differentiate(body, x)
-            inside = integral_of(slope, (u, low, high)) if slope != 0 else 0
+            inside = _passed_inside(integral_of(slope, (u, low, high)), integral, x) if slope != 0 else 0
             return edges[0] * differentiate(high, x) - edges[1] * differentiate(low, x) + inside
-    raise SymrelError(f"symrel cannot differentiate {integral} in {x}: both of its factors jump or are singular.")
+    raise NoDerivative(f"symrel cannot differentiate {integral} in {x}: both of its factors jump or are singular.")
+
+
+def _has_moving_pole(f: sp.Expr, x: sp.Symbol, span: Span) -> bool:
+    """Whether a singular point that moves with x is seen to lie inside the range, for some values."""
+    try:
+        moving = [g for g in critical_factors(f, span.x, span.within(), jumps=True) if g.has(x)]
+    except Unshown:
+        return False
+    return any(g.is_polynomial(span.x, x) and g.free_symbols <= {span.x, x} and not span.sign(g) for g in moving)

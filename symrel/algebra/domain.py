@@ -10,8 +10,9 @@ from sympy.core.relational import Relational
 from sympy.logic.boolalg import Boolean
 
 from symrel.algebra.field import Field, factored, linear_in, polynomial_in
+from symrel.algebra.linear import Inequality, contradictory, is_linear
 from symrel.algebra.ratio import Ratio, TooLarge
-from symrel.algebra.signs import ANY, NEGATIVE, NONNEGATIVE, NONPOSITIVE, POSITIVE, ZERO, SignFinder
+from symrel.algebra.signs import ANY, NEGATIVE, NONNEGATIVE, NONPOSITIVE, POSITIVE, ZERO, SignFinder, Signs
 from symrel.expressions import fresh, substitute
 
 
@@ -74,11 +75,46 @@ class Domain:
     @cached_property
     def empty(self) -> bool:
         """Whether some condition is seen to contradict those before it."""
-        return any(_shared(Domain(self.conditions[:i])).decide(c) is False for i, c in enumerate(self.conditions))
+        if not self.conditions:
+            return False
+        before, last = _shared(Domain(self.conditions[:-1])), self.conditions[-1]
+        if before.empty or before.decide(last) is False:
+            return True
+        if (surface := self.surface) is not None:
+            return surface[1].empty
+        return bool(self.signs.facts) and contradictory(self._inequalities(self.symbols, interior=False))
+
+    @cached_property
+    def surface(self) -> tuple[dict[sp.Symbol, sp.Expr], Domain] | None:
+        """An equation among the conditions, solved for a symbol, and the domain of the others."""
+        for equation in (relation for relation in self._relations() if relation.rel_op == "=="):
+            rest = _shared(Domain(c for c in self.conditions if c is not equation))
+            if (solution := rest.solve(excess(equation))) is not None:
+                return dict([solution]), rest.where(*solution)
+        return None
+
+    def _inequalities(self, symbols: set[sp.Symbol], interior: bool) -> list[Inequality]:
+        """The conditions, and the signs of the symbols. On the interior, the latter are strict."""
+        rows = [(excess(c), "=" not in c.rel_op) for c in self._relations() if c.rel_op not in ("==", "!=")]
+        own = (relation for symbol in symbols | self.symbols for relation in assumed(symbol))
+        return rows + [(excess(c), interior or "=" not in c.rel_op) for c in own]
+
+    def possible_signs(self, expr: sp.Expr) -> Signs:
+        """On the interior. Linear conditions that the chart could not take in are used by elimination."""
+        found = self.signs(expr)
+        if len(found) == 1 or not self.signs.facts or not is_linear(expr):
+            return found
+        rows = self._inequalities(expr.free_symbols, interior=True)
+        if contradictory(rows):  # there is no interior
+            return found
+        for side, strictly, weakly in ((1, POSITIVE, NONNEGATIVE), (-1, NEGATIVE, NONPOSITIVE)):
+            if contradictory([*rows, (-side * expr, True)]):
+                return strictly if contradictory([*rows, (-side * expr, False)]) else weakly
+        return found
 
     def sign(self, expr: sp.Expr) -> int | None:
         """The one sign of `expr` on the interior, if it can be shown."""
-        found = self.signs(expr)
+        found = self.possible_signs(expr)
         return next(iter(found)) if len(found) == 1 else None
 
     def required_sign(self, expr: sp.Expr) -> int:
@@ -87,20 +123,32 @@ class Domain:
             raise NeedsSign(expr)
         return sign
 
+    def strict_sign(self, expr: sp.Expr) -> int:
+        """As `required_sign`, for a result that jumps where `expr` is zero: the boundary needs a case of its own."""
+        sign = self.required_sign(expr)
+        if sign and not self.nonzero(expr) and (face := self._face_without_sign(sign * expr)) is not None:
+            raise NeedsSign(face)
+        return sign
+
     def nonnegative(self, expr: sp.Expr) -> bool:
-        return self.signs(expr) <= NONNEGATIVE
+        return self.possible_signs(expr) <= NONNEGATIVE
 
     def positive(self, expr: sp.Expr) -> bool:
         """Whether `expr` is above zero everywhere, the boundary included."""
-        if self.signs(expr) != POSITIVE:
-            return False
+        return self.possible_signs(expr) == POSITIVE and self._face_without_sign(expr) is None
+
+    def _face_without_sign(self, expr: sp.Expr) -> sp.Expr | None:
+        """For `expr` positive on the interior, something that is zero on a face where that is not shown."""
         if expr.is_positive or any(c.rel_op in "<>" and _same_side(expr, excess(c)) for c in self._relations()):
-            return True
+            return None
         for symbol, value in self._faces(expr.free_symbols):
             face = self.where(symbol, value)
-            if not face.empty and not face.positive(substitute(expr, {symbol: value})):
-                return False
-        return True
+            try:
+                if not face.empty and not face.positive(substitute(expr, {symbol: value})):
+                    return symbol - value
+            except (TypeError, ValueError):  # SymPy met an infinity in a comparison
+                return symbol - value
+        return None
 
     def nonzero(self, expr: sp.Expr) -> bool:
         if self.positive(expr) or self.positive(-expr):
@@ -146,12 +194,17 @@ class Domain:
             return None
         if condition in self.conditions:
             return True
+        if (surface := self.surface) is not None and condition.has(*surface[0]):
+            try:
+                return surface[1].decide(substitute(condition, surface[0]))
+            except (TypeError, ValueError):  # a side became infinite or complex
+                return None
         gap = excess(condition)
         if condition.rel_op in ("==", "!="):
             equal = True if self.signs(gap) == ZERO else False if self.nonzero(gap) else None
             return None if equal is None else equal == (condition.rel_op == "==")
         if condition.rel_op in "<>":
-            return True if self.positive(gap) else False if self.signs(gap) <= NONPOSITIVE else None
+            return True if self.positive(gap) else False if self.possible_signs(gap) <= NONPOSITIVE else None
         return True if self.nonnegative(gap) else False if self.positive(-gap) else None
 
 

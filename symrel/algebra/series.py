@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import reduce
 
 import sympy as sp
 
@@ -14,6 +16,7 @@ from symrel.expressions import marker, rebuild, substitute
 LOG = marker("log_epsilon", negative=True)
 _INFINITIES = (sp.nan, sp.zoo, sp.oo, -sp.oo)
 _z = marker("z")
+Check = Callable[[sp.Expr], None]
 
 
 class NoLimit(Exception):
@@ -44,8 +47,8 @@ def is_finite(expr: sp.Expr) -> bool:
 
 
 class _Expander:
-    def __init__(self, epsilon: sp.Symbol, domain: Domain, length: int) -> None:
-        self.epsilon, self.domain, self.length = epsilon, domain, length
+    def __init__(self, epsilon: sp.Symbol, domain: Domain, length: int, require_nonzero: Check) -> None:
+        self.epsilon, self.domain, self.length, self.require_nonzero = epsilon, domain, length, require_nonzero
 
     def cleaned(self, terms: dict[sp.Rational, sp.Expr], order: sp.Expr) -> Series:
         order = min(order, min(terms, default=order) + 2 * self.length) if len(terms) > 2 * self.length else order
@@ -83,6 +86,8 @@ class _Expander:
             raise _TooShort
         power = series.start
         lead = series.terms[power]
+        if not lead.has(LOG):
+            self.require_nonzero(lead)
         return (
             power,
             lead,
@@ -106,23 +111,21 @@ class _Expander:
         if isinstance(expr, sp.re | sp.im):
             inner = self(expr.args[0])
             return self.cleaned({p: expr.func(c) for p, c in inner.terms.items()}, inner.order)
-        if isinstance(expr, sp.tan | sp.cot | sp.coth | sp.csch):
-            return self(expr.rewrite(sp.exp if isinstance(expr, sp.coth | sp.csch) else sp.sin, deep=False))
         return self.function(expr)
 
     def power(self, base: sp.Expr, exponent: sp.Expr) -> Series:
         if exponent.has(self.epsilon):
             return self.function(sp.exp(exponent * sp.log(base), evaluate=False))
+        if exponent.is_Integer and 0 < exponent <= 4:
+            return reduce(self.product, [self(base)] * exponent)
         power, lead, small = self.split(self(base))
         if not (power * exponent).is_Rational:
             raise NoLimit
         binomials = [sp.ff(exponent, k) / sp.factorial(k) for k in range(self.length)]
         return self.product(Series({power * exponent: lead**exponent}, sp.oo), self.composed(binomials, small))
 
-    def logarithm(self, inner: Series, absolute: bool = False) -> Series:
+    def logarithm(self, inner: Series) -> Series:
         power, lead, small = self.split(inner)
-        if absolute:
-            lead = lead * sign if (sign := self.domain.sign(lead)) else sp.Abs(lead)
         terms = [sp.log(lead) + power * LOG, *(-sp.Rational((-1) ** k, k) for k in range(1, self.length))]
         return self.composed(terms, small)
 
@@ -134,12 +137,9 @@ class _Expander:
         centre = inner.terms.get(sp.S.Zero, sp.S.Zero)
         if inner.order <= 0:
             raise _TooShort
-        if inner.start < 0 or centre.has(LOG) or isinstance(expr, sp.floor | sp.ceiling | sp.sign | sp.Heaviside):
+        if inner.start < 0 or centre.has(LOG) or isinstance(expr, sp.floor | sp.arg | sp.atan2 | sp.DiracDelta):
             raise NoLimit
         small = Series({p: c for p, c in inner.terms.items() if p > 0}, inner.order)
-        if isinstance(expr, sp.Ei) and centre == 0:
-            regular = [sp.EulerGamma, *(1 / (k * sp.factorial(k)) for k in range(1, self.length))]
-            return self.sum(self.logarithm(small, absolute=True), self.composed(regular, small))
         derivative = rebuild(expr, [_z if i in moving else arg for i, arg in enumerate(expr.args)])
         coefficients = []
         for k in range(self.length):
@@ -154,15 +154,22 @@ class _Expander:
         found = self.composed(coefficients, small)
         # A derivative that blows up leaves a term that is only a little smaller than the last.
         return (
-            found if len(coefficients) == self.length else self.cleaned(found.terms, found.order - small.start * 0.99)
+            found
+            if len(coefficients) == self.length
+            else self.cleaned(found.terms, found.order - small.start * sp.Rational(99, 100))
         )
 
 
-def expansion(expr: sp.Expr, epsilon: sp.Symbol, domain: Domain, past: sp.Expr | None = None) -> Series:
-    """A series with at least one term; or, if `past` is given, one that is known beyond that exponent."""
+def expansion(
+    expr: sp.Expr, epsilon: sp.Symbol, domain: Domain, require_nonzero: Check, past: sp.Expr | None = None
+) -> Series:
+    """A series with at least one term; or, if `past` is given, one that is known beyond that exponent.
+
+    `require_nonzero` sees each coefficient that is divided by.
+    """
     for length in (2, 4, 7):
         try:
-            series = _Expander(epsilon, domain, length)(expr)
+            series = _Expander(epsilon, domain, length, require_nonzero)(expr)
         except _TooShort:
             continue
         if series.order is sp.oo or (series.terms if past is None else series.order > past):

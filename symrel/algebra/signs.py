@@ -2,17 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
-from functools import reduce
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import lru_cache, reduce
 
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
 from symrel.algebra.field import Field, factored
-from symrel.algebra.ratio import Polynomial, Ratio, TooLarge, factors, variables
+from symrel.algebra.memo import Memo
+from symrel.algebra.ratio import Polynomial, Ratio, TooLarge, factors, grouped, variables
 from symrel.errors import SymrelError
 from symrel.evaluation import Precise
-from symrel.expressions import outermost, substitute
+from symrel.expressions import outermost, plain, substitute
 
 Signs = frozenset[int]
 NEGATIVE, ZERO, POSITIVE = (frozenset([sign]) for sign in (-1, 0, 1))
@@ -20,7 +21,8 @@ NONNEGATIVE, NONPOSITIVE, ANY = ZERO | POSITIVE, ZERO | NEGATIVE, NEGATIVE | ZER
 
 _ODD_INCREASING = (sp.sinh, sp.tanh, sp.asinh, sp.atan, sp.erf, sp.erfi, sp.sign, sp.coth)
 _ALWAYS_POSITIVE = (sp.exp, sp.cosh, sp.erfc, sp.sech)
-_REAL_ON_REALS = (*_ODD_INCREASING, *_ALWAYS_POSITIVE, sp.sin, sp.cos, sp.tan, sp.Ei, sp.floor, sp.Min, sp.Max)
+_REAL_ON_REALS = (*_ODD_INCREASING, *_ALWAYS_POSITIVE, sp.sin, sp.cos, sp.tan, sp.cot, sp.sec, sp.csc, sp.Ei, sp.Si)
+_REAL_ON_REALS += (sp.floor, sp.ceiling, sp.frac, sp.Mod, sp.Min, sp.Max, sp.gamma, sp.factorial, sp.binomial)
 
 
 def _product(a: Signs, b: Signs) -> Signs:
@@ -44,20 +46,19 @@ class SignFinder:
 
     def __init__(self, chart: Mapping[sp.Symbol, sp.Expr], facts: Sequence[sp.Expr] = ()) -> None:
         self.chart, self.facts = chart, facts
-        self._known: dict[sp.Expr, Signs] = {}
+        self._memo = Memo[sp.Expr, Signs]()
 
     def __call__(self, expr: sp.Expr) -> Signs:
-        if expr not in self._known:
-            self._known[expr] = ANY  # what a circular argument may assume
-            found = self._by_structure(expr)
-            if found >= NEGATIVE | POSITIVE:
-                found = self._by_facts(expr)
-            self._known[expr] = found
-        return self._known[expr]
+        return self._memo(expr, self._find, ANY)
+
+    def _find(self, expr: sp.Expr) -> Signs:
+        found = self._by_structure(expr)
+        return self._by_facts(expr) if found >= NEGATIVE | POSITIVE else found
 
     def real(self, expr: sp.Expr) -> bool:
         if expr.is_Atom:
-            return bool(expr.is_extended_real) or (expr.is_Symbol and expr.is_real is None)
+            is_bare = expr.is_Symbol and expr.is_complex is None and expr.is_real is None and expr.is_commutative
+            return bool(expr.is_extended_real or is_bare)
         if expr.is_Pow:
             return (
                 self.real(expr.base) if expr.exp.is_integer else self(expr.base) <= NONNEGATIVE and self.real(expr.exp)
@@ -67,7 +68,9 @@ class SignFinder:
         if isinstance(expr, sp.Piecewise):
             return all(self.real(value) for value, _ in expr.args)
         if isinstance(expr, sp.Integral | sp.Sum):
-            return self.real(expr.function)
+            return self.real(expr.function) and all(self.real(end) for _, *ends in expr.limits for end in ends)
+        if isinstance(expr, sp.uppergamma | sp.lowergamma | sp.expint | sp.besseli | sp.besselk):
+            return self.real(expr.args[0]) and self(expr.args[1]) <= NONNEGATIVE
         if expr.is_Add or expr.is_Mul or isinstance(expr, _REAL_ON_REALS):
             return all(map(self.real, expr.args))
         return bool(expr.is_real) or isinstance(expr, AppliedUndef | sp.re | sp.im | sp.Abs)
@@ -80,7 +83,7 @@ class SignFinder:
         if expr.is_Mul:
             found = reduce(_product, map(self, expr.args))
             return found if found != ANY else self._by_algebra(expr)
-        if expr.is_number and not expr.has(sp.Integral, sp.Sum) and (found := _of_constant(expr)) != ANY:
+        if expr.is_number and (found := _of_constant(expr)) != ANY:
             return found
         if expr.is_Add:
             found = reduce(_sum, map(self, expr.args))
@@ -95,6 +98,8 @@ class SignFinder:
             found = frozenset(map(abs, found)) if found != ANY or self.real(base) else ANY
         elif not exponent.is_Integer and not (found <= NONNEGATIVE and self.real(exponent)):
             return ANY
+        if 0 in found and not exponent.is_nonzero and 0 in self(exponent):
+            found |= POSITIVE  # 0⁰ = 1
         return found - ZERO if exponent.is_negative and found not in (ZERO, ANY) else found
 
     def _of_function(self, expr: sp.Expr) -> Signs:
@@ -106,6 +111,12 @@ class SignFinder:
             return self(expr.args[0] - 1) if self(expr.args[0]) <= NONNEGATIVE else ANY
         if isinstance(expr, sp.Abs):
             return frozenset(map(abs, self(expr.args[0])))
+        if isinstance(expr, sp.frac) or (isinstance(expr, sp.Mod) and self(expr.args[1]) == POSITIVE):
+            return NONNEGATIVE if self.real(expr) else ANY
+        if isinstance(expr, sp.factorial) and self(expr.args[0] + 1) == POSITIVE:
+            return POSITIVE
+        if isinstance(expr, sp.uppergamma | sp.expint | sp.besselk) and self(expr.args[1]) == POSITIVE:
+            return POSITIVE if self.real(expr.args[0]) else ANY
         if isinstance(expr, sp.Min | sp.Max):
             pick = min if isinstance(expr, sp.Min) else max
             return reduce(lambda a, b: frozenset(pick(x, y) for x in a for y in b), map(self, expr.args))
@@ -124,6 +135,9 @@ class SignFinder:
 
     def _of_mixed_sum(self, expr: sp.Add) -> Signs:
         found = self._by_algebra(expr)
+        if len(found) > 1 and (wave := self._plain_wave(expr)) is not None:
+            crest, trough = (self(substitute(expr, {wave: sp.S(side)})) for side in (1, -1))
+            found &= crest | trough if len((crest | trough) - ZERO) < 2 else ANY
         if found != ANY:
             return found
         choices = [c for c in outermost(expr, (sp.Min, sp.Max, sp.Piecewise, sp.Integral)) if not c.has(sp.Integral)]
@@ -136,6 +150,15 @@ class SignFinder:
             return self._by_comparing(above, -below)
         roots = [power for power in expr.atoms(sp.Pow) if _has_square_root(power)]
         return self._with_root(expr, roots[0]) if len(roots) == 1 else self._by_discriminant(expr)
+
+    def _plain_wave(self, expr: sp.Add) -> sp.Expr | None:
+        """A sine or cosine in which the sum is linear, so that it lies between its values at 1 and at −1."""
+        waves = [node for node in outermost(expr, (sp.sin, sp.cos)) if not node.is_number and self.real(node)]
+        if not 0 < len(waves) <= 4:
+            return None
+        level = sp.Dummy(real=True)
+        line = substitute(expr, {waves[0]: level})
+        return waves[0] if line.is_polynomial(level) and not line.diff(level).has(level) else None
 
     def _with_root(self, expr: sp.Add, root: sp.Pow) -> Signs:
         """A + B·root, by comparing the squares if the two parts differ in sign."""
@@ -178,7 +201,12 @@ class SignFinder:
 
     def _by_algebra(self, expr: sp.Expr) -> Signs:
         """Over free positive generators, a polynomial whose coefficients agree in sign has that sign."""
-        field = _ChartField(self)
+        found = self._in_field(expr, _ChartField(self))
+        if len(found) > 1 and len(expr.atoms(sp.exp)) > 1 and (apart := _with_shared_exponentials(expr)) != expr:
+            found &= self._in_field(apart, _ChartField(self))
+        return found
+
+    def _in_field(self, expr: sp.Expr, field: _ChartField) -> Signs:
         try:
             (ratio,) = field.convert(expr)
             if not ratio:
@@ -208,7 +236,10 @@ class SignFinder:
         return ANY
 
 
+@lru_cache(maxsize=4096)
 def _of_constant(expr: sp.Expr) -> Signs:
+    if expr.has(sp.Integral, sp.Sum):  # their values are estimates
+        return ANY
     try:
         found = Precise((), expr).once((), 256, 128).ball
     except SymrelError:
@@ -216,6 +247,30 @@ def _of_constant(expr: sp.Expr) -> Signs:
     if not found.imag.is_zero():
         return ANY
     return POSITIVE if found.real > 0 else NEGATIVE if found.real < 0 else ANY
+
+
+def _with_shared_exponentials(expr: sp.Expr) -> sp.Expr:
+    """With exp(−a − 2b) as exp(−a)·exp(−b)², so that what related exponentials share is seen."""
+
+    def factors_of(term: sp.Expr) -> list[sp.Expr]:
+        multiple, rest = term.as_coeff_Mul()
+        is_small = multiple.is_Integer and abs(multiple) <= 8 and rest != 1
+        return [sp.exp(sp.sign(multiple) * rest)] * abs(multiple) if is_small else [sp.exp(term)]
+
+    if expr.is_Add or expr.is_Mul or (expr.is_Pow and expr.exp.is_Integer):
+        return plain(expr.func, [_with_shared_exponentials(arg) for arg in expr.args])
+    if not isinstance(expr, sp.exp):
+        return expr
+    parts = [own for term in sp.Add.make_args(sp.expand_mul(expr.args[0])) for own in factors_of(term)]
+    return plain(sp.Mul, parts) if len(parts) > 1 else expr
+
+
+def _is_constant(atom: sp.Expr) -> bool:
+    return bool(atom.is_number) and not isinstance(atom, _Opposite) and _of_constant(atom) != ANY
+
+
+class _Opposite(sp.Function):
+    """The name of a second generator for a sine, which is (w − opposite)/(w + opposite)."""
 
 
 class _ChartField(Field):
@@ -235,6 +290,8 @@ class _ChartField(Field):
         if expr in finder.chart:
             return self.ratio(finder.chart[expr])
         signs = finder(expr)
+        if _is_constant(expr):
+            return self._free(expr, signs)
         shape = self._shape(expr, signs)
         if shape is not None:
             form, slack = shape
@@ -245,7 +302,7 @@ class _ChartField(Field):
         """The atom as a function of a generator, where more is known of it than its sign."""
         finder = self.finder
         if isinstance(expr, sp.sin | sp.cos) and finder.real(expr):
-            other = self._free(sp.Abs(expr, evaluate=False), NONNEGATIVE)
+            other = self._free(_Opposite(expr), NONNEGATIVE)
             return (lambda w: (w - other) / (w + other)), NONNEGATIVE
         if signs != POSITIVE:
             return None
@@ -269,12 +326,23 @@ class _ChartField(Field):
     def signs(self, polynomial: Polynomial) -> Signs:
         if not self.is_real(polynomial):
             return ANY
-        ranges = {index: self.ranges[self.atoms[index]] for index in variables(polynomial)}
-        loose = {index: signs for index, signs in ranges.items() if signs != POSITIVE}
+        used = variables(polynomial)
+        moving = {index for index in used if not _is_constant(self.atoms[index])}
+        loose = {index: signs for index in moving if (signs := self.ranges[self.atoms[index]]) != POSITIVE}
         total = ZERO
-        for powers, coefficient in polynomial.terms():
-            term = POSITIVE if coefficient > 0 else NEGATIVE
+        for powers, term in self._weights(polynomial, moving) if moving != used else _plain_weights(polynomial):
             for index, signs in loose.items():
                 term = _product(term, frozenset(sign ** int(powers[index]) for sign in signs))
-            total = _sum(total, term)
+            if (total := _sum(total, term)) == ANY:
+                break
         return total
+
+    def _weights(self, polynomial: Polynomial, moving: set[int]) -> Iterator[tuple[Sequence[int], Signs]]:
+        """Constants such as π and log 2 are part of the weights, whose signs are found numerically."""
+        for monomial, weight in grouped(polynomial, moving):
+            value = self.polynomial_expr(weight)
+            yield monomial.monomial(0), self.finder(value) if value.is_Atom else _of_constant(value)
+
+
+def _plain_weights(polynomial: Polynomial) -> Iterator[tuple[Sequence[int], Signs]]:
+    return ((powers, POSITIVE if weight > 0 else NEGATIVE) for powers, weight in polynomial.terms())

@@ -1,4 +1,4 @@
-"""Sums and products: short ones written out, and polynomial multiples of geometric, Poisson and binomial terms."""
+"""Sums and products in closed form. An infinite one gets a formula only where it is shown to converge."""
 
 from __future__ import annotations
 
@@ -6,17 +6,20 @@ from functools import lru_cache
 
 import sympy as sp
 
-from symrel.algebra.cases import by_cases, joined, pruned, relation, within
-from symrel.algebra.checks import agrees
+from symrel.algebra.branches import merged
+from symrel.algebra.cases import by_cases, map_branches, open_relations, pruned, within
+from symrel.algebra.checks import is_not_contradicted
+from symrel.algebra.convergence import FINITE, NO_VALUE, fate
 from symrel.algebra.domain import Domain
-from symrel.algebra.field import factored, linear_in, polynomial_in
-from symrel.algebra.limits import value_at
-from symrel.algebra.ratio import TooLarge
+from symrel.algebra.field import factored, linear_in
+from symrel.algebra.summation import total
 from symrel.algebra.tidy import tidy
-from symrel.algebra.tower import Tower
-from symrel.expressions import fresh, over, size, substitute, sum_of
+from symrel.algebra.values import value_at
+from symrel.expressions import fresh, outermost, over, size, substitute, sum_of
 
 MOST_NODES_WRITTEN_OUT = 2500
+_MOST_TERMS_SPLIT_OFF = 8
+_OPAQUE = (sp.Integral, sp.Sum, sp.Product, sp.Piecewise, sp.Derivative, sp.Subs, sp.core.function.AppliedUndef)
 
 
 @lru_cache(maxsize=1024)
@@ -28,20 +31,71 @@ def closed(series: sp.Sum | sp.Product, domain: Domain) -> sp.Expr:
     is_sum = isinstance(series, sp.Sum)
     if count.is_Integer and 0 <= count * size(term) <= MOST_NODES_WRITTEN_OUT:
         return (sp.Add if is_sum else sp.Mul)(*(substitute(term, {index: low + i}) for i in range(count)))
-    if low.is_infinite:
+    if low.is_infinite or high is -sp.oo or (count.is_number and not (count.is_integer or count is sp.oo)):
         return series
-    k = fresh("k", series, integer=True, nonnegative=True)
+    k = fresh("k", series, integer=True, **({"nonnegative": True} if domain.nonnegative(count) else {}))
     term = pruned(substitute(term, {index: low + k}), within(sum_of(k, (k, 0, count - 1)), domain))
-    if is_sum:
-        found = by_cases(
-            lambda problem, region: _sum(problem[0], problem[1], k, region), sp.Tuple(term, count), domain, series
-        )
-    else:
-        found = _product(term, count, k, domain)
-    if found is None or found.has(sp.nan, sp.zoo):
-        return sp.oo if is_sum and count is sp.oo and _diverges(term, k, domain) else series
-    found = tidy(found, domain)
-    return found if agrees(found, series, domain) else series
+    if count is sp.oo and (regular := _first_regular_term(term, k, domain)):
+        later = closed(over(series.func, substitute(term, {k: k + regular}), (k, 0, sp.oo)), domain)
+        first = (substitute(term, {k: sp.S(i)}) for i in range(regular))
+        return series if later.has(sp.Sum, sp.Product) else (sp.Add if is_sum else sp.Mul)(*first, later)
+    plain, region, constants = _with_constants_named(term, k, domain)
+    found = _where_it_converges(over(series.func, plain, (k, 0, count - 1)), region)
+    if not found.has(series.func) or found.has(sp.oo) != series.has(sp.oo) or isinstance(found, sp.Piecewise):
+        unsolved = {
+            node: series for node in found.atoms(series.func) if node.function == plain and node.variables == [k]
+        }
+        return substitute(found, unsolved | constants)
+    return series
+
+
+def _first_regular_term(term: sp.Expr, k: sp.Symbol, domain: Domain) -> int:
+    """How many terms at the start are special, by a case of their own or by being zero."""
+    if not any(relation.has(k) for relation in open_relations(term)) and value_at(term, {k: sp.S.Zero}) != 0:
+        return 0
+    for count in range(1, _MOST_TERMS_SPLIT_OFF):
+        later = pruned(substitute(term, {k: k + count}), domain)
+        if not any(r.has(k) for r in open_relations(later)) and value_at(later, {k: sp.S.Zero}) != 0:
+            return count
+    return 0
+
+
+def _with_constants_named(
+    term: sp.Expr, k: sp.Symbol, domain: Domain
+) -> tuple[sp.Expr, Domain, dict[sp.Expr, sp.Expr]]:
+    """With a symbol of the same sign for each integral or undefined function that is free of the index."""
+    names: dict[sp.Expr, sp.Expr] = {}
+    for node in outermost(term, _OPAQUE):
+        if not node.has(k) and not isinstance(node, sp.Piecewise) and domain.signs.real(node):
+            facts = {"positive": True} if domain.sign(node) == 1 else {"real": True}
+            names[node] = fresh("c", term, *names.values(), **facts)
+    bounds = [name < 1 for node, name in names.items() if domain.positive(1 - node)]
+    return substitute(term, names), domain.given(*bounds), {name: node for node, name in names.items()}
+
+
+def _where_it_converges(series: sp.Sum | sp.Product, domain: Domain) -> sp.Expr:
+    k, _, last = series.limits[0]
+
+    def solver(problem: sp.Tuple, region: Domain) -> sp.Expr | None:
+        term, count = problem
+        found = total(term, count, k, region) if isinstance(series, sp.Sum) else _product(term, count, k, region)
+        if found is None or found.has(sp.nan, sp.zoo):
+            return None
+        found, own = tidy(found, region), over(series.func, term, (k, 0, count - 1))
+        return found if is_not_contradicted(found, own, region, region.signs.real(term)) else None
+
+    def where_it_is(outcome: sp.Expr, region: Domain) -> sp.Expr:
+        if outcome.is_infinite:
+            return outcome
+        problem = sp.Tuple(series.function, last + 1)
+        while region.surface is not None:
+            problem, region = substitute(problem, region.surface[0]), region.surface[1]
+        found = None if outcome == NO_VALUE else by_cases(solver, problem, region, series)
+        return series if found is None else found
+
+    outcome = fate(series, domain) if last is sp.oo else FINITE
+    found = map_branches(outcome, domain, where_it_is) if outcome.is_Piecewise else where_it_is(outcome, domain)
+    return merged(found, domain)
 
 
 def _product(term: sp.Expr, count: sp.Expr, k: sp.Symbol, domain: Domain) -> sp.Expr | None:
@@ -52,96 +106,11 @@ def _product(term: sp.Expr, count: sp.Expr, k: sp.Symbol, domain: Domain) -> sp.
         base, exponent = factor.as_base_exp()
         if not factor.has(k):
             result *= factor**count
-        elif not base.has(k) and (total := closed(sum_of(exponent, (k, 0, count - 1)), domain)):
-            result *= base**total
+        elif not base.has(k) and (power := closed(sum_of(exponent, (k, 0, count - 1)), domain)):
+            result *= base**power
         elif exponent.is_Integer and (line := linear_in(base, k)) and domain.positive(line[1] / line[0]):
             start = factored(line[1] / line[0])
             result *= (line[0] ** count * sp.gamma(start + count) / sp.gamma(start)) ** exponent
         else:
             return None
     return result
-
-
-def _sum(term: sp.Expr, count: sp.Expr, k: sp.Symbol, domain: Domain) -> sp.Expr | None:
-    """The sum of `term` over k from 0 to count − 1."""
-    if term.has(sp.Integral, sp.Piecewise, sp.core.function.AppliedUndef) and term.has(k):
-        return None
-    weights: dict[sp.Expr, sp.Expr] = {}
-    for part in sp.Add.make_args(sp.expand_mul(sp.expand_multinomial(term, deep=False), deep=False)):
-        factors = sp.Mul.make_args(part)
-        weight = sp.Mul(*(factor for factor in factors if factor.is_polynomial(k)))
-        weights[part / weight] = weights.get(part / weight, 0) + weight
-    z = fresh("z", term, count)
-    total = sp.S.Zero
-    for kernel, weight in weights.items():
-        generating = _generating_function(kernel, count, k, z, domain)
-        coefficients = polynomial_in(weight, k)
-        if generating is None or coefficients is None:
-            return None
-        branches = []
-        for function, condition in generating:
-            value = (
-                _power_sum(coefficients, count) * substitute(kernel, {k: sp.S.Zero})
-                if function is sp.nan
-                else sp.S.Zero
-            )
-            for coefficient in coefficients if function is not sp.nan else ():
-                value += coefficient * function
-                function = z * function.diff(z)
-            branches.append((substitute(value, {z: sp.S.One}), condition))
-        total += joined(branches)
-    return total
-
-
-def _ratio(term: sp.Expr, k: sp.Symbol, domain: Domain) -> sp.Expr | None:
-    """Of each term to the one before."""
-    tower = Tower(domain)
-    try:
-        ratio = tower.run(lambda: tower.expr(tower.normal(substitute(term, {k: k + 1}) / term)))
-    except (TooLarge, ZeroDivisionError):
-        return None
-    return factored(ratio.doit(deep=True))
-
-
-def _diverges(term: sp.Expr, k: sp.Symbol, domain: Domain) -> bool:
-    """Gauss's test: positive terms in the ratio 1 − h/k + O(1/k²) have no sum unless h > 1."""
-    if term.has(sp.Integral, sp.Sum, sp.Product, sp.Piecewise) or not domain.positive(term):
-        return False
-    ratio = _ratio(term, k, domain)
-    top, bottom = (None, None) if ratio is None else (polynomial_in(part, k) for part in sp.fraction(ratio))
-    if not top or not bottom or len(top) != len(bottom) or len(top) < 2 or factored(top[-1] - bottom[-1]) != 0:
-        return False
-    return domain.nonnegative(1 - factored((bottom[-2] - top[-2]) / top[-1]))
-
-
-def _power_sum(coefficients: list[sp.Expr], count: sp.Expr) -> sp.Expr:
-    x = sp.Dummy()
-    sums = ((sp.bernoulli(j + 1, x) - sp.bernoulli(j + 1, 0)) / (j + 1) for j in range(len(coefficients)))
-    return substitute(sum(c * s for c, s in zip(coefficients, sums, strict=True)), {x: count})
-
-
-def _generating_function(
-    kernel: sp.Expr, count: sp.Expr, k: sp.Symbol, z: sp.Symbol, domain: Domain
-) -> list[tuple[sp.Expr, sp.Basic]] | None:
-    """Σ kernel·z^k by the ratio of successive terms, in cases. nan marks the case of a constant kernel."""
-    ratio, first = _ratio(kernel, k, domain), value_at(kernel, {k: sp.S.Zero})
-    if ratio is None or first is None or first == 0:
-        return None
-    if not ratio.has(k):
-        if count.is_infinite:
-            if domain.required_sign(1 - ratio) <= 0 or domain.required_sign(1 + ratio) <= 0:
-                return None
-            return [(first / (1 - ratio * z), sp.true)]
-        general = [] if ratio == 1 else [(first * (1 - ratio**count * z**count) / (1 - ratio * z), sp.true)]
-        return general if domain.nonzero(ratio - 1) else [(sp.nan, relation(factored(ratio - 1), "==")), *general]
-    line = linear_in(1 / ratio, k)
-    if line and count.is_infinite and (skipped := factored(line[1] / line[0]) - 1).is_Integer and skipped >= 0:
-        x = z / line[0]
-        head = sum(x**j / sp.factorial(j) for j in range(skipped))
-        return [(first * sp.factorial(skipped) * (sp.exp(x) - head) / x**skipped, sp.true)]
-    line = linear_in(ratio * (k + 1), k)
-    if line and count.is_infinite and domain.positive(1 - line[0]) and domain.positive(1 + line[0]):
-        return [(first * (1 - line[0] * z) ** factored(-line[1] / line[0]), sp.true)]
-    if line and factored(line[1] / line[0] + count - 1) == 0 and line[0] != 1:
-        return [(first * (1 - line[0] * z) ** (count - 1), sp.true)]
-    return None

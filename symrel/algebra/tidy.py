@@ -7,9 +7,11 @@ from functools import lru_cache
 
 import sympy as sp
 
+from symrel.algebra.branches import merged
 from symrel.algebra.cases import lifted, map_branches, pruned, within
 from symrel.algebra.domain import Domain
 from symrel.algebra.field import Field, RootField, factored, rational
+from symrel.algebra.memo import Memo
 from symrel.algebra.ratio import Polynomial, Ratio, TooLarge, factors, grouped, variables
 from symrel.evaluation.shared import Where
 from symrel.expressions import Closure, outermost, over, rebuild, size, substitute
@@ -25,10 +27,10 @@ def tidy(expr: sp.Expr, domain: Domain, main: sp.Symbol | None = None) -> sp.Exp
     if size(expr) > 4 * _LARGEST:
         return expr
     if expr.has(sp.Piecewise) and size(expr) < _LARGEST:
-        top = lifted(expr, domain)
-        if size(top) < 3 * size(expr):
+        top = merged(lifted(expr, domain), domain)
+        if size(top) < 3 * size(expr) and not top.has(sp.nan, sp.zoo):
             expr = top
-    return _tidier(domain, main)(expr)
+    return merged(_tidier(domain, main)(expr), domain)
 
 
 def cost(expr: sp.Basic) -> float:
@@ -53,15 +55,12 @@ def _tidier(domain: Domain, main: sp.Symbol | None) -> _Tidier:
 class _Tidier:
     def __init__(self, domain: Domain, main: sp.Symbol | None) -> None:
         self.domain, self.main = domain, main
-        self._done: dict[sp.Basic, sp.Basic] = {}
+        self._memo = Memo[sp.Basic, sp.Basic]()
 
     def __call__(self, expr: sp.Basic) -> sp.Basic:
         if expr.is_Atom:
             return expr
-        if expr not in self._done:
-            self._done[expr] = expr  # rearranging may come upon the same expression again
-            self._done[expr] = _complemented(self._shortest(self._parts(expr)))
-        return self._done[expr]
+        return self._memo(expr, lambda own: _complemented(self._shortest(self._parts(own))), expr)
 
     def _parts(self, expr: sp.Basic) -> sp.Basic:
         """Tidy whatever lies below the expression's own arithmetic."""

@@ -111,10 +111,14 @@ class Tower(Field):
         inner = expr.expr if isinstance(expr, sp.Subs) else expr
         if not (isinstance(inner, sp.Derivative) and isinstance(inner.expr, AppliedUndef)):
             return self.generator(expr)
-        if inner.expr.args != tuple(set(inner.variables)) or (inner is not expr and expr.variables != inner.expr.args):
+        args, orders = inner.expr.args, dict(inner.variable_count)
+        if len(orders) < len(inner.variable_count) or any(
+            sum(arg.has(x) for arg in args) != 1 or x not in args for x in orders
+        ):
             return self.generator(expr)
-        point = inner.expr.args[0] if inner is expr else expr.point[0]
-        return self.generator((name_of(inner.expr.func), inner.derivative_count, self._key(point)), lambda: expr)
+        moved = {} if inner is expr else dict(zip(expr.variables, expr.point, strict=True))
+        key = tuple((orders.get(arg, 0), self._key(arg.xreplace(moved))) for arg in args)
+        return self.generator((name_of(inner.expr.func), sp.Derivative, key), lambda: expr)
 
     def log(self, value: Ratio) -> Ratio:
         if not value:

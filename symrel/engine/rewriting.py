@@ -14,6 +14,7 @@ from symrel.algebra.tidy import tidy
 from symrel.engine.derivation import Step, is_closed_form
 from symrel.engine.nodes import Node
 from symrel.engine.rules import Rewrite, Rule
+from symrel.errors import SymrelError
 from symrel.expressions import outermost, substitute
 
 
@@ -60,6 +61,14 @@ def _of_sweep(sweep: Sweep) -> Step:
     return Step(_listed(sweep.operations).capitalize(), reason, sweep.expr)
 
 
+def _require_a_value(result: sp.Expr) -> None:
+    if result.has(sp.nan, sp.zoo, sp.AccumBounds):
+        raise SymrelError(
+            "symrel found no value for this quantity: it comes to 0/0, ∞ − ∞ or the like, at least for some values of "
+            "the parameters. Narrow them, or give numbers."
+        )
+
+
 def rewrite_fully(expr: sp.Expr, domain: Domain, main: sp.Symbol | None = None) -> list[Step]:
     steps: list[Step] = []
 
@@ -74,6 +83,7 @@ def rewrite_fully(expr: sp.Expr, domain: Domain, main: sp.Symbol | None = None) 
             break
         steps += _apply(current(), sorted(late, key=sp.default_sort_key), domain)
     tidied = tidy(current(), domain, main)
+    _require_a_value(tidied)
     if tidied != current():
         steps.append(Step("Simplify", "Like terms are collected.", tidied))
     if not is_closed_form(tidied):

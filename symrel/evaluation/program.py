@@ -135,7 +135,7 @@ class Lowering:
             return self.op("compare", [self(relation.lhs), self(relation.rhs)], _COMPARISONS[relation.rel_op])
         if type(expr) in _LOGIC:
             return self.op(_LOGIC[type(expr)], [self(arg) for arg in expr.args])
-        if type(expr) in _BINDERS:
+        if expr.func in _BINDERS:
             return self._over_range(expr)
         if isinstance(expr, sp.RootSum):
             coefficients = expr.poly.all_coeffs()
@@ -155,7 +155,7 @@ class Lowering:
             raise SymrelError(f"an integral needs both limits to have a value: {expr!s:.80}")
         body = over(expr.func, expr.function, *inner) if inner else expr.function
         breaks = list(linear_breaks(body, variable)) if isinstance(expr, sp.Integral) or ends[1] is sp.oo else []
-        return self.binder(_BINDERS[type(expr)], variable, [body], [*ends, *breaks])
+        return self.binder(_BINDERS[expr.func], variable, [body], [*ends, *breaks])
 
 
 def _integer_gaps(series: sp.hyper) -> tuple[bool, ...]:

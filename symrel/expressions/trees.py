@@ -54,11 +54,46 @@ def over(kind: type, body: sp.Expr, *limits: Sequence[sp.Basic]) -> sp.Expr:
     and all.
     """
     body = sp.S(body)
-    if not body.has(sp.Piecewise):
-        return kind(body, *limits)
+    node = _as_given(kind, body, limits) if body.has(sp.Piecewise) else kind(body, *limits)
+    if isinstance(node, kind) and not node.free_symbols:
+        return _as_given(_NOT_ESTIMATED[kind], node.function, node.limits)
+    return node
+
+
+def _as_given(kind: type, body: sp.Expr, limits: Sequence[Sequence[sp.Basic]]) -> sp.Expr:
     node = sp.Expr.__new__(kind, body, *(sp.Tuple(*limit) for limit in limits))
     node.is_commutative = body.is_commutative
     return node
+
+
+class _NotEstimated:
+    """SymPy settles signs and comparisons of numbers by its own quadrature, which is slow and may be wrong. This
+    keeps an integral or series with no symbols from counting as a number. It equals SymPy's own in all else.
+    """
+
+    __slots__ = ()
+    is_number = False
+    args: tuple[sp.Basic, ...]
+
+    @property
+    def func(self) -> type:
+        return type(self).__bases__[1]
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, self.func) and self.args == other.args  # type: ignore[attr-defined]
+
+    def __hash__(self) -> int:
+        return sp.Basic.__hash__(self)
+
+    def __reduce_ex__(self, protocol: Any) -> tuple[Any, ...]:
+        return over, (self.func, *self.args)
+
+    def _eval_evalf(self, prec: int) -> sp.Expr | None:
+        found = _as_given(self.func, self.args[0], self.args[1:]).evalf(prec // 3)
+        return found if found.is_number and not found.has(self.func) else None
+
+
+_NOT_ESTIMATED = {kind: type(kind.__name__, (_NotEstimated, kind), {}) for kind in (sp.Integral, sp.Sum, sp.Product)}
 
 
 integral_of = partial(over, sp.Integral)
@@ -96,8 +131,7 @@ def substitute(
     def replaced(node: sp.Basic) -> sp.Basic:
         if isinstance(node, sp.Piecewise):
             return branches(node)
-        if isinstance(node, sp.Derivative) and any(not visit(v).is_Symbol for v in node.variables):
-            moved = [v for v in dict.fromkeys(node.variables) if v in mapping]
+        if isinstance(node, sp.Derivative) and (moved := _fixed_variables(node, mapping)):
             inner = substitute(node, {old: new for old, new in mapping.items() if old not in moved})
             return sp.Subs(inner, moved, [mapping[v] for v in moved])
         if isinstance(node, sp.Lambda):
@@ -120,6 +154,13 @@ def substitute(
         return sp.Piecewise(*pairs) if pairs else sp.nan
 
     return visit(expr) if mapping else expr
+
+
+def _fixed_variables(node: sp.Derivative, mapping: Mapping[sp.Basic, sp.Basic]) -> list[sp.Basic]:
+    """Those of its variables that get a value, or become another of its symbols, so that it must be taken first."""
+    variables = dict.fromkeys(variable for variable, _ in node.variable_count)
+    staying = node.expr.free_symbols - set(mapping)
+    return [v for v in variables if v in mapping and (not mapping[v].is_Symbol or mapping[v] in staying)]
 
 
 def substitute_plainly(expr: sp.Basic, mapping: Mapping[sp.Basic, sp.Basic]) -> sp.Basic:

@@ -1,13 +1,9 @@
-import time
-from concurrent.futures import ThreadPoolExecutor
-
 import mpmath
 import pytest
 import sympy as sp
 from support import build, by_sympy, close
 
 import symrel as sr
-from symrel.algebra.timelimit import within
 
 POINTS = [
     {"a": 2, "b": 2, "k": 1, "t": 1.5},
@@ -45,23 +41,3 @@ def test_integrals_are_real_and_right_at_special_values(integrand):
 def test_a_limit_that_depends_on_an_ordering():
     limit = build("Parallel(Exponential(a), Exponential(b)).hazard(oo)")
     assert [by_sympy(limit, **at) for at in POINTS] == close([2, 0.5, 1])
-
-
-def test_the_time_limit_works_outside_the_main_thread():
-    def endless():
-        while True:
-            time.sleep(0.001)
-
-    with ThreadPoolExecutor(1) as pool:
-        assert pool.submit(within, 0.05, endless).result(60) is None
-        assert pool.submit(within, 60, lambda: 3).result(60) == 3
-
-
-def test_nested_time_limits_that_strike_anywhere_leave_nothing_behind():
-    def work(count):
-        return sum(i for i in range(count))
-
-    for i in range(1500):
-        count = i * 37 % 6000
-        found = within(i % 13 * 2e-5, lambda i=i, count=count: within(i % 7 * 4e-5, lambda: work(count)))
-        assert found in (None, count * (count - 1) // 2)

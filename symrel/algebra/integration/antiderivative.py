@@ -4,21 +4,30 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
 
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
+from symrel.algebra.checks import same_values
 from symrel.algebra.differentiation import differentiate
 from symrel.algebra.field import factored, linear_in
-from symrel.algebra.integration import families
-from symrel.algebra.integration.partial_fractions import partial_fractions, real_and_imaginary
+from symrel.algebra.integration import families, waves
+from symrel.algebra.integration.partial_fractions import partial_fractions
 from symrel.algebra.integration.scope import LogAbs, NoRule, Scope
 from symrel.algebra.integration.substitutions import substitutions
 from symrel.algebra.integration.terms import Term, as_terms, normalised
+from symrel.algebra.last_resort import sympy_primitive
 from symrel.algebra.ratio import TooLarge
-from symrel.expressions import substitute, transform
+from symrel.algebra.zero import vanishes
+from symrel.evaluation.program import Numerical
+from symrel.expressions import size, substitute, transform
 
 _BY_PARTS = (sp.log, LogAbs, sp.erf, sp.erfc, sp.erfi, sp.Ei, sp.atan, sp.uppergamma, sp.lowergamma, sp.polylog)
+_BY_PARTS += (sp.asinh, sp.Si, sp.Ci)
+_LARGEST_FOR_SYMPY = 45
+_NOT_FOR_SYMPY = (AppliedUndef, Numerical, sp.Integral, sp.Sum, sp.Piecewise, sp.floor, sp.hyper, sp.re, sp.im)
+_UNWANTED = (sp.Integral, sp.meijerg, sp.exp_polar, sp.polar_lift, sp.Piecewise, sp.I, sp.RootSum, sp.Sum, sp.floor)
 
 
 def antiderivative(f: sp.Expr, scope: Scope) -> sp.Expr:
@@ -28,7 +37,8 @@ def antiderivative(f: sp.Expr, scope: Scope) -> sp.Expr:
         return f * x
     constant, f = f.as_independent(x, as_Add=False)
     if any(wave.has(x) for wave in f.atoms(sp.sin, sp.cos)):
-        return constant * _first_of(scope, lambda: _of_waves(f, scope), lambda: _by_substitution(f, scope))
+        rules = (waves.by_complex_exponentials, waves.by_sine_integrals, _by_substitution)
+        return constant * _first_of(scope, *(partial(rule, f, scope) for rule in rules))
     try:
         f = normalised(f, scope)
         terms = as_terms(f, x)
@@ -40,6 +50,27 @@ def antiderivative(f: sp.Expr, scope: Scope) -> sp.Expr:
     elif f.is_Add:
         ways.insert(0, lambda: sp.Add(*(antiderivative(part, scope.deeper()) for part in f.args)))
     return constant * _first_of(scope, *ways)
+
+
+def antiderivative_by_sympy(f: sp.Expr, scope: Scope) -> sp.Expr:
+    """The last resort. Its answer is used only if it is differentiated back."""
+    x = scope.x
+    if f.has(*_NOT_FOR_SYMPY) or size(f) > _LARGEST_FOR_SYMPY:
+        raise NoRule
+    constant, kernel = factored(f).as_independent(x, as_Add=False)
+    standard = sp.Symbol("variable of integration", **x.assumptions0)
+    found = sympy_primitive(substitute(kernel, {x: standard}), standard)
+    if found is None or found.has(*_UNWANTED):
+        raise NoRule
+    found = transform(
+        substitute(found, {standard: x}),
+        lambda n: LogAbs(*n.args) if isinstance(n, sp.log) and n not in f.atoms(sp.log) else n,
+    )
+    slope, domain = differentiate(found, x), scope.search.domain
+    if not (vanishes(slope - kernel, domain) or same_values(slope, kernel, domain)):
+        raise NoRule
+    scope.note("SymPy's integrator")
+    return constant * found
 
 
 def _first_of(scope: Scope, *ways: Callable[[], sp.Expr]) -> sp.Expr:
@@ -117,7 +148,9 @@ def _of_derivative(node: sp.Expr, x: sp.Symbol, scope: Scope) -> sp.Expr:
     """∫ f′(ax + b) dx, for an undefined f."""
     derivative = node.expr if isinstance(node, sp.Subs) else node
     call = derivative.expr
-    if not isinstance(call, AppliedUndef) or len(call.args) != 1 or set(derivative.variables) != set(call.args):
+    if not isinstance(call, AppliedUndef) or len(call.args) != 1 or set(derivative._wrt_variables) != set(call.args):
+        raise NoRule
+    if not derivative.derivative_count.is_positive:
         raise NoRule
     point = node.point[0] if isinstance(node, sp.Subs) else call.args[0]
     line = linear_in(point, x)
@@ -125,25 +158,3 @@ def _of_derivative(node: sp.Expr, x: sp.Symbol, scope: Scope) -> sp.Expr:
         raise NoRule
     scope.note("the fundamental theorem of calculus")
     return substitute(call.diff(call.args[0], derivative.derivative_count - 1), {call.args[0]: point}) / line[0]
-
-
-def _of_waves(f: sp.Expr, scope: Scope) -> sp.Expr:
-    """Polynomials in x, exponentials, sines and cosines, by way of complex exponentials."""
-    x = scope.x
-
-    def change(node: sp.Basic) -> sp.Basic:
-        return node.rewrite(sp.exp, deep=False) if isinstance(node, sp.sin | sp.cos) and node.has(x) else node
-
-    terms = as_terms(normalised(transform(f, change), scope), x)
-    if terms is None or any(term.others != 1 for term in terms):
-        raise NoRule
-    found = sp.Add(*(families.of_term(term, scope) for term in terms))
-
-    def unwind(node: sp.Basic) -> sp.Basic:
-        if not (isinstance(node, sp.exp) and node.has(sp.I)):
-            return node
-        real, angle = real_and_imaginary(node.args[0])
-        return sp.exp(real) * (sp.cos(angle) + sp.I * sp.sin(angle))
-
-    merged = sp.Add(*(sp.powsimp(part, combine="exp") for part in sp.Add.make_args(sp.expand_mul(found, deep=False))))
-    return real_and_imaginary(transform(merged, unwind))[0]

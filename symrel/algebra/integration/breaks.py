@@ -5,25 +5,17 @@ from __future__ import annotations
 from collections.abc import Callable
 
 import sympy as sp
+from sympy.core.relational import Relational
 from sympy.logic.boolalg import Boolean
 
-from symrel.algebra.cases import (
-    as_piecewise,
-    assuming,
-    by_cases,
-    crossing,
-    essential,
-    joined,
-    open_relations,
-    pruned,
-    relation,
-    within,
-)
-from symrel.algebra.domain import Domain, NeedsSign
-from symrel.algebra.field import linear_in
-from symrel.expressions import integral_of, substitute
+from symrel.algebra.cases import as_piecewise, assuming, by_cases, essential, joined, open_relations, pruned, relation
+from symrel.algebra.domain import Domain, NeedsSign, excess
+from symrel.algebra.field import factored, linear_in
+from symrel.algebra.integration.periodic import by_periods, with_floors, with_steps_written_out
+from symrel.algebra.thresholds import Span, Unshown
+from symrel.expressions import substitute
 
-Smooth = Callable[[sp.Expr, sp.Expr, sp.Expr, Domain], sp.Expr]
+Smooth = Callable[[sp.Expr, Span], sp.Expr]
 MOST_PIECES = 400
 
 
@@ -36,76 +28,127 @@ def _either(
     return joined([(then(domain.given(condition)), condition), (otherwise(domain.given(~condition)), sp.true)])
 
 
-def across_breaks(
-    smooth: Smooth, f: sp.Expr, x: sp.Symbol, low: sp.Expr, high: sp.Expr, domain: Domain, methods: list[str]
-) -> sp.Expr:
-    """The integral, with `smooth` called on each piece, and a case for each way that the breaks can fall."""
-    pieces = 0
+class Splitter:
+    """Calls `smooth` on each piece, with a case for each way that the breaks can fall."""
 
-    def over(f: sp.Expr, low: sp.Expr, high: sp.Expr, domain: Domain) -> sp.Expr:
-        nonlocal pieces
-        pieces += 1
-        whole = integral_of(f, (x, low, high))
-        if f.has(sp.DiracDelta) and (sifted := with_impulse(f, low, high, domain)) is not None:
+    def __init__(self, smooth: Smooth, methods: list[str]) -> None:
+        self.smooth, self.methods = smooth, methods
+        self._pieces = 0
+
+    def __call__(self, f: sp.Expr, x: sp.Symbol, low: sp.Expr, high: sp.Expr, domain: Domain) -> sp.Expr:
+        f = as_piecewise(with_floors(f, x), x)
+        if low is sp.oo or high is -sp.oo:
+            return -self._over(f, Span(x, high, low, domain)) if low != high else sp.S.Zero
+        if high is sp.oo or low is -sp.oo:
+            return self._over(f, Span(x, low, high, domain))
+        if not f.has(sp.Piecewise, sp.DiracDelta, sp.floor) and not domain.positive(low - high):
+            return self.smooth(f, Span(x, low, high, domain))
+        return _either(
+            sp.Le(low, high),
+            domain,
+            lambda d: self._over(f, Span(x, low, high, d)),
+            lambda d: -self._over(f, Span(x, high, low, d)),
+        )
+
+    def _over(self, f: sp.Expr, span: Span) -> sp.Expr:
+        self._pieces += 1
+        x, domain = span.x, span.domain
+        if f.has(sp.DiracDelta) and (sifted := self._with_impulse(f, span)) is not None:
             return sifted
-        f = pruned(f, within(whole, domain))
+        if self._pieces > MOST_PIECES or span.low == span.high:
+            return self.smooth(f, span)
+        f = pruned(f, span.within())
         comparisons = open_relations(f)
-        if not comparisons or pieces > MOST_PIECES:
-            return smooth(f, low, high, domain)
-        first = min(comparisons, key=lambda r: r.has(x))
-        yes, no = assuming(f, first, True), assuming(f, first, False)
-        if not first.has(x):
-            return _either(first, domain, lambda d: on_case(yes, first, low, high, d), lambda d: over(no, low, high, d))
-        if first.rel_op in ("==", "!="):
-            return over(no if first.rel_op == "==" else yes, low, high, domain)
+        first = min(comparisons, key=lambda r: r.has(x), default=None)
+        if first is not None and not first.has(x):
+            yes, no = assuming(f, first, True), assuming(f, first, False)
+            return _either(
+                first, domain, lambda d: self._on_case(yes, first, span.on(d)), lambda d: self._over(no, span.on(d))
+            )
+        if (stepless := with_steps_written_out(f, span)) != f:
+            return self._over(stepless, span)
+        if any(step.has(x) for step in f.atoms(sp.floor)):
+            return self._periodic(f, span)
+        if first is None:
+            return self.smooth(f, span)
 
         def solver(problem: sp.Tuple, region: Domain) -> sp.Expr | None:
+            own = Span(x, problem[1], problem[2], region)
             if problem[0] != f:
-                return over(problem[0], problem[1], problem[2], region)
+                return self._over(problem[0], own)
             try:
-                found = crossing(first, x, within(whole, region))
+                return self._at_break(f, first, own)
             except NeedsSign as need:
                 if need.expr.has(x):
                     return None
                 raise
-            if found is None:
+            except Unshown:
                 return None
-            methods.append("splitting at the breaks")
-            return around(found[0], *((no, yes) if found[1] > 0 else (yes, no)), low, high, region)
 
-        found = by_cases(solver, sp.Tuple(f, low, high), domain, whole)
-        return whole if found is None else found
+        found = by_cases(solver, sp.Tuple(f, span.low, span.high), domain, span.integral(f))
+        return self._periodic(f, span) if found is None else found
 
-    def on_case(f: sp.Expr, case: Boolean, low: sp.Expr, high: sp.Expr, domain: Domain) -> sp.Expr:
-        if isinstance(case, sp.Eq) and (solution := domain.solve(case.lhs - case.rhs)):
-            problem = substitute(sp.Tuple(f, low, high), dict([solution]))
-            return over(problem[0], problem[1], problem[2], domain.where(*solution))
-        return over(f, low, high, domain)
+    def _periodic(self, f: sp.Expr, span: Span) -> sp.Expr:
+        noted = len(self.methods)
+        found = by_periods(self, f, span)
+        if found is None:
+            del self.methods[noted:]
+            return span.integral(f)
+        self.methods.append("summing over the periods")
+        return found
 
-    def around(point: sp.Expr, left: sp.Expr, right: sp.Expr, low: sp.Expr, high: sp.Expr, domain: Domain) -> sp.Expr:
-        def not_all_left(domain: Domain) -> sp.Expr:
-            if low is -sp.oo:
-                return over(left, low, point, domain) + over(right, point, high, domain)
-            return _either(
-                ~relation(essential(point - low, domain), ">"),
-                domain,
-                lambda d: over(right, low, high, d),
-                lambda d: over(left, low, point, d) + over(right, point, high, d),
+    def _at_break(self, f: sp.Expr, comparison: Relational, span: Span) -> sp.Expr:
+        gap = excess(comparison)
+        if comparison.rel_op in ("==", "!="):
+            if not gap.is_rational_function(span.x):
+                span.thresholds(gap)  # so it holds at single points only
+            return self._over(assuming(f, comparison, comparison.rel_op == "!="), span)
+        line = linear_in(gap, span.x)
+        if line is None:
+            above = span.thresholds(gap).above
+            return self._over(substitute(f, {comparison: above, ~comparison: ~above}), span)
+        side = span.domain.required_sign(line[0])
+        self.methods.append("splitting at the breaks")
+        left, right = assuming(f, comparison, side < 0), assuming(f, comparison, side > 0)
+        return self._around(factored(-line[1] / line[0]), left, right, span)
+
+    def _on_case(self, f: sp.Expr, case: Boolean, span: Span) -> sp.Expr:
+        if isinstance(case, sp.Eq) and (solution := span.domain.solve(case.lhs - case.rhs)):
+            f, low, high = substitute(sp.Tuple(f, span.low, span.high), dict([solution]))
+            return self._over(f, Span(span.x, low, high, span.domain.where(*solution)))
+        return self._over(f, span)
+
+    def _around(self, point: sp.Expr, left: sp.Expr, right: sp.Expr, span: Span) -> sp.Expr:
+        x, low, high, domain = span.x, span.low, span.high, span.domain
+
+        def both(region: Domain) -> sp.Expr:
+            before, after = (
+                self._over(left, Span(x, low, point, region)),
+                self._over(right, Span(x, point, high, region)),
             )
+            if after.is_infinite and not before.is_infinite and high is not sp.oo and not region.nonzero(high - point):
+                return joined([(before, relation(essential(high - point, region), "==")), (after, sp.true)])
+            return before + after
 
-        if point is -sp.oo or domain.decide(sp.Le(point, low)):
-            return over(right, low, high, domain)
+        def not_all_left(region: Domain) -> sp.Expr:
+            if low is -sp.oo:
+                return both(region)
+            is_past = ~relation(essential(point - low, region), ">")
+            return _either(is_past, region, lambda d: self._over(right, span.on(d)), both)
+
+        if domain.decide(sp.Le(point, low)):
+            return self._over(right, span)
         if domain.decide(sp.Le(high, point)):
-            return over(left, low, high, domain)
+            return self._over(left, span)
         if high is sp.oo:
             return not_all_left(domain)
         # The later case takes the break itself, so that a derivative there is the one from the right.
-        return _either(
-            relation(essential(high - point, domain), "<"), domain, lambda d: over(left, low, high, d), not_all_left
-        )
+        is_before = relation(essential(high - point, domain), "<")
+        return _either(is_before, domain, lambda d: self._over(left, span.on(d)), not_all_left)
 
-    def with_impulse(f: sp.Expr, low: sp.Expr, high: sp.Expr, domain: Domain) -> sp.Expr | None:
+    def _with_impulse(self, f: sp.Expr, span: Span) -> sp.Expr | None:
         """An impulse at either end counts in full."""
+        x = span.x
         deltas = sorted((d for d in f.atoms(sp.DiracDelta) if d.has(x)), key=sp.default_sort_key)
         if not deltas or len(deltas[0].args) > 1 or (line := linear_in(deltas[0].args[0], x)) is None:
             return None
@@ -113,13 +156,8 @@ def across_breaks(
         weight = substitute(f, {deltas[0]: marker}).diff(marker)
         if weight.has(marker):
             return None
-        methods.append("the sifting property of an impulse")
+        self.methods.append("the sifting property of an impulse")
         point = -line[1] / line[0]
         mass = substitute(weight, {x: point}) / sp.Abs(line[0])
-        inside = sp.Piecewise((mass, sp.And(low <= point, point <= high)), (0, True))
-        return pruned(inside, domain) + over(substitute(f, {deltas[0]: sp.S.Zero}), low, high, domain)
-
-    f = as_piecewise(f, x)
-    if high is sp.oo or low is -sp.oo or not f.has(sp.Piecewise, sp.DiracDelta):
-        return over(f, low, high, domain)
-    return _either(sp.Le(low, high), domain, lambda d: over(f, low, high, d), lambda d: -over(f, high, low, d))
+        inside = sp.Piecewise((mass, sp.And(span.low <= point, point <= span.high)), (0, True))
+        return pruned(inside, span.domain) + self._over(substitute(f, {deltas[0]: sp.S.Zero}), span)

@@ -1,42 +1,33 @@
-"""From antiderivative to definite integral: the ends, the special values of the parameters, and the check."""
+"""From antiderivative to definite integral: the singular points, the ends, and special values of the parameters."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import lru_cache
 
 import sympy as sp
-from sympy.core.function import AppliedUndef
 
-from symrel.algebra.cases import by_cases, joined, on_surface, pruned, relation, within
-from symrel.algebra.checks import agrees
-from symrel.algebra.domain import Domain
-from symrel.algebra.field import factored, irreducible_factors
-from symrel.algebra.integration.antiderivative import antiderivative
-from symrel.algebra.integration.breaks import across_breaks
+from symrel.algebra.branches import merged
+from symrel.algebra.cases import by_cases, joined, map_branches, on_surface, pruned, relation
+from symrel.algebra.checks import agrees, is_not_contradicted
+from symrel.algebra.convergence import FINITE, NO_VALUE, UNKNOWN, fate
+from symrel.algebra.domain import Domain, NeedsSign
+from symrel.algebra.field import factored, irreducible_factors, polynomial_in
+from symrel.algebra.integration.antiderivative import antiderivative, antiderivative_by_sympy
+from symrel.algebra.integration.breaks import Splitter
 from symrel.algebra.integration.scope import LogAbs, NoRule, Scope, Search
-from symrel.algebra.limits import Growth, plain_limit, value_at
+from symrel.algebra.limits import plain_limit
 from symrel.algebra.ratio import TooLarge
 from symrel.algebra.series import NoLimit, is_finite
+from symrel.algebra.singularities import critical_factors, pieces
+from symrel.algebra.thresholds import Span, Unshown
 from symrel.algebra.tidy import tidy
-from symrel.algebra.timelimit import last_resort
-from symrel.evaluation.program import Numerical
-from symrel.expressions import fresh, integral_of, size, substitute, transform
+from symrel.algebra.values import value_at
+from symrel.expressions import fresh, integral_of, substitute, transform
 
-_LARGEST_FOR_SYMPY = 45
-_UNWANTED = (
-    sp.Integral,
-    sp.meijerg,
-    sp.exp_polar,
-    sp.polar_lift,
-    sp.Piecewise,
-    sp.I,
-    sp.RootSum,
-    sp.Sum,
-    sp.AccumBounds,
-)
 _SINGULAR_AT_ZERO = (sp.log, LogAbs, sp.Ei, sp.expint, sp.uppergamma)
+Finder = Callable[[sp.Expr, Scope], sp.Expr]
 
 
 @dataclass(frozen=True)
@@ -54,75 +45,113 @@ def integrate(integral: sp.Integral, domain: Domain, ask_sympy: bool = True) -> 
         return Integrated(integral, ())
     f = integral_of(integral.function, *inner) if inner else integral.function
     low, high = ends
-    forward = high is sp.oo or low is -sp.oo or domain.nonnegative(high - low)
-    u = fresh(x.name, f, low, high, **({"positive": True} if forward and domain.nonnegative(low) else {"real": True}))
-    job = _Job(u, ask_sympy)
-    value = across_breaks(job.smooth, substitute(f, {x: u}), u, low, high, domain, job.methods)
-    return Integrated(value if job.methods else integral, tuple(dict.fromkeys(job.methods)))
+    is_positive = all(end is sp.oo or domain.nonnegative(end) for end in ends)
+    u = fresh(x.name, f, low, high, **({"positive": True} if is_positive else {"real": True}))
+    job = _Job(ask_sympy)
+    value = Splitter(job.smooth, job.methods)(substitute(f, {x: u}), u, low, high, domain)
+    if not job.methods or value.has(sp.nan, sp.zoo):
+        return Integrated(integral, ())
+    return Integrated(merged(value, domain), tuple(dict.fromkeys(job.methods)))
 
 
 class _Job:
-    def __init__(self, x: sp.Symbol, ask_sympy: bool) -> None:
-        self.x, self.ask_sympy = x, ask_sympy
+    def __init__(self, ask_sympy: bool) -> None:
+        self.finders: list[Finder] = [antiderivative, antiderivative_by_sympy] if ask_sympy else [antiderivative]
         self.methods: list[str] = []
 
-    def smooth(self, f: sp.Expr, low: sp.Expr, high: sp.Expr, domain: Domain) -> sp.Expr:
-        """The integral over a range with no break in it."""
-        x = self.x
-        if f == 0 or low == high:
+    def smooth(self, f: sp.Expr, span: Span) -> sp.Expr:
+        """The integral over a range with no break in it. Where it converges is settled before what it comes to."""
+        domain, unsolved = span.domain, span.integral(f)
+        if f == 0 or span.low == span.high:
             self.methods.append("the power rule")
             return sp.S.Zero
-        unsolved = integral_of(f, (x, low, high))
+        if f.is_infinite:
+            self.methods.append("comparison")
+            return (
+                sp.Piecewise((f, relation(factored(span.high - span.low), ">")), (0, True))
+                if span.high is not sp.oo
+                else f
+            )
         if any(symbol.is_imaginary for symbol in f.free_symbols) or f.has(sp.I):
-            return self._continued(unsolved, domain) or unsolved
-        found = self._by_cases(sp.Tuple(f, low, high), domain)
-        if found is None and self.ask_sympy:
-            found = self._by_sympy(unsolved, domain)
-        return unsolved if found is None else found
+            return self._continued(f, span) or unsolved
 
-    def _by_cases(self, problem: sp.Tuple, domain: Domain) -> sp.Expr | None:
-        return by_cases(self._generic, problem, domain, integral_of(problem[0], (self.x, *problem[1:])))
+        def where_it_is(outcome: sp.Expr, region: Domain) -> sp.Expr:
+            if outcome.is_infinite:
+                self.methods.append("comparison")
+                return outcome
+            found = (self._in_region(finder, f, span.on(region)) for finder in self.finders if outcome != NO_VALUE)
+            return next((value for value in found if value is not None), unsolved)
 
-    def _generic(self, problem: sp.Tuple, domain: Domain) -> sp.Expr | None:
-        x, (f, low, high) = self.x, problem
-        unsolved = integral_of(f, (x, low, high))
-        if not f.has(x) and not (high - low).is_infinite:
+        outcome = fate(unsolved, domain)
+        return map_branches(outcome, domain, where_it_is) if outcome.is_Piecewise else where_it_is(outcome, domain)
+
+    def _in_region(self, finder: Finder, f: sp.Expr, span: Span) -> sp.Expr | None:
+        problem, domain = sp.Tuple(f, span.low, span.high), span.domain
+        while domain.surface is not None:
+            problem, domain = substitute(problem, domain.surface[0]), domain.surface[1]
+        return self._by_cases(finder, span.x, problem, domain)
+
+    def _by_cases(self, finder: Finder, x: sp.Symbol, problem: sp.Tuple, domain: Domain) -> sp.Expr | None:
+        def solver(own: sp.Tuple, region: Domain) -> sp.Expr | None:
+            return self._generic(finder, own[0], Span(x, *own[1:], region))
+
+        return by_cases(solver, problem, domain, integral_of(problem[0], (x, *problem[1:])))
+
+    def _generic(self, finder: Finder, f: sp.Expr, span: Span) -> sp.Expr | None:
+        """The fundamental theorem of calculus, on each piece on which the integrand is shown to be continuous."""
+        if not f.has(span.x) and (f == 0 or not (span.high - span.low).is_infinite):
             self.methods.append("the power rule")
-            return f * (high - low)
-        scope = Scope(x, Search(within(unsolved, domain)))
+            return f if f == 0 else f * (span.high - span.low)
+        methods: list[str] = []
         try:
-            primitive = antiderivative(pruned(f, scope.search.domain), scope)
-            found = self._between(primitive, unsolved, domain)
-        except (NoRule, NoLimit):
-            return self._divergent(unsolved, domain)
-        if found is not None:
-            self.methods += scope.search.methods or ["the power rule"]
-        return found
+            span, direction = _oriented(f, span)
+            values = []
+            for piece in pieces(f, span) if direction else ():
+                scope = Scope(span.x, Search(piece.within(), methods=methods))
+                primitive = finder(pruned(f, scope.search.domain), scope)
+                values.append(self._between(finder, primitive, f, piece))
+        except (NoRule, NoLimit, Unshown):
+            return None
+        total = direction * _added(values)
+        if total.has(sp.nan, sp.zoo):
+            return None
+        self.methods += [*(methods or ["the power rule"]), *(["splitting at the singular points"] * (len(values) > 1))]
+        return total
 
-    def _between(self, primitive: sp.Expr, unsolved: sp.Integral, domain: Domain) -> sp.Expr | None:
-        x, low, high = unsolved.limits[0]
-        real = _real_logarithms(primitive, x, low, within(unsolved, domain))
-        ends = plain_limit(real, x, high, -1, domain), -plain_limit(real, x, low, 1, domain)
-        value = sp.Add(*([end for end in ends if end in (sp.oo, -sp.oo)] or ends))
+    def _between(self, finder: Finder, primitive: sp.Expr, f: sp.Expr, span: Span) -> sp.Expr:
+        """The primitive's rise, which is the integral only over pieces on which the primitive is continuous too."""
+        x, domain, rises = span.x, span.domain, []
+        for piece in pieces(primitive, span):
+            real = _real_logarithms(primitive, piece)
+            rises += [plain_limit(real, x, piece.high, -1, domain), -plain_limit(real, x, piece.low, 1, domain)]
+        value = _added(rises)
         if not (value.is_infinite or is_finite(value)) or value.has(sp.zoo, sp.nan):
-            return None
-        value = value if value.is_infinite else tidy(value, domain, min(high.free_symbols, key=str, default=None))
-        if not agrees(value, unsolved, domain):
-            return None
-        return self._with_special_values(value, primitive, unsolved, domain)
+            raise NoRule
+        if not value.is_infinite:
+            value = tidy(value, domain, min(span.high.free_symbols, key=str, default=None))
+        if not is_not_contradicted(value, span.integral(f), domain, span.within().signs.real(f)):
+            raise NoRule
+        return self._with_special_values(finder, value, primitive, f, span)
 
     def _with_special_values(
-        self, value: sp.Expr, primitive: sp.Expr, unsolved: sp.Integral, domain: Domain
+        self, finder: Finder, value: sp.Expr, primitive: sp.Expr, f: sp.Expr, span: Span
     ) -> sp.Expr:
         """A branch for each value of the parameters at which the general formula breaks down."""
-        x, low, high = unsolved.limits[0]
+        x, low, high, domain, unsolved = span.x, span.low, span.high, span.domain, span.integral(f)
         region = domain if (high - low).is_infinite else domain.given(sp.Ne(high, low))
         branches = []
-        for gap in dict.fromkeys(singular_factors(primitive, x)):
-            if region.nonzero(gap) or _harmless(value, gap, region):
+
+        def again(problem: sp.Tuple, surface: Domain) -> sp.Expr:
+            if not is_finite(problem[0]) or factored(problem[0]) is sp.nan:
+                return sp.nan
+            return self.smooth(problem[0], Span(x, *problem[1:], surface))
+
+        reaching = list(_poles_at_the_ends(f, span))
+        for gap in dict.fromkeys([*reaching, *singular_factors(primitive, x)]):
+            if region.nonzero(gap) or (gap not in reaching and _harmless(value, gap, region)):
                 continue
-            special = on_surface(self._again, sp.Tuple(unsolved.function, low, high), domain, gap)
-            if special is not sp.nan:
+            special = on_surface(again, sp.Tuple(f, low, high), region, gap)
+            if special is not sp.nan and not (special is None and gap in reaching):
                 branches.append((unsolved if special is None else special, relation(gap, "==")))
                 region = region.given(sp.Ne(gap, 0))
         for series in sorted(value.atoms(sp.hyper), key=sp.default_sort_key):
@@ -131,91 +160,95 @@ class _Job:
                     branches.append((unsolved, sp.And(sp.Eq(sp.floor(lower), lower), lower <= 0)))
         return joined([*branches, (value, sp.true)])
 
-    def _again(self, problem: sp.Tuple, domain: Domain) -> sp.Expr | None:
-        if not is_finite(problem[0]) or factored(problem[0]) is sp.nan:
-            return sp.nan
-        found = self._by_cases(problem, domain)
-        return integral_of(problem[0], (self.x, *problem[1:])) if found is None else found
-
-    def _divergent(self, unsolved: sp.Integral, domain: Domain) -> sp.Expr | None:
-        """Infinity, if the integrand falls no faster than 1/x."""
-        x, _, high = unsolved.limits[0]
-        if high is not sp.oo or not within(unsolved, domain).nonnegative(unsolved.function):
-            return None
-        growth = Growth(x, domain)
-        try:
-            if growth.limit(growth.eventually(x * unsolved.function)) == 0:
-                return None
-        except (NoLimit, RecursionError):
-            return None
-        self.methods.append("comparison with 1/x")
-        return sp.oo
-
-    def _continued(self, unsolved: sp.Integral, domain: Domain) -> sp.Expr | None:
+    def _continued(self, f: sp.Expr, span: Span) -> sp.Expr | None:
         """A complex integrand as the analytic continuation of a real one."""
-        x, low, high = unsolved.limits[0]
-        if unsolved.has(sp.re, sp.im):
+        unsolved = span.integral(f)
+        if f.has(sp.re, sp.im, sp.Abs, sp.conjugate) or fate(unsolved, span.domain) not in (FINITE, UNKNOWN):
             return None
         z = fresh("z", unsolved)
         imaginary = {s: fresh(s.name, unsolved, z) for s in unsolved.free_symbols if s.is_imaginary}
         for unit in (-z, z):
-            real = substitute(unsolved.function, {sp.I: unit, **{s: -unit * v for s, v in imaginary.items()}})
-            job = _Job(x, False)
-            found = job._by_cases(sp.Tuple(real, low, high), domain)
-            if found is None or found.has(sp.re, sp.Abs, sp.Integral, sp.Piecewise):
+            real = substitute(f, {sp.I: unit, **{s: -unit * v for s, v in imaginary.items()}})
+            job = _Job(False)
+            found = job._in_region(antiderivative, real, span)
+            if found is None or found.has(sp.re, sp.Abs, sp.Integral, sp.Piecewise, sp.oo) or _may_wind(found, z):
                 continue
             found = substitute(found, {z: sp.I * unit / z, **{v: sp.I * s for s, v in imaginary.items()}})
-            if agrees(found, unsolved, domain):
+            if agrees(found, unsolved, span.domain):
                 self.methods += [*job.methods, "analytic continuation"]
                 return found
         return None
 
-    def _by_sympy(self, unsolved: sp.Integral, domain: Domain) -> sp.Expr | None:
-        f, x = unsolved.function, self.x
-        if f.has(AppliedUndef, Numerical, sp.Integral, sp.Sum, sp.Piecewise, sp.floor, sp.hyper, sp.re, sp.im):
-            return None
-        if size(f) > _LARGEST_FOR_SYMPY:
-            return None
-        constant, kernel = factored(f).as_independent(x, as_Add=False)
-        standard = sp.Symbol("variable of integration", **x.assumptions0)
-        primitive = _sympy_primitive(substitute(kernel, {x: standard}), standard)
-        if primitive is None or primitive.has(*_UNWANTED):
-            return None
-        primitive = constant * substitute(primitive, {standard: x})
 
-        def solver(problem: sp.Tuple, region: Domain) -> sp.Expr | None:
-            try:
-                return self._between(primitive, unsolved, region) if problem[0] == f else None
-            except NoLimit:
-                return None
-
-        found = by_cases(solver, sp.Tuple(f), domain, unsolved)
-        if found is not None:
-            self.methods.append("SymPy's integrator")
-        return found
+def _added(values: list[sp.Expr]) -> sp.Expr:
+    return sp.Add(*([value for value in values if value in (sp.oo, -sp.oo)] or values))
 
 
-@lru_cache(maxsize=1024)
-def _sympy_primitive(f: sp.Expr, x: sp.Symbol) -> sp.Expr | None:
-    return last_resort(lambda: sp.integrate(f, x, conds="none"))
+def _oriented(f: sp.Expr, span: Span) -> tuple[Span, int]:
+    """The span from its lower end, and the sign that this takes. It needs no cases if f is regular on both sides."""
+    x, low, high, domain = span.x, span.low, span.high, span.domain
+    if high is sp.oo or low is -sp.oo or domain.nonnegative(high - low):
+        return span, 1
+    is_regular = all(map(domain.sign, critical_factors(f, x, domain)))
+    if is_regular and not domain.nonnegative(low - high):
+        return _Unordered(x, low, high, domain), 1
+    direction = -1 if domain.nonnegative(low - high) else domain.required_sign(high - low)
+    return Span(x, high, low, domain), direction
 
 
-def _real_logarithms(primitive: sp.Expr, x: sp.Symbol, low: sp.Expr, domain: Domain) -> sp.Expr:
-    """log|g| without the bars. g keeps its sign over the range, so where that is unknown g/g(low) is positive."""
+class _Unordered(Span):
+    """A span whose ends may lie either way round, so that they say nothing of x."""
+
+    def within(self, kind: type = sp.Lt) -> Domain:
+        return self.domain
+
+    def sign(self, expr: sp.Expr, slopes: int = 0) -> int | None:
+        return self.domain.sign(expr)
+
+    def zeros(self, expr: sp.Expr) -> list[sp.Expr]:
+        raise NeedsSign(self.high - self.low)
+
+
+def _may_wind(found: sp.Expr, z: sp.Symbol) -> bool:
+    """Whether a logarithm or power may cross its cut as z turns from the real axis to the imaginary one."""
+    for node in found.atoms(sp.log, sp.Pow):
+        if node.args[0].has(z) and not (node.is_Pow and node.exp.is_integer):
+            parts = [polynomial_in(part, z) for part in sp.fraction(factored(node.args[0]))]
+            if None not in parts and sum(len(part or ()) - 1 for part in parts) > 2:
+                return True
+    return False
+
+
+def _real_logarithms(primitive: sp.Expr, span: Span) -> sp.Expr:
+    """log|g| without the bars. g has no zero on the span, so where its sign is unknown g/g(low) is positive."""
+    x = span.x
 
     def change(node: sp.Basic) -> sp.Basic:
         if not isinstance(node, LogAbs):
             return node
         g = node.args[0]
-        if sign := domain.sign(g):
+        if sign := span.sign(g):
             return sp.log(sign * g)
         marker = fresh("marker", primitive)
-        start = None if low.is_infinite else value_at(1 / g, {x: low})
+        start = None if span.low.is_infinite else value_at(1 / g, {x: span.low})
         if start is not None and not substitute(primitive, {node: marker}).diff(marker).has(x, marker):
             return sp.log(g * start)
         return sp.log(sp.Abs(g))
 
     return transform(primitive, change)
+
+
+def _poles_at_the_ends(f: sp.Expr, span: Span) -> Iterator[sp.Expr]:
+    """What is zero on the boundary of the domain where a singular point reaches an end of the range."""
+    for factor in critical_factors(f, span.x, span.within()):
+        for end in (end for end in (span.low, span.high) if not end.is_infinite):
+            gap = factored(substitute(factor, {span.x: end}))
+            if gap.free_symbols and is_finite(gap) and span.domain.sign(gap):
+                yield from (
+                    part
+                    for part in singular_factors(1 / gap, span.x)
+                    if not part.has(*(span.high - span.low).free_symbols)
+                )
 
 
 def singular_factors(expr: sp.Expr, x: sp.Symbol) -> Iterator[sp.Expr]:

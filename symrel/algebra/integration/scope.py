@@ -27,6 +27,10 @@ class LogAbs(sp.Function):
     def fdiff(self, argindex: int = 1) -> sp.Expr:
         return 1 / self.args[0]
 
+    @property
+    def critical(self) -> tuple[sp.Expr, ...]:
+        return self.args
+
 
 @dataclass
 class Search:
