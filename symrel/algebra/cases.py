@@ -169,7 +169,7 @@ Solver = Callable[[sp.Tuple, Domain], sp.Expr | None]
 
 
 def on_surface(solver: Solver, problem: sp.Tuple, domain: Domain, gap: sp.Expr) -> sp.Expr | None:
-    """The solver's answer where `gap` is zero; nan if it never is."""
+    """The solver's answer where `gap` is zero; nan if it never is, or the problem has no meaning there."""
     solution = domain.solve(gap)
     if solution is None:
         return None
@@ -181,7 +181,7 @@ def on_surface(solver: Solver, problem: sp.Tuple, domain: Domain, gap: sp.Expr) 
         special = substitute(problem, {symbol: value})
     except (TypeError, ValueError):  # SymPy met an infinity in a comparison
         return None
-    return None if special.has(sp.nan, sp.zoo) else solver(special, surface)
+    return sp.nan if special.has(sp.nan, sp.zoo) else solver(special, surface)
 
 
 def _in_question(expr: sp.Expr, domain: Domain) -> sp.Expr:
@@ -192,9 +192,8 @@ def _in_question(expr: sp.Expr, domain: Domain) -> sp.Expr:
     if isinstance(gap, sp.log):
         return _in_question(gap.args[0] - 1, domain)
     logarithms = [term.as_coeff_Mul() for term in sp.Add.make_args(gap)]
-    if all(weight.is_Integer and isinstance(rest, sp.log) for weight, rest in logarithms):
-        if all(domain.positive(rest.args[0]) for _, rest in logarithms):
-            return _in_question(sp.Mul(*(rest.args[0] ** weight for weight, rest in logarithms)) - 1, domain)
+    if all(w.is_Integer and isinstance(rest, sp.log) and domain.positive(rest.args[0]) for w, rest in logarithms):
+        return _in_question(sp.Mul(*(rest.args[0] ** weight for weight, rest in logarithms)) - 1, domain)
     return -gap if gap.could_extract_minus_sign() else gap
 
 

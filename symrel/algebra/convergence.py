@@ -28,10 +28,9 @@ FINITE, NO_VALUE, UNKNOWN = (marker(name) for name in ("finite", "no value", "un
 _MOST_SPLITS = 6
 _LARGEST = 1200
 _OUT_OF_REACH = (NoLimit, Unshown, TooLarge, ZeroDivisionError, RecursionError)
-Operator = sp.Integral | sp.Sum | sp.Product
 
 
-def convergence(node: Operator, domain: Domain) -> Boolean | None:
+def convergence(node: sp.Expr, domain: Domain) -> Boolean | None:
     """The condition under which it has a finite value, or None where that is not shown."""
     found = fate(node, domain)
     return None if found.has(UNKNOWN) else where(found, FINITE)
@@ -42,7 +41,7 @@ def converges_absolutely(node: sp.Integral | sp.Sum, domain: Domain) -> bool:
 
 
 @lru_cache(maxsize=2048)
-def fate(node: Operator, domain: Domain, absolutely: bool = False) -> sp.Expr:
+def fate(node: sp.Expr, domain: Domain, absolutely: bool = False) -> sp.Expr:
     """FINITE, ∞, −∞, NO_VALUE or UNKNOWN, in cases. Undefined functions are taken to be continuous."""
     if is_proper(node, domain):
         return FINITE
@@ -58,7 +57,7 @@ def fate(node: Operator, domain: Domain, absolutely: bool = False) -> sp.Expr:
 
     def solver(problem: sp.Tuple, region: Domain) -> sp.Expr | None:
         try:
-            return judge(problem[0], Span(own, *problem[1:], region), absolutely)
+            return judge(problem[0], Span(own, problem[1], problem[2], region), absolutely)
         except _OUT_OF_REACH:
             return None
 

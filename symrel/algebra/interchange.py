@@ -18,8 +18,6 @@ from symrel.algebra.thresholds import Span
 from symrel.algebra.values import value_at
 from symrel.expressions import fresh, outermost, over, substitute
 
-Operator = sp.Integral | sp.Sum
-
 
 def is_continuous_at(node: sp.Integral | sp.Sum | sp.Product, x: sp.Symbol, point: sp.Expr, domain: Domain) -> bool:
     """Whether the range is finite, and the body is bounded and has no jump in x, all along it and near the point."""
@@ -44,7 +42,7 @@ def is_continuous_at(node: sp.Integral | sp.Sum | sp.Product, x: sp.Symbol, poin
 class Interchange(Approach):
     """Leading terms of integrals and series whose bodies hold y."""
 
-    def of_integral(self, expr: Operator) -> Leading:
+    def of_integral(self, expr: sp.Integral | sp.Sum) -> Leading:
         *inner, (u, *ends) = expr.limits
         if len(ends) != 2:
             raise NoLimit
@@ -57,7 +55,7 @@ class Interchange(Approach):
         body *= constant
         if any(end.has(self.y) for end in ends):
             return self._with_moving_ends(expr.func, body, u, *ends)
-        span = Span(u, *ends, self.domain)
+        span = Span(u, ends[0], ends[1], self.domain)
         if not (span.high is sp.oo or self.domain.nonnegative(span.high - span.low)):
             raise NoLimit
         with suppress(NoLimit):

@@ -21,7 +21,18 @@ NONNEGATIVE, NONPOSITIVE, ANY = ZERO | POSITIVE, ZERO | NEGATIVE, NEGATIVE | ZER
 
 _ODD_INCREASING = (sp.sinh, sp.tanh, sp.asinh, sp.atan, sp.erf, sp.erfi, sp.sign, sp.coth)
 _ALWAYS_POSITIVE = (sp.exp, sp.cosh, sp.erfc, sp.sech)
-_REAL_ON_REALS = (*_ODD_INCREASING, *_ALWAYS_POSITIVE, sp.sin, sp.cos, sp.tan, sp.cot, sp.sec, sp.csc, sp.Ei, sp.Si)
+_REAL_ON_REALS: tuple[type, ...] = (
+    *_ODD_INCREASING,
+    *_ALWAYS_POSITIVE,
+    sp.sin,
+    sp.cos,
+    sp.tan,
+    sp.cot,
+    sp.sec,
+    sp.csc,
+    sp.Ei,
+    sp.Si,
+)
 _REAL_ON_REALS += (sp.floor, sp.ceiling, sp.frac, sp.Mod, sp.Min, sp.Max, sp.gamma, sp.factorial, sp.binomial)
 
 

@@ -20,7 +20,20 @@ from symrel.expressions import fresh, substitute
 
 STEPPING = (sp.floor, sp.ceiling, sp.frac, sp.Mod)
 JUMPING = (*SWITCHING, *STEPPING, sp.DiracDelta, sp.arg, sp.atan2, sp.acot)
-_CONTINUOUS = (sp.Add, sp.Mul, sp.exp, sp.sin, sp.cos, sp.sinh, sp.cosh, sp.tanh, sp.sech, sp.asinh, sp.atan, sp.sinc)
+_CONTINUOUS: tuple[type, ...] = (
+    sp.Add,
+    sp.Mul,
+    sp.exp,
+    sp.sin,
+    sp.cos,
+    sp.sinh,
+    sp.cosh,
+    sp.tanh,
+    sp.sech,
+    sp.asinh,
+    sp.atan,
+    sp.sinc,
+)
 _CONTINUOUS += (sp.asin, sp.acos, sp.acosh, sp.erf, sp.erfc, sp.erfi, sp.Si, sp.Shi, sp.fresnels, sp.fresnelc, AiryBase)
 _CONTINUOUS += (sp.re, sp.im, sp.conjugate, sp.LambertW, sp.Tuple, sp.RootSum, sp.Lambda, sp.MatrixBase, MatrixFunction)
 _ASSUMED_CONTINUOUS = (AppliedUndef, sp.Derivative, sp.Subs)
@@ -52,7 +65,8 @@ _GAMMA_LIKE: dict[type | tuple[type, ...], Callable[..., list[sp.Expr]]] = {
 
 
 def _from(table: dict[type | tuple[type, ...], Callable[..., list[sp.Expr]]], node: sp.Basic) -> list[sp.Expr] | None:
-    return next((entry(*node.args) for kinds, entry in table.items() if isinstance(node, kinds)), None)
+    args = node.args
+    return next((entry(*args) for kinds, entry in table.items() if isinstance(node, kinds)), None)
 
 
 def critical_factors(expr: sp.Basic, x: sp.Symbol, inside: Domain, jumps: bool = False) -> list[sp.Expr]:
@@ -113,7 +127,7 @@ def _components(factor: sp.Expr) -> list[sp.Expr]:
     unit = fresh("i", factor)
     plain = {s: unit * fresh(s.name, factor, real=True) for s in factor.free_symbols if s.is_imaginary}
     parts = polynomial_in(substitute(factor, {sp.I: unit, **plain}), unit) or []
-    if any(part.has(sp.Integral, sp.Function) and not Domain().signs.real(part) for part in parts):
+    if not all(map(Domain().given().signs.real, parts)):
         return []
     return [sp.Add(*((-1) ** k * part for k, part in enumerate(parts[odd::2]))) for odd in (0, 1)]
 
@@ -124,7 +138,7 @@ def is_proper(node: sp.Integral | sp.Sum | sp.Product, domain: Domain) -> bool:
         if len(ends) != 2 or any(end.has(sp.oo, -sp.oo) for end in ends):
             return False
         if domain.nonnegative(ends[1] - ends[0] + int(not isinstance(node, sp.Integral))):
-            domain = Span(variable, *ends, domain).within(sp.Le)
+            domain = Span(variable, ends[0], ends[1], domain).within(sp.Le)
     return all(is_bounded(node.function, variable, domain) for variable in node.variables)
 
 

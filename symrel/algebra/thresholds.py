@@ -81,6 +81,8 @@ class Span:
     def thresholds(self, expr: sp.Expr, level: sp.Expr = sp.S.Zero) -> Thresholds:
         """Those of `expr` − `level`. Raises Unshown, or NeedsSign if they depend on the parameters."""
         x = self.x
+        if expr.has(sp.I) or level.has(sp.I):
+            raise Unshown
         if not expr.has(x):
             return _POSITIVE.times(self._side(expr - level))
         if sign := self.within().sign(expr - level):
@@ -97,8 +99,10 @@ class Span:
             return self._of_rising(expr, level)
         if isinstance(expr, sp.sin | sp.cos):
             return self._of_wave(expr, level)
-        if expr.is_Pow and not (expr.exp.is_Integer and self.within().sign(expr.base) != 1 and expr.exp != 2):
-            return self._of_power(*expr.args, level)
+        if expr.is_Pow and not (expr.exp.is_Integer and expr.exp < 0):
+            return self._of_power(expr.base, expr.exp, level)
+        if not (expr.is_Add or expr.is_Mul or expr.is_Pow):
+            raise Unshown
         return self._of_factors(expr - level)
 
     def _side(self, constant: sp.Expr) -> int:
@@ -119,9 +123,11 @@ class Span:
         is_positive = self.sign(base) == 1
         if exponent.has(self.x) and is_positive:
             return self._of_rising(sp.exp(exponent * sp.log(base), evaluate=False), level)
-        if not is_positive and exponent != 2:
+        if not is_positive and not exponent.is_Integer:
             raise Unshown
         side = self.domain.required_sign(level)
+        if not is_positive and exponent.is_odd:
+            return self.thresholds(base, side * (side * level) ** (1 / exponent))
         if side < 0 or (side == 0 and is_positive):
             return _POSITIVE
         outer = self.thresholds(base, root := level ** (1 / exponent)).times(self._side(exponent))
@@ -166,13 +172,13 @@ class Span:
         moving = [(factor, power) for factor, power in parts if factor.has(self.x)]
         found = _POSITIVE.times(self._side(sp.Mul(*(f**power for f, power in parts if not f.has(self.x)))))
         for factor, power in moving:
-            is_stuck = factor.is_Add and factor.as_independent(self.x, as_Add=True)[1].is_Add
-            own = self._of_sum(factor) if is_stuck or [(factor, power)] == [(expr, 1)] else self.thresholds(factor)
+            rest = factor.as_independent(self.x, as_Add=True)[1].as_independent(self.x, as_Add=False)[1]
+            own = self._of_sum(factor) if rest.is_Add or rest.is_Mul else self.thresholds(factor)
             found *= own if power % 2 else Thresholds(own.points, sp.true)
         return found
 
     def _of_sum(self, expr: sp.Expr) -> Thresholds:
-        """An irreducible sum in which x stands in several terms."""
+        """An irreducible sum in which x stands more than once."""
         x = self.x
         if (line := linear_in(expr, x)) is not None:
             side = self._side(line[0])
@@ -187,11 +193,10 @@ class Span:
         if found and all(c.is_Rational for c in found):
             low, high = (end if end.is_Rational else None for end in (self.low, self.high))
             low = sp.S.Zero if low is None and self.domain.nonnegative(self.low) else low
-            if not sp.Poly(found[::-1], x).count_roots(low, high):
-                return _POSITIVE.times(
-                    int(sp.sign(substitute(expr, {x: next((e for e in (low, high) if e is not None), sp.S.Zero)})))
-                )
-        if len(terms := sp.Add.make_args(expr)) == 2:
+            polynomial = sp.Poly(found[::-1], x)
+            if not polynomial.count_roots(low, high):
+                return _POSITIVE.times(int(sp.sign(polynomial.eval(low if low is not None else high or 0))))
+        if len(terms := sp.Add.make_args(expr)) == 2 and all(term.has(x) for term in terms):
             return self._of_two_terms(*terms)
         raise Unshown
 

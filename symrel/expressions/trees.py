@@ -55,7 +55,7 @@ def over(kind: type, body: sp.Expr, *limits: Sequence[sp.Basic]) -> sp.Expr:
     """
     body = sp.S(body)
     node = _as_given(kind, body, limits) if body.has(sp.Piecewise) else kind(body, *limits)
-    if isinstance(node, kind) and not node.free_symbols:
+    if node.func is kind and not node.free_symbols:
         return _as_given(_NOT_ESTIMATED[kind], node.function, node.limits)
     return node
 

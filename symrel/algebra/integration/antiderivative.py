@@ -23,7 +23,18 @@ from symrel.algebra.zero import vanishes
 from symrel.evaluation.program import Numerical
 from symrel.expressions import size, substitute, transform
 
-_BY_PARTS = (sp.log, LogAbs, sp.erf, sp.erfc, sp.erfi, sp.Ei, sp.atan, sp.uppergamma, sp.lowergamma, sp.polylog)
+_BY_PARTS: tuple[type, ...] = (
+    sp.log,
+    LogAbs,
+    sp.erf,
+    sp.erfc,
+    sp.erfi,
+    sp.Ei,
+    sp.atan,
+    sp.uppergamma,
+    sp.lowergamma,
+    sp.polylog,
+)
 _BY_PARTS += (sp.asinh, sp.Si, sp.Ci)
 _LARGEST_FOR_SYMPY = 45
 _NOT_FOR_SYMPY = (AppliedUndef, Numerical, sp.Integral, sp.Sum, sp.Piecewise, sp.floor, sp.hyper, sp.re, sp.im)

@@ -93,7 +93,7 @@ class _Job:
 
     def _by_cases(self, finder: Finder, x: sp.Symbol, problem: sp.Tuple, domain: Domain) -> sp.Expr | None:
         def solver(own: sp.Tuple, region: Domain) -> sp.Expr | None:
-            return self._generic(finder, own[0], Span(x, *own[1:], region))
+            return self._generic(finder, own[0], Span(x, own[1], own[2], region))
 
         return by_cases(solver, problem, domain, integral_of(problem[0], (x, *problem[1:])))
 
@@ -144,7 +144,7 @@ class _Job:
         def again(problem: sp.Tuple, surface: Domain) -> sp.Expr:
             if not is_finite(problem[0]) or factored(problem[0]) is sp.nan:
                 return sp.nan
-            return self.smooth(problem[0], Span(x, *problem[1:], surface))
+            return self.smooth(problem[0], Span(x, problem[1], problem[2], surface))
 
         reaching = list(_poles_at_the_ends(f, span))
         for gap in dict.fromkeys([*reaching, *singular_factors(primitive, x)]):
@@ -167,17 +167,24 @@ class _Job:
             return None
         z = fresh("z", unsolved)
         imaginary = {s: fresh(s.name, unsolved, z) for s in unsolved.free_symbols if s.is_imaginary}
+        # The formula is continued in the parameters that take either sign, too.
+        signed = {s: sp.Dummy(s.name, positive=True) for s in f.free_symbols - {span.x} if _takes_both_signs(s, span)}
         for unit in (-z, z):
-            real = substitute(f, {sp.I: unit, **{s: -unit * v for s, v in imaginary.items()}})
+            real = substitute(f, {sp.I: unit, **signed, **{s: -unit * v for s, v in imaginary.items()}})
             job = _Job(False)
             found = job._in_region(antiderivative, real, span)
             if found is None or found.has(sp.re, sp.Abs, sp.Integral, sp.Piecewise, sp.oo) or _may_wind(found, z):
                 continue
             found = substitute(found, {z: sp.I * unit / z, **{v: sp.I * s for s, v in imaginary.items()}})
+            found = substitute(found, {own: s for s, own in signed.items()})
             if agrees(found, unsolved, span.domain):
                 self.methods += [*job.methods, "analytic continuation"]
                 return found
         return None
+
+
+def _takes_both_signs(symbol: sp.Symbol, span: Span) -> bool:
+    return bool(symbol.is_real) and span.domain.sign(symbol) is None and not (span.high - span.low).has(symbol)
 
 
 def _added(values: list[sp.Expr]) -> sp.Expr:
