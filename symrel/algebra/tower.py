@@ -10,7 +10,7 @@ from collections.abc import Callable
 from typing import Any
 
 import sympy as sp
-from flint import fmpq, fmpq_mat
+from flint import fmpq, fmpq_mat, fmpz
 from sympy.core.function import AppliedUndef
 from sympy.functions.elementary.hyperbolic import HyperbolicFunction
 from sympy.functions.elementary.trigonometric import TrigonometricFunction
@@ -18,7 +18,7 @@ from sympy.functions.elementary.trigonometric import TrigonometricFunction
 from symrel.algebra.cases import within
 from symrel.algebra.domain import Domain
 from symrel.algebra.field import Field, rational
-from symrel.algebra.ratio import Polynomial, Ratio, factors, grouped, variables
+from symrel.algebra.ratio import Polynomial, Ratio, TooLarge, factors, grouped, variables
 from symrel.expressions import fresh, name_of, over, substitute
 
 _ODD = (sp.erf, sp.erfi, sp.atan, sp.asin, sp.Si, sp.Shi)
@@ -125,8 +125,9 @@ class Tower(Field):
             raise ZeroDivisionError
         constant, parts = factors(value)
         total, unsigned = self.number(0), self.number(1 if constant > 0 else -1)
-        for prime, power in sp.factorrat(abs(rational(constant)), limit=10_000).items():
-            total += self._log_of(sp.Integer(prime), self.number(prime)) * int(power)
+        for number, side in ((abs(constant.p), 1), (constant.q, -1)):
+            for prime, power in _small_factors(number):
+                total += self._log_of(sp.Integer(prime), self.number(prime)) * (side * power)
         for factor, power in parts:
             sign = self.domain.sign(self.polynomial_expr(factor))
             if sign:
@@ -253,6 +254,13 @@ class Tower(Field):
             monomial, weight = max(divisible, key=lambda pair: pair[0].monomial(0))
             step = Ratio(weight * (monomial / lead), lead_weight * remainder.den)
             whole, remainder = whole + step, remainder - step * Ratio(bottom)
+
+
+def _small_factors(number: fmpz) -> list[tuple[int, int]]:
+    """Its small prime factors with their powers, and what is left of it."""
+    if number.bit_length() > 4000:
+        raise TooLarge
+    return [(int(factor), int(power)) for factor, power in number.factor_smooth(bits=14, proved=0)]
 
 
 def is_regular(expr: sp.Basic) -> bool:
