@@ -104,7 +104,7 @@ def series(term: Callable[[fmpq], acb], first: int, bits: int, settled: float, m
         partial_sums.append(total)
         if count == 1024 and mass > 0 and settled - first < 256:
             limit = _extrapolated(partial_sums)
-            if limit.rad() <= tolerance * mass * 2**20:
+            if limit.rad() <= tolerance * mass * 2**20 and abs(value) < 0.9 * abs(term(fmpq(first + 511))):
                 return limit
     raise TooManyTerms(f"a series needs more than {MOST_TERMS} terms, or diverges.")
 

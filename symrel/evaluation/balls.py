@@ -19,6 +19,8 @@ Value = Any  # fmpq, acb, or bool for a condition
 MOST_EXACT_BITS = 20_000
 MOST_FINITE_TERMS = 200_000
 MOST_NESTED_TERMS = 300_000
+_MOST_SQUARINGS = 128
+_LARGEST_INDEX = 2.0**1000
 
 _CONSTANTS: dict[sp.Basic, Callable[[], acb]] = {
     sp.pi: acb.pi,
@@ -56,6 +58,9 @@ class BallRun:
         self.estimated = False  # some radius is an estimate, not a bound
         self.guessed = False  # two overlapping balls were taken to be equal
         self.terms = 0  # of sums and products within other operators
+        self.lost = False  # the result cannot be trusted, whatever ball it is
+        self.may_diverge = False  # an integral or series did not settle
+        self.unstated = False  # none of a list of cases applied
 
     def __call__(self, op: Op) -> Value:
         frame = self.frames[op.depth]
@@ -83,6 +88,17 @@ class BallRun:
         at = self.bodies(op, op.args[:1])
         return lambda value: acb(at(value)[0])
 
+    def expect(self, terms: int) -> None:
+        """Told of so many terms to come."""
+
+    def splits(self, op: Op, low: Value, high: Value) -> list[acb]:
+        """Places at which to split an integral, besides its linear breaks."""
+        return []
+
+    def last_mode(self, op: Op, first: int) -> float:
+        """An index before which a series must not be cut off."""
+        return first - 1
+
     def order(self, left: Value, right: Value) -> int:
         """The sign of left − right."""
         if isinstance(left, fmpq) and isinstance(right, fmpq):
@@ -96,6 +112,11 @@ class BallRun:
         return (part > 0) - (part < 0)
 
 
+def _bounded(value: Value) -> Value:
+    """A ball in place of a fraction that has grown long."""
+    return acb(value) if isinstance(value, fmpq) and value.height_bits() > MOST_EXACT_BITS else value
+
+
 def _add(run: BallRun, op: Op) -> Value:
     total = run(op.args[0])
     for arg in op.args[1:]:
@@ -107,15 +128,21 @@ def _multiply(run: BallRun, op: Op) -> Value:
     product = run(op.args[0])
     for arg in op.args[1:]:
         product = product * run(arg)
-    return product
+    return _bounded(product)
 
 
 def _to_integer(base: Value, exponent: int) -> Value:
     if isinstance(base, fmpq):
         if base == 0 and exponent < 0:
             return NAN
+        if base in (0, 1, -1):
+            return base ** (2 - exponent % 2) if exponent else fmpq(1)
         if base.height_bits() * abs(exponent) < MOST_EXACT_BITS:
             return base**exponent
+    if exponent.bit_length() > _MOST_SQUARINGS:
+        base = acb(base)
+        side = -1 if base.real < 0 else 1
+        return side ** (exponent % 2) * ((side * base).log() * exponent).exp()
     return acb(base) ** exponent
 
 
@@ -161,6 +188,7 @@ def _piecewise(run: BallRun, op: Op) -> Value:
     for value, condition in zip(op.args[::2], op.args[1::2], strict=True):
         if run(condition):
             return run(value)
+    run.unstated |= op.depth == 0
     return NAN
 
 
@@ -173,6 +201,11 @@ def _integral(run: BallRun, op: Op) -> Value:
         low, high = high, low
     guessed, run.estimated = run.guessed, True
     inside = [x for x in breaks if acb(x).is_finite() and run.order(low, x) < 0 and run.order(x, high) < 0]
+    for x in run.splits(op, low, high):
+        if all(abs(x - other) > abs(x) * arb(2) ** -run.bits for other in inside):
+            inside.append(x)
+    if run.lost:
+        return NAN
     if not inside and infinite_sign(low) and infinite_sign(high):
         inside = [fmpq(0)]
     f, total = run.body(op), acb(0)
@@ -182,12 +215,15 @@ def _integral(run: BallRun, op: Op) -> Value:
         elif run.order(left, right):
             total += ball_series.integrate(f, acb(left), None if infinite_sign(right) else acb(right), run.bits)
     run.guessed = guessed  # a node on the wrong side of a break has no weight
+    run.may_diverge |= not total.is_finite()
     return direction * total
 
 
 def _index_range(run: BallRun, op: Op) -> tuple[int, int | None]:
     ends: list[Any] = []
     for value in (run(op.args[1]), run(op.args[2])):
+        if not infinite_sign(value) and abs(acb(value)) > _LARGEST_INDEX:
+            raise ball_series.TooManyTerms("a limit of a sum or product is too large.")
         index = None if infinite_sign(value) else acb(value).unique_fmpz()
         if index is None and (not ends or infinite_sign(value) <= 0):
             raise SymrelError(f"a sum or product needs whole numbers as its limits, not {value}.")
@@ -195,6 +231,7 @@ def _index_range(run: BallRun, op: Op) -> tuple[int, int | None]:
     first, last = ends
     assert first is not None
     if last is not None and abs(last - first) > MOST_FINITE_TERMS:
+        run.expect(abs(last - first))
         raise SymrelError(f"a sum or product of {last - first} terms is past the limit of {MOST_FINITE_TERMS}.")
     return first, last
 
@@ -203,7 +240,10 @@ def _series(run: BallRun, op: Op, term: Callable[[fmpq], acb], first: int) -> ac
     breaks = [float(x.real.upper()) for x in map(run.ball, op.args[3:]) if x.is_finite()]
     is_plain = not any(_switches(inner) and inner.scopes >> op.data[0] & 1 for inner in operations(op.args[0]))
     run.estimated = True
-    return ball_series.series(term, first, run.bits, max(breaks, default=first - 1), is_plain or bool(breaks))
+    settled = max([run.last_mode(op, first), *breaks])
+    total = ball_series.series(term, first, run.bits, settled, is_plain or bool(breaks))
+    run.may_diverge |= not total.is_finite()
+    return total
 
 
 def _switches(op: Op) -> bool:
@@ -220,8 +260,11 @@ def _running(
     run.terms += len(wanted) * (op.depth > 0 and owner > 0)
     if run.terms > MOST_NESTED_TERMS:
         raise ball_series.TooManyTerms(f"nested sums need more than {MOST_NESTED_TERMS} terms.")
+    run.expect(len(wanted))
     for k in wanted:
-        totals.append(combine(totals[-1], term(fmpq(k))[0]))
+        total = combine(totals[-1], term(fmpq(k))[0])
+        is_long = isinstance(total, fmpq) and total.height_bits() > 8 * ctx.prec
+        totals.append(acb(total) if is_long else total)
     return totals[last - first + 1]
 
 

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import math
+import os
 import threading
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import mpmath
@@ -15,6 +16,7 @@ from flint import acb, arb, ctx, fmpq
 from symrel.evaluation.ball_functions import NAN
 from symrel.evaluation.ball_series import TooManyTerms, widened
 from symrel.evaluation.balls import BallRun, infinite_sign
+from symrel.evaluation.checked import Budget, CheckedRun
 from symrel.evaluation.program import Lowering, Op
 from symrel.expressions import exact
 
@@ -22,9 +24,24 @@ MOST_BITS = 16_384
 MOST_BITS_WITH_QUADRATURE = 700
 _TRUSTED_TIE_BITS = 512
 
-# python-flint keeps one precision for the whole process. Take the lock directly: a time limit could strike
-# inside a wrapper written in Python, and leave it held.
+COSTLY, MAY_DIVERGE, UNSTATED = "costly", "may diverge", "unstated"
+
+# python-flint keeps one precision for the whole process.
 ARB_LOCK = threading.RLock()
+_RESTING_BITS = ctx.prec
+
+
+def _free_in_child() -> None:
+    """The thread that held the lock, and had raised the precision, does not exist after a fork."""
+    if ARB_LOCK.acquire(blocking=False):
+        ARB_LOCK.release()
+    else:
+        ARB_LOCK._at_fork_reinit()  # type: ignore[attr-defined]
+        ctx.prec = _RESTING_BITS
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_free_in_child)
 
 
 @dataclass(frozen=True)
@@ -34,6 +51,7 @@ class Enclosure:
     ball: acb
     estimated: bool = False
     is_final: bool = False  # neither more precision nor a nearby point would do better
+    flaw: str = ""  # why it is not known: COSTLY, MAY_DIVERGE or UNSTATED, if that can be told
 
     @property
     def known(self) -> bool:
@@ -60,27 +78,39 @@ class Enclosure:
 
 
 class Precise:
-    """An expression as a function of exact arguments."""
+    """An expression as a function of exact arguments.
+
+    With a `budget`, the work is counted against it, and integrands and terms are surveyed for breaks and peaks.
+    """
 
     def __init__(self, arguments: Sequence[sp.Symbol], expr: sp.Basic | Op) -> None:
         self.root = expr if isinstance(expr, Op) else Lowering.of_arguments(arguments)(expr)
 
-    def once(self, values: Sequence[Any], working: int, bits: int) -> Enclosure:
+    def once(self, values: Sequence[Any], working: int, bits: int, budget: Budget | None = None) -> Enclosure:
         """One pass at a fixed precision, with integrals and series taken to `bits`."""
         with ARB_LOCK, ctx.workprec(working):
-            run = BallRun([_argument(value, working) for value in values], bits)
+            arguments = [_argument(value, working) for value in values]
+            run = BallRun(arguments, bits) if budget is None else CheckedRun(arguments, bits, budget)
             try:
                 result = run(self.root)
             except TooManyTerms:
-                return Enclosure(NAN, True, is_final=True)
-            unsure = run.guessed and working < _TRUSTED_TIE_BITS
-            return Enclosure(NAN if unsure else acb(int(result) if isinstance(result, bool) else result), run.estimated)
+                return Enclosure(NAN, True, is_final=True, flaw=MAY_DIVERGE if run.may_diverge else COSTLY)
+            if run.lost or (run.guessed and working < _TRUSTED_TIE_BITS):
+                return Enclosure(NAN, run.estimated, flaw=MAY_DIVERGE * run.may_diverge)
+            found = Enclosure(acb(int(result) if isinstance(result, bool) else result), run.estimated)
+            flaw = UNSTATED if run.unstated else MAY_DIVERGE * run.may_diverge
+            return found if found.known else replace(found, flaw=flaw)
 
-    def enclose(self, values: Sequence[Any], bits: int = 56, floor: arb | None = None) -> Enclosure:
+    def enclose(
+        self, values: Sequence[Any], bits: int = 56, floor: arb | None = None, budget: Budget | None = None
+    ) -> Enclosure:
         """The best ball within the limits. It stops early once the value is known to be smaller than `floor`."""
         working, goal = bits + 40, bits + 8
+        found = Enclosure(NAN)
         while True:
-            found = self.once(values, working, goal)
+            before, found = found, self.once(values, working, goal, budget)
+            if found.flaw == COSTLY and budget is not None and (before.known or before.flaw):
+                return replace(before, is_final=True, flaw=before.flaw or COSTLY)
             if found.is_final or found.accurate_to(bits) or (floor is not None and found.below(floor)):
                 return found
             if not found.estimated:
@@ -94,15 +124,18 @@ class Precise:
             goal += min(max(missing, 0) + 8, goal)
             working = max(2 * working, goal + 60)
 
-    def enclose_limit(self, values: Sequence[Any], bits: int = 56, floor: arb | None = None) -> Enclosure:
+    def enclose_limit(
+        self, values: Sequence[Any], bits: int = 56, floor: arb | None = None, budget: Budget | None = None
+    ) -> Enclosure:
         """As `enclose`, but where the formula is singular or an argument is infinite, the limit there."""
         if all(map(_is_finite, values)):
-            found = self.enclose(values, bits, floor)
+            found = self.enclose(values, bits, floor, budget)
             if found.known or found.is_final:
                 return found
         for direction in (1, -1):
             near, nearer = (
-                self.enclose(_nudged(values, direction * fmpq(1, 2**gap)), bits, floor) for gap in (4 * bits, 12 * bits)
+                self.enclose(_nudged(values, direction * fmpq(1, 2**gap)), bits, floor, budget)
+                for gap in (4 * bits, 12 * bits)
             )
             limit = _limit_of(near, nearer, bits)
             if limit.known:
@@ -137,9 +170,10 @@ def _limit_of(near: Enclosure, nearer: Enclosure, bits: int) -> Enclosure:
         change = abs((nearer.ball - near.ball).mid())
         if change <= second * arb(2) ** (8 - bits):
             return Enclosure(widened(nearer.ball, change), True)
-        if second < first / 1000 or nearer.ball.contains(0):
+        is_nothing = nearer.ball.contains(0) and nearer.below(arb(2) ** (-4 * bits))
+        if nearer.below(near.ball.abs_lower() / 1000) or is_nothing:
             return Enclosure(acb(0), True)
-        if second > 2.5 * first and nearer.ball.imag.contains(0):
+        if nearer.ball.abs_lower() > 2.5 * first and nearer.ball.imag.contains(0):
             return Enclosure(acb(arb.pos_inf() if nearer.ball.real > 0 else arb.neg_inf()), True)
     return Enclosure(NAN, True)
 

@@ -1,0 +1,120 @@
+"""A run in balls that is fit to be evidence: its work is counted, and it surveys what it integrates or sums."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import lru_cache
+
+from flint import acb, arb, ctx, fmpq
+
+from symrel.evaluation.ball_series import TooManyTerms
+from symrel.evaluation.balls import RULES, BallRun, Value, infinite_sign
+from symrel.evaluation.program import Op, operations
+from symrel.evaluation.survey import Feature, Survey, features, is_elementary
+
+_FAR_GRID = [2.0**k for k in (-60, -45, -30, -24, -18, -15, -12, *range(-10, 24), 25, 27, 30, 33, 36, 40, 45, 50, 60)]
+_NEAR_END = [2.0**k for k in (-60, -45, -30, -24, -18, -15, -12, -10, -8, -6, -5)]
+_INDEX_GRID = [0, 1, 2, 3, *(2**k for k in (*range(2, 21), 22, 24, 27, 30, 35, 40))]
+
+
+class Budget:
+    """Work that may still be done, in operations weighted by kind and precision. One unit is about a microsecond."""
+
+    def __init__(self, units: float) -> None:
+        self.left = units
+
+    def spend(self, units: float) -> None:
+        self.left -= units
+        if self.left < 0:
+            raise TooManyTerms("the work allowed was used up.")
+
+
+@lru_cache(maxsize=4096)
+def _weight(op: Op) -> float:
+    if op.kind == "method":
+        return 100 + 5 * len(op.args) ** 1.5
+    if op.kind in ("hyper", "function") and not is_elementary(op):
+        return 60
+    return 5 if op.kind in ("function", "power", "compare") else 1.5 + len(op.args) / 2
+
+
+@lru_cache(maxsize=256)
+def _features(binder: Op) -> tuple[list[Feature], bool]:
+    """What to watch in its body, and whether the whole body is quick to evaluate."""
+    depth = binder.data[0]
+    watched = features(binder.args[:1], lambda op: op.kind == "bound" and op.depth == depth, depth, every_sum=False)
+    return watched, all(is_elementary(op) or op.depth < depth for op in operations(binder.args[0]))
+
+
+class CheckedRun(BallRun):
+    def __init__(self, arguments: Sequence[Value], bits: int, budget: Budget) -> None:
+        super().__init__(arguments, bits)
+        self.budget = budget
+        self.rate = 1 + (ctx.prec / 600) ** 1.6
+
+    def __call__(self, op: Op) -> Value:
+        frame = self.frames[op.depth]
+        if op not in frame:
+            self.budget.spend(self.rate * _weight(op))
+            frame[op] = RULES[op.kind](self, op)
+        return frame[op]
+
+    def expect(self, terms: int) -> None:
+        if 6 * terms > self.budget.left:
+            raise TooManyTerms("the work allowed would be used up.")
+
+    def order(self, left: Value, right: Value) -> int:
+        self.lost |= not all(isinstance(x, fmpq) or x.is_finite() or infinite_sign(x) for x in (left, right))
+        return super().order(left, right)
+
+    def _survey(self, op: Op, grid: Sequence[arb], is_whole: bool) -> Survey:
+        def read(ops: Sequence[Op], x: arb) -> list[Value]:
+            self.budget.spend(4 * len(ops))
+            return self.bodies(op, ops)(fmpq(x.floor().unique_fmpz()) if is_whole else acb(x))
+
+        before = self.guessed, self.lost  # a survey also reads branches that do not apply
+        found = Survey(_features(op)[0], read, grid, 42 if is_whole else ctx.prec - 8, every_turn=is_whole)
+        self.guessed, self.lost = before
+        return found
+
+    def splits(self, op: Op, low: Value, high: Value) -> list[acb]:
+        ends = [acb(end).real.mid() for end in (low, high)]
+        if not (acb(low).imag.is_zero() and acb(high).imag.is_zero()):
+            return []
+        if any(outward := [bool(infinite_sign(end)) for end in (low, high)]):
+            start = arb(0) if all(outward) else ends[outward[0]]
+            grid = [start - x for x in reversed(_FAR_GRID) if outward[0]] + [start + x for x in _FAR_GRID if outward[1]]
+            for side, is_open in zip((-1, 1), outward, strict=True):
+                if is_open and self._stays_large(op, [acb(start + side * arb(2) ** k) for k in (64, 80, 96)], 1):
+                    self.may_diverge = self.lost = True
+        else:
+            width = ends[1] - ends[0]
+            shares = [*_NEAR_END, *(k / 16 for k in range(1, 16))]
+            grid = [ends[0] + width * x for x in shares] + [ends[1] - width * x for x in reversed(_NEAR_END)]
+        found = self._survey(op, [x.mid() for x in grid], is_whole=False)
+        if not found.complete:
+            raise TooManyTerms("an integrand has too many breaks or peaks.")
+        return [acb(x) for x in found.marks]
+
+    def last_mode(self, op: Op, first: int) -> float:
+        term = self.body(op)
+        far = [fmpq(first + 2**k) for k in (64, 80, 96)]
+        if self._stays_large(op, far, 0) or (
+            self._stays_large(op, far, 1) and all((term(far[0] + j) / term(far[0])).real > 0 for j in range(1, 7))
+        ):
+            self.may_diverge = True
+            raise TooManyTerms("the terms of a series do not fall fast enough.")
+        marks = self._survey(op, [arb(first + k) for k in _INDEX_GRID], is_whole=True).marks
+        near = {max(int(x.floor().unique_fmpz()) + j, first) for x in marks for j in (-1, 0, 1)}
+        sizes = {k: abs(term(fmpq(k)).mid()) * (k - first + 1) for k in sorted({first, first + 1, *near})}
+        negligible = max(sizes.values()) * arb(2) ** -self.bits
+        return max((k for k in near if sizes[k] > negligible), default=first - 1)
+
+    def _stays_large(self, op: Op, places: Sequence[Value], power: int) -> bool:
+        """Whether the body, times this power of its variable, fails to fall along these far places."""
+        if not _features(op)[1]:
+            return False
+        before = self.guessed, self.lost
+        sizes = [abs(self.body(op)(x) * acb(x) ** power) for x in places]
+        self.guessed, self.lost = before
+        return bool(sizes[2] > 0.999 * sizes[1] > 0.998 * sizes[0] and sizes[2] > 0)
