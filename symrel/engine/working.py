@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from functools import cache
 
 import sympy as sp
 from sympy.core.function import AppliedUndef, UndefinedFunction
@@ -26,16 +25,6 @@ _KINDS = (*_SIGN_FACTS.values(), "integer", "noninteger", "imaginary", "even", "
 
 class Contradiction(SymrelError):
     """No values satisfy the assumptions."""
-
-
-@cache
-def _briefly(facts: frozenset[tuple[str, bool]]) -> dict[str, bool]:
-    """The same knowledge, without the facts that follow from the others."""
-    whole, kept = sp.Symbol("x", **dict(facts)).assumptions0, dict(sorted(facts))
-    for fact in sorted(kept, key=lambda fact: (kept[fact] and fact in (*_KINDS, "real"), fact)):
-        rest = {other: truth for other, truth in kept.items() if other != fact}
-        kept = rest if sp.Symbol("x", **rest).assumptions0 == whole else kept
-    return kept
 
 
 def member(expr: sp.Expr, numbers: sp.Set) -> sp.Basic:
@@ -156,7 +145,6 @@ class Working:
                     known = dict(facts[name])
                     if len(known) < len(facts[name]):
                         raise sp.core.facts.InconsistentAssumptions(known, name, False)
-                    known = _briefly(frozenset(known.items()))
                     own = sp.Dummy(symbol.name, **known) if symbol.is_Dummy else sp.Symbol(symbol.name, **known)
                     self.by_name[name] = symbol if own.assumptions0 == symbol.assumptions0 else own
                 except sp.core.facts.InconsistentAssumptions:

@@ -89,7 +89,7 @@ class Precise:
     def once(self, values: Sequence[Any], working: int, bits: int, budget: Budget | None = None) -> Enclosure:
         """One pass at a fixed precision, with integrals and series taken to `bits`."""
         with ARB_LOCK, ctx.workprec(working):
-            arguments = [_argument(value, working) for value in values]
+            arguments = [as_argument(value, working) for value in values]
             run = BallRun(arguments, bits) if budget is None else CheckedRun(arguments, bits, budget)
             try:
                 result = run(self.root)
@@ -157,7 +157,7 @@ def _nudged(values: Sequence[Any], gap: fmpq) -> list[Any]:
         elif isinstance(value, int) or not exact(value).is_Rational:
             moved.append(value)
         else:
-            centre = _argument(value, 0)
+            centre = as_argument(value, 0)
             moved.append(centre * (1 + step * step) if centre else step)
     return moved
 
@@ -178,7 +178,7 @@ def _limit_of(near: Enclosure, nearer: Enclosure, bits: int) -> Enclosure:
     return Enclosure(NAN, True)
 
 
-def _argument(value: Any, working: int) -> fmpq | acb:
+def as_argument(value: Any, working: int) -> fmpq | acb:
     if isinstance(value, fmpq | acb):
         return value
     number = exact(value)

@@ -1,17 +1,14 @@
-"""A claim in working symbols, and the attempt to prove it."""
+"""A claim in working symbols."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
 
 import sympy as sp
-from sympy.core.function import AppliedUndef
 
 from symrel.algebra.calculus import worked_out
 from symrel.algebra.domain import Domain
-from symrel.algebra.equality import at_most, equal
-from symrel.algebra.limits import specialised, value_at
-from symrel.expressions import integral_of, sum_of, transform
+from symrel.algebra.limits import specialised
 
 
 @dataclass(frozen=True)
@@ -20,6 +17,17 @@ class Claim:
     relation: str
     claimed: sp.Expr
     domain: Domain
+    tolerance: sp.Expr = sp.S.Zero  # where a side is a rounded number
+    states_infinity: bool = False  # whether a side as it was written has an infinite value
+
+    @property
+    def sides(self) -> tuple[sp.Expr, sp.Expr]:
+        return self.derived, self.claimed
+
+    @property
+    def gap(self) -> sp.Expr:
+        """For an inequality, the side that should be larger less the other."""
+        return self.claimed - self.derived if self.relation[0] == "<" else self.derived - self.claimed
 
     @property
     def symbols(self) -> list[sp.Symbol]:
@@ -37,29 +45,13 @@ class Claim:
         if domain.empty or (symbol.is_integer and value.is_integer is False):
             return None
         derived, claimed = (specialised(side, {symbol: value}, self.domain) for side in (self.derived, self.claimed))
-        return None if derived is None or claimed is None else Claim(derived, self.relation, claimed, domain)
-
-    def is_proved(self) -> bool:
-        if self._follows(self.derived, self.claimed):
-            return True
-        sides = self.derived, self.claimed
-        apart = tuple(worked_out(transform(side, _term_by_term), self.domain, ask_sympy=False) for side in sides)
-        return apart != sides and self._follows(*apart)
-
-    def _follows(self, derived: sp.Expr, claimed: sp.Expr) -> bool:
-        if self.relation == "=":
-            return equal(derived, claimed, self.domain)
-        low, high = (derived, claimed) if self.relation[0] == "<" else (claimed, derived)
-        return at_most(low, high, self.domain, strictly="=" not in self.relation)
+        return None if derived is None or claimed is None else replace(self, derived=derived, claimed=claimed, domain=domain)
 
 
-def _term_by_term(node: sp.Basic) -> sp.Basic:
-    """An integral of undefined functions as a sum of integrals, some of which may then be taken; a sum from 1."""
-    if isinstance(node, sp.Sum) and len(node.limits) == 1 and node.limits[0][1] == 0:
-        index, _, high = node.limits[0]
-        first = value_at(node.function, {index: sp.S.Zero})
-        return node if first is None else first + sum_of(node.function, (index, 1, high))
-    if not (isinstance(node, sp.Integral) and node.has(AppliedUndef)) or sp.oo in node.limits[-1]:
-        return node
-    terms = sp.Add.make_args(sp.expand_mul(node.function, deep=False))
-    return sp.Add(*(integral_of(term, *node.limits) for term in terms))
+def has_infinite_value(expr: sp.Basic) -> bool:
+    """Whether infinity stands in it as a value, and not as the end of a range or in a condition."""
+    if expr in (sp.oo, -sp.oo):
+        return True
+    if isinstance(expr, sp.Piecewise):
+        return any(has_infinite_value(value) for value, _ in expr.args)
+    return (expr.is_Add or expr.is_Mul) and expr.has(sp.oo, -sp.oo) and any(map(has_infinite_value, expr.args))

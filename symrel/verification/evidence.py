@@ -1,182 +1,221 @@
-"""Compare the two sides at points, in ball arithmetic. No absolute tolerance is used anywhere."""
+"""Gather evidence on a claim. Nothing is accepted for lack of evidence against it: each region must be seen to agree."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Iterator
-from contextlib import suppress
 from dataclasses import dataclass, field, replace
-from functools import cached_property
 from itertools import islice
-from typing import Any
 
 import sympy as sp
-from flint import arb, ctx
+from sympy.core.function import AppliedUndef
 
-from symrel.algebra.field import factored
-from symrel.algebra.sampling import Point, instantiated, role_of, specimen, undefined_functions
-from symrel.algebra.timelimit import within
-from symrel.algebra.zero import vanishes
+from symrel.algebra.sampling import Point
 from symrel.errors import SymrelError
-from symrel.evaluation import Enclosure, Precise
-from symrel.evaluation.balls import infinite_sign
-from symrel.evaluation.precise import ARB_LOCK
-from symrel.evaluation.program import operations
-from symrel.expressions import substitute
+from symrel.evaluation.checked import Budget
+from symrel.printing import to_text
 from symrel.verification.claim import Claim
-from symrel.verification.plan import batches
+from symrel.verification.comparison import ROUGH_BITS, Comparison, Counterexample, Finding
+from symrel.verification.existence import existence
+from symrel.verification.plan import Batch, Plan
+from symrel.verification.proof import proof_of
+from symrel.verification.search import GapSearch
+from symrel.verification.versions import Version, order_symbols, versions
 
-AGREEING_BITS = 100  # 30 digits
-SECONDS_A_POINT = 6.0
-_NOTHING = arb(2) ** -3000
-_SPECIMENS = 3
-
-
-@dataclass(frozen=True)
-class Counterexample:
-    point: dict[Any, sp.Basic]
-    derived: Enclosure
-    claimed: Enclosure
-    faint_gap: Enclosure | None = None  # the difference, where it is too small to show in the two values
-
-    @property
-    def estimated(self) -> bool:
-        return self.derived.estimated or self.claimed.estimated
-
-    def values(self) -> tuple[sp.Expr, sp.Expr]:
-        """With enough digits to show the difference."""
-        for digits in (6, 12, 24, 45, 70):
-            first, second = (side.as_sympy(math.ceil(3.33 * digits) + 4) for side in (self.derived, self.claimed))
-            if str(first)[:-1] != str(second)[:-1]:
-                return first, second
-        return self.derived.as_sympy(24), self.claimed.as_sympy(24)
+# Work, in the units of a Budget.
+_A_GLANCE = 300_000  # for each point of a quick look
+_A_NEEDED_POINT = 5_000_000
+_A_FURTHER_POINT = 250_000
+_ALL_FURTHER_POINTS = 2_000_000
+_A_SEARCH = 1_500_000
+_FEWEST_STAND_INS = 3
+_DIVERGENT = (Finding.BOTH_DIVERGE, Finding.MAY_DIVERGE)
 
 
 @dataclass
 class Evidence:
     counterexample: Counterexample | None = None
-    agreed: int = 0
-    shortfall: list[str] = field(default_factory=list)
+    shortfall: str = ""  # why the agreement does not confirm the claim
+    agreed: list[Point] = field(default_factory=list)
+    skipped: int = 0  # points that were too costly, or singular with agreement beside them
+    unreached: int = 0  # branches in which no point was found
+    searched: int = 0  # evaluations in minimising the gap of an inequality
+    stand_ins: int = 0
+    highest_order: int | None = None
+
+    def join(self, other: Evidence) -> None:
+        self.agreed += other.agreed
+        self.skipped += other.skipped
+        self.searched += other.searched
+        self.unreached = max(self.unreached, other.unreached)
+
+    def extent(self) -> str:
+        """What was covered, and what was not."""
+        words = f"at {_counted(len(self.agreed), 'point')}"
+        values = [(s.is_integer, abs(value)) for point in self.agreed for s, value in point.items() if value]
+        sizes, counts = ([_decade(value) for whole, value in values if bool(whole) == kind] for kind in (False, True))
+        ranges = [f"values from 1e{math.floor(min(sizes))} to 1e{math.floor(max(sizes))}"] if sizes else []
+        if counts:
+            ranges.append(f"counts up to {round(10 ** max(counts)) if max(counts) < 4 else f'1e{int(max(counts))}'}")
+        ranges += [] if self.highest_order is None else [f"orders up to {self.highest_order}"]
+        ranges += [f"{self.stand_ins} sets of stand-ins for the undefined functions"] * bool(self.stand_ins)
+        notes = [f"{words}, with {', '.join(ranges)}" if ranges else words]
+        notes += [f"minimising the gap over {self.searched} more found no failure"] * bool(self.searched)
+        notes += [f"{_counted(self.skipped, 'further point')} could not be evaluated"] * bool(self.skipped)
+        notes += [f"no point was found in {self.unreached} of the branches, which may be empty"] * bool(self.unreached)
+        return "; ".join(notes)
 
 
-class Comparison:
-    """The two sides of a claim that has no undefined functions."""
-
-    def __init__(self, claim: Claim, is_thorough: bool = False) -> None:
-        self.claim, self.symbols, self.is_thorough = claim, claim.symbols, is_thorough
-        self.sides = [Precise(self.symbols, side) for side in (claim.derived, claim.claimed)]
-        kinds = [
-            op
-            for side in self.sides
-            for op in operations(side.root)
-            if op.kind in ("integral", "method") or (op.kind == "sum" and op.args[2].kind == "constant")
-        ]
-        self.costly = bool(kinds)
-        self.bits = AGREEING_BITS + 8 if self.costly else 2 * AGREEING_BITS
-
-    def at(self, point: Point, by_limit: bool = True, bits: int | None = None) -> Counterexample | bool | None:
-        """True if the claim holds at the point, None if that is not clear."""
-        values = [int(point[s]) if s.is_integer else point[s] for s in self.symbols]
-
-        def both(bits: int) -> list[Enclosure]:
-            return [(side.enclose_limit if by_limit else side.enclose)(values, bits, _NOTHING) for side in self.sides]
-
-        try:
-            found = within(SECONDS_A_POINT, lambda: both(bits or self.bits))
-        except SymrelError:
-            return None
-        if found is None:
-            return None
-        derived, claimed = found
-        holds = self._judged(derived, claimed, point, min(AGREEING_BITS, (bits or self.bits) - 6))
-        if holds and self._difference is not None:
-            gap = self._difference.once(values, 4 * AGREEING_BITS, AGREEING_BITS)
-            if gap.ball.is_finite() and not gap.estimated and not gap.ball.contains(0):
-                return Counterexample(dict(point), derived, claimed, gap)
-        return Counterexample(dict(point), derived, claimed) if holds is False else holds
-
-    @cached_property
-    def _difference(self) -> Precise | None:
-        """With what the sides share cancelled exactly, so that a stray term shows however small it is."""
-        if self.costly or self.claim.relation != "=" or not self.is_thorough:
-            return None
-        with suppress(SymrelError):
-            return within(1.0, lambda: Precise(self.symbols, factored(self.claim.derived - self.claim.claimed)))
-        return None
-
-    def _judged(self, derived: Enclosure, claimed: Enclosure, point: Point, bits: int) -> bool | None:
-        if not (derived.known and claimed.known):
-            return None
-        op = self.claim.relation
-        with ARB_LOCK, ctx.workprec(8 * AGREEING_BITS):
-            infinities = infinite_sign(derived.ball), infinite_sign(claimed.ball)
-            gap = derived.ball - claimed.ball
-            # An error estimate is not a bound, so a difference must dwarf it.
-            margin = 1000 if derived.estimated or claimed.estimated else 1
-            if any(infinities):
-                order = infinities[0] - infinities[1]
-            elif not gap.contains(0) and abs(gap.mid()) > margin * gap.rad():
-                if op != "=" and not gap.imag.contains(0):
-                    return None
-                order = 1 if gap.real > 0 else -1
-            else:
-                size = derived.ball.abs_lower().max(claimed.ball.abs_lower())
-                both_nothing = (derived.ball.is_zero() or claimed.ball.is_zero()) and gap.abs_upper() < _NOTHING
-                if not (both_nothing or gap.abs_upper() <= size * arb(2) ** -bits):
-                    return None
-                order = 0
-        if order == 0:
-            exactly = gap.is_zero() or any(infinities) or (op in "<>" and self._equal_at(point))
-            return True if "=" in op else False if exactly else None
-        return op != "=" and (order > 0) == (op[0] == ">")
-
-    def _equal_at(self, point: Point) -> bool:
-        return vanishes(substitute(self.claim.derived - self.claim.claimed, point), self.claim.domain)
+def _counted(count: int, noun: str) -> str:
+    return f"{count} {noun}{'s' * (count != 1)}"
 
 
-def concrete_versions(claim: Claim, most: int = _SPECIMENS) -> Iterator[tuple[Claim, dict[Any, sp.Lambda]]]:
-    """The claim with admissible functions in place of its undefined ones."""
-    undefined = undefined_functions(claim.derived, claim.claimed)
-    for variant in range(most if undefined else 1):
-        functions = {f: specimen(f, variant, role_of(f)) for f in undefined}
-        sides = {name: instantiated(getattr(claim, name), functions) for name in ("derived", "claimed")}
-        yield (replace(claim, **sides).worked_out() if undefined else claim), functions
+def _decade(value: sp.Expr) -> float:
+    return math.log10(value.p) - math.log10(value.q) if value.is_Rational else math.log10(float(value))
 
 
-def gather(claim: Claim, thorough: bool) -> Evidence:
-    """Look for a counterexample. If `thorough`, also note where the agreement falls short of confirming."""
-    evidence = Evidence()
-    for variant, (concrete, functions) in enumerate(concrete_versions(claim, _SPECIMENS if thorough else 1)):
-        try:
-            comparison = Comparison(concrete, thorough)
-        except SymrelError as problem:
-            evidence.shortfall.append(str(problem).rstrip("."))
-            continue
-        for batch in batches(concrete, thorough and not (variant and comparison.costly), comparison.costly):
-            clear = 0
-            for count, point in enumerate(islice(batch.points, batch.most + 2 * batch.needed)):
-                if count >= batch.most and clear >= batch.needed:
+class _Trial:
+    """One concrete version of a claim, put to its plan.
+
+    Where stand-ins must make the integrals converge (`is_provisional`), divergence only shows them to be unfit.
+    """
+
+    def __init__(self, version: Version, thorough: bool, bits: int | None, is_provisional: bool, share: float) -> None:
+        self.version, self.thorough, self.is_provisional, self.share = version, thorough, is_provisional, share
+        self.comparison = Comparison(version.claim, thorough)
+        self.bits = bits or (ROUGH_BITS if self.comparison.costly and not thorough else None)
+        self.evidence = Evidence()
+        self.further = share * _ALL_FURTHER_POINTS
+        self.usual_cost = 0.0
+        self.is_over = False
+
+    def run(self, seeks_failure: bool) -> Evidence:
+        plan = Plan(self.comparison)
+        for batch in plan.batches(self.thorough):
+            self._try(batch)
+            if self.is_over:
+                return self.evidence
+        self.evidence.unreached = plan.unreached
+        if seeks_failure and self.thorough and plan.claim.relation != "=" and plan.symbols:
+            self._minimise()
+        return self.evidence
+
+    def _minimise(self) -> None:
+        budget, rounds = Budget(self.share * _A_SEARCH), max(round(4 * self.share), 1)
+        search = GapSearch(self.version.claim, self.comparison.costly, budget, rounds)
+        self.evidence.searched = search.evaluations
+        self._try(Batch("the least gap", iter(search.suspects), len(search.suspects), needed=len(search.suspects) > 0))
+        if search.touches:
+            where = f" near {_in_words(search.suspects[0])}" if search.suspects else ""
+            self._fall_short(f"the sides may touch{where}, which a strict inequality does not allow")
+
+    def _fall_short(self, reason: str) -> None:
+        self.evidence.shortfall = self.evidence.shortfall or reason
+
+    def _try(self, batch: Batch) -> None:
+        clear, finding = 0, None
+        for count, point in enumerate(islice(batch.points, batch.most + 2 * batch.needed)):
+            if count >= batch.most and clear >= batch.needed:
+                break
+            finding = self._at(point, batch)
+            if self.is_over:
+                return
+            if finding is Finding.AGREES:
+                clear += 1
+                self.evidence.agreed.append(point)
+                continue
+            self.evidence.skipped += 1
+            if finding is Finding.TOO_COSTLY:
+                self.is_over = not self.thorough and self.comparison.costly and count == 0 and batch.is_central
+                if batch.is_ascending or self.is_over:
                     break
-                # A quick look does not pay for 30 digits of quadrature.
-                outcome = comparison.at(
-                    point, not batch.on_boundary, 40 if comparison.costly and not thorough else None
-                )
-                if isinstance(outcome, Counterexample):
-                    evidence.counterexample = replace(outcome, point=outcome.point | functions)
-                    return evidence
-                clear += bool(outcome)
-            evidence.agreed += clear
-            if clear < batch.needed:
-                evidence.shortfall.append(f"the sides could not be evaluated to 30 digits at {batch.name}")
-                return evidence
-    return evidence
+            elif self.thorough and (batch.is_central or finding is not Finding.NO_VALUE):
+                self._look_around(point, finding, batch)
+        if clear < batch.needed:
+            reason = "no admissible point was tried" if finding is None else Finding.TOO_COSTLY.value
+            self._fall_short(f"{reason} at {batch.name}")
+            self.is_over |= self.comparison.costly
+
+    def _look_around(self, point: Point, finding: Finding, batch: Batch) -> None:
+        """A pole is no fault in a claim, but a stretch without agreement is."""
+        near = [self._at(other, batch) for other in self.comparison.around(point)]
+        if Finding.AGREES in near or (near and set(near) == {Finding.TOO_COSTLY} and not batch.is_central):
+            return
+        if finding is Finding.MAY_DIVERGE and not batch.is_central and batch.is_ascending:
+            return  # quadrature gives out at extreme scales, and the verdict says how far it went
+        self._fall_short(finding.value + (f" at {_in_words(point)}" if point else ""))
+        self.is_over |= self.comparison.costly or (self.is_provisional and finding in _DIVERGENT)
+
+    def _at(self, point: Point, batch: Batch) -> Finding:
+        is_further = self.thorough and not (batch.needed or batch.is_central)
+        if is_further:
+            ample = 6 if self.version.claim.relation != "=" and batch.name == "large counts" else 1
+            allowed = max(min(self.further, max(ample * _A_FURTHER_POINT, 2 * self.usual_cost)), 20_000)
+        else:
+            allowed = _A_NEEDED_POINT if self.thorough else _A_GLANCE
+        budget = Budget(allowed)
+        found = self.comparison.at(point, budget, self.bits, by_limit=not batch.on_boundary)
+        if is_further:
+            self.further -= allowed - budget.left
+        elif found is Finding.AGREES:
+            self.usual_cost = (self.usual_cost + allowed - budget.left) / 2
+        if not isinstance(found, Counterexample):
+            return found
+        if self.is_provisional and not found.is_finite and not self.version.claim.states_infinity:
+            return Finding.MAY_DIVERGE
+        self.evidence.counterexample = replace(found, point=found.point | self.version.choices)
+        self.is_over = True
+        return Finding.NO_VALUE
+
+
+def _in_words(point: Point) -> str:
+    shown = (value if len(str(value)) < 8 else value.evalf(6) for value in point.values())
+    return ", ".join(f"{to_text(symbol)} = {value}" for symbol, value in zip(point, shown, strict=True))
+
+
+def _trials(claim: Claim, thorough: bool, bits: int | None) -> Iterator[tuple[Version, Evidence]]:
+    is_provisional = any(existence(side, claim.domain).is_assumed for side in claim.sides)
+    is_general = order_symbols(claim) or any(side.has(AppliedUndef) for side in claim.sides)
+    for version in islice(versions(claim), None if thorough else 1):
+        try:
+            trial = _Trial(version, thorough, bits, is_provisional, 0.15 if is_general else 1)
+            yield version, trial.run(seeks_failure=bits is None)
+        except SymrelError as problem:
+            yield version, Evidence(shortfall=str(problem).rstrip("."))
+
+
+def glance(claim: Claim) -> Counterexample | None:
+    """A quick look at a few points."""
+    return next((found.counterexample for _, found in _trials(claim, False, None)), None)
+
+
+def gather(claim: Claim, is_formally_proved: bool = False) -> Evidence:
+    """If the claim is formally proved, what remains to be seen is only that its sides have values."""
+    total, orders = Evidence(), order_symbols(claim)
+    has_functions = any(part.has(AppliedUndef) for part in (*claim.sides, *claim.domain.conditions))
+    shortfalls: dict[int, str] = {}
+    for version, found in _trials(claim, True, ROUGH_BITS if is_formally_proved else None):
+        if found.counterexample is not None:
+            return found
+        shortfalls[version.variant] = shortfalls.get(version.variant) or found.shortfall
+        if not found.shortfall:
+            total.join(found)
+            if orders:
+                total.highest_order = max(total.highest_order or 0, *(int(version.choices[s]) for s in orders))
+    covered = sum(not reason for reason in shortfalls.values())
+    total.stand_ins = covered * has_functions
+    if covered < (_FEWEST_STAND_INS if has_functions else 1):
+        unmet = "too few stand-ins meet the assumptions" if has_functions else "no admissible point was found"
+        total.shortfall = next(filter(None, shortfalls.values()), unmet)
+    return total
 
 
 def holds(claim: Claim) -> bool:
     """Whether a claim is proved or confirmed."""
-    if gather(claim, thorough=False).counterexample is not None:
+    if glance(claim) is not None:
         return False
-    if claim.is_proved():
+    proof = proof_of(claim)
+    if proof is not None and not proof.is_formal:
         return True
-    evidence = gather(claim, thorough=True)
+    evidence = gather(claim, is_formally_proved=proof is not None)
     return evidence.counterexample is None and not evidence.shortfall

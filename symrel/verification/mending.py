@@ -99,9 +99,16 @@ class _Probe:
         )
 
 
+def _nesting(expr: sp.Basic) -> int:
+    """How deep its integrals lie within each other, past the first. Each level makes a trial far costlier."""
+    inner = [node for integral in expr.atoms(sp.Integral) for node in integral.function.atoms(sp.Integral)]
+    depth = max((len(integral.limits) - 1 for integral in expr.atoms(sp.Integral)), default=0)
+    return max(depth, *(1 + _nesting(node) for node in inner), 0)
+
+
 def _candidates(claim: Claim) -> Iterator[Edit]:
     probe, unknown, claimed = _Probe(claim), sp.Dummy(real=True), claim.claimed
-    for path, old, role in islice(_parts(claimed), MOST_PARTS):
+    for path, old, role in islice(_parts(claimed), MOST_PARTS // 10 ** _nesting(claimed)):
         options = []
         if old.is_Add and 3 <= len(old.args) <= 5:
             flips = (chosen for count in range(2, len(old.args)) for chosen in combinations(old.args, count))
@@ -123,7 +130,8 @@ def _candidates(claim: Claim) -> Iterator[Edit]:
 
 def smallest_edit(claim: Claim) -> Edit | None:
     """`claim` is as it was written: its integrals are not yet taken."""
-    if claim.relation != "=" or size(claim.claimed) > 400 or any(s.is_imaginary for s in claim.symbols):
+    is_unfit = claim.tolerance or size(claim.claimed) > 400 or max(map(_nesting, claim.sides)) > 1
+    if claim.relation != "=" or is_unfit or any(s.is_imaginary for s in claim.symbols):
         return None
     with np.errstate(all="ignore"):
         edits = sorted(

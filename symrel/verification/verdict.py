@@ -56,7 +56,8 @@ class Verdict:
             return ""
         where = ", ".join(map(to_text, self.witness.equations()))
         opening = f"At {where}, the" if where else "The"
-        return f"{opening} derived value is {self.values[0]} and the claimed one is {self.values[1]}."
+        first, second = ("does not exist" if value is sp.nan else f"is {value}" for value in self.values)
+        return f"{opening} derived value {first} and the claimed one {second}."
 
     def __str__(self) -> str:
         holds = "It holds if " + ", or if ".join(map(to_text, self.holds_if)) + "." if self.holds_if else ""
