@@ -103,14 +103,16 @@ def series(term: Callable[[fmpq], acb], first: int, bits: int, settled: float, m
             return widened(total, 2 * sum(last))
         partial_sums.append(total)
         if count == 1024 and mass > 0 and settled - first < 256:
-            limit = _extrapolated(partial_sums)
-            if limit.rad() <= tolerance * mass * 2**20 and abs(value) < 0.9 * abs(term(fmpq(first + 511))):
-                return limit
+            limit, change = _extrapolated(partial_sums)
+            # Where rounding hides the last change, the wide ball asks for more precision.
+            is_settled = change <= tolerance * mass * 2**16 or change <= limit.rad() < mass * 2.0**-30
+            if is_settled and abs(value) < 0.9 * abs(term(fmpq(first + 511))):
+                return widened(limit, 10 * change)
     raise TooManyTerms(f"a series needs more than {MOST_TERMS} terms, or diverges.")
 
 
-def _extrapolated(partial_sums: list[acb]) -> acb:
-    """Richardson's limit, for tails that are power series in 1/k."""
+def _extrapolated(partial_sums: list[acb]) -> tuple[acb, arb]:
+    """Richardson's limit, for tails that are power series in 1/k, and its last change."""
     counts = range(len(partial_sums), 0, -32)
     table = [partial_sums[count - 1] for count in counts[:24]]
     best = table[0]
@@ -120,4 +122,4 @@ def _extrapolated(partial_sums: list[acb]) -> acb:
             (counts[i] * table[i] - counts[i + width] * table[i + 1]) / (counts[i] - counts[i + width])
             for i in range(len(table) - 1)
         ]
-    return widened(table[0], 10 * abs((table[0] - best).mid()))
+    return table[0], abs((table[0] - best).mid())

@@ -95,7 +95,7 @@ class BallRun:
         """Places at which to split an integral, besides its linear breaks."""
         return []
 
-    def last_mode(self, op: Op, first: int) -> float:
+    def last_mode(self, op: Op, term: Callable[[fmpq], acb], first: int) -> float:
         """An index before which a series must not be cut off."""
         return first - 1
 
@@ -240,7 +240,7 @@ def _series(run: BallRun, op: Op, term: Callable[[fmpq], acb], first: int) -> ac
     breaks = [float(x.real.upper()) for x in map(run.ball, op.args[3:]) if x.is_finite()]
     is_plain = not any(_switches(inner) and inner.scopes >> op.data[0] & 1 for inner in operations(op.args[0]))
     run.estimated = True
-    settled = max([run.last_mode(op, first), *breaks])
+    settled = max([run.last_mode(op, term, first), *breaks])
     total = ball_series.series(term, first, run.bits, settled, is_plain or bool(breaks))
     run.may_diverge |= not total.is_finite()
     return total

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import lru_cache
 
 from flint import acb, arb, ctx, fmpq
@@ -13,6 +13,7 @@ from symrel.evaluation.program import Op, operations
 from symrel.evaluation.survey import Feature, Survey, features, is_elementary
 
 _FAR_GRID = [2.0**k for k in (-60, -45, -30, -24, -18, -15, -12, *range(-10, 24), 25, 27, 30, 33, 36, 40, 45, 50, 60)]
+_GAMMA_FAMILY = ("gamma", "loggamma", "digamma", "harmonic", "binomial", "RisingFactorial")
 _NEAR_END = [2.0**k for k in (-60, -45, -30, -24, -18, -15, -12, -10, -8, -6, -5)]
 _INDEX_GRID = [0, 1, 2, 3, *(2**k for k in (*range(2, 21), 22, 24, 27, 30, 35, 40))]
 
@@ -35,6 +36,8 @@ def _weight(op: Op) -> float:
         return 100 + 5 * len(op.args) ** 1.5
     if op.kind in ("hyper", "function") and not is_elementary(op):
         return 60
+    if op.kind == "function" and op.data in _GAMMA_FAMILY:
+        return 25
     return 5 if op.kind in ("function", "power", "compare") else 1.5 + len(op.args) / 2
 
 
@@ -85,7 +88,8 @@ class CheckedRun(BallRun):
             start = arb(0) if all(outward) else ends[outward[0]]
             grid = [start - x for x in reversed(_FAR_GRID) if outward[0]] + [start + x for x in _FAR_GRID if outward[1]]
             for side, is_open in zip((-1, 1), outward, strict=True):
-                if is_open and self._stays_large(op, [acb(start + side * arb(2) ** k) for k in (64, 80, 96)], 1):
+                far = [acb(start + side * arb(2) ** k) for k in (64, 80, 96)]
+                if is_open and self._stays_large(op, self.body(op), far, 1):
                     self.may_diverge = self.lost = True
         else:
             width = ends[1] - ends[0]
@@ -96,11 +100,10 @@ class CheckedRun(BallRun):
             raise TooManyTerms("an integrand has too many breaks or peaks.")
         return [acb(x) for x in found.marks]
 
-    def last_mode(self, op: Op, first: int) -> float:
-        term = self.body(op)
+    def last_mode(self, op: Op, term: Callable[[fmpq], acb], first: int) -> float:
         far = [fmpq(first + 2**k) for k in (64, 80, 96)]
-        if self._stays_large(op, far, 0) or (
-            self._stays_large(op, far, 1) and all((term(far[0] + j) / term(far[0])).real > 0 for j in range(1, 7))
+        if self._stays_large(op, term, far, 0) or (
+            self._stays_large(op, term, far, 1) and all((term(far[0] + j) / term(far[0])).real > 0 for j in range(1, 7))
         ):
             self.may_diverge = True
             raise TooManyTerms("the terms of a series do not fall fast enough.")
@@ -110,11 +113,11 @@ class CheckedRun(BallRun):
         negligible = max(sizes.values()) * arb(2) ** -self.bits
         return max((k for k in near if sizes[k] > negligible), default=first - 1)
 
-    def _stays_large(self, op: Op, places: Sequence[Value], power: int) -> bool:
+    def _stays_large(self, op: Op, body: Callable[[Value], acb], places: Sequence[Value], power: int) -> bool:
         """Whether the body, times this power of its variable, fails to fall along these far places."""
         if not _features(op)[1]:
             return False
         before = self.guessed, self.lost
-        sizes = [abs(self.body(op)(x) * acb(x) ** power) for x in places]
+        sizes = [abs(body(x) * acb(x) ** power) for x in places]
         self.guessed, self.lost = before
         return bool(sizes[2] > 0.999 * sizes[1] > 0.998 * sizes[0] and sizes[2] > 0)

@@ -32,6 +32,7 @@ ROUGH_BITS = 40
 _NOTHING = arb(2) ** -3000
 _DIVERGES = "diverges"
 _LARGEST_FACTORED = 600
+_PLAINEST = 10**6  # a number with more digits is not put into a formula exactly
 
 
 class Finding(Enum):
@@ -157,7 +158,8 @@ class Comparison:
                 return Finding.AGREES if op != "=" and gap.ball.real > 0 else replace(against, faint_gap=gap)
         if "=" in op:
             return Finding.AGREES
-        is_plain = all(abs(value) < 10**4 for symbol, value in against.point.items() if value.is_Integer)
+        numbers = sp.Tuple(*against.point.values()).atoms(sp.Rational)
+        is_plain = all(max(abs(number.p), number.q) <= _PLAINEST for number in numbers)
         if is_exact or (is_plain and vanishes(substitute(self.claim.gap, against.point), self.claim.domain)):
             return replace(against, fault="the sides are equal")
         return Finding.TOO_COSTLY

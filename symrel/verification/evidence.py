@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from itertools import islice
 
@@ -28,6 +27,7 @@ _A_NEEDED_POINT = 5_000_000
 _A_FURTHER_POINT = 250_000
 _ALL_FURTHER_POINTS = 2_000_000
 _A_SEARCH = 1_500_000
+_SHARE_OF_A_VERSION = 0.1  # of those last two, where a claim has several
 _FEWEST_STAND_INS = 3
 _DIVERGENT = (Finding.BOTH_DIVERGE, Finding.MAY_DIVERGE)
 
@@ -173,20 +173,18 @@ def _in_words(point: Point) -> str:
     return ", ".join(f"{to_text(symbol)} = {value}" for symbol, value in zip(point, shown, strict=True))
 
 
-def _trials(claim: Claim, thorough: bool, bits: int | None) -> Iterator[tuple[Version, Evidence]]:
+def _tried(claim: Claim, version: Version, thorough: bool, bits: int | None = None) -> Evidence:
     is_provisional = any(existence(side, claim.domain).is_assumed for side in claim.sides)
-    is_general = order_symbols(claim) or any(side.has(AppliedUndef) for side in claim.sides)
-    for version in islice(versions(claim), None if thorough else 1):
-        try:
-            trial = _Trial(version, thorough, bits, is_provisional, 0.15 if is_general else 1)
-            yield version, trial.run(seeks_failure=bits is None)
-        except SymrelError as problem:
-            yield version, Evidence(shortfall=str(problem).rstrip("."))
+    try:
+        trial = _Trial(version, thorough, bits, is_provisional, _SHARE_OF_A_VERSION if version.choices else 1)
+        return trial.run(seeks_failure=bits is None)
+    except SymrelError as problem:
+        return Evidence(shortfall=str(problem).rstrip("."))
 
 
 def glance(claim: Claim) -> Counterexample | None:
     """A quick look at a few points."""
-    return next((found.counterexample for _, found in _trials(claim, False, None)), None)
+    return next((_tried(claim, version, thorough=False).counterexample for version in versions(claim)), None)
 
 
 def gather(claim: Claim, is_formally_proved: bool = False) -> Evidence:
@@ -194,7 +192,13 @@ def gather(claim: Claim, is_formally_proved: bool = False) -> Evidence:
     total, orders = Evidence(), order_symbols(claim)
     has_functions = any(part.has(AppliedUndef) for part in (*claim.sides, *claim.domain.conditions))
     shortfalls: dict[int, str] = {}
-    for version, found in _trials(claim, True, ROUGH_BITS if is_formally_proved else None):
+    every: list[Version] = []
+    for version in versions(claim):
+        if every and (found := _tried(claim, version, thorough=False)).counterexample is not None:
+            return found
+        every.append(version)
+    for version in every:
+        found = _tried(claim, version, True, ROUGH_BITS if is_formally_proved else None)
         if found.counterexample is not None:
             return found
         shortfalls[version.variant] = shortfalls.get(version.variant) or found.shortfall

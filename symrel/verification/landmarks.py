@@ -82,8 +82,8 @@ def around(marks: Sequence[sp.Rational], most: int, is_whole: bool) -> Iterator[
     chosen = list(marks) if len(marks) <= most else [marks[i * (len(marks) - 1) // (most - 1)] for i in range(most)]
     yield from chosen
     yield from ((a + b) / 2 for a, b in pairwise(marks) if a in chosen)
-    for step in (sp.Rational(1, 100), sp.Rational(1, 10**7)):
-        offsets = [1 + (step < 0.001) if is_whole else step * (abs(x) or 1) for x in chosen]
+    for count, step in enumerate((sp.Rational(1, 100), sp.Rational(1, 10**7)), 1):
+        offsets = [count if is_whole else step * (abs(x) or 1) for x in chosen]
         yield from (x + side * offset for x, offset in zip(chosen, offsets, strict=True) for side in (1, -1))
 
 

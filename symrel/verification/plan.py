@@ -186,7 +186,9 @@ class Plan:
             yield Batch("large counts", (p for p in together if admits(self.domain, p)), 9, is_ascending=True)
 
     def _extremes(self, base: Point) -> Iterator[Batch]:
-        powers = (2, 4, 6) if self.costly else (4, 8, 16, *((40, 300, 3000) if self.is_elementary else ()))
+        powers: tuple[int, ...] = (2, 4, 6) if self.costly else (4, 8, 16, 40, 300) if self.is_elementary else (4, 8, 16)
+        if self.is_elementary and self.claim.relation != "=" and self.claim.gap.has(sp.log):
+            powers += (3000,)
         for symbol in self.symbols:
             for direction in (1,) if symbol.is_integer else (1, -1):
                 values = _signed(symbol, [sp.Integer(10) ** (direction * power) for power in powers])
