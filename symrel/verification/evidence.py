@@ -22,12 +22,15 @@ from symrel.verification.search import GapSearch
 from symrel.verification.versions import Version, order_symbols, versions
 
 # Work, in the units of a Budget.
+_AROUND_A_POINT = 500  # choosing it, and judging the two balls
 _A_GLANCE = 300_000  # for each point of a quick look
 _A_NEEDED_POINT = 5_000_000
 _A_FURTHER_POINT = 250_000
-_ALL_FURTHER_POINTS = 2_000_000
+_A_CHEAP_POINT = 10_000
+_ALL_FURTHER_POINTS = 1_200_000
 _A_SEARCH = 1_500_000
 _SHARE_OF_A_VERSION = 0.1  # of those last two, where a claim has several
+_ALL_STAND_INS = 1_500_000  # after which the remaining ones get only a quick look
 _FEWEST_STAND_INS = 3
 _DIVERGENT = (Finding.BOTH_DIVERGE, Finding.MAY_DIVERGE)
 
@@ -42,11 +45,13 @@ class Evidence:
     searched: int = 0  # evaluations in minimising the gap of an inequality
     stand_ins: int = 0
     highest_order: int | None = None
+    work: float = 0
 
     def join(self, other: Evidence) -> None:
         self.agreed += other.agreed
         self.skipped += other.skipped
         self.searched += other.searched
+        self.work += other.work
         self.unreached = max(self.unreached, other.unreached)
 
     def extent(self) -> str:
@@ -150,11 +155,12 @@ class _Trial:
         is_further = self.thorough and not (batch.needed or batch.is_central)
         if is_further:
             ample = 6 if self.version.claim.relation != "=" and batch.name == "large counts" else 1
-            allowed = max(min(self.further, max(ample * _A_FURTHER_POINT, 2 * self.usual_cost)), 20_000)
+            allowed = max(min(self.further, max(ample * _A_FURTHER_POINT, 2 * self.usual_cost)), _A_CHEAP_POINT)
         else:
             allowed = _A_NEEDED_POINT if self.thorough else _A_GLANCE
         budget = Budget(allowed)
         found = self.comparison.at(point, budget, self.bits, by_limit=not batch.on_boundary)
+        self.evidence.work += _AROUND_A_POINT + allowed - budget.left
         if is_further:
             self.further -= allowed - budget.left
         elif found is Finding.AGREES:
@@ -198,6 +204,9 @@ def gather(claim: Claim, is_formally_proved: bool = False) -> Evidence:
             return found
         every.append(version)
     for version in every:
+        is_covered = sum(not reason for reason in shortfalls.values()) >= _FEWEST_STAND_INS
+        if is_covered and version.variant not in shortfalls and total.work > _ALL_STAND_INS:
+            break
         found = _tried(claim, version, True, ROUGH_BITS if is_formally_proved else None)
         if found.counterexample is not None:
             return found

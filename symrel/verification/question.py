@@ -132,7 +132,8 @@ class Question:
         return replace(blank, status=REFUTED, basis=f"it fails {basis}", witness=witness, values=found.values())
 
     def _diagnosed(self, verdict: Verdict, written: Claim, claim: Claim, quantity: str) -> Iterator[Verdict]:
-        cases = special_cases(claim)
+        lacks_value = not all(value.is_real for value in verdict.values or ())
+        cases = special_cases(claim, lacks_value)
         while (case := _if_possible(lambda: next(cases, None))) is not None:
             yield (verdict := replace(verdict, holds_if=(*verdict.holds_if, self.working.back(case))))
         if (shape := _if_possible(lambda: impossibility(claim, quantity))) is not None:

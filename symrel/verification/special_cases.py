@@ -66,10 +66,13 @@ def _by_trial(claim: Claim) -> Iterator[sp.Expr]:
     yield from (gap for symbol in symbols for gap in (symbol, symbol - 2, 2 * symbol - 1))
 
 
-def special_cases(claim: Claim) -> Iterator[sp.Basic]:
-    """Inequalities, then equations among the parameters. Each alone has been verified to make the claim true."""
+def special_cases(claim: Claim, lacks_value: bool) -> Iterator[sp.Basic]:
+    """Inequalities, then equations among the parameters. Each alone has been verified to make the claim true.
+
+    A bound on time is offered only if a side `lacks_value` beyond it.
+    """
     if claim.symbols and (version := next(versions(claim), None)) is not None:
-        yield from islice(_Finder(claim, Comparison(version.claim)).conditions(), MOST_CONDITIONS)
+        yield from islice(_Finder(claim, Comparison(version.claim), lacks_value).conditions(), MOST_CONDITIONS)
 
 
 def _sides_of_breaks(claim: Claim) -> Iterator[sp.Basic]:
@@ -95,8 +98,8 @@ def _inequality(gap: sp.Expr, op: str) -> sp.Basic:
 
 
 class _Finder:
-    def __init__(self, claim: Claim, comparison: Comparison) -> None:
-        self.claim, self.comparison = claim, comparison
+    def __init__(self, claim: Claim, comparison: Comparison, lacks_value: bool) -> None:
+        self.claim, self.comparison, self.lacks_value = claim, comparison, lacks_value
         self.budget = Budget(_FIRST_TESTS)
         self.regions: list[sp.Basic] = []
 
@@ -115,6 +118,8 @@ class _Finder:
 
     def _likely_regions(self) -> Iterator[tuple[sp.Basic, Domain]]:
         for condition in dict.fromkeys(_sides_of_breaks(self.claim)):
+            if not self.lacks_value and "t" in {symbol.name for symbol in condition.free_symbols}:
+                continue
             region = self.claim.domain.given(condition)
             if self.budget.left <= 0 or not condition.free_symbols or region.empty or self._is_covered(region, {}):
                 continue
