@@ -37,7 +37,9 @@ def _of_binder(node: sp.Basic, domain: Domain) -> sp.Basic:
     is_index, new = not isinstance(node, sp.Integral), variable
     if len(ends) == 2 and variable.is_Symbol and not _fits(variable, ends, is_index, domain):
         from_zero = all(map(domain.nonnegative, ends[:1] if is_index else ends))
-        new = _plain(variable, body, {"integer" if is_index else "real": True} | ({"nonnegative": True} if from_zero else {}))
+        new = _plain(
+            variable, body, {"integer" if is_index else "real": True} | ({"nonnegative": True} if from_zero else {})
+        )
         changed = substitute(body, {variable: new})
     if outermost(changed, _BINDERS):
         changed = ranged(changed, within(node.func(new, (new, *ends)), domain))

@@ -45,7 +45,11 @@ class Claim:
         if domain.empty or (symbol.is_integer and value.is_integer is False):
             return None
         derived, claimed = (specialised(side, {symbol: value}, self.domain) for side in (self.derived, self.claimed))
-        return None if derived is None or claimed is None else replace(self, derived=derived, claimed=claimed, domain=domain)
+        return (
+            None
+            if derived is None or claimed is None
+            else replace(self, derived=derived, claimed=claimed, domain=domain)
+        )
 
 
 def has_infinite_value(expr: sp.Basic) -> bool:

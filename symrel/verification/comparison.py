@@ -86,7 +86,9 @@ class Comparison:
         self.is_elementary = all(map(is_elementary, ops))
         self.bits = AGREEING_BITS + 8 if self.costly else 2 * AGREEING_BITS
 
-    def at(self, point: Point, budget: Budget, bits: int | None = None, by_limit: bool = True) -> Counterexample | Finding:
+    def at(
+        self, point: Point, budget: Budget, bits: int | None = None, by_limit: bool = True
+    ) -> Counterexample | Finding:
         """With `bits`, agreement to that many counts."""
         bits = bits or self.bits
         may_be_rough = self.costly and bits > ROUGH_BITS and (self.claim.relation != "=" or self.claim.tolerance)

@@ -30,7 +30,7 @@ _A_CHEAP_POINT = 10_000
 _ALL_FURTHER_POINTS = 1_200_000
 _A_SEARCH = 1_500_000
 _SHARE_OF_A_VERSION = 0.1  # of those last two, where a claim has several
-_ALL_STAND_INS = 1_500_000  # after which the remaining ones get only a quick look
+_ALL_STAND_INS = 600_000  # after which the remaining ones get only a quick look
 _FEWEST_STAND_INS = 3
 _DIVERGENT = (Finding.BOTH_DIVERGE, Finding.MAY_DIVERGE)
 
@@ -96,7 +96,8 @@ class _Trial:
 
     def run(self, seeks_failure: bool) -> Evidence:
         plan = Plan(self.comparison)
-        for batch in plan.batches(self.thorough):
+        is_brief = self.comparison.costly and self.version.variant > 0
+        for batch in plan.batches(self.thorough, goes_far=self.thorough and not is_brief):
             self._try(batch)
             if self.is_over:
                 return self.evidence
@@ -157,7 +158,7 @@ class _Trial:
             ample = 6 if self.version.claim.relation != "=" and batch.name == "large counts" else 1
             allowed = max(min(self.further, max(ample * _A_FURTHER_POINT, 2 * self.usual_cost)), _A_CHEAP_POINT)
         else:
-            allowed = _A_NEEDED_POINT if self.thorough else _A_GLANCE
+            allowed = _A_NEEDED_POINT if self.thorough else _A_GLANCE / (3 if self.version.variant else 1)
         budget = Budget(allowed)
         found = self.comparison.at(point, budget, self.bits, by_limit=not batch.on_boundary)
         self.evidence.work += _AROUND_A_POINT + allowed - budget.left
@@ -182,6 +183,7 @@ def _in_words(point: Point) -> str:
 def _tried(claim: Claim, version: Version, thorough: bool, bits: int | None = None) -> Evidence:
     is_provisional = any(existence(side, claim.domain).is_assumed for side in claim.sides)
     try:
+        version = version.worked_out() if thorough else version.as_is_quickest()
         trial = _Trial(version, thorough, bits, is_provisional, _SHARE_OF_A_VERSION if version.choices else 1)
         return trial.run(seeks_failure=bits is None)
     except SymrelError as problem:
@@ -199,11 +201,14 @@ def gather(claim: Claim, is_formally_proved: bool = False) -> Evidence:
     has_functions = any(part.has(AppliedUndef) for part in (*claim.sides, *claim.domain.conditions))
     shortfalls: dict[int, str] = {}
     every: list[Version] = []
+    work: dict[int, float] = {}
     for version in versions(claim):
-        if every and (found := _tried(claim, version, thorough=False)).counterexample is not None:
-            return found
+        if every:
+            if (found := _tried(claim, version, thorough=False)).counterexample is not None:
+                return found
+            work[version.variant] = work.get(version.variant, 0) + found.work * (version.variant > 0)
         every.append(version)
-    for version in every:
+    for version in sorted(every, key=lambda version: (work.get(version.variant, 0), version.variant)):
         is_covered = sum(not reason for reason in shortfalls.values()) >= _FEWEST_STAND_INS
         if is_covered and version.variant not in shortfalls and total.work > _ALL_STAND_INS:
             break

@@ -21,7 +21,9 @@ from symrel.verification.claim import Claim
 
 _BITS = 160
 _MOST_FEATURES = 80
-_GRID = [10.0**k for k in (-60, -30, -18, -12, -9, -7, -5, -4, *(j / 4 for j in range(-12, 13)), 4, 5, 7, 9, 12, 18, 30, 60)]
+_GRID = [
+    10.0**k for k in (-60, -30, -18, -12, -9, -7, -5, -4, *(j / 4 for j in range(-12, 13)), 4, 5, 7, 9, 12, 18, 30, 60)
+]
 
 
 def constants(claim: Claim) -> list[sp.Rational]:

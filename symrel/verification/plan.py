@@ -89,7 +89,7 @@ class Plan:
         self.domain, self.symbols = self.claim.domain, self.claim.symbols
         self.unreached = 0
 
-    def batches(self, thorough: bool) -> Iterator[Batch]:
+    def batches(self, thorough: bool, goes_far: bool) -> Iterator[Batch]:
         if not self.symbols:
             yield Batch("the one point", iter([{}]), 1, needed=1, is_central=True)
             return
@@ -107,7 +107,7 @@ class Plan:
         edges += [sp.Ge(symbol, 1, evaluate=False) for symbol in self.symbols if symbol.is_integer]
         for seed, edge in enumerate(edges):
             yield Batch("the boundary", self._on_surface(excess(edge), sp.S.Zero, seed), 1, on_boundary=True)
-        if thorough and (base := next(points(self.domain, self.symbols, 0.3, 11), None)) is not None:
+        if goes_far and (base := next(points(self.domain, self.symbols, 0.3, 11), None)) is not None:
             yield from self._landmarks(base)
             yield from self._counts(base)
             yield from self._extremes(base)
@@ -186,7 +186,9 @@ class Plan:
             yield Batch("large counts", (p for p in together if admits(self.domain, p)), 9, is_ascending=True)
 
     def _extremes(self, base: Point) -> Iterator[Batch]:
-        powers: tuple[int, ...] = (2, 4, 6) if self.costly else (4, 8, 16, 40, 300) if self.is_elementary else (4, 8, 16)
+        powers: tuple[int, ...] = (
+            (2, 4, 6) if self.costly else (4, 8, 16, 40, 300) if self.is_elementary else (4, 8, 16)
+        )
         if self.is_elementary and self.claim.relation != "=" and self.claim.gap.has(sp.log):
             powers += (3000,)
         for symbol in self.symbols:

@@ -73,7 +73,9 @@ class Question:
         except SymrelError as problem:
             verdict = _undecided(blank, str(problem).rstrip("."))
         except _FAILURES as problem:
-            verdict = _undecided(blank, f"the sides could not be worked out ({type(problem).__name__}: {problem!s:.80})")
+            verdict = _undecided(
+                blank, f"the sides could not be worked out ({type(problem).__name__}: {problem!s:.80})"
+            )
         yield verdict
         if verdict.status == REFUTED and not self.parts:
             yield from self._diagnosed(verdict, written, claim, quantity)
@@ -113,7 +115,9 @@ class Question:
         else:
             agreement = "30 digits agree" if self.relation == "=" else "it holds"
         is_one_number = rounding.tolerance and len(evidence.agreed) == 1
-        return replace(blank, status=CONFIRMED, basis=agreement if is_one_number else f"{agreement} {evidence.extent()}")
+        return replace(
+            blank, status=CONFIRMED, basis=agreement if is_one_number else f"{agreement} {evidence.extent()}"
+        )
 
     def _refutation(self, blank: Verdict, found: Counterexample, rounding: Rounding) -> Verdict:
         point = {s: sp.S.One for value in self.fixed.values() for s in value.free_symbols} | found.point
@@ -128,7 +132,9 @@ class Question:
         basis = "by more than the estimated error of the evaluation" if found.estimated else "in ball arithmetic"
         if found.faint_gap is not None:
             basis += f", by {found.faint_gap.as_sympy(20)}"
-        basis = f"where {found.fault}" if found.fault else basis + f", judged {rounding.words}" * bool(rounding.tolerance)
+        basis = (
+            f"where {found.fault}" if found.fault else basis + f", judged {rounding.words}" * bool(rounding.tolerance)
+        )
         return replace(blank, status=REFUTED, basis=f"it fails {basis}", witness=witness, values=found.values())
 
     def _diagnosed(self, verdict: Verdict, written: Claim, claim: Claim, quantity: str) -> Iterator[Verdict]:
@@ -139,7 +145,9 @@ class Question:
         if (shape := _if_possible(lambda: impossibility(claim, quantity))) is not None:
             yield (verdict := replace(verdict, hint=shape))
         if (edit := _if_possible(lambda: smallest_edit(replace(written, derived=claim.derived)))) is not None:
-            yield replace(verdict, hint=f"{self._advice(edit)} {shape or ''}".strip(), mended=self.working.back(edit.mended))
+            yield replace(
+                verdict, hint=f"{self._advice(edit)} {shape or ''}".strip(), mended=self.working.back(edit.mended)
+            )
 
     def _advice(self, edit: Edit) -> str:
         old, new = (to_text(self.working.back(part)) for part in (edit.old, edit.new))

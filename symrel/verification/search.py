@@ -95,7 +95,10 @@ class Space:
         options = {"maxfev": steps, "initial_simplex": simplex, "xatol": 1e-11, "fatol": math.inf}
         with np.errstate(all="ignore"):
             found = minimize(
-                lambda y: min(height(self.place(start + y @ axes)), 1e300), simplex[0], method="Nelder-Mead", options=options
+                lambda y: min(height(self.place(start + y @ axes)), 1e300),
+                simplex[0],
+                method="Nelder-Mead",
+                options=options,
             )
         return self.place(start + found.x @ axes)
 
@@ -196,7 +199,9 @@ class GapSearch:
         for i in sorted(dips, key=heights.__getitem__)[:4]:
             self._dip(base, axis, grid[i - 1], grid[i + 1], is_relative)
 
-    def _dip(self, base: Place, axis: int, left: arb, right: arb, is_relative: bool, must_be_deep: bool = False) -> None:
+    def _dip(
+        self, base: Place, axis: int, left: arb, right: arb, is_relative: bool, must_be_deep: bool = False
+    ) -> None:
         def height(x: arb) -> arb:
             return self._height(_moved(base, axis, x), is_relative)
 

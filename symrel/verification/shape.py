@@ -26,7 +26,7 @@ def impossibility(claim: Claim, quantity: str) -> str | None:
     """A sentence, if the claim breaks a bound or a trend that every such quantity keeps, and the derived one does."""
     if quantity not in _NOUNS or claim.relation != "=":
         return None
-    claim = next(versions(claim)).claim
+    claim = next(versions(claim)).as_is_quickest().claim
     symbols = claim.symbols
     sides = [Precise(symbols, side) for side in (claim.claimed, claim.derived)]
     budget = Budget(_WORK)

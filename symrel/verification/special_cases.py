@@ -72,16 +72,24 @@ def special_cases(claim: Claim, lacks_value: bool) -> Iterator[sp.Basic]:
     A bound on time is offered only if a side `lacks_value` beyond it.
     """
     if claim.symbols and (version := next(versions(claim), None)) is not None:
-        yield from islice(_Finder(claim, Comparison(version.claim), lacks_value).conditions(), MOST_CONDITIONS)
+        yield from islice(
+            _Finder(claim, Comparison(version.as_is_quickest().claim), lacks_value).conditions(), MOST_CONDITIONS
+        )
 
 
 def _sides_of_breaks(claim: Claim) -> Iterator[sp.Basic]:
     """Conditions to try, the widest first: on convergence, on branches, and on staying real."""
     exists = existence(claim.derived, claim.domain) & existence(claim.claimed, claim.domain)
     sides, free = sp.Tuple(*claim.sides), set(claim.symbols)
-    roots = [node.args[0] for node in sp.ordered(sides.atoms(sp.log, sp.Pow)) if node.is_Function or not node.exp.is_integer]
+    roots = [
+        node.args[0] for node in sp.ordered(sides.atoms(sp.log, sp.Pow)) if node.is_Function or not node.exp.is_integer
+    ]
     roots = [essential(root, claim.domain) for root in roots if root.free_symbols <= free and size(root) < 12]
-    gaps = [gap for gap in (*breaks(claim), *roots) if gap.free_symbols and size(gap) < 20 and claim.domain.sign(gap) is None]
+    gaps = [
+        gap
+        for gap in (*breaks(claim), *roots)
+        if gap.free_symbols and size(gap) < 20 and claim.domain.sign(gap) is None
+    ]
     gaps = list(dict.fromkeys(-gap if gap.could_extract_minus_sign() else gap for gap in gaps))[:_MOST_BREAKS]
     yield from (_inequality(gap, op) for gap in gaps for op in "<>")
     yield from (condition for condition in (exists.shown, ~exists.denied) if isinstance(condition, sp.And))

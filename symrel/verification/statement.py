@@ -109,14 +109,18 @@ def alternatives(conditions: Sequence[sp.Basic]) -> list[list[sp.Basic]]:
     """Lists of plain relations, one of which holds just where all of the conditions do."""
     found = list(islice(product(*map(_ways, conditions)), MOST_ALTERNATIVES + 1))
     if len(found) > MOST_ALTERNATIVES:
-        raise SymrelError(f"the assumptions fall into more than {MOST_ALTERNATIVES} cases. Verify them a few at a time.")
+        raise SymrelError(
+            f"the assumptions fall into more than {MOST_ALTERNATIVES} cases. Verify them a few at a time."
+        )
     return [[part for way in ways for part in way] for ways in found]
 
 
 def _ways(condition: sp.Basic) -> list[list[sp.Basic]]:
     if condition in (sp.true, sp.false):
         return [[]] * bool(condition)
-    if isinstance(condition, sp.Rel) and all(isinstance(side, sp.Expr) and not side.is_Matrix for side in condition.args):
+    if isinstance(condition, sp.Rel) and all(
+        isinstance(side, sp.Expr) and not side.is_Matrix for side in condition.args
+    ):
         return [[condition]]
     if isinstance(condition, sp.Or):
         return [way for part in condition.args for way in _ways(part)]

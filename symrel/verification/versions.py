@@ -12,13 +12,15 @@ from sympy.core.function import AppliedUndef
 
 from symrel.algebra.domain import Domain
 from symrel.algebra.sampling import VARIANTS, instantiated, role_of, specimen, suits, undefined_functions
-from symrel.expressions import substitute, transform
+from symrel.expressions import outermost, substitute, transform
 from symrel.verification.claim import Claim
 
 HIGHEST_ORDER = 6
 _MIXTURES = 4
 _MOST_ORDERS = 12
-_ELSEWHERE = [sp.Rational(value) for value in ("0", "0.01", "0.1", "0.3", "0.7", "1", "1.5", "2", "3", "5", "20", "1000")]
+_ELSEWHERE = [
+    sp.Rational(value) for value in ("0", "0.01", "0.1", "0.3", "0.7", "1", "1.5", "2", "3", "5", "20", "1000")
+]
 
 
 @dataclass(frozen=True)
@@ -28,6 +30,13 @@ class Version:
     claim: Claim
     choices: dict[Any, sp.Basic]
     variant: int = 0
+
+    def worked_out(self) -> Version:
+        return replace(self, claim=self.claim.worked_out()) if self.choices else self
+
+    def as_is_quickest(self) -> Version:
+        """For a few points, quadrature costs less than a closed form."""
+        return self.worked_out() if outermost(sp.Tuple(*self.claim.sides), (sp.Derivative, sp.Limit)) else self
 
 
 def versions(claim: Claim) -> Iterator[Version]:
@@ -43,7 +52,7 @@ def versions(claim: Claim) -> Iterator[Version]:
             sides = [transform(substitute(side, orders), _written_out) if orders else side for side in claim.sides]
             derived, claimed = (instantiated(side, functions) for side in sides)
             concrete = replace(claim, derived=derived, claimed=claimed, domain=domain)
-            yield Version(concrete.worked_out() if functions or orders else claim, {**functions, **orders}, variant)
+            yield Version(concrete if functions or orders else claim, {**functions, **orders}, variant)
 
 
 def _stand_ins(claim: Claim) -> Iterator[dict[Any, sp.Lambda]]:
