@@ -12,7 +12,7 @@ from mutants import cases, right_formulas
 from timing import once, row, table
 
 import symrel as sr
-from symrel.algebra.timelimit import within
+from symrel.worker import limited
 
 PEER_SECONDS = 5
 
@@ -25,7 +25,7 @@ def by_symrel(case):
 def by_simplify(case):
     """As it is commonly used: whatever does not come out as zero counts as different."""
     try:
-        difference = within(PEER_SECONDS, lambda: sp.simplify(case.derived - case.claimed))
+        difference = limited(PEER_SECONDS, lambda: sp.simplify(case.derived - case.claimed))
     except Exception:
         difference = None
     return "undecided" if difference is None else "equal" if difference == 0 else "different"

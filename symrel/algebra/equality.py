@@ -135,9 +135,9 @@ def _by_roots(gap: sp.Expr, domain: Domain, strictly: bool) -> bool:
         if signs is None:
             return False
         top, bottom, *edges = signs
-        if all(sp.Rel(sign, 0, _direction(bound.rel_op)) for sign, bound in zip(edges, bounds, strict=True)):
-            if top * bottom < 0 or (strictly and top == 0):
-                return False
+        is_inside = all(sp.Rel(sign, 0, _direction(bound.rel_op)) for sign, bound in zip(edges, bounds, strict=True))
+        if is_inside and (top * bottom < 0 or (strictly and top == 0)):
+            return False
     return True
 
 

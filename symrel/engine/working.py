@@ -93,9 +93,9 @@ def _counts(expr: sp.Basic) -> Iterator[sp.Symbol]:
 def _whole_parts(end: sp.Expr) -> Iterator[sp.Symbol]:
     if end.is_Symbol:
         yield end
-    elif isinstance(end, sp.Add | sp.Mul | sp.Min | sp.Max) or (end.is_Pow and end.exp.is_positive):
-        if all(arg.is_integer for arg in end.args if arg.is_number):
-            yield from (symbol for arg in end.args for symbol in _whole_parts(arg))
+    keeps_whole = isinstance(end, sp.Add | sp.Mul | sp.Min | sp.Max) or (end.is_Pow and end.exp.is_positive)
+    if keeps_whole and not end.is_integer and all(arg.is_integer for arg in end.args if arg.is_number):
+        yield from (symbol for arg in end.args for symbol in _whole_parts(arg))
 
 
 class Working:

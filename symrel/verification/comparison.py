@@ -94,7 +94,7 @@ class Comparison:
         may_be_rough = self.costly and bits > ROUGH_BITS and (self.claim.relation != "=" or self.claim.tolerance)
         for tried in [ROUGH_BITS] * bool(may_be_rough) + [bits]:
             sides = [self._side(index, point, budget, tried, by_limit) for index in (0, 1)]
-            found = self._judged(*sides, point, min(AGREEING_BITS, bits - 6), budget)
+            found = self._judged(sides[0], sides[1], point, min(AGREEING_BITS, bits - 6), budget)
             if found is not Finding.TOO_COSTLY or any(side.is_final for side in sides):
                 break
         if isinstance(found, Counterexample) and found.estimated and found.is_finite:

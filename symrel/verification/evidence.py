@@ -1,4 +1,4 @@
-"""Gather evidence on a claim. Nothing is accepted for lack of evidence against it: each region must be seen to agree."""
+"""Gather evidence on a claim. Lack of evidence against it is none: each region must be seen to agree."""
 
 from __future__ import annotations
 
@@ -96,7 +96,7 @@ class _Trial:
 
     def run(self, seeks_failure: bool) -> Evidence:
         plan = Plan(self.comparison)
-        is_brief = self.comparison.costly and self.version.variant > 0
+        is_brief = self.version.variant > 0 and (self.comparison.costly or self.version.has_orders)
         for batch in plan.batches(self.thorough, goes_far=self.thorough and not is_brief):
             self._try(batch)
             if self.is_over:

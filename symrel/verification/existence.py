@@ -1,4 +1,4 @@
-"""Where the integrals, series and limits that are left in a side are shown to exist, and where they are shown not to."""
+"""Where the integrals, series and limits that are left in a side are shown to exist, and where shown not to."""
 
 from __future__ import annotations
 

@@ -13,7 +13,7 @@ from sympy.core.function import AppliedUndef
 from symrel.algebra.calculus import worked_out
 from symrel.algebra.domain import Domain
 from symrel.algebra.equality import below, in_every_case, same
-from symrel.algebra.limits import value_at
+from symrel.algebra.values import value_at
 from symrel.expressions import integral_of, sum_of, transform
 from symrel.verification.claim import Claim, has_infinite_value
 from symrel.verification.existence import existence

@@ -151,7 +151,7 @@ class Question:
 
     def _advice(self, edit: Edit) -> str:
         old, new = (to_text(self.working.back(part)) for part in (edit.old, edit.new))
-        if edit.role == "formula" and not edit.old.is_Add:
+        if edit.role == "formula" and not edit.old.is_Add and 0 not in (edit.old, edit.new):
             return f"The whole formula should be multiplied by {to_text(self.working.back(edit.new / edit.old))}."
         if edit.new == -edit.old:
             return f"The sign of the {edit.role} {old} should be reversed."

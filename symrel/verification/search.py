@@ -46,7 +46,7 @@ class Space:
         self._tests = [Precise(symbols, c) for c in domain.conditions if not isinstance(c, sp.Contains)]
         self.sides = [1 if s.is_nonnegative else -1 if s.is_nonpositive else 0 for s in self.free]
 
-    def place(self, logarithms: Sequence[float]) -> Place:
+    def place(self, logarithms: np.ndarray) -> Place:
         bounded = np.clip(logarithms, -_FARTHEST, _FARTHEST)
         return [arb(side * math.exp(y) if side else math.sinh(y)) for side, y in zip(self.sides, bounded, strict=True)]
 
@@ -71,7 +71,7 @@ class Space:
         with ARB_LOCK, ctx.workprec(_BITS):
             found = [sp.Float(x._mpf_, 60) for x in self._coordinates(place)]
         forms: list[Callable[[sp.Float], sp.Expr]] = [
-            *(lambda x, digits=digits: sp.Rational(str(x.evalf(digits))) for digits in (2, 4, 8, 16, 40)),  # type: ignore[misc]
+            *(lambda x, digits=digits: sp.Rational(str(x.evalf(digits))) for digits in (2, 4, 8, 16, 40)),
             lambda x: sp.Rational(Fraction(str(x)).limit_denominator(10_000)),
             *[_in_closed_form] * exactly,
         ]

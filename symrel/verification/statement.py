@@ -83,7 +83,7 @@ def _of_float(value: Any) -> Rounding:
     elif isinstance(value, mpmath.mpf):
         bits = mpmath.mp.prec
     elif isinstance(value, float | complex | np.inexact):
-        bits = int(np.finfo(type(value)).nmant) + 1
+        bits = int(np.finfo(np.asarray(value).dtype).nmant) + 1
     else:
         return Rounding()
     number = exact(value)

@@ -31,6 +31,10 @@ class Version:
     choices: dict[Any, sp.Basic]
     variant: int = 0
 
+    @property
+    def has_orders(self) -> bool:
+        return any(isinstance(key, sp.Symbol) for key in self.choices)
+
     def worked_out(self) -> Version:
         return replace(self, claim=self.claim.worked_out()) if self.choices else self
 
