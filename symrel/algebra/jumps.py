@@ -1,4 +1,4 @@
-"""Where a function of x > 0 may jump, and its values on each side."""
+"""Where a function may jump, and its values on each side."""
 
 from __future__ import annotations
 
@@ -9,11 +9,13 @@ from sympy.core.function import AppliedUndef
 from sympy.core.relational import Relational
 from sympy.functions.elementary.hyperbolic import HyperbolicFunction
 
-from symrel.algebra.cases import as_piecewise, crossing, pruned, relation
+from symrel.algebra.cases import as_piecewise, pruned, relation
 from symrel.algebra.differentiation import differentiate
 from symrel.algebra.domain import Domain, NeedsSign, excess
 from symrel.algebra.field import factored, linear_in
-from symrel.algebra.limits import limit, value_at
+from symrel.algebra.limits import limit
+from symrel.algebra.thresholds import Span, Thresholds, Unshown
+from symrel.algebra.values import value_at
 from symrel.evaluation.crossing import Crossing
 from symrel.evaluation.inversion import InverseLaplace
 from symrel.expressions import outermost, substitute, transform
@@ -21,68 +23,81 @@ from symrel.expressions import outermost, substitute, transform
 _STEPS = (sp.floor, sp.ceiling)
 
 
-class _Unlocated(Exception):
-    pass
-
-
 @dataclass
 class Jumps:
     """`expr` is continuous in x except where a comparison turns or a floor steps, and where `undefined` functions
-    jump. Each comparison has its place, and whether its excess rises there; each floor has its direction.
+    jump. Each comparison has its thresholds, and each floor its direction.
     """
 
     expr: sp.Expr
     x: sp.Symbol
     domain: Domain
-    comparisons: dict[Relational, tuple[sp.Expr, int]] = field(default_factory=dict)
+    comparisons: dict[Relational, Thresholds] = field(default_factory=dict)
     floors: dict[sp.Expr, int] = field(default_factory=dict)
     lattice: tuple[sp.Expr, sp.Expr] | None = None  # the floors' first step from zero on, and their spacing
     undefined: set[str] = field(default_factory=set)
 
     @property
     def places(self) -> list[sp.Expr]:
-        """Those of the comparisons that may lie at zero or beyond."""
-        found = dict.fromkeys(place for place, _ in self.comparisons.values() if not place.is_infinite)
+        """Those of the comparisons, within the range of x."""
+        found = dict.fromkeys(point for own in self.comparisons.values() for point in own.points)
+        if not self.x.is_nonnegative:
+            return list(found)
+        found |= {sp.S.Zero: None} if self.comparisons and not self.x.is_positive else {}
         return [place for place in found if not self.domain.positive(-place)]
 
     @property
     def assumptions(self) -> tuple[str, ...]:
         return tuple(f"{name} has no jumps" for name in sorted(self.undefined))
 
-    def beside(self, point: sp.Expr, side: int) -> sp.Expr | None:
-        """The limit from the left (−1) or right (1), or the value at the point (0); None unless it is finite."""
-        chosen: dict[sp.Basic, sp.Basic] = {}
-        for comparison, (place, direction) in self.comparisons.items():
-            gap, op = sp.S.One if place is -sp.oo else factored(direction * (point - place)), comparison.rel_op
-            if op in ("==", "!="):
-                chosen[comparison] = sp.S(op == "!=") if side else relation(gap, op)
-            else:
-                chosen[comparison] = relation(gap, ">=" if (side * direction > 0 if side else "=" in op) else ">")
+    def _holds(self, comparison: Relational, point: sp.Expr, side: int) -> sp.Basic:
+        own, op = self.comparisons[comparison], comparison.rel_op
+        if point == 0 and not side:
+            return substitute(comparison, {self.x: point})
+        meets = sp.false if side else sp.Or(*(relation(factored(point - other), "==") for other in own.points))
+        if op in ("==", "!="):
+            return meets if op == "==" else ~meets
+
+        def beside(test: Relational) -> sp.Basic:
+            gap = excess(test)
+            return relation(factored(substitute(gap, {self.x: point})), ">=" if side * gap.diff(self.x) > 0 else ">")
+
+        above = substitute(own.above, {test: beside(test) for test in own.above.atoms(Relational)})
+        return sp.Or(above, meets) if "=" in op else sp.And(above, ~meets)
+
+    def near(self, point: sp.Expr, side: int) -> sp.Expr:
+        """The formula that applies just left (−1) or right (1) of a point, or at it (0)."""
+        chosen = {comparison: self._holds(comparison, point, side) for comparison in self.comparisons}
         for step, direction in self.floors.items():
             level = sp.expand(substitute(step.args[0], {self.x: point}))
             above = sp.floor(level) + 1 if side * direction > 0 else sp.ceiling(level)
             chosen[step] = above - int(isinstance(step, sp.floor)) if side else step.func(level)
-        smooth = pruned(substitute(self.expr, chosen), self.domain)
+        return pruned(substitute(self.expr, chosen), self.domain)
+
+    def beside(self, point: sp.Expr, side: int) -> sp.Expr | None:
+        """The limit from that side, or the value at the point; None unless it is finite."""
+        smooth = self.near(point, side)
         if (value := value_at(smooth, {self.x: point})) is not None:
             return value
         found = limit(smooth, self.x, point, self.domain, side or 1)
         return None if found is None or found.has(sp.Limit) else value_at(found, {self.x: point})
 
+    def is_continuous_at(self, point: sp.Expr) -> bool:
+        values = [value for side in (-1, 0, 1) if (value := self.beside(point, side)) is not None]
+        return len(values) == 3 and all(factored(values[0] - value) == 0 for value in values)
+
     def is_continuous(self) -> bool:
         """Whether no jump is left above zero, once the two sides of each place have been compared."""
-        if self.lattice is not None:
-            return False
-        sides = ([self.beside(place, side) for side in (-1, 0, 1)] for place in self.places if place != 0)
-        return all(None not in own and all(factored(own[1] - value) == 0 for value in own) for own in sides)
+        return self.lattice is None and all(self.is_continuous_at(place) for place in self.places if place != 0)
 
     def _visit(self, node: sp.Basic, integrated: frozenset[sp.Symbol], summed: frozenset[sp.Symbol]) -> None:
         x = self.x
         if x not in node.free_symbols:
             return
         if isinstance(node, sp.Limit | Crossing) or (isinstance(node, sp.Integral) and node.has(sp.DiracDelta)):
-            raise _Unlocated
+            raise Unshown
         if isinstance(node, InverseLaplace) and node.args[1].has(x) and not _has_no_jumps(node.args[0], self.domain):
-            raise _Unlocated
+            raise Unshown
         if isinstance(node, sp.Integral):
             integrated |= set(node.variables)
         elif isinstance(node, sp.Sum | sp.Product):
@@ -94,26 +109,25 @@ class Jumps:
             level = excess(node) if isinstance(node, Relational) else node.args[0]
             if level.has(*integrated):  # a break that moves with the variable of integration is smoothed by it
                 if level.has(sp.Piecewise, sp.Min, sp.Max, sp.Abs, *_STEPS):
-                    raise _Unlocated
+                    raise Unshown
             elif differentiate(level, x) != 0:  # otherwise it moves only by jumps that are found inside it
                 if level.has(*summed):
-                    raise _Unlocated
+                    raise Unshown
                 self._compare(node) if isinstance(node, Relational) else self._step(node)
         for arg in node.args:
             self._visit(arg, integrated, summed)
 
     def _compare(self, comparison: Relational) -> None:
-        if (found := crossing(comparison, self.x, self.domain)) is None:
-            raise _Unlocated
-        self.comparisons[comparison] = found
+        line = Span(self.x, sp.S.Zero if self.x.is_nonnegative else -sp.oo, sp.oo, self.domain)
+        self.comparisons[comparison] = line.thresholds(excess(comparison))
 
     def _step(self, step: sp.Expr) -> None:
         if (line := linear_in(step.args[0], self.x)) is None or not (direction := self.domain.required_sign(line[0])):
-            raise _Unlocated
+            raise Unshown
         slope, offset = (direction * part for part in line)
         lattice = (sp.ceiling(offset) - offset) / slope, 1 / slope
         if self.lattice not in (None, lattice):
-            raise _Unlocated
+            raise Unshown
         self.lattice, self.floors[step] = lattice, direction
 
 
@@ -129,7 +143,7 @@ def jumps_of(expr: sp.Expr, x: sp.Symbol, domain: Domain) -> Jumps | None:
     jumps = Jumps(transform(expr, spelt_out), x, domain)
     try:
         jumps._visit(jumps.expr, frozenset(), frozenset())
-    except (_Unlocated, NeedsSign):
+    except (Unshown, NeedsSign):
         return None
     return jumps
 

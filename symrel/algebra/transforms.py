@@ -83,7 +83,10 @@ def _generic(transform: sp.Expr, scope: Scope, x: sp.Expr) -> sp.Expr:
 
 
 def _of_power(rational: sp.Expr, base: sp.Expr, power: sp.Expr, s: sp.Symbol, x: sp.Expr) -> sp.Expr | None:
-    """A gamma density, or over s its distribution function."""
+    """A gamma density, or over s its distribution function.
+
+    Valid for x > 0 whatever the sign of the shape: a shape of zero or less only adds impulses at zero.
+    """
     line = linear_in(base, s)
     if line is None:
         return None

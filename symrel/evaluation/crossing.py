@@ -93,7 +93,8 @@ class _Search:
 
         def reached(x: arb) -> bool:
             value = gap(acb(x) if not self.whole else fmpq(x.unique_fmpz())).real
-            unknown.extend([] if value.is_finite() or x.is_zero() else [x])
+            is_vague = value.contains(0) and not value.rad() < arb(2) ** -run.bits
+            unknown.extend([x] if (is_vague or not value.is_finite()) and not x.is_zero() else [])
             return not value < 0 and (value.is_finite() or not x.is_zero())
 
         if reached(arb(0)):

@@ -54,9 +54,13 @@ class Geometric(Counting):
     @rule("Geometric law")
     def _tail(self, k: sp.Expr) -> sp.Expr:
         """Each step is passed with the same chance."""
+        if self.p == 1:
+            return sp.Piecewise((1, k < self.start), (0, True))
         return sp.Piecewise((1, k < self.start - 1), ((1 - self.p) ** (k - self.start + 1), True))
 
     def _point(self, k: sp.Expr) -> sp.Expr:
+        if self.p == 1:
+            return sp.Piecewise((1, sp.Eq(k, self.start)), (0, True))
         return sp.Piecewise((0, k < self.start), (self.p * (1 - self.p) ** (k - self.start), True))
 
     @rule("Geometric generating function")

@@ -8,7 +8,7 @@ from typing import Any, ClassVar
 import sympy as sp
 
 from symrel.algebra.domain import Domain
-from symrel.engine import Rewrite, rule
+from symrel.engine import Rewrite, resolved, rule
 from symrel.errors import SymrelError
 from symrel.expressions import Closure, fresh, integral_of
 from symrel.models import quantities as q
@@ -100,6 +100,10 @@ class Distribution(Model):
     def is_proper(self, domain: Domain) -> bool:
         """Whether the model itself shows that the variable is finite."""
         return self.has_density
+
+    def can_be_positive(self, domain: Domain) -> bool:
+        """Whether the variable is shown not to be zero for sure."""
+        return self.has_density or domain.positive(resolved(q.Survival(self, 0), domain))
 
     def is_atomless(self, domain: Domain) -> bool:
         """Whether the model itself shows that no finite value above zero has a chance of its own."""
@@ -205,6 +209,8 @@ class Distribution(Model):
     def _quantile(self, p: sp.Expr) -> sp.Expr | Rewrite:
         """The quantile is where the cumulative hazard reaches −ln(1 − p)."""
         x = fresh("x", self, p)
+        if p == 0:
+            return sp.S.Zero
         if p == 1:
             return q.Solved(Closure(x, -q.Survival(self, x)), sp.S.Zero)
         return q.Solved(Closure(x, q.CumulativeHazard(self, x)), -sp.log(1 - p))
@@ -244,6 +250,12 @@ class ByTransform(Distribution):
             s = fresh("s", self)
             return 1 - sp.Limit(q.Laplace(self, s), s, sp.oo)
         return self._inverted(lambda s, transform: (1 - transform) / s, x)
+
+    @rule("Final value")
+    def _lasting(self, domain: Domain) -> sp.Expr:
+        """Near zero, the transform tends to the chance of a finite value."""
+        s = fresh("s", self)
+        return 1 - sp.Limit(q.Laplace(self, s), s, 0)
 
     @rule("Density from the transform")
     def _density(self, x: sp.Expr) -> sp.Expr | Rewrite:

@@ -11,8 +11,8 @@ import sympy as sp
 
 from symrel.algebra.abscissa import within_abscissa
 from symrel.algebra.domain import Domain
-from symrel.algebra.limits import value_at
 from symrel.algebra.sampling import undefined_functions
+from symrel.algebra.values import value_at
 from symrel.engine import Rewrite, resolved, rule
 from symrel.errors import SymrelError
 from symrel.expressions import Closure, called, fresh, integral_of, substitute, t
@@ -23,7 +23,7 @@ from symrel.models.distribution import Distribution, slope
 from symrel.models.exposures import Average, Load, Profile, loads_of
 from symrel.models.functionals import over_time, refuse_pinning
 from symrel.models.parameters import CLOCK, EPOCH, IMPULSE, POSITIVE, Function, Number
-from symrel.models.process import Process
+from symrel.models.process import Process, processes_in
 from symrel.models.transforms import CheckedLaplace, may_be_negative
 from symrel.models.user_laws import Transform, role_if_bare, variable_of
 
@@ -59,6 +59,22 @@ class Driver(Process):
         if at_epoch.has(sp.oo, sp.nan):
             return False
         return is_finite_total(substitute(at_epoch, {u: CLOCK}) + sp.Add(*(load.initial() for load in loads)), domain)
+
+    def grows_for_ever(self, part: sp.Expr, domain: Domain) -> bool:
+        """If endless shocks each add a like amount, which is not zero for sure."""
+
+        def adds(load: Load) -> bool:
+            profile, age = load.profile, fresh("v", part)
+            if load.weight.has(CLOCK) or profile.response.expr.has(EPOCH) or not domain.positive(load.weight):
+                return False
+            lingers = domain.positive(profile.lasting(age, sp.S.Zero)) and profile.duration.can_be_positive(domain)
+            return (lingers or domain.positive(profile.sudden(sp.S.Zero))) and profile.magnitude.can_be_positive(domain)
+
+        return self.never_stops(domain) and any(map(adds, loads_of(part)))
+
+    def never_stops(self, domain: Domain) -> bool:
+        """Whether its shocks are shown to go on for ever."""
+        return False
 
     def _killing(self, epoch: sp.Expr, marks: Marks, signed: Domain | None = None) -> sp.Expr:
         """The rate, per unit of time at this epoch, at which its shocks add to −ln E exp(−exposure).
@@ -180,6 +196,14 @@ class PoissonProcess(Driver):
     def is_steady(self) -> bool:
         return not self.args[2].expr.has(CLOCK)
 
+    def never_stops(self, domain: Domain) -> bool:
+        rate = self.args[2].expr
+        if rate.has(Process):
+            frailties = processes_in(rate)
+            is_scaled = len(frailties) == 1 and not (rate / frailties[0]).has(Process)
+            return is_scaled and frailties[0].grows_for_ever(rate, domain)
+        return is_infinite_total(rate, domain)
+
     def _runs_by_age(self) -> bool:
         return value_at(self.args[2].expr, {CLOCK: sp.S.Zero}) is not None  # a singular end is kept at zero
 
@@ -208,6 +232,16 @@ def is_finite_total(rate: sp.Expr, domain: Domain) -> bool:
     return not total.has(sp.oo, sp.Limit, sp.nan)
 
 
+def is_infinite_total(rate: sp.Expr, domain: Domain) -> bool:
+    """Whether that integral is shown to be infinite."""
+    if not rate.has(CLOCK):
+        return domain.positive(rate)
+    horizon = fresh("t", rate)
+    return (
+        not undefined_functions(rate) and resolved(sp.Limit(over_time(rate, horizon), horizon, sp.oo), domain) is sp.oo
+    )
+
+
 class Subordinator(Driver):
     """A rising process with stationary, independent increments: E exp(−sZ(t)) = exp(−t·ψ(s))."""
 
@@ -217,6 +251,9 @@ class Subordinator(Driver):
     def converges_at(self, s: sp.Expr, domain: Domain) -> sp.Basic | None:
         """The condition on a real s under which ψ is its exponent; None if that is known only for s ≥ 0."""
         raise NotImplementedError
+
+    def never_stops(self, domain: Domain) -> bool:
+        return domain.positive(self.psi(sp.S.One))
 
     def _checked_psi(self, s: sp.Expr, domain: Domain) -> sp.Expr:
         s = resolved(s, domain)

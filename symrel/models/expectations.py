@@ -10,8 +10,9 @@ import sympy as sp
 from symrel.algebra.differentiation import differentiate
 from symrel.algebra.domain import Domain
 from symrel.algebra.jumps import Jumps, jumps_of
-from symrel.algebra.limits import limit, value_at
+from symrel.algebra.limits import limit
 from symrel.algebra.series import is_finite
+from symrel.algebra.values import value_at
 from symrel.engine import Rewrite, expanded, resolved, rule
 from symrel.errors import SymrelError
 from symrel.expressions import called, fresh, integral_of, substitute, sum_of
@@ -58,7 +59,7 @@ class AtLeast(q.Quantity):
             return law._at_least(level)
         jumps = jumps_of_law(law, domain)
         if jumps is not None and not jumps.places and not jumps.floors:
-            before = q.Survival(law, level)
+            before: sp.Expr | None = q.Survival(law, level)
         elif jumps is None or (before := jumps.beside(level, -1)) is None:
             raise SymrelError(f"symrel cannot tell whether {describe(law)} has an atom at {describe(level)}.")
         return Rewrite(sp.Piecewise((1, level <= 0), (before, True)), assumptions=jumps.assumptions)
@@ -74,7 +75,7 @@ def at_end(f: sp.Lambda, end: sp.Expr) -> sp.Expr:
 
 def expectation(law: Any, f: sp.Lambda, low: sp.Expr, high: sp.Expr, domain: Domain) -> Rewrite:
     """E f(X), with X held between two bounds."""
-    x = fresh("x", law, f, low, high)
+    x = fresh("x", law, f, low, high, **({} if f.variables[0].is_positive else {"nonnegative": True}))
     body = called(f, x)
     if law.has_density and not expanded(body, domain).has(sp.floor, sp.ceiling, sp.Mod, sp.frac):
         return _against_the_law(law, f, low, high, Jumps(sp.S.Zero, x, domain))

@@ -13,7 +13,7 @@ from symrel.expressions import substitute
 from symrel.models import quantities as q
 from symrel.models.discrete_laws import Law
 from symrel.models.distribution import Distribution
-from symrel.models.drivers import is_finite_total
+from symrel.models.drivers import is_finite_total, is_infinite_total
 from symrel.models.functionals import may_have_poles, over_time, refuse_pinning
 from symrel.models.parameters import CLOCK
 from symrel.models.process import Process
@@ -43,6 +43,9 @@ class Frailty(Process):
 
     def stays_bounded(self, part: sp.Expr, domain: Domain) -> bool:
         return is_finite_total(self._weight(part), domain)
+
+    def grows_for_ever(self, part: sp.Expr, domain: Domain) -> bool:
+        return self.template.has_density and is_infinite_total(self._weight(part), domain)
 
     @rule("Frailty")
     def _functional(self, part: sp.Expr, horizon: sp.Expr, given: dict[Process, sp.Expr], domain: Domain) -> sp.Expr:

@@ -6,9 +6,11 @@ from collections.abc import Callable
 from typing import Any
 
 import sympy as sp
+from sympy.core.relational import Relational
 
 from symrel.algebra.domain import Domain
 from symrel.algebra.series import is_finite
+from symrel.algebra.values import value_at
 from symrel.engine import Node, Rewrite, rule
 from symrel.errors import SymrelError
 from symrel.expressions import Closure, fresh, integral_of, substitute
@@ -26,10 +28,13 @@ def over_time(f: sp.Expr, horizon: sp.Expr, name: str = "u") -> sp.Expr:
 
 
 def may_have_poles(hazard: sp.Expr, domain: Domain) -> bool:
-    """Whether an expression in CLOCK is not shown to be finite at every time above zero."""
+    """Whether an expression in CLOCK is not shown to be finite at every time above zero, and integrable at zero."""
     time = fresh("u", hazard)
     hazard = substitute(hazard, dict.fromkeys(processes_in(hazard), sp.S.One) | {CLOCK: time})
     bases = [p.base for p in hazard.atoms(sp.Pow) if p.base.has(time) and not domain.nonnegative(p.exp)]
+    steep = [p.base for p in hazard.atoms(sp.Pow) if p.base.has(time) and not domain.positive(p.exp + 1)]
+    if any(value_at(1 / base, {time: sp.S.Zero}) is None for base in steep):
+        return True
     is_singular = any(f.has(time) for f in hazard.atoms(sp.tan, sp.cot, sp.sec, sp.csc, sp.gamma))
     return is_singular or not is_finite(hazard) or not all(map(domain.nonzero, bases))
 
@@ -99,7 +104,9 @@ def _in_the_limit(until: Callable[[sp.Expr], sp.Expr], around: sp.Basic) -> Rewr
 @rule("Condition on the frailty")
 def given_the_frailty(frailty: Any, quantity: sp.Expr) -> sp.Expr:
     """Once the frailty is known it is an ordinary parameter, and the result is averaged over its law."""
-    z = fresh("z", quantity)
+    tests = quantity.atoms(Relational, sp.sign, sp.Heaviside, sp.KroneckerDelta)
+    is_tested = not frailty.template.has_density and any(test.has(frailty) for test in tests)
+    z = fresh("z", quantity, **({"nonnegative": True} if is_tested else {}))  # SymPy would take z > 0 to be true
     return q.Clipped(frailty.template, Closure(z, substitute(quantity, {frailty: z})), 0, sp.oo)
 
 

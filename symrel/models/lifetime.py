@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import warnings
+from collections.abc import Iterator
 from dataclasses import replace
+from functools import lru_cache
 from typing import Any, Self
 
 import sympy as sp
@@ -15,12 +17,13 @@ from symrel.engine.working import Working
 from symrel.errors import SymrelError, SymrelWarning
 from symrel.expressions import Closure, called, fresh, substitute, t
 from symrel.models import quantities as q
-from symrel.models.base import Identity, Parameter, conditions_of, describe
+from symrel.models.base import Demand, Identity, Parameter, conditions_of, describe
 from symrel.models.distribution import Distribution, slope
-from symrel.models.drivers import PoissonProcess, is_finite_total
+from symrel.models.drivers import PoissonProcess, is_finite_total, is_infinite_total
 from symrel.models.functionals import Functional, may_have_poles
-from symrel.models.parameters import CLOCK, bound, goes_negative
+from symrel.models.parameters import CLOCK, NONNEGATIVE, bound, goes_negative
 from symrel.models.process import (
+    Parts,
     Process,
     check_processes,
     parts_of,
@@ -53,10 +56,8 @@ class HazardExpression(Parameter):
         ranges = {process: process.extremes() for process in processes_in(hazard)}
         if None in ranges.values():
             return
-        lowest = {process: values[0] for process, values in ranges.items() if values}
-        trials = [lowest | {process: value} for process, values in ranges.items() for value in values or ()]
-        for values in trials or [{}]:
-            if (where := goes_negative(substitute(hazard, values), CLOCK)) is not None:
+        for trial in _trials(hazard, ranges):
+            if (where := goes_negative(trial, CLOCK)) is not None:
                 raise SymrelError(
                     f"{what} cannot be negative, but {describe(self.shown(stored))} can be at t = {where:.4g}."
                 )
@@ -80,6 +81,33 @@ def can_be_negative(hazard: sp.Expr) -> bool:
     return not domain.nonnegative(plain)
 
 
+def _has_no_negative_term(parts: Parts, domain: Domain) -> bool:
+    """Of those whose processes have a sign."""
+
+    def at_extremes(term: sp.Expr) -> list[sp.Expr]:
+        ranges = {process: process.extremes() for process in processes_in(term)}
+        return [] if None in ranges.values() else _trials(term, ranges)
+
+    return all(domain.nonnegative(x) for term in (parts.fixed, *parts.random.values()) for x in at_extremes(term))
+
+
+def _trials(hazard: sp.Expr, ranges: dict[Process, Any]) -> list[sp.Expr]:
+    """The hazard with each process in turn at each of its extremes."""
+    lowest = {process: values[0] for process, values in ranges.items()}
+    trials = [lowest | {process: value} for process, values in ranges.items() for value in values]
+    return [substitute(hazard, values) for values in trials or [{}]]
+
+
+@lru_cache(maxsize=256)
+def _is_negative_for_some_values(life: Lifetime) -> bool:
+    """Whether values that its conditions admit are found at which the hazard is negative."""
+    ranges = {process: process.extremes() for process in processes_in(life.rate)}
+    if None in ranges.values() or not life.free_symbols:
+        return False
+    trials, conditions = _trials(life.rate, ranges), conditions_of(life)
+    return any(goes_negative(trial, CLOCK, admitted=conditions) is not None for trial in trials)
+
+
 @rule("Competing risks")
 def _competing_risks(life: Distribution, x: sp.Expr, hazards: list[sp.Expr]) -> sp.Expr:
     """Independent hazards multiply the survival functions, so their effective failure rates add."""
@@ -101,8 +129,18 @@ class Lifetime(Distribution):
         life.warn()
         return life
 
+    def demands(self) -> Iterator[Demand]:
+        """A constant factor whose sign is open, such as a − b, must not be negative."""
+        yield from super().demands()
+        factor, rest = self.rate.as_independent(CLOCK, Process, as_Add=False)
+        is_open = factor.free_symbols and any(
+            part.could_extract_minus_sign() for part in factor.atoms(sp.Mul, sp.Number)
+        )
+        if is_open and rest.is_nonnegative and not undefined_functions(factor):
+            yield from NONNEGATIVE.demands(factor, "Lifetime: `h`")
+
     def warn(self) -> None:
-        if can_be_negative(self.rate):
+        if can_be_negative(self.rate) or _is_negative_for_some_values(self):
             message = f"the hazard {describe(self.h)} can be negative, so its survival function may rise, even above 1."
             warnings.warn(message, SymrelWarning, stacklevel=3)
 
@@ -112,7 +150,7 @@ class Lifetime(Distribution):
         return self.args[1].expr
 
     @property
-    def _may_end(self) -> bool:
+    def may_end(self) -> bool:
         """Whether the hazard may have a pole, past which none survive."""
         return may_have_poles(self.rate, Domain())
 
@@ -132,6 +170,16 @@ class Lifetime(Distribution):
         parts = parts_of(self.rate)
         bounded = all(source.stays_bounded(part, domain) for source, part in parts.random.items())
         return bounded and is_finite_total(parts.fixed, domain)
+
+    def is_proper(self, domain: Domain) -> bool:
+        """If no term of the hazard is negative, and one of them has an infinite integral."""
+        if tangled_frailty(self.rate) is not None:
+            return False
+        parts = parts_of(self.rate)
+        if any(can_be_negative(term) for term in parts.random.values()) or not _has_no_negative_term(parts, domain):
+            return False
+        endless = any(source.grows_for_ever(part, domain) for source, part in parts.random.items())
+        return endless or is_infinite_total(parts.fixed, domain)
 
     def is_markovian(self, domain: Domain) -> bool:
         return bool(chains := self._chains(domain)) and not (self.rate - sp.Add(*chains.values())).has(CLOCK, Process)
@@ -159,18 +207,24 @@ class Lifetime(Distribution):
 
         Valid when the hazard is not negative. Where that is not shown, `warn` says so.
         """
+        if x == 0 and self.may_end:  # a pole at zero ends the life at once
+            soon = fresh("t", self)
+            return sp.Limit(Functional(self.rate, soon), soon, 0)
         return Functional(self.rate, x)
 
     @rule("Effective hazard")
     def _hazard(self, x: sp.Expr) -> Rewrite:
-        """The failure rate is the derivative of −ln R. It is not the mean of the random hazard."""
+        """The failure rate is the derivative of −ln R. It is not the mean of the random hazard.
+
+        Valid when some survive.
+        """
         parts = None if tangled_frailty(self.rate) is not None else parts_of(self.rate)
-        if parts is not None and len(parts.random) > 1:
+        if self.may_end:
+            found = super()._hazard(x)
+        elif parts is not None and len(parts.random) > 1:
             found = _competing_risks(self, x, [parts.fixed, *parts.random.values()])
         else:
             found = Rewrite(slope(lambda y: -sp.log(q.Survival(self, y)), x, self))
-        if self._may_end:
-            found = replace(found, expr=q.AmongSurvivors(Closure(fresh("R", self, x), found.expr), q.Survival(self, x)))
         rates = [p.args[2] for p in shared_in(self.rate) if isinstance(p, PoissonProcess) and not p.is_steady]
         return replace(found, assumptions=tuple(f"{f.name} has no jumps" for f in undefined_functions(*rates)))
 
@@ -180,6 +234,6 @@ class Lifetime(Distribution):
 
         Valid when the failure rate is finite.
         """
-        if self._may_end:
+        if self.may_end:
             return super()._density(x)
         return q.Hazard(self, x) * q.Survival(self, x)

@@ -9,6 +9,7 @@ import sympy as sp
 
 from symrel.algebra.domain import Domain
 from symrel.algebra.generators import settled
+from symrel.algebra.matrices import reachable
 from symrel.engine import Rewrite, rule
 from symrel.errors import SymrelError
 from symrel.evaluation.chains import Chain, dense
@@ -93,6 +94,15 @@ class MarkovModulated(Process):
 
         return sp.exp(-solution(loss)) * (1 if set(column) == {1} else solution((shares * column)[0]))
 
+    def _at_level(self, hazards: list[sp.Expr], horizon: sp.Expr, end: sp.Expr) -> sp.Expr:
+        """The mass in every state of that level, which may have other symbols for its name."""
+        total = sp.S.Zero
+        for level in dict.fromkeys(self.levels):
+            if (is_same := sp.Eq(level, end)) is not sp.false:
+                mass = self._mass(hazards, horizon, sp.Matrix([int(own == level) for own in self.levels]))
+                total += sp.Piecewise((mass, is_same), (0, True))
+        return total
+
     @rule("Feynman–Kac for a chain")
     def _functional(
         self, part: sp.Expr, horizon: sp.Expr, given: dict[Process, sp.Expr], domain: Domain
@@ -104,10 +114,13 @@ class MarkovModulated(Process):
             return large.survival(horizon)
         hazards = self._by_state(part)
         for end in given.values():
-            column = sp.Matrix([int(level == end) for level in self.levels])
-            if not any(column):
+            if end not in list(self.levels):
                 raise SymrelError(f"`given` must be one of the chain's levels, not {describe(end)}.")
-            return self._mass(hazards, horizon, column) / self._mass([sp.S.Zero] * len(hazards), horizon, column)
+            entered = [i for i in range(len(hazards)) if self.initial[i] != 0]
+            possible = entered if horizon == 0 else reachable(self.initial, self.generator)
+            if all(self.levels[i] != end for i in possible):
+                raise SymrelError(f"`given` fixes the level {describe(end)}, at which the chain cannot be by then.")
+            return self._at_level(hazards, horizon, end) / self._at_level([sp.S.Zero] * len(hazards), horizon, end)
         return self._mass(hazards, horizon, sp.ones(len(hazards), 1))
 
     @rule("Law of a chain")

@@ -13,10 +13,10 @@ from symrel.engine import Rewrite, rule
 from symrel.errors import SymrelError
 from symrel.models.base import Demand, Identity, Parameter, describe, models_in
 from symrel.models.distribution import ByTransform
-from symrel.models.functionals import Cumulant, Functional, MarginalTransform, OfHazard
+from symrel.models.functionals import Cumulant, Functional, MarginalTransform, OfHazard, may_have_poles
 from symrel.models.lifetime import HazardExpression, can_be_negative
-from symrel.models.parameters import NONNEGATIVE, expression
-from symrel.models.process import sources_in
+from symrel.models.parameters import CLOCK, NONNEGATIVE, expression
+from symrel.models.process import shared_in, sources_in
 
 
 class Horizon(Parameter):
@@ -47,6 +47,16 @@ class Observable(ByTransform):
 
     def sources(self) -> frozenset[Identity]:
         return sources_in(self.rate)
+
+    def is_proper(self, domain: Domain) -> bool:
+        """By a finite time, if nothing in the hazard has a pole, an infinite mark or an endless past."""
+        functions = [f.expr for f in self.atoms(sp.Lambda) if f.expr.has(CLOCK)]
+        if self.t is sp.oo or any(may_have_poles(f, domain) for f in functions):
+            return False
+        profiles = [process.profile for process in shared_in(self.rate) if hasattr(process, "profile")]
+        laws = [process.template for process in shared_in(self.rate) if process.is_drawn_once]
+        laws += [profile.magnitude for profile in profiles]
+        return not any(profile.is_stationary for profile in profiles) and all(law.is_proper(domain) for law in laws)
 
     def converges_at(self, s: sp.Expr, domain: Domain) -> sp.Basic | None:
         return sp.true  # the rules of its processes say where they diverge

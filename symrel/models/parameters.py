@@ -157,13 +157,15 @@ class Function(Parameter):
                 )
 
 
-def goes_negative(expr: sp.Expr, x: sp.Symbol) -> float | None:
-    """A value of x at which `expr` is negative, if there is one for every choice of its other symbols that is tried."""
+def goes_negative(expr: sp.Expr, x: sp.Symbol, admitted: Sequence[sp.Basic] | None = None) -> float | None:
+    """A value of x at which `expr` is negative, if there is one for every choice of its other symbols that is tried;
+    or for any choice, among those that some conditions have `admitted`.
+    """
     expr = substitute(expr, dict.fromkeys(outermost(expr, (Model, sp.DiracDelta)), sp.S.One))
     expr = substitute(expr, {EPOCH: sp.S.One} if x != EPOCH else {})
     if undefined_functions(expr) or expr.is_nonnegative:
         return None
-    working = Working([expr, x])
+    working = Working([expr, x], admitted or ())
     expr, x = working.forward(expr), working.forward(x)
     if working.domain.nonnegative(expr) or expr.has(sp.Integral):
         return None
@@ -173,9 +175,9 @@ def goes_negative(expr: sp.Expr, x: sp.Symbol) -> float | None:
     for point in islice(points(working.domain, symbols, decades=2), 40 if symbols else 1):
         value, error = formula.bounded([times, *(np.float64(point[symbol]) for symbol in symbols)], len(times))
         below = np.flatnonzero(np.broadcast_to(value < -error, times.shape))
-        if not len(below):
-            return None
-        where = float(times[below[0]])
+        where = float(times[below[0]]) if len(below) else None
+        if (where is None) == (admitted is None):
+            break
     return where
 
 

@@ -64,6 +64,10 @@ class Process(Model, sp.Expr):
         """Whether the integral of the part over all time is seen to be finite with positive probability."""
         return False
 
+    def grows_for_ever(self, part: sp.Expr, domain: Domain) -> bool:
+        """Whether the integral of a part that is not negative, over all time, is seen to be infinite for sure."""
+        return False
+
     def settles(self, part: sp.Expr, accumulated: bool, domain: Domain) -> bool:
         """Whether `_functional`, or else `_marginal`, takes an infinite horizon for this part."""
         return False

@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, ClassVar
 
 import sympy as sp
-from sympy.functions.elementary.piecewise import ExprCondPair
 
 from symrel.algebra.cases import inverse, joined, lifted, map_branches
 from symrel.algebra.contour import may_leave_branch, on_one_branch, without_delay
@@ -17,7 +17,7 @@ from symrel.algebra.transforms import inverse_laplace
 from symrel.engine import Node, Rewrite, expanded, rule
 from symrel.evaluation.crossing import Crossing
 from symrel.evaluation.inversion import InverseLaplace
-from symrel.expressions import Closure, called, fresh, substitute
+from symrel.expressions import Closure, called, fresh, outermost, substitute
 
 
 class Quantity(Node):
@@ -345,33 +345,42 @@ class Solved(Node):
 
 
 class Finite(Node):
-    """A value that is infinite wherever one of the quantities after it is, whatever their signs in it."""
+    """A function of some quantities that is infinite wherever one of the first few is, whatever their signs in it:
+    Finite(f, how many, quantity, …).
+    """
 
     late = True
     prints_as_call = False
 
+    @classmethod
+    def where(cls, value: sp.Expr, needs: Sequence[sp.Expr], kinds: type | tuple[type, ...]) -> Finite:
+        """The needs, and the other parts of these kinds, stay out of the value until they are known."""
+        parts, names = list(dict.fromkeys([*needs, *outermost(value, kinds)])), list[sp.Dummy]()
+        for _ in parts:
+            names.append(fresh("m", value, *names))
+        return cls(Closure(names, substitute(value, dict(zip(parts, names, strict=True)))), len(set(needs)), *parts)
+
+    @property
+    def shown_as(self) -> sp.Expr:
+        return called(self.args[0], *(sp.UnevaluatedExpr(x) if _is_infinite(x) else x for x in self.args[2:]))
+
     def _sympystr(self, printer: Any) -> str:
-        return str(printer._print(self.args[0]))
+        return str(printer._print(self.shown_as))
 
     _latex = _sympystr
 
     def rewritten(self, domain: Domain) -> Rewrite:
-        ends = []
-        for need in self.args[1:]:
-            top = lifted(need, domain)
-            passed = sp.true
-            for value, test in top.args if isinstance(top, sp.Piecewise) else [(top, sp.true)]:
-                ends += [sp.And(passed, test)] if _is_infinite(value) else []
+        f, count, *values = self.args
+        ends, finite = [], []
+        for number, whole in enumerate(values):
+            top, passed = lifted(whole, domain) if not is_finite(whole) else whole, sp.true
+            branches = top.args if isinstance(top, sp.Piecewise) else [(top, sp.true)]
+            for value, test in branches:
+                ends += [sp.And(passed, test)] if number < count and _is_infinite(value) else []
                 passed = sp.And(passed, ~test)
-        finite = substitute(
-            self.args[0],
-            {
-                branch: branch.func(0, branch.cond)
-                for branch in self.args[0].atoms(ExprCondPair)
-                if branch.expr is sp.oo
-            },
-        )
-        return Rewrite(sp.Piecewise((sp.oo, sp.Or(*ends)), (finite, True)))
+            *first, (last, _) = [pair for pair in branches if not _is_infinite(pair[0])] or [(sp.S.One, sp.true)]
+            finite.append(sp.Piecewise(*first, (last, True)))
+        return Rewrite(sp.Piecewise((sp.oo, sp.Or(*ends)), (called(f, *finite), True)))
 
 
 class Held(sp.Atom):

@@ -5,6 +5,7 @@ Given survival to t, the shocks so far are those that spared it, and their numbe
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import Any
 
 import sympy as sp
@@ -13,19 +14,17 @@ from symrel.algebra.domain import Domain
 from symrel.algebra.sampling import undefined_functions
 from symrel.engine import Rewrite, rule
 from symrel.errors import SymrelError
-from symrel.expressions import fresh, integral_of
+from symrel.expressions import fresh, integral_of, sum_of
 from symrel.models import quantities as q
 from symrel.models.base import Identity
-from symrel.models.counting import Counting
+from symrel.models.counting import Counting, index
 from symrel.models.distribution import Distribution, slope
-from symrel.models.drivers import PoissonProcess, spared
+from symrel.models.drivers import PoissonProcess, is_finite_total, spared
 from symrel.models.exposures import loads_of
-from symrel.models.functionals import Functional
+from symrel.models.functionals import Functional, may_have_poles
 from symrel.models.parameters import Part
 from symrel.models.process import parts_of, shared_in, tangled_frailty
-from symrel.models.queries import TIME, WHOLE, Query
-
-_FINITE = ("the lifetime is finite",)
+from symrel.models.queries import TIME, WHOLE, Query, worked
 
 
 def spared_shocks(driver: PoissonProcess, part: sp.Expr, horizon: sp.Expr) -> sp.Expr:
@@ -97,6 +96,9 @@ class ShockCount(Counting):
     def sources(self) -> frozenset[Identity]:
         return self.life.sources()
 
+    def pgf_converges_at(self, z: sp.Expr, domain: Domain) -> sp.Basic | None:
+        return sp.true if self.driver.is_steady else None  # an integral that diverges where the series does
+
     @property
     def driver(self) -> PoissonProcess:
         return next(process for process in shared_in(self.life.rate) if isinstance(process, PoissonProcess))
@@ -140,35 +142,48 @@ class ShockCount(Counting):
         later = self._while_alive(lambda mean: poisson_mass(mean, k - 1) * (1 - mean / k), k) if k != 0 else first
         return sp.Piecewise((first, k < 1), (later, True))
 
+    def _fails_surely(self) -> tuple[str, ...] | None:
+        """What must be assumed for the time of failure to have a density of total 1; None if it may have none."""
+        if self.life.rate.has(sp.DiracDelta) or self.life.may_end:
+            return None
+        if undefined_functions(self):
+            return ("the lifetime is finite",)
+        return () if worked(q.Survival(self.life, sp.oo), self) == 0 else None
+
+    def is_proper(self, domain: Domain) -> bool:
+        rate = self.driver.args[2].expr
+        if may_have_poles(rate, domain) or undefined_functions(rate):
+            return False
+        return bool(self.life.is_proper(domain)) or is_finite_total(rate, domain)
+
+    @rule("Sum over the joint density", cite="lemoine_wenocur_1984")
+    def _at_failure(self, f: Callable[[sp.Expr], sp.Expr], usual: int, assumptions: tuple[str, ...]) -> Rewrite:
+        """A mean over the count is a sum over its values, and an integral over the time of failure.
+
+        Valid when that time has a density of total 1, so that a `usual` value of f can be taken out.
+        """
+        x, k = fresh("x", self, f(sp.S.One)), index(self, f(sp.S.One))
+        later = sum_of((f(k + 1) - usual) * JointDensity(self, x, k + 1), (k, 0, sp.oo))
+        total = integral_of((f(sp.S.Zero) - usual) * JointDensity(self, x, 0) + later, (x, 0, sp.oo))
+        return Rewrite(usual + total, assumptions=assumptions)
+
     @rule("Shocks that find the part alive")
     def _pgf(self, z: sp.Expr) -> sp.Expr | Rewrite:
-        """Each such shock multiplies the power of z that the spared shocks have made."""
-        if undefined_functions(self):
-            return self._pgf_at_failure(z)
+        """Each such shock multiplies the power of z that the spared shocks have made.
+
+        Valid when z is not 1, whether or not the part ever fails. At a constant rate it needs only survival, and so
+        closes more often than the sum over the joint density.
+        """
+        if not self.driver.is_steady and (assumed := self._fails_surely()) is not None:
+            return self._at_failure(lambda k: z**k, 0, assumed)
         return 1 - (1 - z) * self._while_alive(lambda mean: sp.exp((z - 1) * mean), z)
-
-    @rule("Sum over the joint density", cite="lemoine_wenocur_1984")
-    def _pgf_at_failure(self, z: sp.Expr) -> Rewrite:
-        """The powers of z sum the Poisson masses to an exponential, which is integrated over the time of failure."""
-        x = fresh("x", self, z)
-        own, other = self._rates(x)
-        alive = q.Survival(self.life, x) * sp.exp((z - 1) * self._spared(x))
-        return Rewrite(integral_of((z * own + other) * alive, (x, 0, sp.oo)), assumptions=_FINITE)
-
-    @rule("Sum over the joint density", cite="lemoine_wenocur_1984")
-    def _mean_at_failure(self) -> Rewrite:
-        """At failure there are the spared shocks, and one more unless something else was the cause."""
-        x = fresh("x", self)
-        own, other = self._rates(x)
-        counted = (self._spared(x) * (own + other) - other) * q.Survival(self.life, x)
-        return Rewrite(1 + integral_of(counted, (x, 0, sp.oo)), assumptions=_FINITE)
 
     @rule("Wald's identity")
     def _moment(self, j: sp.Expr) -> sp.Expr | Rewrite:
         """Shocks arrive at their own rate for as long as the part lives; higher moments add the spared ones."""
         if not j.is_Integer:
             return super()._moment(j)
-        if j == 1 and undefined_functions(self):
-            return self._mean_at_failure()
+        if not self.driver.is_steady and (assumed := self._fails_surely()) is not None:
+            return self._at_failure(lambda k: k**j, 1, assumed)
         stirling = sp.functions.combinatorial.numbers.stirling
         return self._while_alive(lambda mean: sum(stirling(j, i) * i * mean ** (i - 1) for i in range(1, j + 1)))

@@ -6,7 +6,7 @@ from typing import Any, Self
 
 import sympy as sp
 
-from symrel.algebra.limits import value_at
+from symrel.algebra.values import value_at
 from symrel.errors import SymrelError
 from symrel.expressions import arrival, impulse, t, transform
 from symrel.models.base import describe

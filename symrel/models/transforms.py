@@ -40,7 +40,7 @@ class CheckedLaplace(q.Laplace):
             return law._laplace(s)
         s = resolved(s, domain)  # a condition's integrals would never be taken
         real_part = s if domain.signs.real(s) else sp.re(s)
-        inside = law.converges_at(real_part, domain)
+        inside = real_part >= 0 if law.is_defective(domain) else law.converges_at(real_part, domain)
         if real_part != s and (inside is None or not domain.decide(inside)):
             raise SymrelError(f"the transform of {describe(law)} is not shown to converge at {describe(s)}.")
         if inside is None:
@@ -60,7 +60,7 @@ class CheckedGenerating(q.Generating):
         size = z if domain.nonnegative(z) else -z if domain.nonnegative(-z) else sp.Abs(z)
         if domain.decide(size <= 1):
             return law._pgf(z)
-        inside = law.pgf_converges_at(size, domain)
+        inside = size <= 1 if size == z and law.is_defective(domain) else law.pgf_converges_at(size, domain)
         if size == z and inside is None:
             return _split(z <= 1, lambda: law._pgf(z), lambda: _defining(law._pgf_from_survival(z)), domain)
         if size == z:
@@ -78,7 +78,7 @@ class CheckedGenerating(q.Generating):
 
 def _defining(found: Rewrite) -> sp.Expr:
     """A transform in terms of survival, at a real argument: it is infinite where its integral or series is."""
-    return q.Finite(found.expr, *outermost(found.expr, (sp.Integral, sp.Sum)))
+    return q.Finite.where(found.expr, outermost(found.expr, (sp.Integral, sp.Sum)), ())
 
 
 def _split(inside: sp.Basic, formula: Callable[[], Rewrite], beyond: Callable[[], sp.Expr], domain: Domain) -> Rewrite:

@@ -127,8 +127,8 @@ class FromSurvival(Distribution):
         jumps = jumps_of(called(working.forward(self.args[1]), x), x, working.domain)
         if jumps is None:
             return None
-        first, spacing = jumps.lattice or (None, None)
-        for place in [*jumps.places, *(first + k * spacing for k in range(_STEPS_CHECKED) if jumps.lattice)]:
+        steps = [jumps.lattice[0] + k * jumps.lattice[1] for k in range(_STEPS_CHECKED)] if jumps.lattice else []
+        for place in [*jumps.places, *steps]:
             before, after = (jumps.beside(place, side) if place != 0 else None for side in (-1, 1))
             if before is not None and after is not None and working.domain.positive(after - before):
                 return working.back(place)

@@ -15,10 +15,11 @@ from symrel.models.distribution import adopted
 from symrel.models.functionals import Functional
 from symrel.models.lifetime import HazardExpression
 from symrel.models.observables import Horizon
-from symrel.models.parameters import bound, constant
+from symrel.models.parameters import NONNEGATIVE, bound, constant
 from symrel.models.process import Process, check_processes, processes_in
-from symrel.models.queries import ANY_TIME, PLACE, derivation, derive_quantity
+from symrel.models.queries import ANY_TIME, PLACE, Argument, derivation, derive_quantity
 
+LEVEL = Argument(PLACE.default, NONNEGATIVE)
 FUNCTIONALS = {"laplace_functional": sp.S.One, "characteristic_functional": -sp.I}
 
 
@@ -63,7 +64,7 @@ def _functional(
         if not isinstance(process, Process) or process.identity not in {p.identity for p in processes_in(hazard)}:
             raise SymrelError(f"{name}: `given` names {describe(process)}, which is not a process in the hazard.")
         ends.append(sp.Tuple(process.timeless, constant(value, f"{name}: a final value")))
-        conditions += PLACE.conditions(ends[-1][1], "")
+        conditions += (LEVEL if process.is_nonnegative else PLACE).conditions(ends[-1][1], f"{name}: a final value")
 
     def node(hazard: sp.Lambda, weight: sp.Lambda, ends: sp.Tuple, horizon: sp.Expr) -> sp.Expr:
         return Functional(FUNCTIONALS[name] * weight.expr * hazard.expr, horizon, *ends)

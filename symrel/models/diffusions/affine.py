@@ -77,6 +77,12 @@ class Affine(Diffusing):
         terms = [w * (1 + CLOCK) ** sp.ceiling(growth * power) for power, w in enumerate(self.dynamics(part).weights)]
         return all(term == 0 or (term.has(CLOCK) and is_finite_total(term, domain)) for term in terms)
 
+    def grows_for_ever(self, part: sp.Expr, domain: Domain) -> bool:
+        """Under constant weights, since the process does not come to rest."""
+        weights = self.dynamics(part).weights
+        moves = not self.is_square_root or domain.positive(self.coefficients()[0])
+        return moves and not sp.Tuple(*weights).has(CLOCK) and domain.positive(weights[self.degree])
+
     def initial_law(self) -> tuple[sp.Expr, sp.Expr]:
         """Its centre and spread."""
         if self.start != "stationary":

@@ -9,14 +9,16 @@ import sympy as sp
 
 from symrel.algebra.domain import Domain
 from symrel.algebra.field import factored, polynomial_in
+from symrel.algebra.jumps import jumps_of
 from symrel.algebra.sampling import undefined_functions
 from symrel.algebra.zero import vanishes
 from symrel.engine import Derivation, rule
+from symrel.engine.working import Working
 from symrel.errors import SymrelError
 from symrel.evaluation.program import Lowering, Numerical, Op
 from symrel.expressions import Closure, called, fresh, integral_of, marker, name_of, substitute, t
 from symrel.models import quantities as q
-from symrel.models.base import Demand, Parameter, describe
+from symrel.models.base import Demand, Parameter, conditions_of, describe
 from symrel.models.diffusions.affine import CITE, Diffusing, TransitionDensity, Wiener
 from symrel.models.functionals import Functional, over_time
 from symrel.models.parameters import CLOCK, POSITIVE, REAL, Number, bound, constant, expression
@@ -24,6 +26,7 @@ from symrel.models.process import Process, polynomial_terms
 from symrel.models.queries import TIME, derivation
 
 _X = marker("x", real=True)
+_WITH_POLES = (sp.tan, sp.cot, sp.sec, sp.csc, sp.coth, sp.csch, sp.gamma, sp.digamma)
 
 
 class Drift(Parameter):
@@ -70,7 +73,25 @@ class Diffusion(Diffusing):
     def _drift_at(self, x: sp.Expr) -> sp.Expr:
         return called(self.args[2], x)
 
+    def _require_regular_drift(self) -> None:
+        """At a pole the paths are turned back, and at a jump they gather local time, which the potential would miss."""
+        working = Working([self.args[2].expr], conditions_of(self))
+        drift, x = working.forward(self.args[2].expr), working.forward(_X)
+        bases = [p.base for p in drift.atoms(sp.Pow) if not working.domain.nonnegative(p.exp)]
+        bases += [f.args[0] for f in drift.atoms(sp.log)]
+        has_pole = any(f.has(x) for f in drift.atoms(*_WITH_POLES)) or any(
+            base.has(x) and not undefined_functions(base) and not working.domain.nonzero(base) for base in bases
+        )
+        is_smooth = not drift.has(sp.Piecewise, sp.floor, sp.ceiling, sp.Mod)
+        if not is_smooth and (jumps := jumps_of(drift, x, working.domain)) is not None and not jumps.floors:
+            is_smooth = all(map(jumps.is_continuous_at, jumps.places))
+        if has_pole or not is_smooth:
+            raise SymrelError(
+                f"the change of measure needs a drift with no poles or jumps, which {describe(self.drift)} may have."
+            )
+
     def _potential(self) -> sp.Expr:
+        self._require_regular_drift()
         drift = self._drift_at(_X)
         return drift.diff(_X) / 2 + drift**2 / (2 * self.sigma**2)
 
@@ -141,7 +162,10 @@ class PathWeight(q.Quantity):
 
     @rule("Girsanov's theorem, with Itô's formula", cite=CITE)
     def rewritten(self, domain: Domain) -> sp.Expr:
-        """The weight is exp(∫b dX/σ² − ∫b² ds/2σ²), and the stochastic integral is ∫b dx less half of σ²∫b′ ds."""
+        """The weight is exp(∫b dX/σ² − ∫b² ds/2σ²), and the stochastic integral is ∫b dx less half of σ²∫b′ ds.
+
+        Valid when the drift has no jumps or poles, as `_potential` demands.
+        """
         process, path, horizon = self.args
         climb = process._climb(called(path, sp.S.Zero), called(path, horizon))
         return sp.exp(climb - over_time(substitute(process._potential(), {_X: path.expr}), horizon))

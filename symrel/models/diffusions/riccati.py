@@ -10,11 +10,12 @@ from dataclasses import dataclass, replace
 import sympy as sp
 
 from symrel.algebra.calculus import worked_out
-from symrel.algebra.cases import as_piecewise, assuming, crossing, open_relations, pruned
+from symrel.algebra.cases import as_piecewise
 from symrel.algebra.checks import same_values
 from symrel.algebra.differentiation import differentiate
-from symrel.algebra.domain import Domain, NeedsSign
+from symrel.algebra.domain import Domain
 from symrel.algebra.field import Field, factored
+from symrel.algebra.jumps import jumps_of
 from symrel.algebra.ratio import TooLarge
 from symrel.algebra.second_order import Basis, solutions
 from symrel.expressions import fresh, integral_of, size, substitute, transform
@@ -184,28 +185,16 @@ def _on_the_right_branch(found: Survivors, root: sp.Expr, side: int, riccati: Ri
 
 def segments(dynamics: Dynamics, domain: Domain) -> list[tuple[sp.Expr, Dynamics]] | None:
     """For piecewise constant weights: when each piece begins, and its own dynamics."""
-    weights, start = as_piecewise(sp.Tuple(*dynamics.weights), CLOCK), sp.S.Zero
-    found: list[tuple[Dynamics, sp.Expr]] = []
-    while len(found) < MOST_SEGMENTS:
-        weights = pruned(weights, domain.given(start < CLOCK))
-        try:
-            breaks = [(r, crossing(r, CLOCK, domain)) for r in open_relations(weights)]
-        except NeedsSign:
-            return None
-        now = weights
-        for comparison, point in breaks:
-            if point is None or not domain.positive(point[0] - start):
-                return None
-            now = assuming(now, comparison, point[1] < 0)
-        if now.has(CLOCK):
+    jumps, start = jumps_of(as_piecewise(sp.Tuple(*dynamics.weights), CLOCK), CLOCK, domain), sp.S.Zero
+    found: list[tuple[sp.Expr, Dynamics]] = []
+    while jumps is not None and not jumps.floors and start is not None and len(found) < MOST_SEGMENTS:
+        now, times = jumps.near(start, 1), [time for time in jumps.places if not domain.nonnegative(start - time)]
+        if now.has(CLOCK, sp.Piecewise) or not all(domain.positive(time - start) for time in times):
             return None
         found.append((start, replace(dynamics, weights=tuple(now))))
-        times = [point[0] for _, point in breaks if point]
         if not times:
             return found
         start = next((a for a in times if all(domain.nonnegative(b - a) for b in times)), None)
-        if start is None:
-            return None
     return None
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import Any, Self
 
 import sympy as sp
@@ -14,14 +15,14 @@ from symrel.models import quantities as q
 from symrel.models.base import Identity, Parameter
 from symrel.models.counting import Counting
 from symrel.models.distribution import ByTransform, Distribution
-from symrel.models.drivers import Driver, PoissonProcess
-from symrel.models.functionals import over_time
+from symrel.models.drivers import Driver, PoissonProcess, is_finite_total
+from symrel.models.functionals import may_have_poles, over_time
 from symrel.models.observables import Horizon
 from symrel.models.parameters import Part
 from symrel.models.process import sources_in
 from symrel.models.shock_count import poisson_mass
 from symrel.models.shocks.sums import SumOf
-from symrel.models.systems.atoms import given_frailties
+from symrel.models.systems.atoms import frailties_in, given_frailties
 
 
 class Epoch(ByTransform):
@@ -58,7 +59,16 @@ class Count(Counting):
         return sources_in(self.args[1])
 
     def is_proper(self, domain: Domain) -> bool:
-        return self.t is not sp.oo and (self.args[1].is_steady or not isinstance(self.args[1], PoissonProcess))
+        process = self.args[1]
+        if not isinstance(process, PoissonProcess):
+            return self.t is not sp.oo
+        rate = process.args[2].expr
+        if may_have_poles(rate, domain) or not all(z.template.is_proper(domain) for z in frailties_in(process)):
+            return False
+        return self.t is not sp.oo or (len(self.sources()) == 1 and is_finite_total(rate, domain))
+
+    def is_defective(self, domain: Domain) -> bool:
+        return self.t is sp.oo and bool(self.args[1].never_stops(domain))
 
     def pgf_converges_at(self, z: sp.Expr, domain: Domain) -> sp.Basic | None:
         """A Poisson count's formula is its defining mean. A short chain's is inverted by residues, at any z."""
@@ -70,16 +80,21 @@ class Count(Counting):
     def _poisson(self, f: Any) -> sp.Expr | None:
         """A function of the mean, averaged over any frailty in the rate."""
         process = self.args[1]
-        return (
-            given_frailties(f(over_time(process.args[2].expr, self.t)), process)
-            if isinstance(process, PoissonProcess)
-            else None
-        )
+        if not isinstance(process, PoissonProcess):
+            return None
+        return given_frailties(self._by_then(lambda time: f(over_time(process.args[2].expr, time))), process)
+
+    def _by_then(self, quantity: Callable[[sp.Expr], sp.Expr]) -> sp.Expr:
+        if self.t is not sp.oo:
+            return quantity(self.t)
+        time = fresh("t", self)
+        return sp.Limit(quantity(time), time, sp.oo)
 
     def _by_transform(self, transform: Any) -> sp.Expr:
         """From the Laplace transform in t, as a function of s, the first interval's transform, and the others'."""
         process, s = self.args[1], fresh("s", self)
-        return q.inverted(transform(s, process.first_transform(s), q.Laplace(process.law, s)), s, self.t)
+        image = transform(s, process.first_transform(s), q.Laplace(process.law, s))
+        return self._by_then(lambda time: q.inverted(image, s, time))
 
     @rule("Counts and epochs")
     def _tail(self, k: sp.Expr) -> sp.Expr:

@@ -10,7 +10,7 @@ import sympy as sp
 from symrel.algebra.domain import Domain
 from symrel.algebra.field import factored
 from symrel.algebra.matrices import solved
-from symrel.engine import Rewrite, resolved, rule
+from symrel.engine import Rewrite, rule
 from symrel.errors import SymrelError
 from symrel.evaluation.chains import Chain, dense, left_solver, plus_identity
 from symrel.evaluation.matrix_functions import MatrixExponential, Numbers
@@ -83,11 +83,8 @@ class CumulativeDamage(Resistance):
         harmless = worked(q.Cdf(self.args[1], sp.S.Zero), self)
         return side_by_side([(sp.S.One, steps), (1 - threshold.mass, Phases.in_line([0], last_stays=harmless))])
 
-    def _harms(self, domain: Domain) -> bool:
-        return self.args[1].has_density or domain.positive(resolved(q.Survival(self.args[1], 0), domain))
-
     def is_proper(self, domain: Domain) -> bool:
-        return self.args[2].is_proper(domain) and self._harms(domain)
+        return self.args[2].is_proper(domain) and self.args[1].can_be_positive(domain)
 
     def is_defective(self, domain: Domain) -> bool:
         damage, threshold = self.args[1:]

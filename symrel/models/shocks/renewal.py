@@ -91,11 +91,11 @@ class RenewalProcess(Driver):
         if self.beginning != STATIONARY or self.law.phases() is not None:
             return
         mean = lifted(worked(q.Moment(self.law, 1), self.law), Domain())
-        branches, passed = mean.args if isinstance(mean, sp.Piecewise) else [(mean, sp.true)], sp.true
-        for value, test in branches:
-            if value is sp.oo:
-                yield ~sp.And(passed, test), 'RenewalProcess: a "stationary" start needs intervals with a finite mean.'
-            passed = sp.And(passed, ~test)
+        finite = sp.true
+        for value, test in reversed(mean.args if isinstance(mean, sp.Piecewise) else [(mean, sp.true)]):
+            finite = sp.And(~test, finite) if value is sp.oo else sp.Or(test, finite)
+        for condition in sp.And.make_args(finite):
+            yield condition, 'RenewalProcess: a "stationary" start needs intervals with a finite mean.'
 
     def assumptions(self) -> tuple[str, ...]:
         if self.law.has_density or not self.law.has(AppliedUndef):
@@ -106,6 +106,9 @@ class RenewalProcess(Driver):
     def count(self, t: Any) -> Any:
         """The law of N(t), the number of shocks by t."""
         return PoissonProcess.count(self, t)
+
+    def never_stops(self, domain: Domain) -> bool:
+        return self.law.is_proper(domain)
 
     def first_phases(self) -> Any:
         """For a phase-type interval, the chances of its phases at time zero."""

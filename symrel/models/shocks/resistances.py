@@ -70,6 +70,13 @@ class ExtremeShock(Resistance):
     def is_defective(self, domain: Domain) -> bool:
         return bool(self.chance == 0)
 
+    def is_proper(self, domain: Domain) -> bool:
+        """By the second Borel–Cantelli lemma, if the chances have an infinite sum."""
+        if not self.chance.has(INDEX):
+            return super().is_proper(domain)
+        i = index(self, name="i")
+        return resolved(sum_of(substitute(self.chance, {INDEX: i + 1}), (i, 0, sp.oo)), domain) is sp.oo
+
     @rule("Extreme shocks", cite=CITE)
     def _tail(self, k: sp.Expr) -> sp.Expr:
         """Each shock is survived independently."""
@@ -79,7 +86,7 @@ class ExtremeShock(Resistance):
                 "Use `ShockModel(...).shocks()`."
             )
         if not self.chance.has(INDEX):
-            return (1 - self.chance) ** k
+            return sp.Piecewise((1, k < 1), (0, True)) if self.chance == 1 else (1 - self.chance) ** k
         return product_to(k, lambda i: 1 - substitute(self.chance, {INDEX: i}), self)
 
     def _point(self, k: sp.Expr) -> sp.Expr:
@@ -190,6 +197,10 @@ class DiscreteShotNoise(Resistance):
 
     def __new__(cls, magnitude: Any, response: Any) -> Self:
         return cls.stated(magnitude, response)
+
+    def is_proper(self, domain: Domain) -> bool:
+        responds = any(domain.positive(called(self.args[2], sp.Integer(age))) for age in range(3))
+        return responds and self.args[1].can_be_positive(domain)
 
     @rule("Discrete shot noise", cite=CITE)
     def _tail(self, k: sp.Expr) -> sp.Expr:

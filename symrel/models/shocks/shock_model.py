@@ -129,13 +129,6 @@ class ShockModel(Distribution):
         """Whether the resistance is not surely zero."""
         return self._is_timed or resolved(q.Survival(self.fatal, 0), domain) != 0
 
-    def _never_stops(self, domain: Domain) -> bool:
-        """Whether the shocks are shown to go on for ever, and to be finitely many by each time."""
-        stream = self.stream
-        if isinstance(stream, RenewalProcess):
-            return stream.law.is_proper(domain)
-        return stream.is_steady and len(self.sources()) == 1 and domain.positive(stream.rate_at(sp.S.Zero))
-
     def is_defective(self, domain: Domain) -> bool:
         stream = self.stream
         if self.fatal.is_defective(domain):
@@ -147,7 +140,7 @@ class ShockModel(Distribution):
         return may_end and is_finite_total(rate, domain) and self._needs_a_shock(domain)
 
     def is_proper(self, domain: Domain) -> bool:
-        return not self._is_timed and self._never_stops(domain) and self.fatal.is_proper(domain)
+        return not self._is_timed and self.stream.never_stops(domain) and self.fatal.is_proper(domain)
 
     def is_atomless(self, domain: Domain) -> bool:
         stream = self.stream
@@ -160,7 +153,8 @@ class ShockModel(Distribution):
         stream = self.stream
         if (phases := self.phases()) is not None:
             return phases.outlasted_by(-s, domain) | (sp.false if self.is_proper(domain) else s >= 0)
-        if self._is_timed or not self._never_stops(domain) or not self._needs_a_shock(domain):
+        is_varying = isinstance(stream, PoissonProcess) and (not stream.is_steady or len(self.sources()) > 1)
+        if self._is_timed or is_varying or not stream.never_stops(domain) or not self._needs_a_shock(domain):
             return None
         interval = Exponential(stream.rate) if isinstance(stream, PoissonProcess) else stream.law
         if (finite := interval.converges_at(s, domain)) is None:
@@ -172,7 +166,7 @@ class ShockModel(Distribution):
         return None if within is None else sp.And(finite, within)
 
     def _lasting(self, domain: Domain) -> Rewrite | None:
-        if self._is_timed or not self._never_stops(domain):
+        if self._is_timed or not self.stream.never_stops(domain):
             return None
         return _outlasting(self.fatal)
 
@@ -293,7 +287,10 @@ class ShockModel(Distribution):
 
     @rule("Moments of a random sum")
     def _moment(self, j: sp.Expr) -> sp.Expr | Rewrite:
-        """The lifetime is the first interval and N − 1 more, so its moments are polynomials in theirs and in N's."""
+        """The lifetime is the first interval and N − 1 more, so its moments are polynomials in theirs and in N's.
+
+        Valid when those moments are finite, and N is not zero for sure. If the highest is infinite, so is this.
+        """
         stream = self.stream
         is_poisson = isinstance(stream, PoissonProcess)
         if not j.is_Integer or (is_poisson and (self._is_timed or not stream.is_steady or len(self.sources()) > 1)):
@@ -320,7 +317,8 @@ class ShockModel(Distribution):
             )
 
         total = sum(comb(j, i) * stream.first_moment(j - i) * later(i) for i in range(j + 1))
-        return q.Finite(total, q.Moment(self.fatal, j), intervals[-1], stream.first_moment(int(j)))
+        highest = q.Moment(stream.law, j + 1) if stream.beginning == STATIONARY else intervals[-1]
+        return q.Finite.where(total, [q.Moment(self.fatal, j), highest], q.Moment)
 
 
 @rule("Endless shocks")

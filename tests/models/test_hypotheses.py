@@ -1,0 +1,258 @@
+"""Rules at the edges of their hypotheses, against enumeration, mpmath, NumPy and simulation."""
+
+import math
+
+import mpmath as mp
+import numpy as np
+import pytest
+import sympy as sp
+import sympy.stats as st
+from support import Namespace, assert_simulation_agrees, close, value
+from sympy import Piecewise, exp, oo
+
+import symrel as sr
+from symrel import t
+
+a, b, s = sp.symbols("a b s", positive=True)
+WITH_AN_ATOM = sr.FromSurvival(Piecewise((exp(-t), t < 1), (exp(-t) / 2, True)))
+E = math.e
+
+
+def over_the_atom_law(f, *breaks):
+    """The mean of f under WITH_AN_ATOM."""
+    below = mp.quad(lambda x: f(x) * mp.exp(-x), [0, *(x for x in breaks if x < 1), 1])
+    above = mp.quad(lambda x: f(x) * mp.exp(-x) / 2, [1, *(x for x in breaks if x > 1), mp.inf])
+    return float(below + f(1) / (2 * E) + above)
+
+
+def over_poisson(tail, mean):
+    return sum(tail(k) * math.exp(-mean) * mean**k / math.factorial(k) for k in range(60))
+
+
+@pytest.mark.parametrize(
+    ("hazard", "plain", "breaks"),
+    [
+        (lambda z: Piecewise((1, z < 1), (3, True)), lambda z: 1 if z < 1 else 3, []),
+        (lambda z: Piecewise((1, z <= 1), (3, True)), lambda z: 1 if z <= 1 else 3, []),
+        (
+            lambda z: Piecewise((z, z < 0.5), (2 * z, z < 2), (0, True)),
+            lambda z: z * (1 + (z >= 0.5)) * (z < 2),
+            [0.5, 2],
+        ),
+        (lambda z: Piecewise((1, (z - 1) * (z - 2) < 0), (3, True)), lambda z: 1 if 1 < z < 2 else 3, [2]),
+        (sp.floor, mp.floor, range(2, 40)),
+        (sp.ceiling, mp.ceil, range(2, 40)),
+    ],
+)
+def test_a_mean_counts_the_jumps_of_the_function_and_the_law(hazard, plain, breaks):
+    survival = sr.Lifetime(hazard(sr.Frailty(WITH_AN_ATOM))).survival(t)
+    assert value(survival, t=1) == close(over_the_atom_law(lambda z: mp.exp(-plain(z)), *breaks), 1e-9)
+
+
+def test_jumps_at_symbolic_places_that_meet_count_once():
+    z = sr.Frailty(WITH_AN_ATOM)
+    survival = sr.Lifetime(Piecewise((1, z < a), (2, z <= b), (3, True))).survival(1)
+    assert value(survival, a=1, b=1) == close((1 - 1 / E) / E + (E**-2 + E**-3) / (2 * E))
+
+
+def test_a_mean_takes_the_limit_at_an_infinite_value_and_at_a_singular_zero():
+    defective = sr.Frailty(sr.FromSurvival((1 + exp(-t)) / 2))
+    expected = (1 + mp.quad(lambda z: mp.exp(-1 / (1 + z) - z), [0, mp.inf])) / 2
+    assert value(sr.Lifetime(1 / (1 + defective)).survival(1)) == close(float(expected), 1e-9)
+    survival = sr.Lifetime(1 / sr.Frailty(sr.FromSurvival(exp(-t)))).survival(1)
+    assert value(survival) == close(float(2 * mp.besselk(1, 2)), 1e-9)
+
+
+@pytest.mark.parametrize(
+    ("threshold", "reaches"),
+    [
+        (sr.Series(sr.Weibull(2, 3), copies=2), lambda k: math.exp(-2 * k**2 / 9)),
+        (WITH_AN_ATOM, lambda k: math.exp(-k) / (1 + (k > 1))),
+        (sr.FromSurvival(exp(-sp.floor(t))), lambda k: math.exp(-max(k - 1, 0))),
+        (sr.FromLaplace(1 / (1 + s) ** 2, s), lambda k: (1 + k) * math.exp(-k)),
+    ],
+)
+def test_constant_damage_must_pass_the_threshold(threshold, reaches):
+    model = sr.ShockModel(sr.PoissonProcess(1), sr.CumulativeDamage(1, threshold))
+    assert value(model.survival(t), t=2) == close(over_poisson(reaches, 2), 1e-9)
+
+
+def test_a_jump_at_zero_meets_an_atom_there():
+    z = sr.Frailty(sr.PhaseType([0.25], [[-1]]))
+    assert value(sr.Lifetime(Piecewise((1, z > 0), (3, True))).survival(1)) == close(0.25 / E + 0.75 / E**3)
+
+
+def test_streams_that_share_only_a_frailty_stay_apart():
+    z, v = sr.Frailty(sr.Exponential(1)), sr.Frailty(sr.Exponential(1))
+    stream = sr.PoissonProcess(z)
+    one, other = (sr.ShockModel(arrivals, sr.Geometric(0.5)) for arrivals in (stream, sr.PoissonProcess(z)))
+    assert sr.Series(one, other).survival(1) == sr.Series(one, copies=2, redraw=[stream]).survival(1) == sp.S.Half
+    assert sr.Series(one, copies=2).survival(1) == sp.Rational(4, 7)
+    tied = mp.quad(lambda x: mp.exp(-1.5 * x) / (1 + x), [0, mp.inf])
+    assert value(sr.Series(one, sr.Lifetime(z * v)).survival(1)) == close(float(tied), 1e-9)
+
+
+def test_copies_keep_a_shared_frailty_whose_law_is_also_a_part():
+    law = sr.Exponential(1)
+    assert_simulation_agrees(sr.Series(sr.Series(law, sr.Lifetime(sr.Frailty(law))), copies=2))
+
+
+def test_a_number_is_a_part():
+    assert sr.Series(sr.Exponential(1), 2).mean() == 1 - exp(-2)
+    with pytest.raises(sr.SymrelError, match="Lifetime"):
+        sr.Series(sr.Exponential(1), 2 * t)
+
+
+@pytest.mark.parametrize(
+    ("quantity", "inside", "expected", "outside"),
+    [
+        ("Geometric(0.5).pgf(x)", 1.5, 3, 2),
+        ("PhaseType([1, 0], [[-1, 1], [0, -2]]).laplace(x)", -0.5, 8 / 3, -3),
+        ("PhaseType([0, 1], [[-1, 1], [0, -2]]).laplace(x)", -1.5, 4, -2),
+        ("DiscretePhaseType([1, 0], [[0.5, 0.5], [0, 0.25]]).pgf(x)", 1.5, 5.4, 5),
+        ("InverseGaussian(1, 1).laplace(x)", -0.5, E, -0.6),
+        ("FromLaplace(1/(1 + s)**2, s).laplace(x)", -0.5, 4, -3),
+        ("FromLaplace(log(1 + s)/s, s).laplace(x)", -0.5, 2 * math.log(2), -3),
+        ("FromSurvival(exp(-t)).laplace(x)", -0.5, 2, -3),
+        ("Parallel(Exponential(1), Exponential(2)).laplace(x)", -0.5, 2 + 4 / 3 - 6 / 5, -1.5),
+        ("ShockModel(RenewalProcess(Gamma(0.5, 1)), Geometric(0.5)).laplace(x)", -0.36, 5 / 3, -0.8),
+        ("Discrete({1: 0.5, oo: 0.5}).laplace(x)", 0, 0.5, -0.1),
+        ("Marginal(GammaProcess(1), 2).laplace(x)", -0.5, 4, -3),
+        ("Marginal(CIR(1, 1, 1, 'stationary'), 1).laplace(x)", -1, 4, -6),
+        ("laplace_functional(ShotNoise(PoissonProcess(1), Exponential(1)), x, 1)", -0.5, 4 / E, -2),
+    ],
+)
+def test_a_transform_is_infinite_beyond_its_abscissa(quantity, inside, expected, outside):
+    assert value(Namespace(x=inside)(quantity)) == close(expected, 1e-9)
+    assert Namespace(x=outside)(quantity) is oo
+
+
+def test_a_transform_at_a_real_symbol_splits_into_cases():
+    x = sp.Symbol("x", real=True)
+    transform = sr.PhaseType([1, 0], [[-a, a], [0, -b]]).laplace(x)
+    assert [value(transform, a=1, b=2, x=at) for at in (-0.5, -1.5, -3)] == [close(8 / 3), np.inf, np.inf]
+
+
+@pytest.mark.parametrize(
+    "source",
+    [
+        "Geometric(0.5).pgf(-3)",
+        "FromLaplace(1/cosh(sqrt(s)), s).laplace(-3)",
+        "RenewalProcess(Levy(1), start='stationary')",
+        "RenewalProcess(Discrete({0: 1}))",
+        "FromSurvival(Piecewise((exp(-t)/2, t < 1), (exp(-t), True)))",
+        "Diffusion(1/x, x, start=1).transition_density(y, t)",
+        "Diffusion(Piecewise((1, x < 1), (-1, True)), x).transition_density(y, t)",
+        "laplace_functional((X := CIR(1, 1, 1, 1)), 1, 1, given={X: -1})",
+        "laplace_functional((X := MarkovModulated([[0, 0], [1, -1]], [1, 2], [1, 0])), 1, 1, given={X: 2})",
+        "compile(Lifetime(a - b), a=1, b=2)",
+    ],
+)
+def test_a_hypothesis_that_fails_is_refused(source):
+    with pytest.raises(sr.SymrelError):
+        Namespace()(source)
+
+
+def test_a_hazard_that_some_values_make_negative_is_not_silent():
+    with pytest.warns(sr.SymrelWarning, match="can be negative"):
+        sr.Lifetime(a + b * sp.sin(t))
+
+
+def test_the_cap_on_a_chance_hides_only_rounding():
+    chance = sr.lambdify([t], t)
+    chance.is_chance = True
+    assert chance(1 + 2e-16) == 1
+    with pytest.raises(sr.SymrelError, match="chance"):
+        chance(1.001)
+
+
+def test_masses_given_as_floats_add_to_exactly_one():
+    life = sr.Lifetime(sr.Frailty(sr.Discrete({1: 1 / 6, 2: 5 / 6})))
+    assert sr.compile(life).cdf(1e-18) == close(11e-18 / 6)
+    assert sr.compile(st.LogNormal("x", 1.2, 0.3)).cdf(0.1) == close(float(mp.ncdf(mp.log(0.1), 1.2, 0.3)), 1e-10)
+
+
+def test_a_law_of_sympy_stats_has_its_true_support_and_a_total_of_one():
+    assert sr.compile(st.Kumaraswamy("x", 2, 5)).cdf(0.5) == close(1 - 0.75**5)
+    assert sr.compile(st.Frechet("x", 2, 3, 4)).cdf(7) == close(1 / E, 1e-10)
+    with pytest.raises(sr.SymrelError, match="total of 1"):
+        sr.derive(st.ContinuousRV(a, exp(-2 * a), sp.Interval(0, oo)), "mean")
+
+
+GENERATOR = [[-3, 1, 1], [1, -4, 1], [2, 1, -7]]
+
+
+def test_the_final_hazard_is_the_dominant_eigenvalue_of_the_states_reached():
+    law, rate = sr.PhaseType([1, 0, 0], GENERATOR), -max(np.linalg.eigvals(GENERATOR).real)
+    assert (law.survival(oo), law.cdf(oo), law.density(oo)) == (0, 1, 0)
+    assert value(law.hazard(oo)) == close(rate)
+    assert value(law.mean_residual_life(oo)) == close(1 / rate)
+    assert value(sr.KOutOfN(2, law, sr.Exponential(a), sr.Exponential(5)).hazard(oo), a=1) == close(1 + rate)
+    assert sr.PhaseType([0, 1], [[-1, 1], [0, -2]]).hazard(oo) == 2
+
+
+def test_the_long_run_of_a_large_chain():
+    rng = np.random.default_rng(3)
+    generator = rng.random((30, 30))
+    generator -= np.diag(generator.sum(1) + rng.random(30))
+    law = sr.PhaseType(np.eye(30)[0], generator)
+    rate = -max(np.linalg.eigvals(generator).real)
+    assert value(law.hazard(oo)) == close(rate, 1e-10)
+    assert law.survival(oo) == 0
+    assert law.laplace(-1.01 * rate) is oo
+
+
+def test_a_chain_settles_in_its_closed_classes():
+    generator = [[-3, 1, 2], [1, -2, 1], [a, 1, -a - 1]]
+    shares = np.linalg.matrix_power(np.eye(3) + np.array(sp.Matrix(generator).subs(a, 2), float) / 4, 200)[0]
+    mean = sr.Marginal(sr.MarkovModulated(generator, [0, 1, 5], [1, 0, 0]), oo).mean()
+    assert value(mean, a=2) == close(shares @ [0, 1, 5])
+    forked = sr.MarkovModulated([[-3, 1, 2], [0, 0, 0], [0, 0, 0]], [1, 0, 2], [1, 0, 0])
+    assert sr.Marginal(forked, oo).mean() == sp.Rational(4, 3)
+    assert sr.Lifetime(forked).survival(oo) == sp.Rational(1, 4)
+    assert sr.Lifetime(forked + 1).hazard(oo) == 1
+
+
+def test_rare_failures_need_only_the_mean_interval():
+    def limiting(interval):
+        return sr.ShockModel(sr.RenewalProcess(interval), sr.Geometric(a)).limiting_survival(1)
+
+    assert value(limiting(sr.Weibull(1.5, 1))) == close(math.exp(-1 / math.gamma(5 / 3)))
+    assert limiting(sr.Levy(1)) == 1
+
+
+@pytest.mark.parametrize(
+    ("source", "expected"),
+    [
+        ("Uniform(0, 1).mean_residual_life(2)", 0),
+        ("Discrete({1: 0.5, 2: 0.5}).hazard(3)", 1),
+        ("Lifetime(1/(1 - t)**2).hazard(2)", oo),
+        ("Lifetime(Frailty(Gamma(2, 1))/(1 - t)**2).hazard(0.5)", 4),
+        ("Lifetime(1/(1 - t)**2).density(2)", 0),
+        ("Lifetime(Frailty(PhaseType([0.25], [[-1]]))/(1 - t)**2).survival(2)", sp.Rational(3, 4)),
+        ("ShockModel(RenewalProcess(Levy(1)), 2).variance()", oo),
+        ("ShockModel(PoissonProcess(0), 1).mean()", oo),
+        ("MaximumShock(Uniform(0, 1), Exponential(1)).mean()", oo),
+        ("RenewalProcess(Gamma(2, 1)).count(oo).mean()", oo),
+        ("PhaseType([0.25], [[-1]]).laplace(oo)", sp.Rational(3, 4)),
+        ("FromSurvival((1 + exp(-t))/2).laplace(0)", sp.S.Half),
+    ],
+)
+def test_the_ends_of_a_law(source, expected):
+    assert Namespace()(source) == expected
+
+
+def test_the_count_of_shocks_by_the_joint_density():
+    """Each shock kills with chance 1 − 1/e, whenever it comes."""
+    shocks = sr.Lifetime(sr.ShotNoise(sr.PoissonProcess(t), response=sr.impulse)).shocks()
+    assert "Sum over the joint density" in [step.rule for step in sr.derive(shocks, "mean").steps]
+    kills = 1 - 1 / E
+    assert value(shocks.mean()) == close(1 / kills)
+    assert value(shocks.variance()) == close((1 - kills) / kills**2)
+    assert value(shocks.pgf(0.5)) == close(kills / (1 + kills))
+
+
+def test_a_lifetime_that_may_not_end_counts_all_shocks():
+    shocks = sr.Lifetime(sr.ShotNoise(sr.PoissonProcess(exp(-t)), response=sr.impulse)).shocks()
+    kills = 1 - 1 / E
+    assert value(shocks.mean()) == close((1 - math.exp(-kills)) / kills, 1e-9)
