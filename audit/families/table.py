@@ -15,7 +15,7 @@ from audit.tree import Node, Number
 
 Text = str | Callable[..., str]
 SOURCES = {"frailty", "poisson", "renewal", "subordinator", "noise", "gaussian", "cir", "chain"}
-LAWS = {"law", "count", "system", "model"}
+LAWS = {"law", "count", "exposed", "model"}
 
 
 @dataclass(frozen=True)

@@ -107,15 +107,17 @@ class Formula:
             return self._fault(WRONG_FORMULA, point, expected, f"the formula gives {shown(own)}")
         if number is not None and not expected.admits(number):
             said = f"lambdify gives {shown(number)}, and the interpreter {shown(own)}"
-            # With no value of the audit's own, a formula is not cleared; but inversion is known to be frail.
-            outcome = WRONG_NUMBER if own is not None else DISPUTED if self.is_inverted else WRONG_FORMULA
+            outcome = WRONG_NUMBER if own is not None else DISPUTED if self.is_delicate else WRONG_FORMULA
             return self._fault(outcome, point, expected, said)
         self.log.record(RIGHT)
         return True
 
     @property
-    def is_inverted(self) -> bool:
-        return "InverseLaplace" in heads(self.expr)
+    def is_delicate(self) -> bool:
+        """Whether it asks for an inversion, or for quadrature over pulses, where numerics are as likely to be wrong."""
+        used = heads(self.expr)
+        has_pulses = {"Mod", "floor"} & used or {"Piecewise", "sin"} <= used or np.diff(self.breaks).min(initial=1) < 0.01
+        return "InverseLaplace" in used or bool({"Integral", "ODESolution"} & used and has_pulses)
 
     def _fault(self, outcome: str, point: Mapping[str, Fraction], expected: Expected, said: str) -> bool:
         self.log.record(outcome, f"{said}; {expected.route} gives {shown(expected.value)}", self.lines(point))

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
 from fractions import Fraction
-from functools import cache
+from functools import cache, lru_cache
 from itertools import count
 from typing import Any
 
@@ -88,9 +88,15 @@ def _function(head: Any, size: int) -> Callable[..., Any]:
     return sp.lambdify(arguments, head(*arguments), "mpmath")
 
 
+@lru_cache(1000)
+def _free_symbols(expr: sp.Basic) -> tuple[sp.Symbol, ...]:
+    return tuple(expr.free_symbols)
+
+
 class Interpreter:
     def __init__(self, breaks: Sequence[float]) -> None:
         self.breaks = np.asarray(breaks, float)
+        self.known: dict[Any, Any] = {}
 
     def value(self, expr: Any, at: Values) -> Any:
         EFFORT.spend(0.04)
@@ -101,7 +107,12 @@ class Interpreter:
         if expr.is_Atom and isinstance(expr, sp.Expr):
             return mp.j if expr is sp.I else expr._to_mpmath(mp.mp.prec)
         if method := getattr(self, f"_{type(expr).__name__}", None):
-            return method(expr, at)
+            if type(expr).__name__ not in METHODS:
+                return method(expr, at)
+            key = (expr, *(at[symbol] for symbol in _free_symbols(expr)))  # an inner integral is often a constant
+            if key not in self.known:
+                self.known[key] = method(expr, at)
+            return self.known[key]
         if not (expr.is_Add or expr.is_Mul or expr.is_Pow or isinstance(expr, sp.Function | sp.Min | sp.Max)):
             raise Unknown(f"no way to evaluate {type(expr).__name__}")
         args = [self.value(arg, at) for arg in expr.args]
