@@ -57,7 +57,7 @@ def _overdue(*_: Any) -> None:
 
 
 @cache
-def _prelude() -> dict[str, Any]:
+def prelude() -> dict[str, Any]:
     names: dict[str, Any] = {}
     exec(PRELUDE, names)
     return names
@@ -69,7 +69,7 @@ class Log:
     def __init__(self, send: Callable[[tuple[str, Finding]], None], limit: float) -> None:
         self.send, self.limit = send, limit
         self.was_interrupted = False  # if so, symrel's state is in doubt, and the process serves no other case
-        self.names = dict(_prelude())
+        self.names = dict(prelude())
         self.lines: tuple[str, ...] = ()
         self.check = ""
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 import json
 import random
 import re
@@ -40,9 +41,10 @@ class Audit:
 
 
 def case_names(models: int, claims: int) -> list[str]:
-    """Models and claims in turn, so that a run that is stopped has seen both."""
+    """In alternate batches: a stopped run has seen both kinds, and `verify` seldom loses its worker to a slow model."""
     sizes = {"model": models, "claim": claims}
-    return [f"{kind}:{index}" for index in range(max(models, claims)) for kind, size in sizes.items() if index < size]
+    cases = [(kind, index) for kind, size in sizes.items() for index in range(size)]
+    return [f"{kind}:{index}" for kind, index in sorted(cases, key=lambda case: case[1] // 100)]
 
 
 def drawn(seed: int, name: str) -> Case:
@@ -53,11 +55,15 @@ def drawn(seed: int, name: str) -> Case:
 def _warm_up() -> None:
     """Load what the first derivation loads, so that each new worker inherits it."""
     log = Log(lambda _: None, 0)
-    log.run("lambdify(t, Lifetime(Frailty(Gamma(2, 1))*t).hazard(t))(1.0), st.cdf(st.Exponential('x', 1))")
+    log.run(
+        "part = Lifetime(ShotNoise(PoissonProcess(1), st.Gamma('x', 2, 1), Piecewise((1, t < 1), (0, True))))",
+        "lambdify(t, part.hazard(t))(1.0), simulate(part, 10, until=1), Weibull(2, 1).laplace(s), simplify(sin(s)/s)",
+    )
+    gc.freeze()  # or each worker's first collection copies the whole heap
 
 
 def audit(
-    cases: Iterable[tuple[str, Case]], jobs: int = 1, limit: float = 6.0, shrink: int = 20, stream: TextIO | None = None
+    cases: Iterable[tuple[str, Case]], jobs: int = 1, limit: float = 4.0, shrink: int = 20, stream: TextIO | None = None
 ) -> Audit:
     """Run named cases, and shrink so many of the failures, the gravest first and one of each group."""
     done = Audit()

@@ -74,7 +74,8 @@ family(
     lambda g: (g.fresh("law"), g.fresh("law")),
     "MaximumShock({0}, {1})",
     oracle=_maximum,
-    count=1.5,
+    nests=True,
+    count=4,
     model=0.7,
 )
 family(
@@ -82,7 +83,8 @@ family(
     lambda g: (g.fresh("law"), g.fresh("law")),
     "CumulativeDamage({0}, {1})",
     oracle=_cumulative,
-    count=1.2,
+    nests=True,
+    count=3,
     model=0.5,
 )
 family(
@@ -90,7 +92,8 @@ family(
     lambda g: (g.time(), g.fresh("law")),
     "CumulativeDamage({0}, {1})",
     oracle=lambda size, law: tabulated(lambda k: np.append(1.0, law.sf(np.arange(1, k) * size * (1 - 1e-13)))),
-    count=1.5,
+    nests=True,
+    count=5,
     model=0.5,
 )
 family(
@@ -106,7 +109,8 @@ family(
     lambda g: (g.fresh("law"), g.chance()),
     "DiscreteShotNoise({0}, S({1})**n)",
     oracle=lambda size, q: _product(lambda k: size.transform((1 - q**k) / (1 - q))),
-    count=0.4,
+    nests=True,
+    count=1,
     model=0.3,
 )
 family(

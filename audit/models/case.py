@@ -49,13 +49,16 @@ class ModelCase:
         if not (lines := log.lines):
             return
         exam = Examination(log, self.tree, self.times, self.seed)
-        checks = (
-            ["survival", self.only] if self.only else chosen(self.tree, log.names["model"], random.Random(self.seed))
-        )
-        for name in dict.fromkeys(check for check in checks if check in CHECKS):
+
+        def make(name: str) -> None:
             log.lines = lines
             with log.checking(name):
                 CHECKS[name](exam, random.Random(f"{self.seed} {name}"))
+
+        make("survival")
+        for name in [self.only] if self.only else chosen(exam):
+            if name not in ("definition", "survival"):
+                make(name)
 
     def smaller(self, check: str) -> Iterator[ModelCase]:
         for tree in dict.fromkeys(_smaller(self.tree)):

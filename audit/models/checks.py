@@ -9,6 +9,7 @@ from dataclasses import replace
 from fractions import Fraction
 from functools import partial
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 from scipy import stats
@@ -24,7 +25,7 @@ from audit.oracles.hazards import log_survival, weighted
 from audit.oracles.interpreter import evaluate, is_closed
 from audit.oracles.law import Law
 from audit.oracles.quadrature import Unknown, unknown_unless
-from audit.tree import Node, exact, nodes, swapped, without_symbols
+from audit.tree import children, exact, nodes, swapped, without_symbols
 
 Check = Callable[[Examination, random.Random], None]
 # These are simulated with a small bias, which docs/performance.md bounds.
@@ -48,24 +49,26 @@ def probability(exam: Examination, _: random.Random) -> None:
     """Survival falls within [0, 1]. A closed form does so exactly, even where it is within rounding of 1."""
     formula = exam.survival
     closed = is_closed(formula.expr)
-    times = [Fraction(1, 10**25), *sorted(exam.times), Fraction(1003, 10)] if closed else sorted(exam.times)
-    values = [(0, 1)]
-    for x in times:
+    values: dict[Fraction, Any] = {Fraction(0): 1}
+    for x in [Fraction(1, 10**25), *exam.times, Fraction(1003, 10)] if closed else exam.times:
         with suppress(Unknown):
-            if closed:
-                values.append((x, evaluate(formula.expr, {"t": x, **exam.parameters})))  # type: ignore[arg-type]
-            elif (number := formula.number({"t": x})) is not None:
-                values.append((x, number))  # type: ignore[arg-type]
+            value = evaluate(formula.expr, {"t": x, **exam.parameters}) if closed else formula.number({"t": x})
+            if value is not None:
+                values[x] = value
     unknown_unless(len(values) > 1, "survival has no value")
-    slack = 1e-40 if closed else 1e-6
-    for (before, first), (x, second) in pairwise(values):
-        if abs(second.imag) > 1e-9 or second.real < -slack or second.real - first.real > slack:
+
+    def falls(first: Any, second: Any) -> bool:
+        slack = 1e-40 if closed else 1e-6
+        return abs(second.imag) < 1e-9 and second.real > -slack and (second - first).real < slack
+
+    for (before, first), (x, second) in pairwise(values.items()):
+        if not falls(first, second):
+            outcome = WRONG_FORMULA
             if not closed:
-                first = formula.value({"t": before}) if before else 1  # type: ignore[assignment,dict-item]
-                second = formula.value({"t": x})  # type: ignore[assignment,dict-item]
-            is_formula = abs(second.imag) > 1e-9 or second.real < -slack or second.real - first.real > slack
+                own = formula.own({"t": before}) if before else 1, formula.own({"t": x})
+                outcome = formula.unattributed if None in own else WRONG_NUMBER if falls(*own) else WRONG_FORMULA
             said = f"from {float(before)} to {float(x)}, survival changes by {shown(second - first)} to {shown(second)}"
-            exam.log.record(WRONG_FORMULA if is_formula else WRONG_NUMBER, said, formula.lines({"t": Fraction(x)}))
+            exam.log.record(outcome, said, formula.lines({"t": x}))
             return
     exam.log.record(RIGHT)
 
@@ -99,7 +102,7 @@ def simulation(exam: Examination, rng: random.Random) -> None:
                 return exam.oracle(partial(Law.survival, x=float(x)), False).value
         number = exam.survival.number({"t": x})
         unknown_unless(number is not None, "survival has no value")
-        return np.real(number)  # type: ignore[arg-type,return-value]
+        return complex(number or 0).real
 
     chances = [chance(x) for x in exam.times]
     for size, level in ((3000, 1e-3), (50_000, 1e-12)):
@@ -190,13 +193,16 @@ CHECKS: dict[str, Check] = {
 }
 
 
-def chosen(tree: Node, model: object, rng: random.Random) -> list[str]:
-    """Survival, and a few of the rest."""
+def chosen(exam: Examination) -> list[str]:
+    """A few checks to follow survival's. Where that is a long formula they are fewer, and seldom integrate it."""
+    model, derived = exam.log.names["model"], exam.formulas.get("model.survival(t)")
+    is_short = derived is not None and is_closed(derived.expr) and len(str(derived.expr)) < 120
     fitting = {
-        name: asked.weight
+        name: asked.weight * (0.1 if asked.integrates and not is_short else 1)
         for name, asked in QUANTITIES.items()
         if (not asked.needs or hasattr(model, asked.needs)) and not hasattr(model, asked.shuns)
     }
-    fitting |= {"restatement": 4, "compiled": 1.5, "functional": 2 * (tree.family == "Lifetime")}
-    picked = rng.choices(list(fitting), list(fitting.values()), k=3 if len(list(nodes(tree))) < 5 else 2)
-    return ["survival", "probability", "simulation", *dict.fromkeys(picked)]
+    fitting |= {"restatement": 3, "compiled": 1.5, "functional": 2 * (exam.tree.family == "Lifetime")}
+    size = 1 if not is_short else 2 if children(exam.tree) else 4
+    picked = random.Random(exam.seed).choices(list(fitting), list(fitting.values()), k=size)
+    return ["probability", "simulation", *dict.fromkeys(picked)]

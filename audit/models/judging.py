@@ -107,17 +107,19 @@ class Formula:
             return self._fault(WRONG_FORMULA, point, expected, f"the formula gives {shown(own)}")
         if number is not None and not expected.admits(number):
             said = f"lambdify gives {shown(number)}, and the interpreter {shown(own)}"
-            outcome = WRONG_NUMBER if own is not None else DISPUTED if self.is_delicate else WRONG_FORMULA
+            outcome = WRONG_NUMBER if own is not None else self.unattributed
             return self._fault(outcome, point, expected, said)
         self.log.record(RIGHT)
         return True
 
     @property
-    def is_delicate(self) -> bool:
-        """Whether it asks for an inversion, or for quadrature over pulses, where numerics are as likely to be wrong."""
+    def unattributed(self) -> str:
+        """What a gap counts as when the interpreter has no value. Only delicate numerics leave the formula in doubt."""
         used = heads(self.expr)
-        has_pulses = {"Mod", "floor"} & used or {"Piecewise", "sin"} <= used or np.diff(self.breaks).min(initial=1) < 0.01
-        return "InverseLaplace" in used or bool({"Integral", "ODESolution"} & used and has_pulses)
+        is_narrow = np.diff(self.breaks).min(initial=1) < 0.01
+        has_pulses = is_narrow or {"Mod", "floor"} & used or {"Piecewise", "sin"} <= used
+        is_delicate = "InverseLaplace" in used or ({"Integral", "ODESolution"} & used and has_pulses)
+        return DISPUTED if is_delicate else WRONG_FORMULA
 
     def _fault(self, outcome: str, point: Mapping[str, Fraction], expected: Expected, said: str) -> bool:
         self.log.record(outcome, f"{said}; {expected.route} gives {shown(expected.value)}", self.lines(point))

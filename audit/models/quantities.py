@@ -24,6 +24,11 @@ class Quantity:
     needs: str = ""  # an attribute that the model must have
     shuns: str = ""  # one that it must lack
 
+    @property
+    def integrates(self) -> bool:
+        """Whether it needs the whole curve, which is costly."""
+        return self.call.startswith(("mean", "variance", "moment", "laplace", "quantile", "pgf"))
+
 
 def _alive(law: Law, x: float) -> float:
     unknown_unless((value := law.survival(x)) > 1e-4, "survival is too small to divide by")

@@ -20,8 +20,12 @@ METHODS = {"Integral", "Sum", "Product", "InverseLaplace", "ODESolution", "Cross
 ORDERS = {"<": (-1,), "<=": (-1, 0), ">": (1,), ">=": (0, 1), "==": (0,), "!=": (-1, 1)}
 
 
+def _head(expr: Any) -> str:
+    return getattr(expr, "func", type(expr)).__name__
+
+
 def heads(expr: sp.Basic) -> set[str]:
-    return {type(part).__name__ for part in sp.preorder_traversal(expr)}
+    return {_head(part) for part in sp.preorder_traversal(expr)}
 
 
 def is_closed(expr: sp.Basic) -> bool:
@@ -66,7 +70,7 @@ def _snapped(x: Any) -> Any:
 
 @cache
 def _function(head: Any, size: int) -> Callable[..., Any]:
-    own = {
+    own: dict[Any, Callable[..., Any]] = {
         sp.floor: lambda x: mp.floor(_snapped(x)),
         sp.ceiling: lambda x: mp.ceil(_snapped(x)),
         sp.frac: lambda x: x - mp.floor(_snapped(x)),
@@ -106,15 +110,15 @@ class Interpreter:
             return mp.mpf(expr.p) / expr.q
         if expr.is_Atom and isinstance(expr, sp.Expr):
             return mp.j if expr is sp.I else expr._to_mpmath(mp.mp.prec)
-        if method := getattr(self, f"_{type(expr).__name__}", None):
-            if type(expr).__name__ not in METHODS:
+        if method := getattr(self, f"_{_head(expr)}", None):
+            if _head(expr) not in METHODS:
                 return method(expr, at)
             key = (expr, *(at[symbol] for symbol in _free_symbols(expr)))  # an inner integral is often a constant
             if key not in self.known:
                 self.known[key] = method(expr, at)
             return self.known[key]
         if not (expr.is_Add or expr.is_Mul or expr.is_Pow or isinstance(expr, sp.Function | sp.Min | sp.Max)):
-            raise Unknown(f"no way to evaluate {type(expr).__name__}")
+            raise Unknown(f"no way to evaluate {_head(expr)}")
         args = [self.value(arg, at) for arg in expr.args]
         if expr.is_Pow:
             return mp.inf if args[0] == 0 and _real(args[1]) < 0 else args[0] ** args[1]
@@ -171,8 +175,8 @@ class Interpreter:
     def _bound(self, expr: Any, at: Values) -> tuple[Callable[[Any], Any], Any, Any]:
         *inner, (variable, low, high) = expr.limits
         body = expr.func(expr.function, *inner) if inner else expr.function
-        ends = (_snapped(self.value(end, at)) for end in (low, high))
-        return lambda x: self.value(body, {**at, variable: mp.mpf(x)}), *ends
+        first, last = (_snapped(self.value(end, at)) for end in (low, high))
+        return lambda x: self.value(body, {**at, variable: mp.mpf(x)}), first, last
 
     def _Integral(self, expr: Any, at: Values) -> Any:
         body, low, high = self._bound(expr, at)

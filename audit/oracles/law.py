@@ -73,7 +73,7 @@ class Law:
     def horizon(self) -> float:
         return next((x for x, value in self.walk() if value < EFFORT.floor), FAR)
 
-    def rule(self, breaks: Sequence[float] = ()) -> tuple[Array, Array]:
+    def rule(self, breaks: Array = ()) -> tuple[Array, Array]:
         """Points and weights for the mean of a function that is smooth between the breaks, atoms included."""
         end = self.horizon
         marks = np.concatenate([self.breaks(end), breaks])
