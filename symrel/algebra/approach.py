@@ -9,11 +9,10 @@ import sympy as sp
 
 from symrel.algebra import asymptotics
 from symrel.algebra.cases import as_piecewise, assuming, open_relations
-from symrel.algebra.domain import Domain, excess
+from symrel.algebra.domain import excess
 from symrel.algebra.growth import Growth, Leading
 from symrel.algebra.series import NoLimit
-from symrel.algebra.singularities import is_bounded
-from symrel.algebra.thresholds import Span
+from symrel.algebra.singularities import is_proper
 from symrel.expressions import fresh, integral_of, rebuild, substitute
 
 _MOST_VERSIONS = 16
@@ -71,8 +70,12 @@ class Approach(Growth):
             return node
         if (simpler := asymptotics.in_fewer_functions(node)) != node:
             return self._expanded(simpler)
-        node = rebuild(node, [self._expanded(arg) for arg in node.args])
-        if not node.is_Function or isinstance(node, _PLAIN) or any(arg.has(self.y) for arg in node.args[:-1]):
+        kind, node = node.func, rebuild(node, [self._expanded(arg) for arg in node.args])
+        if not node.is_Function and kind.is_Function is True and node.has(self.y):  # SymPy took a sign out
+            return self._expanded(node)
+        if not node.is_Function or isinstance(node, (*_PLAIN, *_SEALED)) or not node.has(self.y):
+            return node
+        if any(arg.has(self.y) for arg in node.args[:-1]):
             return node
         z = node.args[-1]
         if isinstance(node, sp.sin | sp.cos | sp.floor):
@@ -119,7 +122,7 @@ class Approach(Growth):
             if moving == self.y
             else integral_of(expr.function, (u, *(fixed, end)[::direction]))
         )
-        if not end.is_infinite and end != fixed and is_bounded(expr.function, u, self._closed(whole)):
+        if not end.is_infinite and end != fixed and is_proper(whole, self.domain):
             return Leading(whole)
         lead = self.lead(rate)
         if lead.coefficient == 0 or self.is_integrable(lead.scale):
@@ -130,10 +133,6 @@ class Approach(Growth):
         elif end == fixed:
             raise NoLimit
         return self._antiderivative(lead, shrinks=end == fixed)
-
-    def _closed(self, integral: sp.Integral) -> Domain:
-        u, low, high = integral.limits[0]
-        return Span(u, low, high, self.domain).within(sp.Le) if self.domain.nonnegative(high - low) else self.domain
 
     def _antiderivative(self, lead: Leading, shrinks: bool) -> Leading:
         """The size of the integral from here on if it `shrinks`, and else up to here."""

@@ -206,6 +206,9 @@ def at_zero(node: sp.Expr, side: Callable[[], int], domain: Domain) -> sp.Expr:
 def at_one(node: sp.Expr, side: Callable[[], int], domain: Domain) -> sp.Expr:
     """As `at_zero`, for the series whose circle of convergence passes through 1."""
     *fixed, z = node.args
+    if isinstance(node, sp.asin | sp.acos):
+        angle = 2 * sp.asin(sp.sqrt((1 - z) / 2))
+        return angle if isinstance(node, sp.acos) else sp.pi / 2 - angle
     if isinstance(node, sp.zeta) and not fixed:
         return _in_the_limit(node, 1 / (z - 1))
     if isinstance(node, sp.polylog):

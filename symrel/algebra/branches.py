@@ -19,6 +19,7 @@ from symrel.expressions import marker, size
 
 _MOST_CELLS = 80
 _LARGEST_COMPARED = 300
+_STRICT_FIRST = {">": [sp.Gt, sp.Ge], "<": [sp.Lt, sp.Le]}
 
 
 @dataclass
@@ -131,7 +132,8 @@ def _one_conjunction(cells: list[_Cell], branch: int, domain: Domain) -> Boolean
     seen = dict.fromkeys(comparison for cell in own for comparison in cell.comparisons)
     shared = []
     for comparison in seen:
-        wider = {">": sp.Ge, "<": sp.Le}.get(comparison.rel_op)
-        options = [comparison, *([wider(*comparison.args)] if wider else [])]
-        shared += [option for option in options if all(cell.region.decide(option) for cell in own)][:1]
+        options = [kind(*comparison.args) for kind in _STRICT_FIRST.get(comparison.rel_op[0], [comparison.func])]
+        shared += [
+            option for option in options if option.is_Relational and all(cell.region.decide(option) for cell in own)
+        ][:1]
     return _shortest(tuple(shared), cells, branch) if _excludes(tuple(shared), cells, branch) else None

@@ -93,9 +93,14 @@ def _of_integral(f: sp.Expr, span: Span, absolutely: bool) -> sp.Expr:
             return _of_integral(-f, Span(x, high, low, span.domain), absolutely) if direction else FINITE
     f = _without_constant_operators(pruned(f, span.within()), span)
     factors, fates = critical_factors(f, x, span.within(), jumps=True), []
+    is_nested = any(node.has(x) for node in outermost(f, (sp.Integral, sp.Sum, sp.Product))) and not is_bounded(f, span)
     for piece in pieces(f, span, jumps=True):
         for end, side in ((piece.low, 1), (piece.high, -1)):
-            if end.is_infinite or not all(is_nonzero(substitute(g, {x: end}), span.domain) for g in factors):
+            if (
+                end.is_infinite
+                or is_nested
+                or not all(is_nonzero(substitute(g, {x: end}), span.domain) for g in factors)
+            ):
                 y, near = toward(x, end, side, f)
                 g = substitute(f, {x: near}) * (1 if end.is_infinite else y**-2)
                 fates.append(_in_the_tail(g, Approach(y, span.domain), absolutely, False))
@@ -112,7 +117,7 @@ def _of_series(term: sp.Expr, span: Span, absolutely: bool) -> sp.Expr:
         return _together(_of_series(*half, absolutely) for half in halves)
     term = _without_constant_operators(pruned(term, span.within(sp.Le)), span)
     plain = transform(term, lambda node: _with_positive_base(node, k, domain))
-    if not is_bounded(plain, k, span.within(sp.Le)):
+    if not is_bounded(plain, span, whole=True):
         for piece in pieces(plain, Span(k, span.low - sp.S.Half, span.high + sp.S.Half, domain), jumps=True)[1:]:
             if piece.low.is_integer is not False:
                 return (

@@ -204,8 +204,11 @@ class Domain:
             equal = True if self.signs(gap) == ZERO else False if self.nonzero(gap) else None
             return None if equal is None else equal == (condition.rel_op == "==")
         if condition.rel_op in "<>":
-            return True if self.positive(gap) else False if self.possible_signs(gap) <= NONPOSITIVE else None
-        return True if self.nonnegative(gap) else False if self.positive(-gap) else None
+            return True if self._is_above_zero(gap) else False if self.nonnegative(-gap) else None
+        return True if self.nonnegative(gap) else False if self._is_above_zero(-gap) else None
+
+    def _is_above_zero(self, expr: sp.Expr) -> bool:
+        return self.nonnegative(expr) and self.nonzero(expr)
 
 
 @lru_cache(maxsize=4096)
@@ -234,7 +237,8 @@ def _finder(conditions: tuple[Boolean, ...]) -> SignFinder:
         and (step := _solved(substitute(gap, before.chart), before)) is not None
     ):
         chart = {symbol: factored(substitute(value, step)) for symbol, value in before.chart.items()}
-        return SignFinder(step | chart, before.facts)
+        # The chart does not reach inside a root or a function, so such a condition stays as a fact too.
+        return SignFinder(step | chart, before.facts if gap.is_rational_function() else (*before.facts, gap))
     return SignFinder(before.chart, (*before.facts, gap))
 
 

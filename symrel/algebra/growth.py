@@ -277,6 +277,10 @@ class Growth:
                 return large, constant, lambda: part - total
             if part.is_Mul and (spread := sp.expand_mul(part, deep=False)).is_Add:
                 return self._parted(spread)
+            with suppress(NoLimit, NeedsSign):
+                large, rest = lead.coefficient * sp.exp(lead.scale), lead.error() * sp.exp(lead.scale)
+                if not self.wavers(large) and large != part and self.limit(rest).is_finite:
+                    return large, *self._parted(rest)[1:]
         return part, sp.S.Zero, lambda: sp.S.Zero
 
     def _series(self, expr: sp.Expr, past: sp.Expr | None = None) -> dict[sp.Rational, sp.Expr]:

@@ -13,30 +13,40 @@ from symrel.algebra.domain import Domain, NeedsSign
 from symrel.algebra.field import factored, linear_in
 from symrel.algebra.growth import SMALL, Leading
 from symrel.algebra.series import NoLimit, is_finite
-from symrel.algebra.singularities import JUMPING, is_bounded, is_proper
-from symrel.algebra.thresholds import Span
+from symrel.algebra.singularities import JUMPING, critical_factors, is_nonzero, is_proper, with_its_ends
+from symrel.algebra.thresholds import Span, Unshown
 from symrel.algebra.values import value_at
 from symrel.expressions import fresh, outermost, over, substitute
 
 
 def is_continuous_at(node: sp.Integral | sp.Sum | sp.Product, x: sp.Symbol, point: sp.Expr, domain: Domain) -> bool:
     """Whether the range is finite, and the body is bounded and has no jump in x, all along it and near the point."""
-    there = value_at(node, {x: point}, domain)
-    if there is None or any(
+    if value_at(node, {x: point}, domain) is None or any(
         part.has(x) for part in node.atoms(*JUMPING) if not isinstance(part, sp.Min | sp.Max | sp.Abs)
     ):
         return False
     if not isinstance(node, sp.Integral) and any(end.has(x) for _, *ends in node.limits for end in ends):
         return False
-    closed, factors = domain, []
+    body, closed, variables = node.function, domain, []
     for variable, *ends in reversed(node.limits):
-        if len(ends) != 2 or any(end.has(sp.oo, -sp.oo) for end in ends):
+        if (
+            len(ends) != 2
+            or any(end.has(sp.oo, -sp.oo) for end in ends)
+            or any(end.has(*node.variables) for end in ends)
+        ):
             return False
         low, high = (substitute(end, {x: point}) for end in ends)
-        closed = Span(variable, low, high, closed).within(sp.Le) if closed.nonnegative(high - low) else closed
-        factors.append(variable)
-    near = closed.given(sp.Eq(x, point, evaluate=False))
-    return all(is_bounded(node.function, variable, near) for variable in (x, *factors))
+        body, own, closed = with_its_ends(body, Span(variable, low, high, closed), not isinstance(node, sp.Integral))
+        variables.append(own)
+    inner = (part for part in outermost(body, (sp.Integral, sp.Sum, sp.Product)) if part.has(x, *variables))
+    if not all(is_continuous_at(part, x, point, closed) for part in inner):
+        return False
+    try:
+        critical = [g for own in (x, *variables) for g in critical_factors(body, own, closed, jumps=True)]
+    except Unshown:
+        return False
+    there = [value_at(g, {x: point}, closed) for g in critical]
+    return all(g is not None and is_nonzero(g, closed) for g in there)
 
 
 class Interchange(Approach):

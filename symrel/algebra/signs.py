@@ -156,8 +156,11 @@ class SignFinder:
             choice = choices[0]
             options = [value for value, _ in choice.args] if isinstance(choice, sp.Piecewise) else choice.args
             return frozenset().union(*(self(substitute(expr, {choice: option})) for option in options))
+        logarithms = [term.as_coeff_Mul() for term in expr.args]
+        if all(w.is_Integer and isinstance(f, sp.log) and self(f.args[0]) == POSITIVE for w, f in logarithms):
+            return self(sp.Mul(*(f.args[0] ** weight for weight, f in logarithms)) - 1)
         if len(expr.args) == 2:
-            above, below = sorted(expr.args, key=lambda term: self(term) != POSITIVE)
+            above, below = sorted(expr.args, key=lambda term: (self(term) != POSITIVE, term.could_extract_minus_sign()))
             return self._by_comparing(above, -below)
         roots = [power for power in expr.atoms(sp.Pow) if _has_square_root(power)]
         return self._with_root(expr, roots[0]) if len(roots) == 1 else self._by_discriminant(expr)

@@ -16,7 +16,7 @@ from symrel.algebra.field import factored, irreducible_factors, polynomial_in
 from symrel.algebra.ratio import TooLarge
 from symrel.algebra.thresholds import Span, Unshown
 from symrel.evaluation.matrix_functions import MatrixFunction
-from symrel.expressions import fresh, substitute
+from symrel.expressions import fresh, over, substitute
 
 STEPPING = (sp.floor, sp.ceiling, sp.frac, sp.Mod)
 JUMPING = (*SWITCHING, *STEPPING, sp.DiracDelta, sp.arg, sp.atan2, sp.acot)
@@ -133,20 +133,36 @@ def _components(factor: sp.Expr) -> list[sp.Expr]:
 
 
 def is_proper(node: sp.Integral | sp.Sum | sp.Product, domain: Domain) -> bool:
-    """Whether the range is finite and the body is shown to be bounded on it, for parameters near any in the domain."""
-    for variable, *ends in reversed(node.limits):
-        if len(ends) != 2 or any(end.has(sp.oo, -sp.oo) for end in ends):
-            return False
-        if domain.nonnegative(ends[1] - ends[0] + int(not isinstance(node, sp.Integral))):
-            domain = Span(variable, ends[0], ends[1], domain).within(sp.Le)
-    return all(is_bounded(node.function, variable, domain) for variable in node.variables)
+    """Whether the range is finite and the body is shown to be bounded on it."""
+    *inner, (x, *ends) = node.limits
+    if len(ends) != 2 or any(end.has(sp.oo, -sp.oo) for end in ends):
+        return False
+    body = over(node.func, node.function, *inner) if inner else node.function
+    if inner and not body.has(x):
+        return is_proper(body, domain)
+    return is_bounded(body, Span(x, ends[0], ends[1], domain), whole=not isinstance(node, sp.Integral))
 
 
-def is_bounded(expr: sp.Expr, x: sp.Symbol, closed: Domain) -> bool:
-    """Whether it is shown to have no singularity in x on a closed range."""
+def with_its_ends(expr: sp.Expr, span: Span, whole: bool = False) -> tuple[sp.Expr, sp.Symbol, Domain]:
+    """The expression in a variable that takes the span's ends too, that variable, and its domain."""
+    is_ordered = span.high is sp.oo or span.low is -sp.oo or span.domain.nonnegative(span.high - span.low + int(whole))
+    is_nonnegative = all(
+        end is sp.oo or span.domain.nonnegative(end) for end in (span.low, span.high)[: 2 - is_ordered]
+    )
+    facts = {"real": True, "nonnegative": is_nonnegative, "integer": whole}
+    x = fresh(
+        "x", expr, span.low, span.high, *span.domain.conditions, **{k: True for k, holds in facts.items() if holds}
+    )
+    closed = Span(x, span.low, span.high, span.domain).within(sp.Le) if is_ordered else span.domain
+    return substitute(expr, {span.x: x}), x, closed
+
+
+def is_bounded(expr: sp.Expr, span: Span, whole: bool = False) -> bool:
+    """Whether it is shown to have no singularity on the span, its finite ends included."""
     try:
+        expr, x, closed = with_its_ends(expr, span, whole)
         return all(is_nonzero(factor, closed) for factor in critical_factors(expr, x, closed, jumps=True))
-    except Unshown:
+    except (Unshown, TypeError):  # the latter if an end is not real
         return False
 
 

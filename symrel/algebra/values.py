@@ -27,7 +27,7 @@ def value_at(expr: sp.Expr, mapping: dict[sp.Symbol, sp.Expr], domain: Domain | 
         if isinstance(node, sp.expint | sp.uppergamma) and node.args[1] == 0:
             return sp.nan
         if isinstance(node, sp.hyper) and len(node.ap) > len(node.bq) and factored(node.argument) == 1:
-            return node if region.positive(sum(node.bq) - sum(node.ap)) else sp.nan
+            return _at_the_edge(node, region)
         if isinstance(node, sp.Integral | sp.Sum | sp.Product | sp.Limit):
             operators.append(node)
         return node if node.is_Atom or not any(arg in (sp.zoo, sp.nan) for arg in node.args) else sp.nan
@@ -43,3 +43,14 @@ def value_at(expr: sp.Expr, mapping: dict[sp.Symbol, sp.Expr], domain: Domain | 
     kept = [node.function for node in found.atoms(sp.Integral, sp.Sum, sp.Product)] if operators else []
     lost = (node for node in operators if not found.has(node) and getattr(node, "function", None) not in (0, *kept))
     return found if all(not isinstance(node, sp.Limit) and is_proper(node, region) for node in lost) else None
+
+
+def _at_the_edge(series: sp.hyper, domain: Domain) -> sp.Expr:
+    """A hypergeometric series at 1, by Gauss's sum where that applies."""
+    margin = sum(series.bq) - sum(series.ap)
+    if not domain.positive(margin):
+        return sp.nan
+    lower = [series.bq[0] - upper for upper in series.ap]
+    if len(series.ap) != 2 or not all(map(domain.positive, (*lower, *series.bq))):
+        return series
+    return sp.gamma(series.bq[0]) * sp.gamma(margin) / sp.Mul(*map(sp.gamma, lower))

@@ -78,7 +78,7 @@ def by_periods(integrate: Integrator, f: sp.Expr, span: Span) -> sp.Expr | None:
     slope, phase = slope * unit, phase * unit if phase.free_symbols else sp.S.Zero
     start, end = (factored(slope * own + phase) if not own.is_infinite else side * own for own in (span.low, span.high))
     whole = integral_of(f, (x, span.low, span.high))
-    if end is -sp.oo or not is_bounded(f, x, span.within(sp.Le)):
+    if end is -sp.oo or not is_bounded(f, span):
         return None
     if end is sp.oo and not (span.within().nonnegative(f) or fate(whole, domain) == FINITE):
         return None
@@ -106,7 +106,7 @@ def by_periods(integrate: Integrator, f: sp.Expr, span: Span) -> sp.Expr | None:
     total = closed(total, domain) if is_finite(total.function) else sp.nan
     found = total - part(first, sp.S.Zero, start - first) + (0 if end is sp.oo else part(last, sp.S.Zero, end - last))
     # The first period is entered from its start, where f must be regular too.
-    is_regular = start == first or is_bounded(g, v, domain)
+    is_regular = start == first or is_bounded(g, Span(v, sp.S.Zero, period, domain))
     return found if is_regular and not found.has(sp.nan, sp.zoo) and not _is_worse(found) else None
 
 
