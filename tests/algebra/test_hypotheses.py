@@ -45,6 +45,7 @@ def worked(source):
         ("Integral(sin(u)/u, (u, 0, oo))", {}, "pi/2"),
         ("Integral(cos(u**2), (u, 0, oo))", {}, "sqrt(2*pi)/4"),
         ("Integral(Abs(u**2 - 3*u + 2), (u, 0, 2))", {}, "1"),
+        ("Integral(exp(r)*DiracDelta(r), (r, 0, 1))", {}, "1"),
         ("Integral(floor(u), (u, 0, t))", {"t": 3.5}, "Rational(9, 2)"),
         ("Integral(exp(-floor(u)), (u, 0, oo))", {}, "1/(1 - exp(-1))"),
         ("Integral(Piecewise((2, sin(u) > 0), (1, True)), (u, 0, t))", {"t": 7}, "14 - pi"),
@@ -80,7 +81,7 @@ def test_a_value(source, at, expected):
     [
         "Limit(sin(x) - cos(x), x, oo)",
         "Limit((-2)**x/x, x, oo)",
-        "Limit(exp((1 + I)*x)/x, x, oo)",
+        "Limit(exp((1 + sqrt(-1))*x)/x, x, oo)",
         "Limit(atan(1/x), x, 0, '+-')",
         "Limit(Integral(x*exp(-u**3)/(u**2 + x**2), (u, 0, 1)), x, 0)",
         "Limit(Sum(x/(1 + k**2*x**2), (k, 0, oo)), x, 0)",

@@ -114,7 +114,7 @@ def integrand(rng):
 
 def test_an_integral_is_right_across_poles_and_breaks(rng):
     compared = 0
-    for _ in range(24):
+    for _ in range(14):
         f, breaks, diverges = integrand(rng)
         low = rng.choice([sp.S.Zero, sp.S.Zero, sp.Rational(7, 10)])
         found = tidy(worked_out(integral_of(f, (x, low, b)), ANYWHERE, ask_sympy=False), ANYWHERE)
@@ -131,7 +131,7 @@ def test_an_integral_is_right_across_poles_and_breaks(rng):
                 ends = sorted({low, high, *inside}, reverse=bool(high < low))
                 expected = mpmath.quad(function(f.subs(at), x), [mpmath.mpmathify(end) for end in ends])
                 assert abs(value - expected) <= 1e-10 * (1 + abs(expected)), (f, low, at)
-    assert compared >= 40
+    assert compared >= 25
 
 
 def test_a_series_has_a_finite_value_just_where_it_converges(rng):

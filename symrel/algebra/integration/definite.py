@@ -45,7 +45,7 @@ def integrate(integral: sp.Integral, domain: Domain, ask_sympy: bool = True) -> 
         return Integrated(integral, ())
     f = integral_of(integral.function, *inner) if inner else integral.function
     low, high = ends
-    is_positive = all(end is sp.oo or domain.nonnegative(end) for end in ends)
+    is_positive = not f.has(sp.DiracDelta) and all(end is sp.oo or domain.nonnegative(end) for end in ends)
     u = fresh(x.name, f, low, high, **({"positive": True} if is_positive else {"real": True}))
     job = _Job(ask_sympy)
     value = Splitter(job.smooth, job.methods)(substitute(f, {x: u}), u, low, high, domain)
