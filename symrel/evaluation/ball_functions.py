@@ -1,11 +1,14 @@
 """Special functions on Arb balls, under SymPy's names and argument orders."""
 
 from collections.abc import Callable, Sequence
+from functools import partial
 
 import mpmath
 from flint import acb, arb, ctx
 
 from symrel.errors import SymrelError
+from symrel.evaluation import ball_budget
+from symrel.evaluation.ball_budget import within_budget
 
 NAN = acb("nan")
 
@@ -29,8 +32,6 @@ _RENAMED = {
 }
 _ORDER_FIRST = {
     "expint": "expint",
-    "uppergamma": "gamma_upper",
-    "lowergamma": "gamma_lower",
     "polylog": "polylog",
     "polygamma": "polygamma",
     "besseli": "bessel_i",
@@ -104,6 +105,55 @@ FUNCTIONS: dict[str, Callable[..., acb]] = {
 }
 
 
+def _budgeted(method: Callable[..., acb], most_bits: Callable[..., float]) -> Callable[..., acb]:
+    return lambda *args: within_budget(most_bits(*args), method, *args)
+
+
+def _is_large_and_real(order: acb, z: acb) -> bool:
+    """There Arb's incomplete gamma functions lose thousands of bits before the peak, and are slow around it."""
+    return order.imag.is_zero() and z.imag.is_zero() and order.real > 1000 and z.real > 0
+
+
+def _kummer(a: arb, b: arb, z: arb) -> arb | None:
+    """₁F₁ for a, z > 0 and a large b > z, where Arb's bound on the tail is too crude. None if it needs many terms."""
+    if not (a > 0 and b > z > 0):
+        return None
+    nats, small = arb(ctx.prec) * arb.const_log2(), arb(2) ** -ctx.prec
+    if not (nats / (b / z).log()).upper().min((2 * nats * b).sqrt()) < ball_budget.MOST_TERMS:
+        return None
+    total = term = arb(1)
+    for k in range(ball_budget.MOST_TERMS):
+        if k % 16 == 0 and (ratio := ((a + k) / (k + 1)).max(1) * z / (b + k)) < 1:  # no later ratio is larger
+            tail = term * ratio / (1 - ratio)
+            if tail < small * total:
+                return total + arb(0, tail.upper())
+        term *= (a + k) * z / ((b + k) * (k + 1))
+        total += term
+    return None
+
+
+def _before_peak(order: arb, z: arb) -> acb | None:
+    series = _kummer(arb(1), order + 1, z) if z < order else None
+    return None if series is None else acb(series * z**order * (-z).exp() / order)
+
+
+def _upper_gamma(order: acb, z: acb) -> acb:
+    if _is_large_and_real(order, z) and (lower := _before_peak(order.real, z.real)) is not None:
+        return order.gamma() - lower
+    return within_budget(ball_budget.for_confluent(order, z), z.gamma_upper, order)
+
+
+def _lower_gamma(order: acb, z: acb) -> acb:
+    if not _is_large_and_real(order, z):
+        return within_budget(ball_budget.for_confluent(order, z), z.gamma_lower, order)
+    lower = _before_peak(order.real, z.real)
+    return order.gamma() - _upper_gamma(order, z) if lower is None else lower
+
+
+FUNCTIONS |= {name: _budgeted(FUNCTIONS[name], most_bits) for name, most_bits in ball_budget.MOST_BITS.items()}
+FUNCTIONS |= {"lowergamma": _lower_gamma, "uppergamma": _upper_gamma}
+
+
 def function(name: str) -> Callable[..., acb]:
     if name not in FUNCTIONS:
         raise SymrelError(f"symrel has no numerical method for the function `{name}`.")
@@ -111,6 +161,15 @@ def function(name: str) -> Callable[..., acb]:
 
 
 def hypergeometric(upper: Sequence[acb], lower: Sequence[acb], z: acb, gaps: Sequence[bool]) -> acb:
+    if len(upper) == len(lower) == 1 and lower[0].real > 300 and all(x.imag.is_zero() for x in (*upper, *lower, z)):
+        a, b, x = upper[0].real, lower[0].real, z.real
+        if (series := _kummer(b - a, b, -x) if x < 0 else _kummer(a, b, x)) is not None:
+            return acb(series * x.exp() if x < 0 else series)
+    bits = ball_budget.for_hypergeometric([*upper, *lower])
+    return within_budget(bits, partial(_hypergeometric, upper, lower, z, gaps))
+
+
+def _hypergeometric(upper: Sequence[acb], lower: Sequence[acb], z: acb, gaps: Sequence[bool]) -> acb:
     if gaps:
         return z.hypgeom_2f1(*upper, *lower, **dict(zip(("ab", "ac", "bc", "abc"), gaps, strict=True)))
     if (len(upper), len(lower)) == (1, 1):
@@ -120,6 +179,10 @@ def hypergeometric(upper: Sequence[acb], lower: Sequence[acb], z: acb, gaps: Seq
 
 def hypergeometric_estimate(upper: Sequence[acb], lower: Sequence[acb], z: acb) -> acb:
     """mpmath's value with an estimated error, for series at the edge of their disc, where Arb gives up."""
+    return within_budget(ball_budget.for_estimate([*upper, *lower]), partial(_estimate, upper, lower, z))
+
+
+def _estimate(upper: Sequence[acb], lower: Sequence[acb], z: acb) -> acb:
     context = mpmath.MPContext()
     context.prec = ctx.prec
 

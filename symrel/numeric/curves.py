@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import os
 import threading
 from collections.abc import Callable, Sequence
 from functools import cached_property, lru_cache, partial
@@ -14,23 +15,24 @@ from sympy.codegen.cfunctions import expm1, log1p
 
 from symrel.algebra.contour import may_leave_branch
 from symrel.algebra.differentiation import differentiate
-from symrel.algebra.timelimit import within
 from symrel.engine import Derivation, Node
 from symrel.engine.derivation import is_closed_form
 from symrel.errors import SymrelError
 from symrel.evaluation import Formula
 from symrel.evaluation.array_functions import Array
 from symrel.evaluation.inversion import InverseLaplace
-from symrel.expressions import Closure, choice, integral_of, substitute, transform
+from symrel.expressions import Closure, choice, integral_of, size, substitute, transform
 from symrel.models import Lifetime, RenewalProcess, derive
 from symrel.models.base import models_in
 from symrel.models.counting import Counting, DiscreteDistribution
 from symrel.models.lifetime import can_be_negative
+from symrel.models.systems.system import System
 from symrel.numeric.binding import Parameters
 from symrel.numeric.horizon import Horizon
 
 Form = Callable[[Derivation], sp.Expr]
-_SECONDS_FOR_A_CLOSED_FORM = 3.0  # of a moment or a limit, which is otherwise found numerically
+# A system's moment is integrated term by term. Past either count, quadrature is much the quicker.
+_MOST_TERMS, _MOST_NODES = 300, 600
 _STEP = sp.Rational(1, 10**25)
 _ONCE_NONE_SURVIVE = {"sf": 0.0, "cdf": 1.0, "logcdf": 0.0, "pdf": 0.0, "pmf": 0.0}
 _AT_ZERO: dict[str, tuple[str, Callable[[Array], Array]]] = {
@@ -91,12 +93,12 @@ class Curves:
         self.is_discrete, self.counts = isinstance(model, DiscreteDistribution), isinstance(model, Counting)
         self.x = sp.Dummy("t", nonnegative=True, **({"integer": True} if self.counts else {}))
         self._formulas: dict[Any, Any] = {}
-        self._lock = threading.RLock()
+        self._locks: dict[int, Any] = {}  # by process, since a fork may copy one that another thread holds
         self._horizon = lru_cache(maxsize=16)(self._horizon_for)
 
     def cached(self, key: Any, make: Callable[[], Any]) -> Any:
         if key not in self._formulas:
-            with self._lock:
+            with self._locks.setdefault(os.getpid(), threading.RLock()):
                 if key not in self._formulas:
                     self._formulas[key] = make()
         return self._formulas[key]
@@ -182,16 +184,18 @@ class Curves:
 
     def constant(self, quantity: str, *args: Any) -> Formula:
         def make() -> Formula:
-            derivation = (
-                within(_SECONDS_FOR_A_CLOSED_FORM, lambda: self.derived(quantity))
-                if quantity in ("mean", "variance") and not self.is_discrete
-                else self.derived(quantity, *args)
-            )
-            if derivation is None:
+            if quantity in ("mean", "variance") and self._is_too_long_to_integrate():
                 return Formula(self.symbols, self._by_quadrature(quantity))
+            derivation = self.derived(quantity, *args)
             return Formula(self.symbols, derivation.result, None if derivation.closed else as_integrals(derivation))
 
         return self.cached((quantity, args), make)
+
+    def _is_too_long_to_integrate(self) -> bool:
+        if self.is_discrete or not isinstance(self.model, System):
+            return False
+        survival = self.derived("survival", self.x).result
+        return size(survival) > _MOST_NODES or _terms(survival, self.x) > _MOST_TERMS
 
     def integrates_survival(self, moment: Formula) -> bool:
         """Whether a moment's formula nests a series or an integral within an integral."""
@@ -207,8 +211,7 @@ class Curves:
         """The limit, if it can be derived."""
 
         def make() -> Formula | None:
-            found = within(_SECONDS_FOR_A_CLOSED_FORM, lambda: self.derived(quantity, sp.oo))
-            return None if found is None or found.result.has(sp.Limit) else self.constant(quantity, sp.oo)
+            return None if self.derived(quantity, sp.oo).result.has(sp.Limit) else self.constant(quantity, sp.oo)
 
         return self.cached(("at infinity", quantity), make)
 
@@ -241,6 +244,18 @@ class Curves:
             return Formula([self.x, *self.symbols], (above - below) / (2 * step))
 
         return self.cached((name, symbol), make)
+
+
+def _terms(expr: sp.Basic, x: sp.Symbol) -> int:
+    """How many terms in x there would be once everything was multiplied out, and each case taken apart."""
+    if not expr.has(x):
+        return 1
+    if isinstance(expr, sp.Piecewise):
+        return sum(_terms(value, x) for value, _ in expr.args)
+    if expr.is_Pow and expr.exp.is_Integer and expr.exp > 0:
+        return math.comb(int(expr.exp) + _terms(expr.base, x) - 1, int(expr.exp))
+    counts = (_terms(arg, x) for arg in expr.args)
+    return sum(counts) if expr.is_Add else math.prod(counts) if expr.is_Mul else 1
 
 
 def _logarithm(expr: sp.Expr, sign: int) -> sp.Expr:

@@ -63,7 +63,7 @@ def _do(request: bytes, requests: IO[bytes], replies: IO[bytes]) -> None:
     def reply(kind: int, value: Any) -> None:
         wire.send(replies, bytes([kind]) + wire.pack_reply(value, copies))
 
-    def forward(message: Any, category: type[Warning], filename: str, lineno: int, *_: Any) -> None:
+    def forward(message: Any, category: type, filename: str, lineno: int, file: Any = None, line: Any = None) -> None:
         reply(wire.WARNED, (str(message), _nearest_simple(category), filename, lineno))
 
     reply(wire.STARTED, None)

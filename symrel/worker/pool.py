@@ -8,6 +8,7 @@ import signal
 import subprocess
 import sys
 import threading
+from functools import cached_property
 from pathlib import Path
 from typing import IO, cast
 
@@ -120,5 +121,15 @@ def _disown() -> None:
     _lock.release()
 
 
+def _unlock_properties() -> None:
+    """Python 3.11 has a lock for each cached_property, which a thread that the fork left behind may hold."""
+    modules = [module for name, module in list(sys.modules.items()) if name.startswith("symrel.")]
+    for kind in {value for module in modules for value in vars(module).values() if isinstance(value, type)}:
+        for member in vars(kind).values():
+            if isinstance(member, cached_property) and hasattr(member, "lock"):
+                member.lock = threading.RLock()
+
+
 if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_unlock_properties)
     os.register_at_fork(before=_lock.acquire, after_in_parent=_lock.release, after_in_child=_disown)

@@ -105,7 +105,7 @@ def _slots(kind: type) -> list[str]:
 
 
 def _state(node: sp.Basic) -> dict[str, Any]:
-    slots = {name: getattr(node, name) for name in _slots(type(node)) if hasattr(node, name)}
+    slots = {name: getattr(node, name) for name in _slots(node.__class__) if hasattr(node, name)}
     return slots | getattr(node, "__dict__", {})
 
 
