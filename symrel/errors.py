@@ -12,6 +12,18 @@ class SymrelWarning(UserWarning):
     """The result stands, but the model may not be the one that was meant."""
 
 
+def explanation(problem: Exception) -> str:
+    """What to tell a user in place of a traceback."""
+    if isinstance(problem, SymrelError):
+        return str(problem)
+    if isinstance(problem, RecursionError):
+        return "this is nested too deeply."
+    if isinstance(problem, MemoryError):
+        return "the computation ran out of memory."
+    detail = " ".join(str(problem).split())
+    return f"symrel failed here, by a fault of its own ({type(problem).__name__}: {detail:.200})."
+
+
 def suggestion(word: str, known: Iterable[str]) -> str:
     """A sentence that offers the nearest known word, or nothing."""
     options = sorted(known)

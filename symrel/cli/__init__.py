@@ -1,11 +1,13 @@
 """The `symrel` command. Exit 0: all as expected. 1: an unexpected verdict. 2: bad input."""
 
 import sys
+import warnings
+from typing import Any
 
 import typer
 
 from symrel.cli import derive, export, new, report, table, verify
-from symrel.errors import SymrelError
+from symrel.errors import SymrelError, SymrelWarning, explanation
 
 app = typer.Typer(
     help="Derive, verify, typeset and evaluate lifetime laws in random environments.",
@@ -23,7 +25,15 @@ def main() -> None:
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
     try:
-        app(prog_name="symrel")
-    except SymrelError as problem:
-        print(problem, file=sys.stderr)
+        with warnings.catch_warnings(action="default", category=SymrelWarning):
+            warnings.showwarning = _show_warning
+            app(prog_name="symrel")
+    except Exception as problem:
+        if sys.flags.dev_mode and not isinstance(problem, SymrelError):
+            raise
+        print(explanation(problem), file=sys.stderr)
         sys.exit(2)
+
+
+def _show_warning(message: Any, *where: Any, **more: Any) -> None:
+    print(f"warning: {message}", file=sys.stderr)

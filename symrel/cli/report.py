@@ -10,6 +10,7 @@ import typer
 from symrel import reporting
 from symrel.cli.inputs import Papers, Studies, studies_of
 from symrel.errors import SymrelError
+from symrel.studies.outcome import IncompleteStudy
 
 
 def report(
@@ -24,5 +25,11 @@ def report(
     names = [study.name for study in loaded]
     for name in {name for name in names if names.count(name) > 1}:
         raise SymrelError(f"two studies are called {name}, so one report would replace the other.")
+    errors = []
     for study in loaded:
-        print(reporting.report(study, out / f"{study.name}.{kind}", template=template))
+        try:
+            print(reporting.report(study, out / f"{study.name}.{kind}", template=template))
+        except IncompleteStudy as problem:
+            errors.append(str(problem))
+    if errors:
+        raise SymrelError("\n".join(errors))

@@ -3,11 +3,10 @@
 from __future__ import annotations
 
 import json
-import multiprocessing
 import re
 from collections import Counter
 from collections.abc import Iterator
-from concurrent.futures import ProcessPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor, wait
 from typing import Annotated, Any
 
 import typer
@@ -16,10 +15,12 @@ from rich.progress import track
 from rich.text import Text
 
 from symrel.cli.inputs import Papers, Studies, studies_of
+from symrel.errors import SymrelError
 from symrel.evaluation.kernel import cores
-from symrel.studies import Study, load
+from symrel.studies import Study
 from symrel.studies.cross_check import simulated
-from symrel.studies.running import check_definitions, run_equation
+from symrel.studies.running import error_in_definitions, run_equation
+from symrel.worker import kill_workers
 
 _COLOURS = {"proved": "green", "confirmed": "green", "refuted": "red", "undecided": "yellow", "shown": "cyan"}
 _EQUATIONS_WORTH_A_PROCESS = 20
@@ -34,12 +35,11 @@ def verify(
         int | None,
         typer.Option("--jobs", "-j", min=0, help="Processes to use; 0 for one a core. Long runs use the cores anyway."),
     ] = None,
-    seconds: Annotated[float, typer.Option(min=1, help="The time after which an equation is undecided.")] = 30,
+    seconds: Annotated[float, typer.Option(min=1, help="The CPU time after which an equation is undecided.")] = 30,
 ) -> None:
     """Check each equation of the studies against its model."""
     loaded = studies_of(studies, papers)
-    for study in loaded:
-        check_definitions(study, seconds)
+    faults = [error_in_definitions(study, seconds) for study in loaded]
     tasks = [(study, index, seconds, simulate) for study in loaded for index in range(len(study.equations))]
     progress = Console(stderr=True)
     results = iter(
@@ -54,20 +54,34 @@ def verify(
             )
         )
     )
-    found: list[dict[str, Any]] = [
-        {"name": s.name, "title": s.title, "equations": [next(results) for _ in s.equations]} for s in loaded
-    ]
+    found: list[dict[str, Any]] = []
+    for study, fault in zip(loaded, faults, strict=True):
+        own = [next(results) for _ in study.equations]
+        found.append(
+            {"name": study.name, "title": study.title, "error": fault, "counts": _counts(own), "equations": own}
+        )
     if as_json:
         print(json.dumps({"studies": found}, indent=2))
     else:
         _show(found)
-    raise typer.Exit(int(not all(equation["ok"] for study in found for equation in study["equations"])))
+    equations = [equation for study in found for equation in study["equations"]]
+    if errors := dict.fromkeys(filter(None, [*faults, *(equation["error"] for equation in equations)])):
+        raise SymrelError("\n".join(errors))
+    raise typer.Exit(int(not all(equation["ok"] for equation in equations)))
 
 
-def _summary(study: Study | str, index: int, seconds: float, simulate: bool) -> dict[str, Any]:
-    study = load(study) if isinstance(study, str) else study
+def _summary(study: Study, index: int, seconds: float, simulate: bool) -> dict[str, Any]:
     outcome = run_equation(study, study.equations[index], seconds)
     return outcome.summary() | ({"simulated": simulated(study, outcome, seconds)} if simulate else {})
+
+
+def _counts(equations: list[dict[str, Any]]) -> dict[str, int]:
+    """The five statuses add up to the whole. `restated` and `errors` are among them."""
+    counts = Counter(equation["status"] for equation in equations)
+    return {status: counts[status] for status in _COLOURS} | {
+        "restated": sum(bool(equation["restates"]) for equation in equations),
+        "errors": sum(bool(equation["error"]) for equation in equations),
+    }
 
 
 def _workers(jobs: int | None, equations: int) -> int:
@@ -77,17 +91,17 @@ def _workers(jobs: int | None, equations: int) -> int:
 
 
 def _results(tasks: list[tuple[Study, int, float, bool]], jobs: int | None) -> Iterator[dict[str, Any]]:
-    workers = _workers(jobs, len(tasks))
-    if workers == 1:
-        yield from (_summary(*task) for task in tasks)
-        return
-    pool = ProcessPoolExecutor(workers, multiprocessing.get_context("spawn"))
-    try:
-        yield from (
-            future.result() for future in [pool.submit(_summary, str(task[0].path), *task[1:]) for task in tasks]
-        )
-    finally:
-        pool.shutdown(cancel_futures=True)
+    """Each thread only waits for its worker."""
+    with ThreadPoolExecutor(_workers(jobs, len(tasks))) as pool:
+        futures: list[Future[dict[str, Any]]] = []
+        try:
+            futures.extend(pool.submit(_summary, *task) for task in tasks)
+            yield from (future.result() for future in futures)
+        finally:
+            pool.shutdown(wait=False, cancel_futures=True)
+            while running := [future for future in futures if future.running()]:
+                kill_workers()
+                wait(running, 0.1)
 
 
 def _show(studies: list[dict[str, Any]]) -> None:
@@ -111,13 +125,20 @@ def _show(studies: list[dict[str, Any]]) -> None:
                 line((f"      {label:<10}", "dim"), text)
         line()
     equations = [equation for study in studies for equation in study["equations"]]
-    counts = Counter(equation["status"] for equation in equations)
-    surprises = sum(not equation["ok"] for equation in equations)
+    counts, surprises = _counts(equations), sum(not equation["ok"] for equation in equations)
+    if counts["restated"]:
+        holding = counts["proved"] + counts["confirmed"]
+        line(
+            f"Restating symrel's own rules, or using one on both sides: {counts['restated']} of the {holding} that hold"
+        )
     tally = ", ".join(f"{counts[status]} {status}" for status in _COLOURS if counts[status])
+    tally += f"; {counts['errors']} could not be read or derived" if counts["errors"] else ""
     line(f"{tally}; ", (f"{surprises} unexpected", "bold red") if surprises else "all as expected")
 
 
 def _details(equation: dict[str, Any]) -> Iterator[tuple[str, str]]:
+    for number, text in enumerate((equation["error"] or "").splitlines()):
+        yield "" if number else "error", text
     if equation["read_as"] is not None:
         yield "read as", equation["read_as"]
     if equation["derived"] is not None and equation["status"] not in ("proved", "confirmed"):
@@ -129,6 +150,8 @@ def _details(equation: dict[str, Any]) -> Iterator[tuple[str, str]]:
             f"{point + ': ' if point else ''}{equation['values'][0]} against the claimed "
             f"{equation['values'][1]}; {equation['basis']}",
         )
+    elif equation["status"] in ("proved", "confirmed") and (equation["restates"] or "printed" in equation["basis"]):
+        yield "basis", equation["basis"]
     yield from (("holds if", condition) for condition in equation["holds_if"])
     yield from (("hint", equation["hint"]),) if equation["hint"] else ()
     yield from (("warning", warning) for warning in equation["warnings"])

@@ -10,6 +10,7 @@ from typing import Any
 import sympy as sp
 
 from symrel.errors import SymrelError
+from symrel.parsing.decimals import printed_in_latex
 from symrel.parsing.latex_items import Item, items_of, sign, split, trimmed, without_layout
 from symrel.parsing.latex_operators import RELATIONS, condition
 from symrel.parsing.latex_reader import Reader
@@ -58,7 +59,7 @@ class LatexFormula:
                 others.append((description, Reader(self.source, self.vocabulary, offset).whole(side.items, side.end)))
             except SymrelError:
                 continue
-        return Reading(value, tuple(other for other in others if other[1] != value))
+        return Reading(value, tuple(other for other in others if other[1] != value), printed_in_latex(side.items))
 
     def conditions(self) -> list[sp.Basic]:
         """What follows the formula, as in `, \\quad t > 0`."""

@@ -14,7 +14,7 @@ from symrel.parsing.builtins import scalar
 from symrel.parsing.latex_cursor import Cursor
 from symrel.parsing.latex_differentials import takes_d
 from symrel.parsing.latex_items import BRACKETS, Item, sign, split, trimmed, without_layout
-from symrel.parsing.vocabulary import Operation, entrywise, in_terms_of, variable_for
+from symrel.parsing.vocabulary import Operation, differentiated, entrywise, in_terms_of, variable_for, variable_in
 
 if TYPE_CHECKING:
     from symrel.parsing.latex_reader import Reader
@@ -47,26 +47,39 @@ def _variable(cursor: Cursor, group: Item | None = None) -> str:
 def _fraction(reader: Reader, cursor: Cursor, item: Item) -> Any:
     above, below = cursor.argument(), cursor.argument()
     top, bottom = cursor.within(above), cursor.within(below)
-    if takes_d(top) and takes_d(bottom) and not bottom.sees("^") and (name := bottom.name()) is not None:
-        orders = [part.scripts()[1] for part in (top, bottom)]
-        if bottom.done:
-            first, second = (sp.S.One if order is None else reader.inside(order) for order in orders)
-            if first != second or first not in range(1, 21):
-                raise cursor.error("the order of this derivative must be the same whole number above and below", item)
-            body = None if top.done else reader.whole(top.items[top.position :], above.end)
-            return _derivative(reader, cursor, item, body, canonical(name.full), first)
+    if takes_d(top) and (variables := _differentials(bottom)):
+        orders = [(name, sp.S.One if order is None else reader.inside(order)) for name, order in variables]
+        total = top.scripts()[1]
+        if sp.expand((1 if total is None else reader.inside(total)) - sum(order for _, order in orders)) != 0:
+            raise cursor.error("the order of this derivative must be the same above and below", item)
+        body = None if top.done else reader.whole(top.items[top.position :], above.end)
+        return _derivative(reader, cursor, item, body, orders)
     return reader.inside(above) * builtins.power(reader.inside(below), sp.S.NegativeOne)
+
+
+def _differentials(cursor: Cursor) -> list[tuple[str, Item | None]]:
+    """Each variable and its order, if all that is left is like ds^k or ∂s ∂t."""
+    found = []
+    while takes_d(cursor) and not cursor.sees("^") and (name := cursor.name()) is not None:
+        found.append((canonical(name.full), cursor.scripts()[1]))
+        if cursor.done:
+            return found
+    return []
 
 
 def _slashed_derivative(reader: Reader, cursor: Cursor) -> Any:
     mark, item = cursor.position, cursor.peek()
-    if takes_d(cursor) and cursor.takes("/") and takes_d(cursor) and (name := cursor.name()) is not None:
-        return _derivative(reader, cursor, item, None, canonical(name.full), sp.S.One)
+    if takes_d(cursor):
+        total = cursor.scripts()[1] if cursor.sees("^") and cursor.sees("/", ahead=2) else None
+        if cursor.takes("/") and takes_d(cursor) and (name := cursor.name()) is not None:
+            orders = {sp.S.One if order is None else reader.inside(order) for order in (total, cursor.scripts()[1])}
+            if len(orders) == 1:
+                return _derivative(reader, cursor, item, None, [(canonical(name.full), orders.pop())])
     cursor.position = mark
     return None
 
 
-def _derivative(reader: Reader, cursor: Cursor, item: Item, body: Any, name: str, order: sp.Expr) -> Any:
+def _derivative(reader: Reader, cursor: Cursor, item: Item, body: Any, orders: list[tuple[str, sp.Expr]]) -> Any:
     """It acts on a bracket that follows at once, and otherwise on the rest of the term."""
     if body is None and cursor.peek().kind in BRACKETS:
         body = reader.factor(cursor)
@@ -74,10 +87,9 @@ def _derivative(reader: Reader, cursor: Cursor, item: Item, body: Any, name: str
             body = reader.term(cursor, body)
     elif body is None:
         body = reader.term(cursor)
-    x = next((symbol for symbol in body.free_symbols if name_of(symbol) == name), None)
-    if x is None:
+    for name in (name for name, _ in orders if variable_in(body, name) is None):
         raise cursor.error(f"nothing in this derivative depends on {name}. Write a function with its argument", item)
-    return entrywise(body, lambda entry: sp.Derivative(entry, (x, order)))
+    return differentiated(body, [(variable_in(body, name), order) for name, order in orders])
 
 
 def _root(reader: Reader, cursor: Cursor, item: Item) -> Any:
@@ -102,11 +114,11 @@ def _integral(reader: Reader, cursor: Cursor, item: Item) -> Any:
             raise cursor.error("this integral has no differential", item)
         last = cursor.take()
         depth += (last.text == r"\int") - (last.kind == "DIFFERENTIAL")
-    x = variable_for(canonical(last.text), is_index=False)
+    x = variable_for(canonical(last.text), False, low, high)
     if isinstance(reader.vocabulary.own(x.name), Operation) and cursor.peek().kind == "round":
         raise cursor.error(f"write d{x.name}(x) as {x.name}'(x) dx", last)
     before = trimmed(cursor.items[start : cursor.position - 1])
-    with reader.vocabulary.binding(x):
+    with reader.vocabulary.binding(x, low, high) as x:
         body = reader.whole(before, last.start) if before else sp.S.One
         # What follows the differential belongs to the integrand if it stands first, or if it holds the variable.
         mark, items = cursor.position, cursor.items
@@ -133,10 +145,11 @@ def _over_indices(kind: type) -> Callable[[Reader, Cursor, Item], Any]:
             index, low, high = parts[1], reader.whole(parts[0], below.end), reader.whole(parts[2], below.end)
         else:
             raise cursor.error(rf"write the range as {item.text}_{{k=0}}^{{n}}", item)
-        k = variable_for(_variable(cursor, Item("group", "", below.start, below.end, index)), True, scalar(low))
-        with reader.vocabulary.binding(k):
+        low, high = scalar(low), scalar(high)
+        k = variable_for(_variable(cursor, Item("group", "", below.start, below.end, index)), True, low, high)
+        with reader.vocabulary.binding(k, low, high) as k:
             body = reader.term(cursor)
-        return entrywise(in_terms_of(body, k), lambda f: over(kind, f, (k, low, scalar(high))))
+        return entrywise(in_terms_of(body, k), lambda f: over(kind, f, (k, low, high)))
 
     return read
 
@@ -156,9 +169,10 @@ def _limit(reader: Reader, cursor: Cursor, item: Item) -> Any:
         _variable(cursor, Item("group", "", below.start, below.end, parts[0])),
         reader.whole(target, below.end),
     )
-    body = reader.term(cursor)
-    x = next((symbol for symbol in body.free_symbols if name_of(symbol) == name), sp.Symbol(name))
-    return entrywise(body, lambda f: sp.Limit(f, x, scalar(point), side))
+    with reader.vocabulary.approaching(name, scalar(point), side):
+        body = reader.term(cursor)
+    x = variable_in(body, name) or sp.Symbol(name)
+    return entrywise(in_terms_of(body, x), lambda f: sp.Limit(f, x, point, side))
 
 
 def evaluated_at(reader: Reader, value: Any, below: Item) -> Any:
@@ -167,8 +181,10 @@ def evaluated_at(reader: Reader, value: Any, below: Item) -> Any:
     if len(marks) != 1:
         raise reader.source.error("a subscript can follow only a name, or give a value, as in [f]_{x=0}", below.start)
     name = _variable(Cursor((), reader.source, below.end), Item("group", "", below.start, below.end, parts[0]))
-    x = next((symbol for symbol in value.free_symbols if name_of(symbol) == name), sp.Symbol(name))
-    return entrywise(value, lambda f: sp.Subs(f, x, scalar(reader.whole(parts[1], below.end))))
+    x, point = variable_in(value, name) or sp.Symbol(name), scalar(reader.whole(parts[1], below.end))
+    if point.is_negative and getattr(reader.vocabulary.meaning(name), "is_nonnegative", False):
+        raise reader.source.error(f"`{name}` is taken to be positive. Declare it real", below.start)
+    return entrywise(in_terms_of(value, x), lambda f: sp.Subs(f, x, point))
 
 
 def _hypergeometric(reader: Reader, cursor: Cursor) -> Any:

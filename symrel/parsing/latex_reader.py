@@ -183,6 +183,8 @@ class Reader:
             for _ in spelt:
                 cursor.take()
             own = self.vocabulary.own(canonical(spelt))
+            if own is not None and not isinstance(own, Operation):
+                return own
             return self._call(own or Operation(spelt, builtins.FUNCTIONS[spelt]), cursor, item, built_in=own is None)
         if item.kind == "COMMAND" and item.text[1:] in _COMMANDS:
             return self._call(
@@ -249,11 +251,7 @@ class Reader:
         ):
             return Operation(name.full, lambda x: derivative_of(function, name.primes, x))
         if own is not None:
-            return (
-                own
-                if isinstance(own, Operation) and (len(name.stem) < 3 or name.full in self.vocabulary.functions)
-                else None
-            )
+            return own if isinstance(own, Operation) else None
         if name.full == "Gamma" and cursor.peek().kind in ("round", "square"):
             return Operation(
                 r"\Gamma", lambda *args: builtins.FUNCTIONS["uppergamma" if args[1:] else "gamma_function"](*args)
@@ -274,7 +272,7 @@ class Reader:
                 f"`{name.full}` is not a function that symrel knows.{suggestion(name.full, builtins.FUNCTIONS)}", item
             )
         constants = {("e", ""): sp.E, ("e", "upright"): sp.E, ("i", "upright"): sp.I, ("pi", ""): sp.pi}
-        if (name.full, name.style) in constants and name.full not in self.vocabulary.bound:
+        if (name.full, name.style) in constants and not self._is_own_letter(name, cursor, item):
             return constants[name.full, name.style]
         if name.full == "gamma_E" and "mathrm" in self.source.text[item.start : cursor.peek().start]:
             return sp.EulerGamma
@@ -311,8 +309,22 @@ class Reader:
             and cursor.peek(2).kind == "round"
         ):
             raise cursor.error(f"`{name.full}` has what may be a power, a derivative or a convolution power", item)
-        meaning = self.vocabulary.meaning(canonical(name.full))
-        return self.vocabulary.symbol(canonical(name.full)) if isinstance(meaning, Operation) else meaning
+        return self.vocabulary.meaning(canonical(name.full))
+
+    def _is_own_letter(self, name: Name, cursor: Cursor, item: Item) -> bool:
+        """Whether an e or a π is the user's own. Even then, e to a power that is no plain number is exp."""
+        if name.full in self.vocabulary.bound:
+            return True
+        if name.style or (own := self.vocabulary.own(name.full)) is None:
+            return False
+        if name.full != "e" or not cursor.sees("^"):
+            return True
+        exponent = cursor.peek(1).inside or (cursor.peek(1),)
+        if isinstance(own, sp.MatrixBase):
+            return [part.text for part in exponent] in (["T"], [r"\top"])
+        is_power = all(part.kind == "DIGIT" for part in exponent)
+        other = "e as Euler's number" if is_power else "e as the study's own symbol"
+        return is_power != self.prefers_other(item, other)
 
     def indexed_function(self, cursor: Cursor) -> Any:
         """Li₂, Eₙ and the Bessel functions, which are written upright with their order below."""

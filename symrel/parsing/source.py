@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import re
-import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from fractions import Fraction
@@ -87,9 +86,7 @@ class Source:
     def at(self, offset: int) -> Iterator[None]:
         """Whatever goes wrong in building an expression becomes an error at this place."""
         try:
-            with warnings.catch_warnings():
-                warnings.simplefilter("error", DeprecationWarning)
-                yield
+            yield
         except ReadError:
             raise
         except SymrelError as problem:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Callable, Iterable
 from contextlib import ExitStack
-from typing import Any
+from typing import Any, cast
 
 import sympy as sp
 from lark import Token, Tree
@@ -15,8 +15,18 @@ from symrel.evaluation.ode import ODESolution
 from symrel.expressions import Closure, canonical, over, substitute
 from symrel.parsing import builtins
 from symrel.parsing.builtins import bounded, condition, operand, scalar
+from symrel.parsing.decimals import printed_in_text
 from symrel.parsing.source import Source
-from symrel.parsing.vocabulary import Operation, Reading, Vocabulary, entrywise, in_terms_of, variable_for
+from symrel.parsing.vocabulary import (
+    Operation,
+    Reading,
+    Vocabulary,
+    differentiated,
+    entrywise,
+    in_terms_of,
+    variable_for,
+    variable_in,
+)
 
 _COMPARISONS = {"≤": "<=", "≥": ">=", "≠": "!=", "=": "=="}
 _RANGES = {"Integral": sp.Integral, "Sum": sp.Sum, "Product": sp.Product}
@@ -46,7 +56,7 @@ def read_text(text: str, vocabulary: Vocabulary, alternatives: bool = True) -> R
         others.append(
             (f"the whole product after the slash in `{text[offset : offset + 12]}` as the denominator", other)
         )
-    return Reading(value, tuple(others))
+    return Reading(value, tuple(others), printed_in_text(text) if isinstance(value, sp.Rational) else None)
 
 
 def _name_in(token: str) -> str:
@@ -81,7 +91,7 @@ class _Reader:
             "power": self.power,
             "call": self.call,
             "index": self.index,
-            "attribute": lambda owner, name: self.on_last(owner, lambda x: self.vocabulary.attribute(x, name[1:])),
+            "attribute": self.attribute,
             "factorial": lambda base: self.on_last(base, builtins.FUNCTIONS["factorial"]),
             "superscript": self.superscript,
         }
@@ -171,6 +181,12 @@ class _Reader:
         exponent = self.source.number(digits.translate(_SUPERSCRIPTS), digits.start_pos or 0)
         return self.on_last(base, lambda x: builtins.power(x, exponent))
 
+    def attribute(self, owner: Tree, name: Token) -> list[Any]:
+        callee = owner.children[0] if owner.data == "call" else owner
+        if callee.data == "name" and isinstance(meaning := self.name(cast(Token, callee.children[0])), sp.Symbol):
+            self.vocabulary.refuse_unknown_law(meaning.name)
+        return self.on_last(owner, lambda x: self.vocabulary.attribute(x, name[1:]))
+
     def on_last(self, node: Tree, change: Callable[[Any], Any]) -> list[Any]:
         *before, last = self.factors(node)
         return [*before, change(self.standing(last))]
@@ -182,6 +198,8 @@ class _Reader:
         stem = name.replace("prime", "")
         if name != stem and isinstance(function := self.vocabulary.own(stem), Operation):
             return Operation(name, lambda x: derivative_of(function, name.count("prime"), x))
+        if (provided := self.vocabulary.provided(name)) is not None:
+            return provided
         if name in builtins.CONSTANTS:
             return builtins.CONSTANTS[name]
         if token in builtins.FUNCTIONS:
@@ -193,6 +211,8 @@ class _Reader:
 
     def call(self, callee: Tree, *arguments: Tree) -> list[Any]:
         *before, last = self.factors(callee)
+        if isinstance(last, sp.Symbol) and callee.data == "name" and len(arguments) > 1:
+            last = self.vocabulary.provided(last.name) or last  # a symbol Gamma leaves Gamma(2, b) a law
         if not isinstance(last, Operation):
             return [*before, last, self.bracket_after(last, callee, arguments)]
         if last.function is BINDERS.get(last.name):
@@ -215,12 +235,17 @@ class _Reader:
         name = str(callee.children[0]) if callee.data == "name" else ""
         inside = self.value(arguments[0]) if len(arguments) == 1 and arguments[0].data != "keyword" else None
         near = (
-            suggestion(name, [*builtins.FUNCTIONS, *BINDERS, *self.vocabulary.callable_names()])
+            suggestion(
+                name, [*builtins.FUNCTIONS, *BINDERS, *self.vocabulary.functions, *self.vocabulary.provided_names()]
+            )
             if len(name) > 2
             else ""
         )
-        misspelt = near and isinstance(factor, sp.Symbol) and not re.fullmatch(_PARAMETER, canonical(name))
+        is_known = self.vocabulary.own(canonical(name)) is not None or re.fullmatch(_PARAMETER, canonical(name))
+        misspelt = near and isinstance(factor, sp.Symbol) and not is_known
         if not isinstance(inside, sp.Expr) or (name and inside == 0) or misspelt:
+            if not is_known:
+                self.vocabulary.refuse_unknown_law(name)
             raise SymrelError(
                 f"`{name or 'this'}` is not a function.{near} Declare it as one, or write `*` for a product."
             )
@@ -253,15 +278,14 @@ class _Reader:
             raise SymrelError(f"write {kind}(body, (variable, from, to)).")
         name, *ends = ranges[-1].children
         low, high = (scalar(self.value(end), "a limit") for end in ends)
-        variable = variable_for(self.variable_name(name), kind != "Integral", low)
-        with self.vocabulary.binding(variable):
+        variable = variable_for(self.variable_name(name), kind != "Integral", low, high)
+        with self.vocabulary.binding(variable, low, high) as variable:
             inner = self.over_ranges(kind, body, *ranges[:-1]) if ranges[:-1] else operand(self.value(body))
         return entrywise(in_terms_of(inner, variable), lambda f: over(_RANGES[kind], f, (variable, low, high)))
 
     def free_variable(self, body: Any, node: Tree) -> sp.Symbol:
         name = self.variable_name(node)
-        own = next((s for s in operand(body).free_symbols if canonical(s.name) == name), None)
-        return own or self.vocabulary.symbol(name)
+        return variable_in(operand(body), name) or self.vocabulary.symbol(name)
 
     def derivative(self, kind: str, body: Tree, *variables: Tree) -> sp.Expr:
         f = self.value(body)
@@ -272,20 +296,21 @@ class _Reader:
             else:
                 name, count = node.children if node.data == "tuple" and len(node.children) == 2 else (node, None)
                 counts.append((self.free_variable(f, name), sp.S.One if count is None else scalar(self.value(count))))
-        if not counts or any(count.is_number and count not in range(21) for _, count in counts):
-            raise SymrelError(
-                "write Derivative(body, variable), or Derivative(body, (variable, order)) up to order 20."
-            )
-        return entrywise(f, lambda entry: sp.Derivative(entry, *counts))
+        if not counts:
+            raise SymrelError("write Derivative(body, variable), or Derivative(body, (variable, order)).")
+        return differentiated(f, counts)
 
     def at_point(self, kind: str, body: Tree, *rest: Tree) -> sp.Expr:
         if len(rest) not in ((2, 3) if kind == "Limit" else (2,)):
             raise SymrelError(f"write {kind}(body, variable, point).")
-        f, point = self.value(body), scalar(self.value(rest[1]), "the point")
-        x = self.free_variable(f, rest[0])
+        point = scalar(self.value(rest[1]), "the point")
         side = self.value(rest[2].children[1] if rest[2].data == "keyword" else rest[2]) if rest[2:] else "+"
         if side not in ("+", "-", "+-"):
             raise SymrelError('the side of a limit is "+", "-" or "+-".')
+        with self.vocabulary.approaching(self.variable_name(rest[0]), point, side):
+            f = self.value(body)
+            x = self.free_variable(f, rest[0])
+        f = in_terms_of(f, x)
         return entrywise(
             f, lambda entry: sp.Limit(entry, x, point, side) if kind == "Limit" else sp.Subs(entry, x, point)
         )

@@ -5,6 +5,7 @@ Text is plain and is escaped by the template. A string called `math` and a `Disp
 
 from __future__ import annotations
 
+import os
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -84,6 +85,16 @@ class Document:
     @property
     def refuted(self) -> list[Section]:
         return dict(self.findings).get(REFUTED, [])
+
+    @property
+    def restated(self) -> list[Section]:
+        """Those that hold, but only repeat one of symrel's rules or use it on both sides."""
+        return [section for section in self.sections if section.outcome and section.outcome.restates]
+
+    @property
+    def errors(self) -> list[Section]:
+        """Those that could not be read or derived."""
+        return [section for section in self.sections if section.outcome and section.outcome.error]
 
 
 class _Builder:
@@ -182,7 +193,7 @@ def of_derivations(derivations: Sequence[Derivation]) -> Document:
 
 def of_study(study: Study) -> Document:
     builder, scope = _Builder(study.title, study.source), shared_scope(study)
-    document, outcomes = builder.document, study.verify()
+    document, outcomes = builder.document, study.verify(strict=False)
     builder.taken = {*scope.defined, *scope.kinds}
     for name in scope.defined:
         try:
@@ -199,12 +210,19 @@ def of_study(study: Study) -> Document:
             document.definitions.append(builder.shown(value, scope.names(), to_latex(left) + " ="))
     for kind in dict.fromkeys(scope.kinds.values()):
         document.kinds.append((kind, [name_to_latex(name) for name, own in scope.kinds.items() if own == kind]))
-    document.figure = figures.of_study(study, scope.names())
+    document.figure = figures.of_study(study)
     document.sections = [_section(builder, study, number, outcome) for number, outcome in enumerate(outcomes, 1)]
     by_id = {section.outcome.id: section for section in document.sections if section.outcome}
     for name, section in by_id.items():
         section.correction = by_id.get(f"{name}-corrected")
     return document
+
+
+def _for_print(error: str, study: Study) -> str:
+    """Without the author's folder, and without the line that points at a column of a terminal."""
+    if study.path.parent.name:
+        error = error.replace(f"{study.path.parent}{os.sep}", "")
+    return " At: ".join(line.strip() for line in error.split("\n")[:2])
 
 
 def _section(builder: _Builder, study: Study, number: int, outcome: Outcome) -> Section:
@@ -225,7 +243,7 @@ def _section(builder: _Builder, study: Study, number: int, outcome: Outcome) -> 
         else builder.shown(outcome.read_as, names, relation and rf"\text{{derived side}} {relation}")
     )
     section.holds_if = [to_latex(condition) for condition in verdict.holds_if]
-    section.hint = verdict.hint or ""
+    section.hint = verdict.hint or _for_print(outcome.error or "", study)
     if verdict.mended is not None:
         section.mended, section.hint = builder.shown(verdict.mended, names), section.hint.partition(". ")[2]
     if verdict.witness is not None:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import warnings
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -10,8 +11,7 @@ import numpy as np
 import sympy as sp
 
 from symrel import numeric
-from symrel.algebra.timelimit import within
-from symrel.errors import SymrelError, SymrelWarning
+from symrel.errors import SymrelError
 from symrel.evaluation import Formula
 from symrel.expressions import by_name, name_of, t
 from symrel.models import Distribution
@@ -20,10 +20,11 @@ from symrel.models.values import with_values
 from symrel.simulation import simulate
 from symrel.studies import Outcome, Study
 from symrel.studies.cross_check import setting_of
-from symrel.studies.scope import main_model, values_for
+from symrel.studies.scope import main_model, shared_scope, values_for
+from symrel.worker import attempt
 
 PATHS = 20_000
-_POINTS, _BINS, _SECONDS = 61, 12, 60.0
+_POINTS, _BINS, _SECONDS = 61, 12, 60.0  # the seconds are of CPU time, for one figure
 Points = list[tuple[float, float]]
 
 
@@ -92,49 +93,46 @@ def _figure(model: Distribution, values: dict[str, Any], claim: tuple[str, sp.Ex
     return Figure(tuple(panels), end, shown)
 
 
-def _if_possible(make: Any) -> Figure | None:
+def of_study(study: Study) -> Figure | None:
+    """The study's last lifetime, at its values; a parameter that has none is 1."""
+    return attempt(_SECONDS, _if_possible, _of_study, study.without_equations()).value
+
+
+def of_refutation(study: Study, outcome: Outcome) -> Figure | None:
+    return attempt(_SECONDS, _if_possible, _of_refutation, study.without_equations(), outcome).value
+
+
+def _if_possible(make: Callable[..., Figure | None], *args: Any) -> Figure | None:
     """A report does without a plot that cannot be drawn."""
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", SymrelWarning)
-            return within(_SECONDS, make)
+        with warnings.catch_warnings(action="ignore"):
+            return make(*args)
     except SymrelError:
         return None
 
 
-def of_study(study: Study, names: dict[sp.Basic, str]) -> Figure | None:
-    """The study's last lifetime, at its values; a parameter that has none is 1."""
-
-    def make() -> Figure | None:
-        model = main_model(study)
-        if isinstance(model, DiscreteDistribution):
-            return None
-        values = dict.fromkeys(by_name(model.free_symbols), sp.S.One) | values_for(study, model)
-        return replace(_figure(with_values(model, values), values), name=names.get(model.identity, ""))
-
-    return _if_possible(make)
+def _of_study(study: Study) -> Figure | None:
+    model = main_model(study)
+    if isinstance(model, DiscreteDistribution):
+        return None
+    values = dict.fromkeys(by_name(model.free_symbols), sp.S.One) | values_for(study, model)
+    return replace(
+        _figure(with_values(model, values), values), name=shared_scope(study).names().get(model.identity, "")
+    )
 
 
-def of_refutation(study: Study, outcome: Outcome) -> Figure | None:
-    def make() -> Figure | None:
-        setting = setting_of(study, outcome)
-        if (
-            setting is None
-            or setting.derivation.quantity not in ("survival", "hazard")
-            or isinstance(setting.model, DiscreteDistribution)
-        ):
-            return None
-        used = {name_of(symbol) for symbol in setting.derivation.model.free_symbols}
-        claimed = setting.concrete(outcome.verdict.claimed, keep="t")
-        # A claim for some of the times is drawn for those only.
-        valid = sp.And(
-            *(
-                setting.concrete(c, keep="t")
-                for c in outcome.verdict.conditions
-                if isinstance(c, sp.Rel) and "t" in by_name(c.free_symbols)
-            )
-        )
-        claim = setting.derivation.quantity, sp.Piecewise((claimed, valid), (10**40, True))
-        return _figure(setting.model, {name: setting.point[name] for name in used}, claim)
-
-    return _if_possible(make)
+def _of_refutation(study: Study, outcome: Outcome) -> Figure | None:
+    setting = setting_of(study, outcome)
+    if (
+        setting is None
+        or setting.derivation.quantity not in ("survival", "hazard")
+        or isinstance(setting.model, DiscreteDistribution)
+    ):
+        return None
+    used = {name_of(symbol) for symbol in setting.derivation.model.free_symbols}
+    claimed = setting.concrete(outcome.verdict.claimed, keep="t")
+    # A claim for some of the times is drawn for those only.
+    on_time = [c for c in outcome.verdict.conditions if isinstance(c, sp.Rel) and "t" in by_name(c.free_symbols)]
+    valid = sp.And(*(setting.concrete(c, keep="t") for c in on_time))
+    claim = setting.derivation.quantity, sp.Piecewise((claimed, valid), (10**40, True))
+    return _figure(setting.model, {name: setting.point[name] for name in used}, claim)

@@ -23,6 +23,7 @@ from symrel.reporting import document
 from symrel.reporting.plots import svg_of
 from symrel.studies import Study, load
 from symrel.studies.files import read_file, write_file
+from symrel.studies.outcome import raise_errors
 
 FORMATS = ("tex", "html", "pdf")
 _INSTALL_TEX = (
@@ -106,7 +107,11 @@ def _document(subject: Any) -> document.Document:
 def report(
     study_or_derivations: Any, path: str | os.PathLike[str], template: str | os.PathLike[str] | None = None
 ) -> Path:
-    """Write a report on a study, or on derivations, as .tex, .html or .pdf. `template` is a Jinja2 file of your own."""
+    """Write a report on a study, or on derivations, as .tex, .html or .pdf. `template` is a Jinja2 file of your own.
+
+    If some equations cannot be read, the rest are reported, and then their errors are raised. Such a report never
+    replaces an older one: it goes beside it, as NAME.incomplete.tex.
+    """
     target = Path(path)
     kind = target.suffix.lower().lstrip(".")
     if kind not in FORMATS:
@@ -116,16 +121,26 @@ def report(
     study = study_or_derivations
     if isinstance(study, Study) and target.resolve() == (study.path.parent / (study.manuscript or "")).resolve():
         raise SymrelError(f"{target} is the study's own manuscript. Write the report to another folder.")
-    environment = _environment(kind)
+    environment, content = _environment(kind), None
     try:
         own = environment.from_string(read_file(Path(template))) if template else None
-        text = (own or environment.get_template(f"report.{'html' if kind == 'html' else 'tex'}.jinja")).render(
-            report=_document(study_or_derivations)
-        )
+        chosen = own or environment.get_template(f"report.{'html' if kind == 'html' else 'tex'}.jinja")
+        content = _document(study_or_derivations)
+        text = chosen.render(report=content)
     except jinja2.TemplateError as problem:
         line = f":{problem.lineno}" if isinstance(problem, jinja2.TemplateSyntaxError) else ""
         raise SymrelError(f"{template}{line}: the template cannot be used: {problem.message}") from None
+    except (ArithmeticError, TypeError, ValueError, LookupError, RecursionError) as problem:
+        if template is None or content is None:
+            raise
+        raise SymrelError(f"{template}: the template cannot be used: {problem}") from None
+    outcomes = [section.outcome for section in content.sections if section.outcome]
+    if len(content.errors) == len(content.sections):
+        raise_errors(outcomes)
+    if content.errors and target.exists():
+        target = target.with_suffix(f".incomplete{target.suffix}")
     write_file(target, _typeset(text) if kind == "pdf" else text)
+    raise_errors(outcomes, f"The other equations are judged in {target}.")
     return target
 
 

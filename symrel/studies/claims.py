@@ -13,7 +13,7 @@ from symrel.parsing.latex import Side
 from symrel.parsing.latex_cursor import Cursor
 from symrel.parsing.latex_items import BRACKETS
 from symrel.parsing.source import ReadError
-from symrel.studies.manuscript import excerpt
+from symrel.studies.manuscript import Excerpt
 from symrel.studies.scope import Scope
 from symrel.studies.study import Equation
 
@@ -29,7 +29,7 @@ class Claims:
     places: tuple[str, ...] = ()
 
 
-def claims_of(scope: Scope, equation: Equation, known: set[str]) -> Claims:
+def claims_of(scope: Scope, equation: Equation, found: Excerpt | None, known: set[str]) -> Claims:
     if equation.text is not None:
         label, is_equation, rest = equation.text.partition("=")
         text = (
@@ -40,9 +40,8 @@ def claims_of(scope: Scope, equation: Equation, known: set[str]) -> Claims:
         return Claims((read_text(text, scope),), (equation.relation,))
     if equation.latex is not None:
         return _chain(LatexFormula(equation.latex, scope), equation.relation, known)[0]
-    if equation.label is None:
+    if found is None:
         return Claims()
-    found = excerpt(scope.study, equation.label)
     try:
         claims, sides = _chain(LatexFormula(found.text, scope), equation.relation, known)
     except ReadError as problem:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -10,18 +11,18 @@ import numpy as np
 import sympy as sp
 
 from symrel.algebra.sampling import instantiated, points, specimen, undefined_functions
-from symrel.algebra.timelimit import within
 from symrel.engine import Derivation
 from symrel.engine.working import Working
-from symrel.errors import SymrelError
+from symrel.errors import SymrelError, explanation
 from symrel.evaluation import Formula
 from symrel.expressions import name_of, substitute
 from symrel.models import Distribution
 from symrel.models.values import with_values
 from symrel.simulation.simulate import simulate
-from symrel.studies.running import Outcome
+from symrel.studies.outcome import Outcome
 from symrel.studies.scope import values_for
 from symrel.studies.study import Study
+from symrel.worker import TIME_LIMIT, attempt
 
 PATHS = 40_000
 _Z = 2.5758  # of a 99% interval
@@ -88,13 +89,20 @@ def setting_of(study: Study, outcome: Outcome) -> Setting | None:
 
 def simulated(study: Study, outcome: Outcome, seconds: float) -> dict[str, Any] | None:
     """None unless the equation is about one quantity that draws can estimate."""
-    setting = setting_of(study, outcome)
-    if setting is None or setting.derivation.quantity not in (*_STATISTICS, "hazard", "density", "cumulative_hazard"):
-        return None
+    found = attempt(seconds, _simulated, study.without_equations(), outcome)
+    if found.stopped == TIME_LIMIT:
+        return {"text": f"not finished within {seconds:g} s"}
+    return {"text": f"not possible: {found.stopped}"} if found.stopped else found.value
+
+
+def _simulated(study: Study, outcome: Outcome) -> dict[str, Any] | None:
+    quantities = (*_STATISTICS, "hazard", "density", "cumulative_hazard")
     try:
-        return within(seconds, lambda: _estimate(setting, outcome)) or {"text": f"not finished within {seconds:g} s"}
-    except SymrelError as problem:
-        return {"text": f"not possible: {problem}"}
+        with warnings.catch_warnings(action="ignore"):  # the outcome has them
+            setting = setting_of(study, outcome)
+            return _estimate(setting, outcome) if setting and setting.derivation.quantity in quantities else None
+    except Exception as problem:
+        return {"text": f"not possible: {explanation(problem)}"}
 
 
 def _estimate(setting: Setting, outcome: Outcome) -> dict[str, Any]:

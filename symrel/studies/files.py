@@ -4,11 +4,13 @@ import codecs
 import os
 import re
 import tempfile
+import warnings
 from pathlib import Path
 
-from symrel.errors import SymrelError
+from symrel.errors import SymrelError, SymrelWarning
 
 MOST_BYTES = 2_000_000
+_PUNCTUATION = "‘’‚“”„«»–—…•·¡¿\u00a0"
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -35,7 +37,9 @@ def read_file(path: Path) -> str:
     try:
         text = data.decode(encodings[0]) if encodings else _utf8_or_windows(data)
     except UnicodeDecodeError:
-        raise SymrelError(f"{path}: this is not a text file. Save it as UTF-8.") from None
+        raise SymrelError(f"{path}: this is not text in UTF-8, UTF-16 or Windows-1252. Save it as UTF-8.") from None
+    if not encodings:
+        _warn_of_another_code_page(path, data)
     return text.lstrip("\ufeff").rstrip("\x1a\0").replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
 
 
@@ -43,6 +47,33 @@ def _utf8_or_windows(data: bytes) -> str:
     """Byte by byte, so that one stray character does not garble the Greek in the rest of the file."""
     text = data.decode("utf-8", "surrogateescape")
     return re.sub("[\udc80-\udcff]+", lambda run: run[0].encode("utf-8", "surrogateescape").decode("cp1252"), text)
+
+
+def _warn_of_another_code_page(path: Path, data: bytes) -> None:
+    """No file says which code page it is in, but other scripts do not look like Western words in Windows-1252."""
+    text = data.decode("utf-8", "surrogateescape")
+    for run in re.finditer("[\udc80-\udcff]+", text):
+        before, after = text[run.start() - 1 : run.start()], text[run.end() : run.end() + 1]
+        read = _utf8_or_windows(run[0].encode("utf-8", "surrogateescape"))
+        if not _is_western(read, before.isalpha(), after.isalpha()):
+            line = text.count("\n", 0, run.start()) + 1
+            warnings.warn(
+                f"{path}:{line}: the file is not UTF-8, so it was read as Windows-1252, which gives `{read:.20}`. "
+                "If that is garbled, save the file as UTF-8.",
+                SymrelWarning,
+                stacklevel=4,
+            )
+            return
+
+
+def _is_western(run: str, after_letter: bool, before_letter: bool) -> bool:
+    """Whether these characters are punctuation, a unit, or an accented letter or two of a Latin word."""
+    letters = run.strip(_PUNCTUATION)
+    if len(run) > 3 or len(letters) > 2:
+        return False
+    if re.fullmatch("[µ°±×÷§©®™€£½¼¾²³ºª]*", letters):
+        return not (letters and after_letter and before_letter) and len(letters) < 2
+    return letters.isalpha() and (after_letter or before_letter or letters in "àÀéÉèÈåÅ")
 
 
 def write_file(path: Path, content: str | bytes) -> None:

@@ -20,7 +20,9 @@ from symrel.verification.verify import RELATIONS
 FORMAT = 1
 MOST_ENTRIES = 1000
 _STUDY_KEYS = ("format", "title", "source", "manuscript", "symbols", "define", "values", "equation")
-_EQUATION_KEYS = ("id", "of", "latex", "text", "label", "where", "symbols", "assume", "relation", "expect", "note")
+_EQUATION_KEYS = "id of latex text label where symbols assume relation expect note restates".split()
+_ODD_SPACES = re.compile("[\u00a0\u2000-\u200d\u202f\u205f\u2060\u3000\ufeff]+")
+_MOST_ODD_SPACES = 500
 _BASIC_STRING = re.compile(r'''^\s*latex\s*=\s*("""|")''', re.MULTILINE)
 
 
@@ -39,11 +41,22 @@ def load(path: str | os.PathLike[str]) -> Study:
     )
     text = read_file(file)
     _refuse_mangled_latex(text, file)
-    try:
-        table = tomllib.loads(text, parse_float=Decimal)
-    except (tomllib.TOMLDecodeError, ValueError, RecursionError) as problem:
-        raise SymrelError(_syntax_error(file, text, str(problem))) from None
-    return _study(file, table)
+    return _study(file, _parsed(file, text))
+
+
+def _parsed(file: Path, text: str) -> dict[str, Any]:
+    """Where TOML stops at a no-break or invisible space, which pasted text is full of, that is read as a plain one."""
+    for _ in range(_MOST_ODD_SPACES):
+        try:
+            return tomllib.loads(text, parse_float=Decimal)
+        except (tomllib.TOMLDecodeError, ValueError, RecursionError) as problem:
+            message = str(problem)
+        place = re.search(r"\(at line (\d+), column (\d+)\)", message)
+        at = sum(len(line) + 1 for line in text.split("\n")[: int(place[1]) - 1]) + int(place[2]) - 1 if place else 0
+        if not place or not (spaces := _ODD_SPACES.match(text, at)):
+            break
+        text = text[:at] + " " + text[spaces.end() :]
+    raise SymrelError(_syntax_error(file, text, message))
 
 
 def _refuse_mangled_latex(text: str, file: Path) -> None:
@@ -65,7 +78,7 @@ def _syntax_error(file: Path, text: str, message: str) -> str:
     cure = ""
     if re.search("[“”„‘’]", line):
         cure = " This line has curly quotes; use straight ones."
-    elif "\u00a0" in line or "\u200b" in line:
+    elif _ODD_SPACES.search(line):
         cure = " This line has a no-break or invisible space; use a plain one."
     elif "\\" in line and '"' in line:
         cure = " Put LaTeX in single quotes, where a backslash is plain."
@@ -176,4 +189,5 @@ def _equation(file: Path, entries: Any, number: int) -> Equation:
         RELATIONS[table.text("relation", "=", RELATIONS)],
         table.text("expect", choices=STATUSES),
         table.text("note", ""),
+        table.text("restates", ""),
     )

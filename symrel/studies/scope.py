@@ -6,6 +6,7 @@ import inspect
 import re
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
+from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
 
@@ -20,6 +21,8 @@ from symrel.models.verbs import FUNCTIONALS
 from symrel.parsing import Operation, Vocabulary, read_text
 from symrel.parsing.builtins import kind_of, scalar
 from symrel.parsing.vocabulary import undefined
+from symrel.printing.latex import GREEK
+from symrel.studies.calls import bound_arguments, checked_call, public_attributes
 from symrel.studies.study import Study
 
 KINDS: dict[str, dict[str, bool]] = {
@@ -53,6 +56,19 @@ def read_key(key: str) -> tuple[str, list[str] | None]:
     return spelt(found[1]), None if found[2] is None else [spelt(name) for name in found[2].split(",")]
 
 
+@dataclass
+class Uses:
+    """The symbols and derivations on which a value rests, through any definitions."""
+
+    names: set[str] = field(default_factory=set)
+    derivations: list[Derivation] = field(default_factory=list)
+
+    def add(self, other: Uses) -> None:
+        self.names |= other.names
+        known = set(map(id, self.derivations))
+        self.derivations += [derivation for derivation in other.derivations if id(derivation) not in known]
+
+
 class Scope(Vocabulary):
     """Definitions are evaluated when first used. `where` replaces functions and definitions outright."""
 
@@ -84,6 +100,9 @@ class Scope(Vocabulary):
         self.used: set[str] = set()
         self._values: dict[Any, Any] = {}
         self._open: list[str] = []
+        self._uses = Uses()
+        self._uses_of: dict[Any, Uses] = {}
+        self._widened: dict[str, sp.Symbol] = {}  # variables that now run outside what their symbols assume
         self.functions = {
             name: self._function(name) for name, (parameters, _) in self.defined.items() if parameters is not None
         }
@@ -104,11 +123,45 @@ class Scope(Vocabulary):
     def value(self, text: str) -> Any:
         return read_text(text, self, alternatives=False).value
 
+    @contextmanager
+    def recording(self) -> Iterator[Uses]:
+        outer, self._uses = self._uses, Uses()
+        try:
+            yield self._uses
+        finally:
+            outer.add(self._uses)
+            self._uses = outer
+
     def symbol(self, name: str) -> sp.Expr:
         self.used.add(name)
+        self._uses.names.add(name)
+        return self._widened.get(name) or self._declared(name)
+
+    def _declared(self, name: str) -> sp.Symbol:
         if name in _RESERVED and (name == "t" or name not in self.kinds):
             return _RESERVED[name]
         return sp.Symbol(name, **KINDS[self.kinds.get(name, "positive")])
+
+    @contextmanager
+    def binding(self, variable: sp.Symbol, *ends: sp.Expr) -> Iterator[sp.Symbol]:
+        """A definition must not be simplified by a sign or a wholeness that the variable's range denies."""
+        declared, outer = self._declared(variable.name), self._widened
+        is_signed = any(end.is_extended_negative for end in ends) or (
+            bool(ends) and ends[0].is_real and not ends[0].is_nonnegative
+        )
+        if is_signed and not variable.is_integer:
+            variable = sp.Symbol(variable.name, real=True)
+        is_denied = (
+            (declared.is_nonnegative and is_signed)
+            or (declared.is_integer and not variable.is_integer)
+            or (declared.is_positive and variable.is_integer and not ends[0].is_positive)
+        )
+        self._widened = outer | {variable.name: variable} if is_denied else outer
+        try:
+            with super().binding(variable):
+                yield variable
+        finally:
+            self._widened = outer
 
     def conditions(self, symbols: set[sp.Symbol]) -> list[sp.Basic]:
         return [sp.Lt(s, 1) for s in sorted(symbols, key=name_of) if self.kinds.get(name_of(s)) == "probability"]
@@ -120,21 +173,37 @@ class Scope(Vocabulary):
             return self.definition(name)
         if name in self._open[:-1]:
             raise SymrelError(f"the definitions of `{name}` and `{self._open[-1]}` depend on each other.")
-        if name in _MODELS:
-            function = partial(self._functional, name) if name in FUNCTIONALS else _MODELS[name]
-            return Operation(
-                name,
-                partial(
-                    _call,
-                    name,
-                    function,
-                    inspect.signature(_MODELS[name].__new__ if inspect.isclass(_MODELS[name]) else _MODELS[name]),
-                ),
-            )
-        return self.symbol(name) if name in self.kinds and self.kinds[name] != "function" else None
+        is_declared = name in self.pending or self.kinds.get(name, "function") != "function"
+        return self.symbol(name) if is_declared else None
 
-    def callable_names(self) -> list[str]:
-        return [*self.functions, *_MODELS]
+    def provided(self, name: str) -> Operation | None:
+        if name not in _MODELS:
+            return None
+        function = partial(self._functional, name) if name in FUNCTIONALS else _MODELS[name]
+        signature = inspect.signature(_MODELS[name].__new__ if inspect.isclass(_MODELS[name]) else _MODELS[name])
+        letter = partial(self.symbol, name) if name in GREEK else None
+        return Operation(name, partial(checked_call, name, function, signature), letter)
+
+    def provided_names(self) -> list[str]:
+        return sorted(_MODELS)
+
+    def _remembered(self, key: Any, make: Callable[[], Any]) -> Any:
+        """Made once, so that a model is one object. A formula is made again for variables that are widened."""
+        widened, self._widened = self._widened, {}
+        try:
+            value = self._once(key, make)
+        finally:
+            self._widened = widened
+        if widened.keys() & self._uses_of[key].names and not _holds_a_model(value):
+            return self._once((key, frozenset(widened.values())), make)
+        return value
+
+    def _once(self, key: Any, make: Callable[[], Any]) -> Any:
+        if key not in self._values:
+            with self.recording() as self._uses_of[key]:
+                self._values[key] = make()
+        self._uses.add(self._uses_of[key])
+        return self._values[key]
 
     def _evaluated(self, name: str, bound: dict[str, Any]) -> Any:
         outer, self.bound = self.bound, bound
@@ -152,9 +221,7 @@ class Scope(Vocabulary):
     def definition(self, name: str) -> Any:
         if name in self.functions:
             return self.functions[name].function
-        if name not in self._values:
-            self._values[name] = self._evaluated(name, {})
-        return self._values[name]
+        return self._remembered(name, lambda: self._evaluated(name, {}))
 
     def _function(self, name: str) -> Operation:
         parameters, text = self.defined[name]
@@ -167,14 +234,13 @@ class Scope(Vocabulary):
             if not is_formula or any(word in _MODELS for word in re.findall(r"\w+", text)):
                 return self._evaluated(name, dict(zip(parameters, args, strict=True)))
             # Stand-ins keep an argument from being captured by a variable that the body binds.
-            facts = tuple(
-                ("integer", "nonnegative") if arg.is_integer else ("nonnegative",) if arg.is_nonnegative else ()
-                for arg in args
-            )
-            if (name, facts) not in self._values:
+            facts = tuple(map(_facts_of, args))
+
+            def with_stand_ins() -> tuple[list[sp.Dummy], Any]:
                 dummies = [sp.Dummy(p, **dict.fromkeys(fact, True)) for p, fact in zip(parameters, facts, strict=True)]
-                self._values[name, facts] = dummies, self._evaluated(name, dict(zip(parameters, dummies, strict=True)))
-            dummies, body = self._values[name, facts]
+                return dummies, self._evaluated(name, dict(zip(parameters, dummies, strict=True)))
+
+            dummies, body = self._remembered((name, facts), with_stand_ins)
             if not isinstance(body, sp.Basic):
                 raise SymrelError(f"`{name}` gives {kind_of(body)}, not a formula.")
             by_name = dict(zip(parameters, args, strict=True))
@@ -224,6 +290,7 @@ class Scope(Vocabulary):
             **{key: self._specialised(value) for key, value in options.items()},
         )
         self.derivations.append(derivation)
+        self._uses.derivations.append(derivation)
         return derivation.start if self.holds_quantities else derivation.result
 
     def _functional(self, name: str, h: Any, eta: Any, t: Any, given: Any = None) -> sp.Expr:
@@ -244,36 +311,21 @@ class Scope(Vocabulary):
         if name in getattr(owner, "queries", dict)():
             return Operation(
                 name,
-                lambda *args, **keywords: self._derived(owner, name, *_bound(name, signature, args, keywords).args),
+                lambda *args, **keywords: self._derived(
+                    owner, name, *bound_arguments(name, signature, args, keywords).args
+                ),
             )
-        return Operation(name, partial(_call, name, member, signature))
+        return Operation(name, partial(checked_call, name, member, signature))
 
 
-def public_attributes(model: Model) -> list[str]:
-    """Its quantities, its parameters, and the methods that it offers."""
-    quantities = [name for name in getattr(model, "queries", dict)() if hasattr(model, name)]
-    parameters = [p.name for p in model.parameters if hasattr(type(model), p.name)]
-    return list(dict.fromkeys([*quantities, *model.offers, *parameters]))
+def _facts_of(argument: sp.Expr) -> tuple[str, ...]:
+    return tuple(fact for fact in ("integer", "nonnegative", "real") if getattr(argument, f"is_{fact}"))
 
 
-def _bound(
-    name: str, signature: inspect.Signature, args: tuple[Any, ...], keywords: dict[str, Any]
-) -> inspect.BoundArguments:
-    parameters = [p.replace(annotation=p.empty) for p in signature.parameters.values() if p.name != "cls"]
-    signature = inspect.Signature(parameters)
-    try:
-        return signature.bind(*args, **keywords)
-    except TypeError as problem:
-        unknown = next((key for key in keywords if key not in signature.parameters), "")
-        hint = suggestion(unknown, signature.parameters) if unknown else ""
-        raise SymrelError(
-            f"{name}{signature}: {f'there is no argument `{unknown}`' if unknown else problem}.{hint}"
-        ) from None
-
-
-def _call(name: str, function: Callable[..., Any], signature: inspect.Signature, *args: Any, **keywords: Any) -> Any:
-    bound = _bound(name, signature, args, keywords)
-    return function(*bound.args, **bound.kwargs)
+def _holds_a_model(value: Any) -> bool:
+    if isinstance(value, dict | list | tuple):
+        return any(map(_holds_a_model, value.items() if isinstance(value, dict) else value))
+    return isinstance(value, sp.Basic) and value.has(Model)
 
 
 def shared_scope(study: Study) -> Scope:

@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from symrel.errors import SymrelError, suggestion
 
 if TYPE_CHECKING:
-    from symrel.studies.running import Outcome
+    from symrel.studies.outcome import Outcome
 
 
 @dataclass(frozen=True)
@@ -25,6 +25,7 @@ class Equation:
     relation: str = "="
     expect: str | None = None
     note: str = ""
+    restates: str = ""
 
 
 @dataclass(frozen=True)
@@ -55,8 +56,20 @@ class Study:
             raise SymrelError(f"{self.path.name} does not define `{name}`.{suggestion(name, scope.defined)}")
         return scope.definition(name)
 
-    def verify(self, seconds: float = 60.0) -> list[Outcome]:
-        """An outcome for each equation, with its `id`, its `verdict` and its `derivations`."""
+    def without_equations(self) -> Study:
+        """The symbols, definitions and values alone, which is all that a worker needs."""
+        return replace(self, equations=())
+
+    def verify(self, seconds: float = 60.0, *, strict: bool = True) -> list[Outcome]:
+        """An outcome for each equation, with its `id`, its `verdict` and its `derivations`.
+
+        Each equation has `seconds` of CPU time. One that cannot be read or derived has an `error`, and the rest are
+        still judged. Then, if `strict`, a SymrelError lists those errors, and holds the list as `outcomes`.
+        """
+        from symrel.studies.outcome import raise_errors
         from symrel.studies.running import run_equation
 
-        return [run_equation(self, equation, seconds) for equation in self.equations]
+        outcomes = [run_equation(self, equation, seconds) for equation in self.equations]
+        if strict:
+            raise_errors(outcomes)
+        return outcomes

@@ -75,7 +75,7 @@ def read_manuscript(folder: Path, name: str) -> Traced:
                 try:
                     found = next((option for option in options if _inside(folder, option).is_file()), None)
                     if found is None and match[1] != "usepackage" and "#" not in target:
-                        raise SymrelError(f"there is no file {options[0]}.")
+                        raise SymrelError(f"there is no file {stem if Path(stem).suffix else options[0]}.")
                 except SymrelError as problem:
                     raise SymrelError(f"{own.place(match.start())}: {problem}") from None
                 if found is not None:

@@ -106,3 +106,24 @@ def test_the_other_reading_of_a_slash_is_hinted(run, tmp_path):
     found = json.loads(run("verify", tmp_path / "s.toml", "--json").out)["studies"][0]["equations"][0]
     assert found["status"] == "refuted"
     assert "slash" in found["hint"]
+
+
+@pytest.mark.parametrize(
+    ("title", "encoding"),
+    [("Насос", "cp1251"), ("泵的寿命", "gbk"), ("펌프", "cp949"), ("Siła", "cp1250"), ("λ", "cp1253")],
+)
+def test_another_code_page_is_not_garbled_in_silence(run, tmp_path, title, encoding):
+    (tmp_path / "s.toml").write_text(f'title = "{title}"\n' + HEAD + equation(), encoding)
+    assert "UTF-8" in run("verify", tmp_path / "s.toml").err
+
+
+def test_western_text_and_pasted_spaces_are_read_quietly(run, tmp_path):
+    title = "Größe à “l’été”, ação – 5 µm ± 2°"
+    text = f'title =\u00a0"{title}"\u00a0\n' + HEAD + equation("text\u00a0=\u00a0'exp(-a\u00a0t^2/2)'")
+    (tmp_path / "s.toml").write_text(text, "cp1252")
+    result = run("verify", tmp_path / "s.toml", "--json")
+    assert (result.code, result.err, json.loads(result.out)["studies"][0]["title"]) == (0, "", title)
+
+
+def test_a_missing_input_is_named_as_it_was_written(check):
+    assert "no file answers.tex." in check(r"\input{answers.tex}") and "tex.tex" not in check(r"\input{answers.tex}")

@@ -1,7 +1,16 @@
+from functools import cache
+from unittest import mock
+
+import numpy as np
 import pytest
+import sympy as sp
+from concrete_models import checks_of
 from support import ROOT
+from sympy.core.function import AppliedUndef
 
 import symrel as sr
+from symrel.expressions import size
+from symrel.worker import limited
 
 ERRORS = {
     "lemoine_wenocur_1984": {"20-step": [], "28": ["a = 1"], "31": ["a*b = 1"]},
@@ -12,9 +21,50 @@ ERRORS = {
 }
 
 
+@cache
+def outcomes_of(name):
+    def verified(study):
+        with mock.patch("sympy.integrate", side_effect=sp.integrate) as integrator:
+            return study.verify(), integrator.call_count
+
+    outcomes, calls = limited(600, verified, sr.load(ROOT / f"derivations/{name}.toml"))
+    assert calls == 0, "a study needs sympy.integrate"
+    return outcomes
+
+
 @pytest.mark.parametrize("name", ERRORS)
-def test_a_paper_has_exactly_its_known_errors_without_sympys_integrator(name, monkeypatch):
-    monkeypatch.setattr("sympy.integrate", lambda *args, **options: pytest.fail("a study needs sympy.integrate"))
-    outcomes = sr.load(ROOT / f"derivations/{name}.toml").verify()
+def test_a_paper_has_exactly_its_known_errors_without_sympys_integrator(name):
+    outcomes = outcomes_of(name)
     assert {o.id: o.summary()["holds_if"] for o in outcomes if o.status == "refuted"} == ERRORS[name]
     assert [o for o in outcomes if not o.ok] == []
+
+
+def values_of(side, at):
+    for function in {call.func for call in side.atoms(AppliedUndef)}:
+        side = side.replace(function, at[function.name])
+    side = side.replace(lambda node: isinstance(node, sp.Derivative | sp.Subs), lambda node: node.doit(deep=False))
+    side = side.replace(
+        lambda node: isinstance(node, sp.Integral) and node.function.func is sp.exp and size(node) < 10,
+        sp.Integral.doit,
+    )
+    symbols = sorted(side.free_symbols, key=str)
+    entries = side if isinstance(side, sp.MatrixBase) else [side]
+    return [complex(sr.lambdify(symbols, entry)(*(at[symbol.name] for symbol in symbols))) for entry in entries]
+
+
+def assert_agrees(side, truth, check, label):
+    for value, true in zip(values_of(side, check.at), truth if isinstance(truth, list) else [truth], strict=True):
+        slack = 4 * np.std(true) / np.sqrt(np.size(true)) + check.tolerance * abs(np.mean(true))
+        assert abs(value - np.mean(true)) <= slack < 0.06 * abs(value), label
+
+
+@pytest.mark.parametrize("name", ERRORS)
+def test_each_equation_that_restates_a_rule_holds_on_a_concrete_model(name):
+    restated, checks = [outcome for outcome in outcomes_of(name) if outcome.restates], checks_of(name)
+    assert {outcome.id for outcome in restated} == checks.keys()
+    for outcome in restated:
+        check, verdict = checks[outcome.id], outcome.verdict
+        assert "symrel's own rule" in verdict.basis
+        assert_agrees(verdict.claimed, check.claimed, check, outcome.id)
+        if outcome.equation.relation != "=":
+            assert_agrees(verdict.derived, check.derived, check, outcome.id)
