@@ -25,6 +25,10 @@ def on_one_branch(transform: sp.Expr, s: sp.Symbol) -> sp.Expr:
     """
 
     def change(node: sp.Basic) -> sp.Basic:
+        if isinstance(node, sp.Ei) and node.has(s) and node.args[0].could_extract_minus_sign():
+            return -sp.expint(1, -node.args[0])  # Ei has its cut just where this is evaluated
+        if isinstance(node, sp.re | sp.im | sp.Abs) and node.has(s):
+            raise SymrelError(f"symrel cannot invert a transform that holds {node}, which is not analytic.")
         is_power = node.is_Pow and not node.exp.is_integer
         if not (is_power or isinstance(node, sp.log)) or not (base := node.args[0]).has(s):
             return node

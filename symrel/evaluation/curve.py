@@ -6,6 +6,7 @@ code runs with no further checks. Elsewhere a few points are redone one by one, 
 
 from __future__ import annotations
 
+import os
 import threading
 from typing import TYPE_CHECKING, Any
 
@@ -41,7 +42,7 @@ class Curve:
         self._table_first, self._debt = False, 0.0  # the debt counts the points that a table would have spared
         self._table_price = _WORTH_A_TABLE * (20 if formula.shares_work else 1)
         self._single: dict[float, float] = {}
-        self._lock = threading.Lock()
+        self._locks: dict[int, threading.Lock] = {}  # by process, since a fork copies a lock that is held
 
     def quickly(self, x: Any) -> Any:
         """The value for a float or a plain array of ordinary points, with the least overhead; else None."""
@@ -81,7 +82,7 @@ class Curve:
         return out
 
     def _prepare(self) -> None:
-        with self._lock, np.errstate(all="ignore"):
+        with self._locks.setdefault(os.getpid(), threading.Lock()), np.errstate(all="ignore"):
             if not self._is_prepared:
                 self._fast, self._is_prepared = self.plan.fast_form(self.columns), True
             if self._is_certified or self._seen < _WORTH_CERTIFYING:

@@ -26,7 +26,10 @@ class DecayRate(Numerical):
 
     is_finite_formula = True
     is_positive = True
-    is_number = False
+
+    @property
+    def is_number(self) -> bool:
+        return not self.free_symbols
 
     def __new__(cls, matrix: Any) -> Self:
         return sp.Expr.__new__(cls, sp.ImmutableMatrix(matrix))

@@ -118,7 +118,8 @@ class Distribution(Model):
 
         None if that is known only for s ≥ 0.
         """
-        return None
+        rate = self._final_hazard(domain) if self.is_markovian(domain) else None
+        return None if rate is None else sp.Or(s >= 0, s > -resolved(rate.expr, domain))
 
     def sources(self) -> frozenset[Identity]:
         """The randomness that the law can share with other parts of a system."""

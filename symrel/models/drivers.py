@@ -12,6 +12,7 @@ import sympy as sp
 from symrel.algebra.abscissa import within_abscissa
 from symrel.algebra.domain import Domain
 from symrel.algebra.sampling import undefined_functions
+from symrel.algebra.series import is_finite
 from symrel.algebra.values import value_at
 from symrel.engine import Rewrite, resolved, rule
 from symrel.errors import SymrelError
@@ -24,6 +25,7 @@ from symrel.models.exposures import Average, Load, Profile, loads_of
 from symrel.models.functionals import over_time, refuse_pinning
 from symrel.models.parameters import CLOCK, EPOCH, IMPULSE, POSITIVE, Function, Number
 from symrel.models.process import Process, processes_in
+from symrel.models.queries import worked
 from symrel.models.transforms import CheckedLaplace, may_be_negative
 from symrel.models.user_laws import Transform, role_if_bare, variable_of
 
@@ -137,7 +139,10 @@ class Driver(Process):
 
     @rule("Campbell's theorem for cumulants", cite="lemoine_wenocur_1984")
     def _cumulant(self, part: sp.Expr, horizon: sp.Expr, order: int, accumulated: bool) -> sp.Expr:
-        """A cumulant of a sum over independent shocks is the integral of the same moment of one shock."""
+        """A cumulant of a sum over independent shocks is the integral of the same moment of one shock.
+
+        Valid when the magnitudes' moments are finite. One that is not counts only where its shocks act.
+        """
         loads = loads_of(part) if accumulated else _without_impulses(loads_of(part))
         initial = sp.Add(*(load.initial() for load in loads)) if order == 1 else sp.S.Zero
         initial = over_time(initial, horizon) if accumulated else substitute(initial, {CLOCK: horizon})
@@ -145,7 +150,17 @@ class Driver(Process):
         def per_shock(epoch: sp.Expr, marks: Marks) -> sp.Expr:
             return self._jump_moment(epoch, order) * _moment_of_sum(marks, order)
 
-        return initial + self.over_shocks(per_shock, loads, horizon, accumulated)
+        def per_unit(epoch: sp.Expr, marks: Marks) -> sp.Expr:
+            return self._jump_moment(epoch, order) * marks[0][1](lambda x: x**order)
+
+        total, needs = initial + self.over_shocks(per_shock, loads, horizon, accumulated), []
+        for load in loads:
+            moment = q.Moment(load.profile.magnitude, order)
+            if not is_finite(worked(moment, moment.law)):
+                if order % 2 and may_be_negative(load.weight, Domain()):
+                    raise SymrelError("symrel cannot take a moment that may be infinite with either sign.")
+                needs.append(q.Weighted(moment, self.over_shocks(per_unit, [load], horizon, accumulated)))
+        return q.Finite.where(total, needs, q.Moment) if needs else total
 
 
 def _without_impulses(loads: list[Load]) -> list[Load]:

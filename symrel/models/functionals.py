@@ -8,6 +8,7 @@ from typing import Any
 import sympy as sp
 from sympy.core.relational import Relational
 
+from symrel.algebra.cases import joined, lifted
 from symrel.algebra.domain import Domain
 from symrel.algebra.series import is_finite
 from symrel.algebra.values import value_at
@@ -19,6 +20,7 @@ from symrel.models.base import describe
 from symrel.models.distribution import slope
 from symrel.models.parameters import CLOCK
 from symrel.models.process import parts_of, processes_in, tangled_frailty
+from symrel.models.queries import worked
 
 
 def over_time(f: sp.Expr, horizon: sp.Expr, name: str = "u") -> sp.Expr:
@@ -37,6 +39,16 @@ def may_have_poles(hazard: sp.Expr, domain: Domain) -> bool:
         return True
     is_singular = any(f.has(time) for f in hazard.atoms(sp.tan, sp.cot, sp.sec, sp.csc, sp.gamma))
     return is_singular or not is_finite(hazard) or not all(map(domain.nonzero, bases))
+
+
+def at_total(f: Callable[[sp.Expr], sp.Expr], rate: sp.Expr, horizon: sp.Expr, at_infinity: sp.Expr) -> sp.Expr:
+    """A function of the integral of a rate, with a value of its own where that is infinite."""
+    total = over_time(rate, horizon)
+    if horizon is not sp.oo and not may_have_poles(rate, Domain()):
+        return f(total)
+    cases = lifted(worked(total, total), Domain())
+    branches = cases.args if isinstance(cases, sp.Piecewise) else [(cases, sp.true)]
+    return joined([(f(value) if is_finite(value) else at_infinity, test) for value, test in branches])
 
 
 class OfHazard(Node):
@@ -182,7 +194,10 @@ def _cumulants_add(fixed: sp.Expr, parts: list[sp.Expr]) -> sp.Expr:
 
 @rule("Cumulants from the transform")
 def _by_the_transform(transform: OfHazard, order: int) -> sp.Expr:
-    """Cumulants are the derivatives of the logarithm of the transform at zero."""
+    """Cumulants are the derivatives of the logarithm of the transform at zero.
+
+    Valid when the variable is finite.
+    """
     return (-1) ** order * slope(
         lambda s: sp.log(transform.of(s * transform.hazard)), sp.S.Zero, transform, order=order
     )

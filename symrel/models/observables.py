@@ -7,16 +7,19 @@ from math import comb
 from typing import Any, Self
 
 import sympy as sp
+from sympy.core.function import AppliedUndef
 
 from symrel.algebra.domain import Domain
 from symrel.engine import Rewrite, rule
 from symrel.errors import SymrelError
+from symrel.models import quantities as q
 from symrel.models.base import Demand, Identity, Parameter, describe, models_in
 from symrel.models.distribution import ByTransform
 from symrel.models.functionals import Cumulant, Functional, MarginalTransform, OfHazard, may_have_poles
 from symrel.models.lifetime import HazardExpression, can_be_negative
 from symrel.models.parameters import CLOCK, NONNEGATIVE, expression
 from symrel.models.process import shared_in, sources_in
+from symrel.models.queries import worked
 
 
 class Horizon(Parameter):
@@ -64,6 +67,16 @@ class Observable(ByTransform):
     def _cumulant(self, order: int) -> sp.Expr:
         return Cumulant(self.transform(self.rate, self.t), order)
 
+    def _if_finite(self, moment: sp.Expr) -> sp.Expr:
+        """The transform's derivatives do not see the mass at infinity that an infinite frailty gives."""
+        laws = [process.template for process in shared_in(self.rate) if process.is_drawn_once]
+        if all(law.has(AppliedUndef) or worked(q.Survival(law, sp.oo), law) == 0 for law in laws):
+            return moment
+        lasting = worked(q.Survival(self, sp.oo), self)
+        if lasting.has(sp.Limit) or can_be_negative(self.rate):
+            raise SymrelError(f"symrel cannot tell whether {describe(self)} is finite, since a frailty may not be.")
+        return sp.Piecewise((sp.oo, lasting > 0), (moment, True))
+
     def _inverted(self, factor: Callable[[sp.Expr, sp.Expr], sp.Expr], x: sp.Expr) -> sp.Expr:
         if can_be_negative(self.rate):
             raise SymrelError(
@@ -79,11 +92,14 @@ class Observable(ByTransform):
     @rule("Variance")
     def _variance(self) -> sp.Expr:
         """The variance is the second cumulant."""
-        return self._cumulant(2)
+        return self._if_finite(self._cumulant(2))
 
     @rule("Moments from cumulants")
     def _moment(self, j: sp.Expr) -> sp.Expr | Rewrite:
-        """Each moment is a polynomial in the cumulants up to its order."""
+        """Each moment is a polynomial in the cumulants up to its order.
+
+        Valid when the variable is finite. At an infinite horizon, the limit of the moment is meant.
+        """
         if not j.is_Integer:
             return super()._moment(j)
         moments = [sp.S.One]
@@ -91,7 +107,9 @@ class Observable(ByTransform):
             moments.append(
                 sum(comb(order - 1, i) * self._cumulant(i + 1) * moments[order - 1 - i] for i in range(order))
             )
-        return moments[-1]
+        if not can_be_negative(self.rate) and j > 1:
+            moments[-1] = q.Finite.where(moments[-1], [self._cumulant(i + 1) for i in range(j)], ())
+        return self._if_finite(moments[-1])
 
 
 class Accumulated(Observable):

@@ -11,7 +11,7 @@ from sympy.functions.combinatorial.numbers import stirling
 from symrel.algebra.domain import Domain
 from symrel.algebra.field import factored
 from symrel.algebra.matrices import solved
-from symrel.engine import Rewrite, rule
+from symrel.engine import Rewrite, resolved, rule
 from symrel.evaluation.chains import left_solver, plus_identity
 from symrel.evaluation.matrix_functions import LargePower, MatrixPower, Numbers
 from symrel.expressions import exact
@@ -90,10 +90,10 @@ class Stepped(Counting):
     """A counting law that uses its phase-type representation wherever it has one."""
 
     def is_proper(self, domain: Domain) -> bool:
-        return (lasting := self._lasting(domain)) is not None and lasting.expr == 0
+        return (lasting := self._lasting(domain)) is not None and resolved(lasting.expr, domain) == 0
 
     def is_defective(self, domain: Domain) -> bool:
-        return (lasting := self._lasting(domain)) is not None and domain.positive(lasting.expr)
+        return (lasting := self._lasting(domain)) is not None and domain.positive(resolved(lasting.expr, domain))
 
     def pgf_converges_at(self, z: sp.Expr, domain: Domain) -> sp.Basic | None:
         steps = self.steps()

@@ -14,7 +14,7 @@ from symrel.algebra.domain import Domain
 from symrel.algebra.series import is_finite
 from symrel.algebra.tidy import tidy
 from symrel.algebra.transforms import inverse_laplace
-from symrel.engine import Node, Rewrite, expanded, rule
+from symrel.engine import Node, Rewrite, expanded, resolved, rule
 from symrel.evaluation.crossing import Crossing
 from symrel.evaluation.inversion import InverseLaplace
 from symrel.expressions import Closure, called, fresh, outermost, substitute
@@ -66,7 +66,8 @@ class AtPoint(Quantity):
 @rule("Limit")
 def _by_continuity(node: Quantity, x: sp.Expr) -> sp.Expr:
     """Where the formula has no value of its own, its limit is meant."""
-    near = fresh("t", node)
+    is_whole = x is sp.oo and hasattr(node.law, "_tail")  # a count grows through the whole numbers
+    near = fresh("n", node, integer=True, positive=True) if is_whole else fresh("t", node)
     return sp.Limit(node.func(node.law, near), near, x)
 
 
@@ -106,12 +107,16 @@ class Density(AtPoint):
         return self.law._density(x)
 
     def in_long_run(self, domain: Domain) -> Rewrite | None:
-        return _no_flow() if self.law.is_markovian(domain) else None
+        rate = self.law._final_hazard(domain)
+        return _no_flow() if rate is not None and not resolved(rate.expr, domain).has(sp.oo, sp.Limit) else None
 
 
-@rule("Settled chain")
+@rule("Settled failure rate")
 def _no_flow() -> sp.Expr:
-    """The flow out of a finite chain has a limit and a finite total, so it dies away."""
+    """The density is the failure rate times survival. It has a limit and a finite integral, so it dies away.
+
+    Valid when the failure rate has a finite limit.
+    """
     return sp.S.Zero
 
 
@@ -381,6 +386,16 @@ class Finite(Node):
             *first, (last, _) = [pair for pair in branches if not _is_infinite(pair[0])] or [(sp.S.One, sp.true)]
             finite.append(sp.Piecewise(*first, (last, True)))
         return Rewrite(sp.Piecewise((sp.oo, sp.Or(*ends)), (called(f, *finite), True)))
+
+
+class Weighted(Node):
+    """A moment where its weight is positive, and zero where it has none: Weighted(moment, weight)."""
+
+    late = True
+
+    def rewritten(self, domain: Domain) -> Rewrite:
+        moment, weight = self.args
+        return Rewrite(moment if domain.positive(weight) else sp.Piecewise((moment, weight > 0), (0, True)))
 
 
 class Held(sp.Atom):

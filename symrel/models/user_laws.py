@@ -13,6 +13,7 @@ from symrel.algebra.domain import Domain
 from symrel.algebra.jumps import jumps_of
 from symrel.algebra.limits import specialised
 from symrel.algebra.sampling import undefined_functions
+from symrel.algebra.values import value_at
 from symrel.algebra.zero import vanishes
 from symrel.engine import Rewrite, rule
 from symrel.engine.working import Working
@@ -20,10 +21,28 @@ from symrel.errors import SymrelError
 from symrel.expressions import Closure, called, fresh, marker, name_of, substitute, t
 from symrel.models.base import Parameter, conditions_of, describe
 from symrel.models.distribution import ByTransform, Distribution
+from symrel.models.matrices import ROUNDING
 from symrel.models.parameters import CLOCK, PROBABILITY, Function, constant, goes_negative
 
 _S = marker("s", positive=True)
 _STEPS_CHECKED = 12
+
+
+def starting_at(value: int, function: sp.Lambda) -> sp.Lambda:
+    """The function, made exactly 1 or 0 at zero if it misses that by the rounding of its constants alone."""
+    (x,) = function.variables
+    start = value_at(function.expr, {x: sp.S.Zero})
+    if start is None or start == value or not start.is_number or start.has(sp.Integral, sp.Sum, AppliedUndef):
+        return function
+    gap = abs((start - value).evalf(30))
+    if not 1e-60 < gap < ROUNDING:
+        return function
+    return Closure(x, function.expr / start if value else function.expr - start)
+
+
+class SurvivalFunction(Function):
+    def read(self, value: Any, what: str) -> sp.Basic:
+        return starting_at(1, super().read(value, what))
 
 
 class Transform(Parameter):
@@ -40,7 +59,7 @@ class Transform(Parameter):
         expr = expr(s) if isinstance(expr, UndefinedFunction | sp.Lambda) else expr
         if isinstance(expr, sp.Basic):
             expr = substitute(expr, {own: _S for own in expr.free_symbols if name_of(own) == name_of(s)})
-        return Closure(_S, constant(expr, what))
+        return starting_at(self.at_zero, Closure(_S, constant(expr, what)))
 
     def shown(self, stored: sp.Basic) -> Any:
         return called(stored, variable_of(stored))
@@ -109,7 +128,7 @@ class FromLaplace(ByTransform):
 class FromSurvival(Distribution):
     """The law whose survival function P(X > t) is `expr`. It may start below 1, jump, or stay above 0."""
 
-    expr = Function(t, allowed=PROBABILITY)
+    expr = SurvivalFunction(t, allowed=PROBABILITY)
 
     def __new__(cls, expr: Any) -> Self:
         return cls.stated(expr)

@@ -169,6 +169,7 @@ def test_the_cap_on_a_chance_hides_only_rounding():
 def test_masses_given_as_floats_add_to_exactly_one():
     life = sr.Lifetime(sr.Frailty(sr.Discrete({1: 1 / 6, 2: 5 / 6})))
     assert sr.compile(life).cdf(1e-18) == close(11e-18 / 6)
+    assert sr.compile(sr.FromSurvival(1 / 6 * exp(-t) + 5 / 6 * exp(-2 * t))).cdf(1e-18) == close(11e-18 / 6)
     assert sr.compile(st.LogNormal("x", 1.2, 0.3)).cdf(0.1) == close(float(mp.ncdf(mp.log(0.1), 1.2, 0.3)), 1e-10)
 
 
@@ -234,6 +235,15 @@ def test_rare_failures_need_only_the_mean_interval():
         ("ShockModel(PoissonProcess(0), 1).mean()", oo),
         ("MaximumShock(Uniform(0, 1), Exponential(1)).mean()", oo),
         ("RenewalProcess(Gamma(2, 1)).count(oo).mean()", oo),
+        ("Marginal(Frailty(FromSurvival((1 + exp(-t))/2)), 1).mean()", oo),
+        ("Marginal(ShotNoise(PoissonProcess(1), Levy(1), Heaviside(t - 3)), 2).mean()", 0),
+        ("Marginal(ShotNoise(PoissonProcess(1), Levy(1), duration=1), 2).variance()", oo),
+        ("ShockModel(PoissonProcess(1/(1 - t)**2), Discrete({2: 0.5, oo: 0.5})).survival(2)", sp.S.Half),
+        ("ShockModel(PoissonProcess(exp(-t)), 2).survival(oo)", 2 * exp(-1)),
+        ("ShockModel(PoissonProcess(3 + exp(-t)), 2).hazard(oo)", 3),
+        ("ShockModel(PoissonProcess(1), MaximumShock(Uniform(0, 1), Exponential(1))).survival(oo)", exp(-1)),
+        ("PoissonProcess(1/(1 - t)**2).count(2).pmf(1)", 0),
+        ("Geometric(0.25).mean_residual_life(oo)", 4),
         ("PhaseType([0.25], [[-1]]).laplace(oo)", sp.Rational(3, 4)),
         ("FromSurvival((1 + exp(-t))/2).laplace(0)", sp.S.Half),
     ],

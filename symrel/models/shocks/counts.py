@@ -10,13 +10,13 @@ from sympy.functions.combinatorial.numbers import stirling
 
 from symrel.algebra.domain import Domain
 from symrel.engine import Rewrite, rule
-from symrel.expressions import fresh
+from symrel.expressions import fresh, substitute
 from symrel.models import quantities as q
 from symrel.models.base import Identity, Parameter
 from symrel.models.counting import Counting
 from symrel.models.distribution import ByTransform, Distribution
 from symrel.models.drivers import Driver, PoissonProcess, is_finite_total
-from symrel.models.functionals import may_have_poles, over_time
+from symrel.models.functionals import at_total, may_have_poles
 from symrel.models.observables import Horizon
 from symrel.models.parameters import Part
 from symrel.models.process import sources_in
@@ -82,7 +82,10 @@ class Count(Counting):
         process = self.args[1]
         if not isinstance(process, PoissonProcess):
             return None
-        return given_frailties(self._by_then(lambda time: f(over_time(process.args[2].expr, time))), process)
+        names = {frailty: fresh(f"z{i}", self) for i, frailty in enumerate(frailties_in(process))}
+        mean, rate = fresh("m", self, f(sp.S.One)), substitute(process.args[2].expr, names)
+        given = at_total(f, rate, self.t, sp.Limit(f(mean), mean, sp.oo))
+        return given_frailties(substitute(given, {name: frailty for frailty, name in names.items()}), process)
 
     def _by_then(self, quantity: Callable[[sp.Expr], sp.Expr]) -> sp.Expr:
         if self.t is not sp.oo:

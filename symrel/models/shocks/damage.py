@@ -88,9 +88,21 @@ class CumulativeDamage(Resistance):
 
     def is_defective(self, domain: Domain) -> bool:
         damage, threshold = self.args[1:]
-        if isinstance(damage, Discrete) and damage._mean_of(lambda x: int(x != 0)) == 0:
+        if isinstance(damage, Discrete) and damage._mean_of(lambda x: x) == 0:
             return True
         return threshold.is_defective(domain) and damage.is_proper(domain)
+
+    def _lasting(self, domain: Domain) -> Rewrite | None:
+        damage = self.args[1]
+        return self._endless_damage() if damage.is_proper(domain) and damage.can_be_positive(domain) else None
+
+    @rule("Endless damage")
+    def _endless_damage(self) -> sp.Expr:
+        """The total damage passes every finite threshold in the end.
+
+        Valid when each damage is finite, and not zero for sure.
+        """
+        return q.Survival(self.args[2], sp.oo)
 
     @rule("Cumulative damage", cite=CITE)
     def _tail(self, k: sp.Expr) -> sp.Expr | Rewrite:

@@ -8,17 +8,19 @@ from typing import Any, ClassVar, Self
 
 import sympy as sp
 
+from symrel.algebra.cases import as_piecewise
 from symrel.algebra.domain import Domain
 from symrel.algebra.field import factored
+from symrel.algebra.jumps import jumps_of
 from symrel.engine import Rewrite, resolved, rule
 from symrel.errors import SymrelError
 from symrel.expressions import Closure, called, fresh, n, over, substitute, sum_of, t
 from symrel.models import quantities as q
 from symrel.models.base import Identity, Parameter, describe
-from symrel.models.continuous_laws import Uniform
 from symrel.models.counting import index
 from symrel.models.discrete_laws import Discrete, Geometric, Law
 from symrel.models.distribution import Distribution
+from symrel.models.expectations import AtLeast
 from symrel.models.matrices import MOST_SYMBOLIC_ORDER
 from symrel.models.parameters import CHANCE, CLOCK, INDEX, PROBABILITY, Function, Number, Part
 from symrel.models.phase_type import DiscretePhaseType, Stepped
@@ -32,6 +34,12 @@ CITE = "cha_finkelstein_2016"
 def product_to(k: sp.Expr, factor: Callable[[sp.Symbol], sp.Expr], *around: sp.Basic) -> sp.Expr:
     i = fresh("i", k, *around, integer=True, positive=True)
     return over(sp.Product, factor(i), (i, 1, k))
+
+
+@rule("Threshold out of reach")
+def _out_of_reach(threshold: Distribution, greatest: sp.Expr) -> sp.Expr:
+    """In the end a shock exceeds any threshold that lies below the greatest magnitude."""
+    return q.Survival(threshold, sp.oo) if greatest is sp.oo else AtLeast(threshold, greatest)
 
 
 class Resistance(Stepped):
@@ -118,23 +126,20 @@ class MaximumShock(Resistance):
         magnitude, y = self.args[1], fresh("y", self)
         if magnitude.phases() is not None and magnitude.has_density:
             return sp.oo
-        if domain.positive(resolved(q.Survival(magnitude, y), domain)):
+        survival = resolved(q.Survival(magnitude, y), domain)
+        if domain.positive(survival):
             return sp.oo
-        return resolved(q.Quantile(magnitude, 1), domain) if isinstance(magnitude, Discrete | Uniform) else None
+        jumps = jumps_of(as_piecewise(survival, y), y, domain)
+        for end in jumps.places if jumps is not None and not jumps.floors else ():
+            if jumps and jumps.near(end, 1) == 0 and jumps.near(end, -1) != 0:
+                return end
+        return None
 
-    def is_proper(self, domain: Domain) -> bool:
+    def _lasting(self, domain: Domain) -> Rewrite | None:
         if isinstance(self.args[2], Discrete):
-            return super().is_proper(domain)
-        return self.args[2].is_proper(domain) and self._greatest_magnitude(domain) is sp.oo
-
-    def is_defective(self, domain: Domain) -> bool:
-        """If the threshold may be one that no magnitude exceeds."""
-        if isinstance(self.args[2], Discrete):
-            return super().is_defective(domain)
-        greatest = self._greatest_magnitude(domain)
-        if greatest is None or greatest is sp.oo:
-            return self.args[2].is_defective(domain)
-        return domain.positive(resolved(q.Survival(self.args[2], greatest), domain))
+            return super()._lasting(domain)
+        greatest = self._greatest_magnitude(domain) if self.args[1].is_proper(domain) else None
+        return None if greatest is None else _out_of_reach(self.args[2], greatest)
 
     def pgf_converges_at(self, z: sp.Expr, domain: Domain) -> sp.Basic | None:
         """An unbounded threshold makes the chance of killing as small as one likes."""

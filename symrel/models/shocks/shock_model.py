@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+from dataclasses import replace
 from math import comb
 from typing import Any, Self
 
@@ -10,17 +12,18 @@ from sympy.functions.combinatorial.numbers import stirling
 
 from symrel.algebra.domain import Domain
 from symrel.engine import Rewrite, resolved, rule
+from symrel.engine.working import member
 from symrel.errors import SymrelError
 from symrel.expressions import Closure, fresh, substitute, sum_of
 from symrel.models import quantities as q
-from symrel.models.base import Identity, describe
+from symrel.models.base import Demand, Identity, describe
 from symrel.models.continuous_laws import Exponential, Gamma
 from symrel.models.counting import Counting, DiscreteDistribution, index
 from symrel.models.discrete_laws import Constant, Discrete, Geometric, Law
 from symrel.models.distribution import ByTransform, Distribution
 from symrel.models.drivers import Driver, PoissonProcess, is_finite_total
 from symrel.models.exposures import Profile
-from symrel.models.functionals import Functional, over_time
+from symrel.models.functionals import Functional, at_total, may_have_poles, over_time
 from symrel.models.lifetime import Lifetime
 from symrel.models.matrices import MOST_SYMBOLIC_ORDER
 from symrel.models.parameters import CLOCK, EPOCH, IMPULSE, Part
@@ -55,6 +58,12 @@ class ShockModel(Distribution):
     @property
     def fatal(self) -> DiscreteDistribution:
         return self.args[2]
+
+    def demands(self) -> Iterator[Demand]:
+        yield from super().demands()
+        for count, _ in self.fatal.masses if isinstance(self.fatal, Discrete) else ():
+            if count.free_symbols:
+                yield member(count, sp.S.Integers), f"ShockModel: the resistance {describe(count)} must be whole."
 
     def check(self) -> None:
         super().check()
@@ -166,9 +175,25 @@ class ShockModel(Distribution):
         return None if within is None else sp.And(finite, within)
 
     def _lasting(self, domain: Domain) -> Rewrite | None:
-        if self._is_timed or not self.stream.never_stops(domain):
+        if not self._is_timed and self.stream.never_stops(domain):
+            return _outlasting(self.fatal)
+        if self._is_timed or not isinstance(self.stream, PoissonProcess) or len(self.sources()) > 1:
             return None
-        return _outlasting(self.fatal)
+        return self._survival(sp.oo) if is_finite_total(self.stream.args[2].expr, domain) else None
+
+    def _final_hazard(self, domain: Domain) -> Rewrite | None:
+        """A varying Poisson rate only changes the clock of the resistance's chain."""
+        stream = self.stream
+        if stream.is_steady or not isinstance(stream, PoissonProcess) or len(self.sources()) > 1:
+            return super()._final_hazard(domain)
+        steps, rate = self.fatal.steps(), stream.args[2].expr
+        if steps is None or not stream.never_stops(domain) or may_have_poles(rate, domain):
+            return None
+        found, time = steps.paced(sp.S.One).decay_rate(domain), fresh("t", self)
+        pace = resolved(sp.Limit(stream.rate_at(time), time, sp.oo), domain)
+        if pace.has(sp.Limit) or found.expr is sp.oo or not domain.positive(found.expr):
+            return None
+        return replace(found, expr=pace * found.expr)
 
     def as_hazard(self) -> sp.Expr | None:
         """A chance of killing that depends on the time is an impulse of hazard."""
@@ -215,7 +240,10 @@ class ShockModel(Distribution):
         if self._is_timed:
             return _thinned(over_time(stream.args[2].expr * self.fatal.chance, x))
         if isinstance(stream, PoissonProcess):
-            return _over_poisson(self.fatal, over_time(stream.args[2].expr, x))
+            rate = stream.args[2].expr
+            if x is sp.oo or may_have_poles(rate, Domain()):
+                return _up_to_a_pole(self.fatal, rate, x)
+            return _over_poisson(self.fatal, over_time(rate, x))
         if x == 0:
             return _before_any_shock(self.fatal)
         if (phases := self.phases()) is not None:
@@ -321,6 +349,12 @@ class ShockModel(Distribution):
         return q.Finite.where(total, [q.Moment(self.fatal, j), highest], q.Moment)
 
 
+@rule("Total probability", cite=CITE)
+def _up_to_a_pole(fatal: DiscreteDistribution, rate: sp.Expr, x: sp.Expr) -> sp.Expr:
+    """The number of shocks is Poisson while its mean is finite. After that, only a part that resists them all lasts."""
+    return at_total(lambda mean: _over_poisson(fatal, mean).expr, rate, x, q.Survival(fatal, sp.oo))
+
+
 @rule("Endless shocks")
 def _outlasting(fatal: DiscreteDistribution) -> sp.Expr:
     """Every shock comes in the end, so only a part that resists them all lasts.
@@ -351,7 +385,10 @@ def _thinned(mean: sp.Expr) -> sp.Expr:
 
 @rule("Total probability", cite=CITE)
 def _over_poisson(fatal: DiscreteDistribution, mean: sp.Expr) -> sp.Expr | Rewrite:
-    """Survival is the sum, over the number of shocks so far, of its Poisson chance times that of resisting them."""
+    """Survival is the sum, over the number of shocks so far, of its Poisson chance times that of resisting them.
+
+    Valid when the mean number is finite.
+    """
     steps = fatal.steps()
     if steps is not None and steps.order == 1:
         return (
