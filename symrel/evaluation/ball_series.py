@@ -18,6 +18,10 @@ class TooManyTerms(SymrelError):
     """More precision would not help."""
 
 
+class Unsettled(TooManyTerms):
+    """The terms of a series show no sign of falling fast enough."""
+
+
 def widened(value: acb, error: arb) -> acb:
     spread = arb(0, error.abs_upper())
     return value + (acb(spread) if value.imag.is_zero() else acb(spread, spread))
@@ -87,6 +91,29 @@ def series(term: Callable[[fmpq], acb], first: int, bits: int, settled: float, m
 
     A long run of zeros at the start is taken for a sum of zero only if it `may_vanish`.
     """
+    sizes: list[arb] = []  # of the terms whose numbers are powers of 2
+
+    def watched(k: fmpq) -> acb:
+        value = term(k)
+        if k - first + 1 == 2 ** len(sizes):
+            sizes.append(abs(value.mid()))
+        return value
+
+    try:
+        return _summed(watched, first, bits, settled, may_vanish)
+    except TooManyTerms as problem:
+        raise Unsettled(str(problem)) if _keeps_rising(sizes) else problem from None
+
+
+def _keeps_rising(sizes: list[arb]) -> bool:
+    """Whether k times the term does not fall, and the ratio of terms is not falling as that of a Poisson law does."""
+    if len(sizes) < 5:
+        return False
+    (a, b, c), steps = sizes[-3:], 2 ** (len(sizes) - 3)
+    return bool(c > 0.49 * b and (c / b).log() / (2 * steps) > (b / a).log() / steps - 0.2)
+
+
+def _summed(term: Callable[[fmpq], acb], first: int, bits: int, settled: float, may_vanish: bool) -> acb:
     tolerance = arb(2) ** -bits
     total, mass, quiet = acb(0), arb(0), 0
     partial_sums: list[acb] = []

@@ -7,7 +7,7 @@ from functools import lru_cache
 
 from flint import acb, arb, ctx, fmpq
 
-from symrel.evaluation.ball_series import TooManyTerms
+from symrel.evaluation.ball_series import TooManyTerms, Unsettled
 from symrel.evaluation.balls import RULES, BallRun, Value, infinite_sign
 from symrel.evaluation.program import Op, operations
 from symrel.evaluation.survey import Feature, Survey, features, is_elementary
@@ -105,8 +105,7 @@ class CheckedRun(BallRun):
         if self._stays_large(op, term, far, 0) or (
             self._stays_large(op, term, far, 1) and all((term(far[0] + j) / term(far[0])).real > 0 for j in range(1, 7))
         ):
-            self.may_diverge = True
-            raise TooManyTerms("the terms of a series do not fall fast enough.")
+            raise Unsettled("the terms of a series do not fall fast enough.")
         marks = self._survey(op, [arb(first + k) for k in _INDEX_GRID], is_whole=True).marks
         near = {max(int(x.floor().unique_fmpz()) + j, first) for x in marks for j in (-1, 0, 1)}
         sizes = {k: abs(term(fmpq(k)).mid()) * (k - first + 1) for k in sorted({first, first + 1, *near})}

@@ -14,7 +14,7 @@ import sympy as sp
 from flint import acb, arb, ctx, fmpq
 
 from symrel.evaluation.ball_functions import NAN
-from symrel.evaluation.ball_series import TooManyTerms, widened
+from symrel.evaluation.ball_series import TooManyTerms, Unsettled, widened
 from symrel.evaluation.balls import BallRun, infinite_sign
 from symrel.evaluation.checked import Budget, CheckedRun
 from symrel.evaluation.program import Lowering, Op
@@ -93,8 +93,9 @@ class Precise:
             run = BallRun(arguments, bits) if budget is None else CheckedRun(arguments, bits, budget)
             try:
                 result = run(self.root)
-            except TooManyTerms:
-                return Enclosure(NAN, True, is_final=True, flaw=MAY_DIVERGE if run.may_diverge else COSTLY)
+            except TooManyTerms as problem:
+                may_diverge = run.may_diverge or isinstance(problem, Unsettled)
+                return Enclosure(NAN, True, is_final=True, flaw=MAY_DIVERGE if may_diverge else COSTLY)
             if run.lost or (run.guessed and working < _TRUSTED_TIE_BITS):
                 return Enclosure(NAN, run.estimated, flaw=MAY_DIVERGE * run.may_diverge)
             found = Enclosure(acb(int(result) if isinstance(result, bool) else result), run.estimated)

@@ -83,6 +83,7 @@ class Comparison:
             op.kind in ("integral", "method") or (op.kind in ("sum", "product") and op.args[2].kind == "constant")
             for op in ops
         )
+        self.nesting = max((op.data[0] for op in ops if op.kind == "integral"), default=0)
         self.is_elementary = all(map(is_elementary, ops))
         self.bits = AGREEING_BITS + 8 if self.costly else 2 * AGREEING_BITS
 

@@ -17,7 +17,7 @@ from symrel.verification.claim import Claim
 from symrel.verification.comparison import ROUGH_BITS, Comparison, Counterexample, Finding
 from symrel.verification.existence import existence
 from symrel.verification.plan import Batch, Plan
-from symrel.verification.proof import proof_of
+from symrel.verification.proof import impulses_cancel, proof_of
 from symrel.verification.search import GapSearch
 from symrel.verification.versions import Version, order_symbols, versions
 
@@ -57,14 +57,16 @@ class Evidence:
     def extent(self) -> str:
         """What was covered, and what was not."""
         words = f"at {_counted(len(self.agreed), 'point')}"
-        values = [(s.is_integer, abs(value)) for point in self.agreed for s, value in point.items() if value]
-        sizes, counts = ([_decade(value) for whole, value in values if bool(whole) == kind] for kind in (False, True))
-        ranges = [f"values from 1e{math.floor(min(sizes))} to 1e{math.floor(max(sizes))}"] if sizes else []
-        if counts:
-            ranges.append(f"counts up to {round(10 ** max(counts)) if max(counts) < 4 else f'1e{int(max(counts))}'}")
+        spans: dict[str, list[str]] = {}
+        for symbol in sorted({symbol for point in self.agreed for symbol in point}, key=lambda symbol: symbol.name):
+            if sizes := [_decade(abs(point[symbol])) for point in self.agreed if point.get(symbol)]:
+                low, high = (_size(decade) for decade in (min(sizes), max(sizes)))
+                span = f"up to {high}" if symbol.is_integer else f"from {low} to {high}"
+                spans.setdefault(span if symbol.is_nonnegative else f"{span} in size", []).append(to_text(symbol))
+        ranges = [f"{', '.join(names)} {span}" for span, names in spans.items()]
         ranges += [] if self.highest_order is None else [f"orders up to {self.highest_order}"]
         ranges += [f"{self.stand_ins} sets of stand-ins for the undefined functions"] * bool(self.stand_ins)
-        notes = [f"{words}, with {', '.join(ranges)}" if ranges else words]
+        notes = [f"{words}, with {' and '.join(ranges)}" if ranges else words]
         notes += [f"minimising the gap over {self.searched} more found no failure"] * bool(self.searched)
         notes += [f"{_counted(self.skipped, 'further point')} could not be evaluated"] * bool(self.skipped)
         notes += [f"no point was found in {self.unreached} of the branches, which may be empty"] * bool(self.unreached)
@@ -73,6 +75,10 @@ class Evidence:
 
 def _counted(count: int, noun: str) -> str:
     return f"{count} {noun}{'s' * (count != 1)}"
+
+
+def _size(decade: float) -> str:
+    return f"{10**decade:.4g}" if abs(decade) < 3.5 else f"1e{math.trunc(round(decade, 6))}"
 
 
 def _decade(value: sp.Expr) -> float:
@@ -95,6 +101,8 @@ class _Trial:
         self.is_over = False
 
     def run(self, seeks_failure: bool) -> Evidence:
+        if self.comparison.nesting > 2 and not self.thorough:  # a triple integral takes more than a glance
+            return self.evidence
         plan = Plan(self.comparison)
         is_brief = self.version.variant > 0 and (self.comparison.costly or self.version.has_orders)
         for batch in plan.batches(self.thorough, goes_far=self.thorough and not is_brief):
@@ -225,6 +233,8 @@ def gather(claim: Claim, is_formally_proved: bool = False) -> Evidence:
     if covered < (_FEWEST_STAND_INS if has_functions else 1):
         unmet = "too few stand-ins meet the assumptions" if has_functions else "no admissible point was found"
         total.shortfall = next(filter(None, shortfalls.values()), unmet)
+    elif not is_formally_proved and not impulses_cancel(claim):
+        total.shortfall = "the weights of the impulses, which no point can test, are not shown to agree"
     return total
 
 

@@ -177,7 +177,7 @@ class Plan:
     def _counts(self, base: Point) -> Iterator[Batch]:
         counts = [symbol for symbol in self.symbols if symbol.is_integer]
         for symbol in counts:
-            small = _signed(symbol, range(8 if self.costly else 41))
+            small = _signed(symbol, range(8 if self.costly else 130 if self.is_elementary else 41))
             yield Batch("small counts", self._line(base, symbol, small), len(small), is_ascending=True)
             large = _signed(symbol, [count + parity for count in _LARGE_COUNTS for parity in (0, 1)])
             yield Batch("large counts", self._line(base, symbol, large), len(large), is_ascending=True)

@@ -14,7 +14,7 @@ from symrel.algebra.calculus import worked_out
 from symrel.algebra.domain import Domain
 from symrel.algebra.equality import below, in_every_case, same
 from symrel.algebra.values import value_at
-from symrel.expressions import integral_of, sum_of, transform
+from symrel.expressions import integral_of, outermost, substitute, sum_of, transform
 from symrel.verification.claim import Claim, has_infinite_value
 from symrel.verification.existence import existence
 
@@ -50,6 +50,23 @@ def _follows(claim: Claim, derived: sp.Expr, claimed: sp.Expr) -> Proof | None:
         return follows
 
     return proof if in_every_case(test, derived, claimed, claim.domain) else None
+
+
+def impulses_cancel(claim: Claim) -> bool:
+    """Whether each Dirac delta outside an integral has the same weight on both sides."""
+    gap, free = claim.gap, set(claim.symbols)
+    impulses = [node for node in outermost(gap, (sp.DiracDelta, sp.Integral)) if isinstance(node, sp.DiracDelta)]
+    for impulse in impulses:
+        weight = substitute(gap, {impulse: sp.S.One}) - substitute(gap, {impulse: sp.S.Zero})
+        part = Claim(weight, "=", sp.S.Zero, claim.domain)
+        solution = (
+            claim.domain.solve(impulse.args[0]) if len(impulse.args) == 1 and impulse.free_symbols <= free else None
+        )
+        if solution is not None and claim.domain.where(*solution).empty:
+            continue
+        if proof_of((solution and part.where(*solution)) or part) is None:
+            return False
+    return True
 
 
 def _term_by_term(node: sp.Basic) -> sp.Basic:

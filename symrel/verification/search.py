@@ -12,6 +12,8 @@ from typing import Any
 import numpy as np
 import sympy as sp
 from flint import acb, arb, ctx, fmpq
+from sympy.functions.elementary.trigonometric import TrigonometricFunction
+from sympy.functions.special.bessel import BesselBase
 
 from symrel.algebra.domain import Domain
 from symrel.algebra.sampling import Point, admits, nearest
@@ -24,6 +26,7 @@ from symrel.verification.claim import Claim
 
 Place = Sequence[arb]  # a value for each of the chart's free symbols
 _BITS = 320
+_MOST_TEETH, _A_TOOTH, _MOST_DIPS = 12_000, 90, 12
 _FARTHEST = 70.0  # in the logarithm
 _LINE = [10.0**k for k in (-12, -9, -6, -4, -3, *(j / 4 for j in range(-8, 9)), 3, 4, 6, 9, 12)]
 
@@ -151,6 +154,7 @@ class GapSearch:
             with ARB_LOCK, ctx.workprec(_BITS):
                 for seed in range(rounds):
                     self._round(seed)
+                self._comb(claim.gap)
         except _Below as below:
             self.suspects += self.space.points(below.place)
 
@@ -167,6 +171,8 @@ class GapSearch:
         if gap < 0 and gap.rel_accuracy_bits() > 10:
             raise _Below(place)
         self.evaluations += gap.is_finite()
+        if self.is_strict and gap.is_zero():
+            raise _Below(place)
         if not gap.is_finite() or gap.rel_accuracy_bits() < 4:
             return arb.pos_inf()
         if is_relative and self._scale is not None:
@@ -191,12 +197,31 @@ class GapSearch:
                 for axis in range(count):
                     self._dip(lowest, axis, lowest[axis] * 0.99, lowest[axis] * 1.01, is_relative, must_be_deep=True)
 
+    def _comb(self, gap: sp.Expr) -> None:
+        """Where the gap oscillates, its lowest dip may be any of thousands, so it is tried in even steps."""
+        waves = [
+            node.free_symbols for node in gap.atoms(TrigonometricFunction, BesselBase, sp.floor, sp.ceiling, sp.Mod)
+        ]
+        owners = [symbol for symbol in self.space.symbols if any(symbol in wave for wave in waves)]
+        moving = set().union(*(self.space.domain.signs.chart.get(symbol, symbol).free_symbols for symbol in owners))
+        axes = [axis for axis, symbol in enumerate(self.space.free) if symbol in moving]
+        base = [arb(side or 1) for side in self.space.sides]
+        for axis in axes:
+            is_whole, sides = all(symbol.is_integer for symbol in owners), self.space.sides[axis]
+            teeth = int(min(_MOST_TEETH, self.budget.left / _A_TOOTH) / len(axes) / (1 if is_whole else 3))
+            steps = range(1, teeth) if sides else range(-teeth // 2, teeth // 2)
+            grid = [arb((sides or 1) * k * (1 if is_whole else 0.25)) for k in steps]
+            heights = [self._height(_moved(base, axis, x), False) for x in grid]
+            dips = [] if is_whole else _dips(heights)
+            # The parabola through three points tells how low each dip goes.
+            for i in sorted(dips, key=lambda i: _vertex(*heights[i - 1 : i + 2]))[:_MOST_DIPS]:
+                self._dip(base, axis, grid[i - 1], grid[i + 1], False)
+
     def _along(self, base: Place, axis: int, is_relative: bool) -> None:
         side, line = self.space.sides[axis], _LINE[3:-3:2] if self.is_costly else _LINE
         grid = [arb(side * x) for x in line] if side else [*(arb(-x) for x in reversed(line)), *map(arb, line)]
         heights = [self._height(_moved(base, axis, x), is_relative) for x in grid]
-        dips = [i for i in range(1, len(grid) - 1) if heights[i - 1] > heights[i] <= heights[i + 1] < arb.pos_inf()]
-        for i in sorted(dips, key=heights.__getitem__)[:4]:
+        for i in sorted(_dips(heights), key=heights.__getitem__)[:4]:
             self._dip(base, axis, grid[i - 1], grid[i + 1], is_relative)
 
     def _dip(
@@ -218,6 +243,14 @@ class GapSearch:
         if self.is_strict and is_inside and is_deep and not self.touches:
             self.touches = True
             self.suspects += self.space.points(place, exactly=True)
+
+
+def _dips(heights: Sequence[arb]) -> list[int]:
+    return [i for i in range(1, len(heights) - 1) if heights[i - 1] > heights[i] <= heights[i + 1] < arb.pos_inf()]
+
+
+def _vertex(a: arb, b: arb, c: arb) -> arb:
+    return (b - (c - a) ** 2 / (8 * (a - 2 * b + c))).mid() if a.is_finite() else b
 
 
 def _moved(place: Place, axis: int, x: arb) -> Place:
