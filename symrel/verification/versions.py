@@ -17,6 +17,7 @@ from symrel.verification.claim import Claim
 
 HIGHEST_ORDER = 6
 _MIXTURES = 4
+_SCALES, _BOUNDED_VARIANTS = (sp.Rational(1, 5), sp.Integer(30)), (0, 3, 6)
 _MOST_ORDERS = 12
 _ELSEWHERE = [
     sp.Rational(value) for value in ("0", "0.01", "0.1", "0.3", "0.7", "1", "1.5", "2", "3", "5", "20", "1000")
@@ -67,6 +68,12 @@ def _stand_ins(claim: Claim) -> Iterator[dict[Any, sp.Lambda]]:
     for variant in range(VARIANTS + _MIXTURES * (len(undefined) > 1) if undefined else 1):
         stride = max(variant - VARIANTS + 1, 0)
         yield {f: specimen(f, variant + stride * (i + 1), role_of(f), arity[f]) for i, f in enumerate(undefined)}
+    # An assumption such as f(t) < 1 rules out most of those, so the bounded shapes are tried at other scales too.
+    bounded = undefined_functions(*claim.domain.conditions)
+    for scale, variant in product(_SCALES, _BOUNDED_VARIANTS) if bounded else ():
+        plain = {f: specimen(f, variant, role_of(f), arity[f]) for f in undefined}
+        free = [f for f in bounded if role_of(f) in ("", "real", "negative")]
+        yield plain | {f: sp.Lambda(plain[f].variables, scale * plain[f].expr) for f in free}
 
 
 def _domain_for(domain: Domain, functions: dict[Any, sp.Lambda]) -> Domain:
