@@ -8,7 +8,7 @@ import sympy as sp
 from sympy.core.relational import Relational
 from sympy.logic.boolalg import Boolean
 
-from symrel.algebra.domain import Domain, NeedsSign, excess
+from symrel.algebra.domain import Domain, NeedsSign
 from symrel.algebra.field import irreducible_factors
 from symrel.algebra.ratio import TooLarge
 from symrel.expressions import outermost, rebuild, substitute, transform
@@ -233,11 +233,6 @@ def by_cases(
     if len(branches) == 3 and branches[0][0] == branches[1][0]:
         branches = [branches[2], branches[1]]
     return joined([*branches[:-1], (branches[-1][0], sp.true)])
-
-
-def crossing(comparison: Relational, x: sp.Symbol, domain: Domain) -> tuple[sp.Expr, int] | None:
-    """The one x at which the two sides meet, and whether the excess rises (1) or falls (−1) through it."""
-    return _level(excess(comparison), sp.S.Zero, x, domain)
 
 
 def _level(expr: sp.Expr, level: sp.Expr, x: sp.Symbol, domain: Domain) -> tuple[sp.Expr, int] | None:

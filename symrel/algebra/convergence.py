@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Iterable
 from contextlib import suppress
 from functools import lru_cache
@@ -15,12 +16,12 @@ from symrel.algebra.approach import Approach, toward
 from symrel.algebra.branches import merged, where
 from symrel.algebra.cases import by_cases, pruned
 from symrel.algebra.domain import Domain, NeedsSign
-from symrel.algebra.field import linear_in
+from symrel.algebra.field import factored, irreducible_factors, linear_in
 from symrel.algebra.growth import Leading
 from symrel.algebra.ratio import TooLarge
 from symrel.algebra.series import NoLimit, is_finite
-from symrel.algebra.singularities import critical_factors, is_bounded, is_nonzero, is_proper, pieces
-from symrel.algebra.thresholds import Span, Unshown
+from symrel.algebra.singularities import critical_factors, is_bounded, is_nonzero, is_proper, pieces, with_its_ends
+from symrel.algebra.thresholds import Span, Unshown, is_smooth
 from symrel.expressions import fresh, marker, outermost, over, size, substitute, transform
 
 # What may become of an integral or series, besides diverging to ∞ or to −∞.
@@ -92,6 +93,40 @@ def _of_integral(f: sp.Expr, span: Span, absolutely: bool) -> sp.Expr:
         if direction <= 0:
             return _of_integral(-f, Span(x, high, low, span.domain), absolutely) if direction else FINITE
     f = _without_constant_operators(pruned(f, span.within()), span)
+    try:
+        return _piece_by_piece(f, span, absolutely)
+    except Unshown:
+        return _by_one_pole(f, span)
+
+
+def _by_one_pole(f: sp.Expr, span: Span) -> sp.Expr:
+    """Where the poles cannot be listed, an integrand of one sign diverges if a single one is seen to be in range."""
+    x, domain = span.x, span.domain
+    side = next((side for side in (1, -1) if span.within().nonnegative(side * f)), 0)
+    if not side or span.low.is_infinite:
+        raise Unshown
+    for factor in critical_factors(f, x, span.within(), jumps=True):
+        for wave in factor.atoms(sp.sin, sp.cos):
+            if (line := linear_in(wave.args[0], x)) is not None and (slope := domain.sign(line[0])):
+                end = span.low + 2 * sp.pi * slope / line[0]
+                is_past = span.high is sp.oo or domain.required_sign(span.high - end) > 0
+                if is_past and _piece_by_piece(f, Span(x, span.low, end, domain), False) == side * sp.oo:
+                    return side * sp.oo
+    for factor, power in irreducible_factors(f):
+        if power < 0 and factor.has(x) and span.high is not sp.oo and is_smooth(factor, x, span.within()):
+            rest, _, closed = with_its_ends(factored(f / factor**power), span)
+            ends = [substitute(factor, {x: end}) for end in (span.low, span.high)]
+            if (
+                is_nonzero(rest, closed)
+                and all(map(is_finite, ends))
+                and math.prod(map(domain.required_sign, ends)) < 0
+            ):
+                return side * sp.oo
+    raise Unshown
+
+
+def _piece_by_piece(f: sp.Expr, span: Span, absolutely: bool) -> sp.Expr:
+    x = span.x
     factors, fates = critical_factors(f, x, span.within(), jumps=True), []
     is_nested = any(node.has(x) for node in outermost(f, (sp.Integral, sp.Sum, sp.Product))) and not is_bounded(f, span)
     for piece in pieces(f, span, jumps=True):

@@ -13,7 +13,7 @@ from symrel.algebra.field import Field, factored, linear_in, polynomial_in
 from symrel.algebra.linear import Inequality, contradictory, is_linear
 from symrel.algebra.ratio import Ratio, TooLarge
 from symrel.algebra.signs import ANY, NEGATIVE, NONNEGATIVE, NONPOSITIVE, POSITIVE, ZERO, SignFinder, Signs
-from symrel.expressions import fresh, substitute
+from symrel.expressions import fresh, outermost, substitute
 
 
 class NeedsSign(Exception):
@@ -92,6 +92,13 @@ class Domain:
             if (solution := rest.solve(excess(equation))) is not None:
                 return dict([solution]), rest.where(*solution)
         return None
+
+    def without_equations(self, expr: sp.Basic) -> tuple[sp.Basic, Domain]:
+        """The expression and the domain, with each equation among the conditions used to remove a symbol."""
+        if self.surface is None:
+            return expr, self
+        solution, rest = self.surface
+        return rest.without_equations(substitute(expr, solution))
 
     def _inequalities(self, symbols: set[sp.Symbol], interior: bool) -> list[Inequality]:
         """The conditions, and the signs of the symbols. On the interior, the latter are strict."""
@@ -178,6 +185,18 @@ class Domain:
                 value = factored(-found[0] / found[-1])
                 if len(found) == 2 or self.nonnegative(value):
                     return symbol, value ** sp.Rational(1, len(found) - 1)
+        return self._solve_through_function(numerator, symbols)
+
+    def _solve_through_function(self, expr: sp.Expr, symbols: list[sp.Symbol]) -> tuple[sp.Symbol, sp.Expr] | None:
+        """For a symbol that stands once, inside an exponential or a logarithm."""
+        for node in outermost(expr, (sp.exp, sp.log)):
+            own = [symbol for symbol in symbols if node.has(symbol) and expr.count(symbol) == 1]
+            level = fresh("level", expr, real=True)
+            line = linear_in(substitute(expr, {node: level}), level) if own else None
+            if line is not None and self.sign(line[0]):
+                value = factored(-line[1] / line[0])
+                if isinstance(node, sp.log) or self.positive(value):
+                    return self.solve(node.args[0] - (sp.exp if isinstance(node, sp.log) else sp.log)(value), own)
         return None
 
     def decide(self, condition: Boolean) -> bool | None:

@@ -67,9 +67,7 @@ def limit(expr: sp.Expr, x: sp.Symbol, point: sp.Expr, domain: Domain, side: int
         branches = []
         for truth, case in ((True, choice), (False, ~choice)):
             if not (part := region.given(case)).empty:
-                problem = sp.Tuple(assuming(body, choice, truth), end)
-                while part.surface is not None:
-                    problem, part = substitute(problem, part.surface[0]), part.surface[1]
+                problem, part = part.without_equations(sp.Tuple(assuming(body, choice, truth), end))
                 unsolved = sp.Limit(problem[0], x, problem[1], direction)
                 branches.append((by_cases(solver, problem, part, unsolved, _MOST_SPLITS), unsolved, case))
         if all(found is None for found, _, _ in branches):

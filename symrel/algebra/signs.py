@@ -48,6 +48,11 @@ def _has_square_root(product: sp.Expr) -> bool:
     return any(f.is_Pow and f.exp.is_Rational and f.exp.q == 2 for f in sp.Mul.make_args(product))
 
 
+def _logarithm(positive: sp.Expr) -> sp.Expr:
+    top, bottom = sp.fraction(positive)
+    return -sp.log(bottom) if top == 1 else sp.log(positive)
+
+
 def _of_symbol(symbol: sp.Symbol) -> Signs:
     return POSITIVE if symbol.is_nonnegative else NEGATIVE if symbol.is_nonpositive else ANY
 
@@ -122,6 +127,8 @@ class SignFinder:
             return self(expr.args[0] - 1) if self(expr.args[0]) <= NONNEGATIVE else ANY
         if isinstance(expr, sp.Abs):
             return frozenset(map(abs, self(expr.args[0])))
+        if isinstance(expr, sp.sin | sp.cos) and self.chart and self.real(expr):
+            return self._of_sine(expr.args[0] + (sp.pi / 2 if isinstance(expr, sp.cos) else 0))
         if isinstance(expr, sp.frac) or (isinstance(expr, sp.Mod) and self(expr.args[1]) == POSITIVE):
             return NONNEGATIVE if self.real(expr) else ANY
         if isinstance(expr, sp.factorial) and self(expr.args[0] + 1) == POSITIVE:
@@ -143,6 +150,14 @@ class SignFinder:
         if isinstance(expr, sp.Heaviside | sp.DiracDelta):
             return NONNEGATIVE
         return POSITIVE if expr.is_positive else NONNEGATIVE if expr.is_nonnegative else ANY
+
+    def _of_sine(self, angle: sp.Expr) -> Signs:
+        """If the angle stays within one of the first few half turns."""
+        if self(5 * sp.pi - angle) == POSITIVE:
+            for turn in range(-1, 5):
+                if self((turn + 1) * sp.pi - angle) == POSITIVE:
+                    return frozenset([(-1) ** (turn % 2)]) if self(angle - turn * sp.pi) == POSITIVE else ANY
+        return ANY
 
     def _of_mixed_sum(self, expr: sp.Add) -> Signs:
         found = self._by_algebra(expr)
@@ -207,8 +222,10 @@ class SignFinder:
         if self(a) != POSITIVE or self(b) != POSITIVE:
             return ANY
         quotient = a / b
-        if all(isinstance(factor, sp.exp) for factor in sp.Mul.make_args(quotient)):
-            return self(sp.Add(*(factor.args[0] for factor in sp.Mul.make_args(quotient))))
+        exponents = [factor.args[0] for factor in sp.Mul.make_args(quotient) if isinstance(factor, sp.exp)]
+        rest = sp.Mul(*(factor for factor in sp.Mul.make_args(quotient) if not isinstance(factor, sp.exp)))
+        if exponents and (found := self(sp.Add(*exponents, _logarithm(rest)))) != ANY:
+            return found
         if _has_square_root(quotient):
             return self(a**2 - b**2)
         return ANY
@@ -218,6 +235,8 @@ class SignFinder:
         found = self._in_field(expr, _ChartField(self))
         if len(found) > 1 and len(expr.atoms(sp.exp)) > 1 and (apart := _with_shared_exponentials(expr)) != expr:
             found &= self._in_field(apart, _ChartField(self))
+        if len(found) > 1 and expr.has(sp.floor):
+            found &= self._in_field(expr, _StepField(self))
         return found
 
     def _in_field(self, expr: sp.Expr, field: _ChartField) -> Signs:
@@ -356,6 +375,16 @@ class _ChartField(Field):
         for monomial, weight in grouped(polynomial, moving):
             value = self.polynomial_expr(weight)
             yield monomial.monomial(0), self.finder(value) if value.is_Atom else _of_constant(value)
+
+
+class _StepField(_ChartField):
+    """Writes a floor as its argument, less a share below 1."""
+
+    def irrational(self, expr: sp.Expr) -> Ratio:
+        if not (isinstance(expr, sp.floor) and self.finder.real(expr)):
+            return super().irrational(expr)
+        share = self._free(expr, NONNEGATIVE)
+        return self.ratio(expr.args[0]) - share / (share + 1)
 
 
 def _plain_weights(polynomial: Polynomial) -> Iterator[tuple[Sequence[int], Signs]]:

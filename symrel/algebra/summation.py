@@ -42,6 +42,8 @@ def total(term: sp.Expr, count: sp.Expr, k: sp.Symbol, domain: Domain) -> sp.Exp
 
 
 def _of_one_kernel(kernel: sp.Expr, weight: sp.Expr, count: sp.Expr, k: sp.Symbol, domain: Domain) -> sp.Expr | None:
+    if count is sp.oo and (found := _of_fourier_series(kernel, weight, k, domain)) is not None:
+        return found
     top, bottom = sp.fraction(weight)
     if (found := _of_polynomial(kernel / bottom, top, count, k, domain)) is not None:
         return found
@@ -117,6 +119,25 @@ def _generating_function(kernel: sp.Expr, count: sp.Expr, k: sp.Symbol, z: sp.Sy
     if line and factored(line[1] / line[0] + count - 1) == 0 and line[0] != 1:
         return [(first * (1 - line[0] * z) ** (count - 1), sp.true)]
     return None
+
+
+def _of_fourier_series(kernel: sp.Expr, weight: sp.Expr, k: sp.Symbol, domain: Domain) -> sp.Expr | None:
+    """Σ sin(jθ)/jᵐ for odd m, and Σ cos(jθ)/jᵐ for even m, over j = k + 1, are Bernoulli's polynomials in θ."""
+    constant, wave = kernel.as_independent(k, as_Add=False)
+    level, power = weight.as_independent(k, as_Add=False)
+    base, order = power.as_base_exp()
+    if not (isinstance(wave, sp.sin | sp.cos) and base == k + 1 and order.is_Integer and order < 0):
+        return None
+    angle, order = factored(wave.args[0] / base), -order
+    if angle.has(k) or not domain.signs.real(angle):
+        return None
+    turns = angle / (2 * sp.pi)
+    share = turns if domain.positive(turns) and domain.positive(1 - turns) else turns - sp.floor(turns)
+    if order % 2 != (wave.func is sp.sin):
+        is_logarithm = order == 1 and domain.nonzero(share)
+        return -constant * level * sp.log(2 * sp.sin(sp.pi * share)) if is_logarithm else None
+    value = (-1) ** (order // 2 + 1) * (2 * sp.pi) ** order * sp.bernoulli(order, share) / (2 * sp.factorial(order))
+    return constant * level * (value if order > 1 else sp.Piecewise((0, sp.Eq(share, 0)), (value, True)))
 
 
 def _of_power(term: sp.Expr, k: sp.Symbol, domain: Domain) -> sp.Expr | None:

@@ -87,9 +87,7 @@ def _where_it_converges(series: sp.Sum | sp.Product, domain: Domain) -> sp.Expr:
     def where_it_is(outcome: sp.Expr, region: Domain) -> sp.Expr:
         if outcome.is_infinite:
             return outcome
-        problem = sp.Tuple(series.function, last + 1)
-        while region.surface is not None:
-            problem, region = substitute(problem, region.surface[0]), region.surface[1]
+        problem, region = region.without_equations(sp.Tuple(series.function, last + 1))
         found = None if outcome == NO_VALUE else by_cases(solver, problem, region, series)
         return series if found is None else found
 

@@ -69,7 +69,7 @@ class Span:
 
     def sign(self, expr: sp.Expr, slopes: int = 2) -> int | None:
         """Its one sign, at sight or because it moves away from zero from one end."""
-        if (sign := self.within().sign(expr)) is not None or not slopes or not _is_smooth(expr, self.x, self.within()):
+        if (sign := self.within().sign(expr)) is not None or not slopes or not is_smooth(expr, self.x, self.within()):
             return sign
         trend = self.sign(factored(expr.diff(self.x)), slopes - 1)
         for end, away in ((self.low, trend), (self.high, -trend)) if trend else ():
@@ -185,6 +185,8 @@ class Span:
             return self.thresholds(x, factored(-line[1] / line[0])).times(side)
         if sign := self.sign(expr):
             return _POSITIVE.times(sign)
+        if (single := _as_one_wave(expr, x)) is not None:
+            return self.thresholds(single)
         found = polynomial_in(expr, x) or []
         if len(found) == 3:
             c, b, a = found
@@ -227,7 +229,20 @@ class Span:
         )
 
 
-def _is_smooth(expr: sp.Expr, x: sp.Symbol, inside: Domain) -> bool:
+def _as_one_wave(expr: sp.Expr, x: sp.Symbol) -> sp.Expr | None:
+    """A·cos θ + B·sin θ + C with one cosine, for numbers A and B."""
+    angles = {wave.args[0] for wave in expr.atoms(sp.sin, sp.cos) if wave.has(x)}
+    if len(angles) != 1:
+        return None
+    (angle,) = angles
+    a, b = expr.coeff(sp.cos(angle)), expr.coeff(sp.sin(angle))
+    rest = sp.expand_mul(expr - a * sp.cos(angle) - b * sp.sin(angle))
+    if rest.has(x) or not (a.is_comparable and b.is_comparable and a * b != 0):
+        return None
+    return sp.sqrt(a**2 + b**2) * sp.cos(angle - sp.atan2(b, a), evaluate=False) + rest
+
+
+def is_smooth(expr: sp.Expr, x: sp.Symbol, inside: Domain) -> bool:
     """Whether it is plainly differentiable in x throughout."""
     if expr.is_Atom or not expr.has(x):
         return True
@@ -236,4 +251,4 @@ def _is_smooth(expr: sp.Expr, x: sp.Symbol, inside: Domain) -> bool:
             return False
     elif not (expr.is_Add or expr.is_Mul or expr.is_Pow or isinstance(expr, (sp.sin, sp.cos, sp.cosh, *_RISING))):
         return False
-    return all(_is_smooth(arg, x, inside) for arg in expr.args)
+    return all(is_smooth(arg, x, inside) for arg in expr.args)

@@ -33,7 +33,7 @@ class Splitter:
 
     def __init__(self, smooth: Smooth, methods: list[str]) -> None:
         self.smooth, self.methods = smooth, methods
-        self._pieces = 0
+        self._pieces, self._is_within_a_period = 0, False
 
     def __call__(self, f: sp.Expr, x: sp.Symbol, low: sp.Expr, high: sp.Expr, domain: Domain) -> sp.Expr:
         f = as_piecewise(with_floors(f, x), x)
@@ -90,7 +90,9 @@ class Splitter:
 
     def _periodic(self, f: sp.Expr, span: Span) -> sp.Expr:
         noted = len(self.methods)
-        found = by_periods(self, f, span)
+        is_within_one, self._is_within_a_period = self._is_within_a_period, True
+        found = None if is_within_one else by_periods(self, f, span)
+        self._is_within_a_period = is_within_one
         if found is None:
             del self.methods[noted:]
             return span.integral(f)

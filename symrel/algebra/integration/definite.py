@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import lru_cache, partial
 
 import sympy as sp
 
@@ -16,6 +16,7 @@ from symrel.algebra.domain import Domain, NeedsSign
 from symrel.algebra.field import factored, irreducible_factors, polynomial_in
 from symrel.algebra.integration.antiderivative import antiderivative, antiderivative_by_sympy
 from symrel.algebra.integration.breaks import Splitter
+from symrel.algebra.integration.improper import to_infinity
 from symrel.algebra.integration.scope import LogAbs, NoRule, Scope, Search
 from symrel.algebra.limits import plain_limit
 from symrel.algebra.ratio import TooLarge
@@ -56,7 +57,7 @@ def integrate(integral: sp.Integral, domain: Domain, ask_sympy: bool = True) -> 
 
 class _Job:
     def __init__(self, ask_sympy: bool) -> None:
-        self.finders: list[Finder] = [antiderivative, antiderivative_by_sympy] if ask_sympy else [antiderivative]
+        self.ask_sympy = ask_sympy
         self.methods: list[str] = []
 
     def smooth(self, f: sp.Expr, span: Span) -> sp.Expr:
@@ -79,23 +80,27 @@ class _Job:
             if outcome.is_infinite:
                 self.methods.append("comparison")
                 return outcome
-            found = (self._in_region(finder, f, span.on(region)) for finder in self.finders if outcome != NO_VALUE)
+            own = self._convergent if outcome == FINITE else partial(self._generic, antiderivative)
+            rules = [own, partial(self._generic, antiderivative_by_sympy)] if self.ask_sympy else [own]
+            found = (_in_cases(rule, f, span.on(region)) for rule in rules if outcome != NO_VALUE)
             return next((value for value in found if value is not None), unsolved)
 
         outcome = fate(unsolved, domain)
         return map_branches(outcome, domain, where_it_is) if outcome.is_Piecewise else where_it_is(outcome, domain)
 
-    def _in_region(self, finder: Finder, f: sp.Expr, span: Span) -> sp.Expr | None:
-        problem, domain = sp.Tuple(f, span.low, span.high), span.domain
-        while domain.surface is not None:
-            problem, domain = substitute(problem, domain.surface[0]), domain.surface[1]
-        return self._by_cases(finder, span.x, problem, domain)
-
-    def _by_cases(self, finder: Finder, x: sp.Symbol, problem: sp.Tuple, domain: Domain) -> sp.Expr | None:
-        def solver(own: sp.Tuple, region: Domain) -> sp.Expr | None:
-            return self._generic(finder, own[0], Span(x, own[1], own[2], region))
-
-        return by_cases(solver, problem, domain, integral_of(problem[0], (x, *problem[1:])))
+    def _convergent(self, f: sp.Expr, span: Span) -> sp.Expr | None:
+        """By an antiderivative, or else by the rules for an endless range."""
+        if (found := self._generic(antiderivative, f, span)) is not None:
+            return found
+        search = Search(span.domain)
+        try:
+            value = tidy(to_infinity(f, span, Scope(span.x, search)), span.domain)
+        except (NoRule, TooLarge, ZeroDivisionError):
+            return None
+        if not is_not_contradicted(value, span.integral(f), span.domain, span.within().signs.real(f)):
+            return None
+        self.methods += search.methods or ["symmetry"]
+        return value
 
     def _generic(self, finder: Finder, f: sp.Expr, span: Span) -> sp.Expr | None:
         """The fundamental theorem of calculus, on each piece on which the integrand is shown to be continuous."""
@@ -172,7 +177,7 @@ class _Job:
         for unit in (-z, z):
             real = substitute(f, {sp.I: unit, **signed, **{s: -unit * v for s, v in imaginary.items()}})
             job = _Job(False)
-            found = job._in_region(antiderivative, real, span)
+            found = _in_cases(partial(job._generic, antiderivative), real, span)
             if found is None or found.has(sp.re, sp.Abs, sp.Integral, sp.Piecewise, sp.oo) or _may_wind(found, z):
                 continue
             found = substitute(found, {z: sp.I * unit / z, **{v: sp.I * s for s, v in imaginary.items()}})
@@ -181,6 +186,14 @@ class _Job:
                 self.methods += [*job.methods, "analytic continuation"]
                 return found
         return None
+
+
+def _in_cases(rule: Callable[[sp.Expr, Span], sp.Expr | None], f: sp.Expr, span: Span) -> sp.Expr | None:
+    def solver(problem: sp.Tuple, region: Domain) -> sp.Expr | None:
+        return sp.S.Zero if problem[1] == problem[2] else rule(problem[0], Span(span.x, problem[1], problem[2], region))
+
+    problem, domain = span.domain.without_equations(sp.Tuple(f, span.low, span.high))
+    return by_cases(solver, problem, domain, integral_of(problem[0], (span.x, *problem[1:])))
 
 
 def _takes_both_signs(symbol: sp.Symbol, span: Span) -> bool:

@@ -25,14 +25,17 @@ def with_floors(f: sp.Expr, x: sp.Symbol) -> sp.Expr:
     """Each step function of x in terms of floor, but for single points."""
 
     def change(node: sp.Basic) -> sp.Basic:
-        if not isinstance(node, STEPPING[1:]) or not node.has(x):
+        if not isinstance(node, STEPPING) or not node.has(x):
             return node
+        if isinstance(node, sp.floor):
+            share, inner = node.args[0].as_coeff_Mul()  # ⌊⌊z⌋/n⌋ = ⌊z/n⌋
+            return sp.floor(share * inner.args[0]) if isinstance(inner, sp.floor) and share.p == 1 else node
         if isinstance(node, sp.ceiling):
             return sp.floor(node.args[0]) + 1
         size = node.args[1] if isinstance(node, sp.Mod) else 1
-        return node.args[0] - size * sp.floor(node.args[0] / size)
+        return node.args[0] - size * change(sp.floor(node.args[0] / size))
 
-    return transform(f, change) if f.has(*STEPPING[1:]) else f
+    return transform(f, change) if f.has(*STEPPING) else f
 
 
 def with_steps_written_out(f: sp.Expr, span: Span) -> sp.Expr:
