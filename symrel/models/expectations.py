@@ -36,8 +36,8 @@ def located(quantity: sp.Expr, x: sp.Symbol, domain: Domain) -> Jumps | None:
     return jumps_of(resolved(quantity, domain), x, domain)
 
 
-def jumps_of_law(law: Any, domain: Domain) -> Jumps | None:
-    x = fresh("x", law)
+def jumps_of_law(law: Any, domain: Domain, *around: sp.Basic) -> Jumps | None:
+    x = fresh("x", law, *around)
     if law.is_atomless(domain):
         return Jumps(sp.S.Zero, x, domain)
     found = located(q.Survival(law, x), x, domain)
@@ -57,7 +57,7 @@ class AtLeast(q.Quantity):
             return sp.S.One
         if hasattr(law, "_at_least"):
             return law._at_least(level)
-        jumps = jumps_of_law(law, domain)
+        jumps = jumps_of_law(law, domain, level)
         if jumps is not None and not jumps.places and not jumps.floors:
             before: sp.Expr | None = q.Survival(law, level)
         elif jumps is None or (before := jumps.beside(level, -1)) is None:
@@ -85,7 +85,7 @@ def expectation(law: Any, f: sp.Lambda, low: sp.Expr, high: sp.Expr, domain: Dom
             return _by_parts(law, f, low, high, jumps)
         except _Unknown:
             pass
-    if (atoms := jumps_of_law(law, domain)) is None:
+    if (atoms := jumps_of_law(law, domain, f, low, high)) is None:
         raise SymrelError(
             f"symrel cannot take this mean over {describe(law)}: the function may jump where the law has an atom, "
             "and it can locate neither. `simulate` can estimate it."
@@ -132,7 +132,9 @@ def _against_the_law(law: Any, f: sp.Lambda, low: sp.Expr, high: sp.Expr, atoms:
     below = 0 if low == 0 and law.has_density else beyond(low, q.Cdf(law, low))
     above = 0 if high is sp.oo and law.is_proper(domain) else beyond(high, q.Survival(law, high))
     spread = integral_of(called(f, x) * q.Density(law, x), (x, low, high))
-    return Rewrite(below + spread + _over_jumps(atoms, at_atom, high, law, f) + above, assumptions=atoms.assumptions)
+    return Rewrite(
+        below + spread + _over_jumps(atoms, at_atom, high, law, f, low) + above, assumptions=atoms.assumptions
+    )
 
 
 @rule("Expectation by parts")
@@ -161,7 +163,7 @@ def _by_parts(law: Any, f: sp.Lambda, low: sp.Expr, high: sp.Expr, jumps: Jumps)
         )
 
     slope = sp.Derivative(called(f, x), x) if is_smooth else differentiate(jumps.expr, x)
-    total = called(f, origin) + _over_jumps(jumps, at_jump, high, law, f)
+    total = called(f, origin) + _over_jumps(jumps, at_jump, high, law, f, low)
     if slope != 0 and origin != high:
         total += integral_of(slope * q.Survival(law, x), (x, origin, high))
     if slope != 0 and origin != low:

@@ -76,8 +76,12 @@ class Load:
 
         if profile.is_permanent or scale == 0:
             return lambda g: g(amount(last))
-        end = fresh(f"x{serial or ''}", epoch, last, rate)
-        return lambda g: q.Clipped(profile.duration, Closure(end, g(amount(end))), first, last)
+
+        def average(g: Callable[[sp.Expr], sp.Expr]) -> sp.Expr:
+            end = fresh(f"x{serial or ''}", epoch, first, last, scale, sp.S(g(amount(last))))
+            return q.Clipped(profile.duration, Closure(end, g(amount(end))), first, last)
+
+        return average
 
     def present(self, epoch: sp.Expr, age: sp.Expr) -> Average:
         """At one age."""

@@ -16,7 +16,8 @@ from symrel.engine import Node, Rewrite, rule
 from symrel.errors import SymrelError
 from symrel.expressions import Closure, fresh, integral_of, substitute
 from symrel.models import quantities as q
-from symrel.models.base import describe
+from symrel.models.base import describe, models_in
+from symrel.models.discrete_laws import Law
 from symrel.models.distribution import slope
 from symrel.models.parameters import CLOCK
 from symrel.models.process import parts_of, processes_in, tangled_frailty
@@ -119,7 +120,17 @@ def given_the_frailty(frailty: Any, quantity: sp.Expr) -> sp.Expr:
     tests = quantity.atoms(Relational, sp.sign, sp.Heaviside, sp.KroneckerDelta)
     is_tested = not frailty.template.has_density and any(test.has(frailty) for test in tests)
     z = fresh("z", quantity, **({"nonnegative": True} if is_tested else {}))  # SymPy would take z > 0 to be true
-    return q.Clipped(frailty.template, Closure(z, substitute(quantity, {frailty: z})), 0, sp.oo)
+    return q.Clipped(frailty.template, Closure(z, _held_at(quantity, frailty, z)), 0, sp.oo)
+
+
+def _held_at(quantity: sp.Expr, frailty: sp.Basic, value: sp.Expr) -> sp.Expr:
+    """With a value for the frailty, except within template laws, where it is drawn afresh."""
+    changes = {frailty: value}
+    for model in models_in(quantity):
+        templates = [own.stored(model) for own in model.parameters if isinstance(own, Law)]
+        if any(law.has(frailty) for law in templates):
+            changes[model] = model.func(*(arg if arg in templates else substitute(arg, changes) for arg in model.args))
+    return substitute(quantity, changes)
 
 
 @rule("Independence")

@@ -53,6 +53,9 @@ class Process(Model, sp.Expr):
         """The process from which its randomness comes. Parts of a hazard with different sources are independent."""
         return self.timeless
 
+    def _eval_derivative(self, x: sp.Basic) -> sp.Expr | None:
+        return None if self.has(x) else sp.S.Zero
+
     def extremes(self) -> tuple[sp.Expr, ...] | None:
         """Values between which a hazard linear in the process stays; None if it takes every real value."""
         return sp.S.Zero, sp.Integer(10) ** 30

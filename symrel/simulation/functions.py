@@ -107,7 +107,7 @@ class Cumulative:
         """A bound on the function between two times."""
         if self.level is not None:
             return self.level
-        self._reach(end)
+        self._reach(max(end, FIRST_TIME))
         first, last = np.searchsorted(self.knots, [start, end])
         return 1.02 * float(self.heights[max(first - 1, 0) : max(last, 1)].max())
 

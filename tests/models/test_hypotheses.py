@@ -58,9 +58,9 @@ def test_jumps_at_symbolic_places_that_meet_count_once():
 def test_a_mean_takes_the_limit_at_an_infinite_value_and_at_a_singular_zero():
     defective = sr.Frailty(sr.FromSurvival((1 + exp(-t)) / 2))
     expected = (1 + mp.quad(lambda z: mp.exp(-1 / (1 + z) - z), [0, mp.inf])) / 2
-    assert value(sr.Lifetime(1 / (1 + defective)).survival(1)) == close(float(expected), 1e-9)
-    survival = sr.Lifetime(1 / sr.Frailty(sr.FromSurvival(exp(-t)))).survival(1)
-    assert value(survival) == close(float(2 * mp.besselk(1, 2)), 1e-9)
+    assert value(sr.Lifetime(1 / (1 + defective)).survival(t), t=1) == close(float(expected), 1e-9)
+    survival = sr.Lifetime(1 / sr.Frailty(sr.FromSurvival(exp(-t)))).survival(t)
+    assert value(survival, t=1) == close(float(2 * mp.besselk(1, 2)), 1e-9)
 
 
 @pytest.mark.parametrize(
@@ -95,6 +95,21 @@ def test_streams_that_share_only_a_frailty_stay_apart():
 def test_copies_keep_a_shared_frailty_whose_law_is_also_a_part():
     law = sr.Exponential(1)
     assert_simulation_agrees(sr.Series(sr.Series(law, sr.Lifetime(sr.Frailty(law))), copies=2))
+
+
+def test_a_frailty_is_not_mistaken_for_a_duration():
+    noise = sr.ShotNoise(sr.PoissonProcess(1), duration=sr.Exponential(1))
+    survival = sr.Lifetime(sr.Frailty(sr.Exponential(7)) * noise).survival(t)
+
+    def given(z):
+        return mp.exp(-z / (1 + z) * (1 + mp.expm1(-1 - z) / (1 + z)))
+
+    assert value(survival, t=1) == close(float(mp.quad(lambda z: given(z) * 7 * mp.exp(-7 * z), [0, mp.inf])), 1e-9)
+
+
+def test_a_frailty_in_a_template_is_drawn_afresh():
+    z = sr.Frailty(sr.Discrete({0.2: 0.5, 5: 0.5}))
+    assert_simulation_agrees(sr.ShockModel(sr.PoissonProcess(z), sr.MaximumShock(sr.Lifetime(z), 1)))
 
 
 def test_a_number_is_a_part():

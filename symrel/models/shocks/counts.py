@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from typing import Any, Self
 
 import sympy as sp
@@ -87,17 +86,11 @@ class Count(Counting):
         given = at_total(f, rate, self.t, sp.Limit(f(mean), mean, sp.oo))
         return given_frailties(substitute(given, {name: frailty for frailty, name in names.items()}), process)
 
-    def _by_then(self, quantity: Callable[[sp.Expr], sp.Expr]) -> sp.Expr:
-        if self.t is not sp.oo:
-            return quantity(self.t)
-        time = fresh("t", self)
-        return sp.Limit(quantity(time), time, sp.oo)
-
-    def _by_transform(self, transform: Any) -> sp.Expr:
+    def _by_transform(self, transform: Any, *around: sp.Basic) -> sp.Expr:
         """From the Laplace transform in t, as a function of s, the first interval's transform, and the others'."""
-        process, s = self.args[1], fresh("s", self)
+        process, s, time = self.args[1], fresh("s", self, *around), fresh("t", self, *around)
         image = transform(s, process.first_transform(s), q.Laplace(process.law, s))
-        return self._by_then(lambda time: q.inverted(image, s, time))
+        return sp.Limit(q.inverted(image, s, time), time, sp.oo) if self.t is sp.oo else q.inverted(image, s, self.t)
 
     @rule("Counts and epochs")
     def _tail(self, k: sp.Expr) -> sp.Expr:
@@ -114,7 +107,7 @@ class Count(Counting):
         """A Poisson count's is an exponential; a renewal count's has a geometric series as its transform in t."""
         found = self._poisson(lambda mean: sp.exp((z - 1) * mean))
         return (
-            self._by_transform(lambda s, first, later: (1 - (1 - z) * first / (1 - z * later)) / s)
+            self._by_transform(lambda s, first, later: (1 - (1 - z) * first / (1 - z * later)) / s, z)
             if found is None
             else found
         )

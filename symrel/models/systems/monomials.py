@@ -107,14 +107,14 @@ class Term:
         return Term(self.weight**power, {atom: amount * power for atom, amount in self.vector.items()})
 
 
-def _index(serial: Iterator[int], **facts: bool) -> sp.Dummy:
+def _index(serial: Iterator[int], around: sp.Basic, **facts: bool) -> sp.Dummy:
     number = next(serial)
-    return fresh("jkil"[number] if number < 4 else f"j_{number}", integer=True, **facts)
+    return fresh("jkil"[number] if number < 4 else f"j_{number}", around, integer=True, **facts)
 
 
-def _of_copies(gate: Any, serial: Iterator[int]) -> Term:
+def _of_copies(gate: Any, serial: Iterator[int], around: sp.Basic) -> Term:
     """A gate on a symbolic number of copies, by the multinomial theorem."""
-    (copy,), j = gate.members, _index(serial, positive=True)
+    (copy,), j = gate.members, _index(serial, around, positive=True)
     private = copy.sources() - gate.parts[0].sources()
     inner = structure_of(copy)
     if any(hasattr(part, "members") for part in inner.parts):
@@ -130,7 +130,7 @@ def _of_copies(gate: Any, serial: Iterator[int]) -> Term:
     weight, left, span = gate.by_powers(j)
     total = Term(weight, {}, (span,) if span else ())
     for term in first:
-        i = _index(serial, nonnegative=True)
+        i = _index(serial, around, nonnegative=True)
         total, left = total * Term(sp.binomial(left, i), {}, ((i, sp.S.Zero, left),)) * term**i, left - i
     return total * last**left
 
@@ -151,7 +151,7 @@ class Joint(q.Quantity):
         vectors, opaque, serial = [], {}, iter(range(1000))
         for part in structure.parts:
             if hasattr(part, "members") and part.is_opaque and (part is system or not part.sources() <= private):
-                opaque[Atom("copies", part, part)] = _of_copies(part, serial)
+                opaque[Atom("copies", part, part)] = _of_copies(part, serial, self)
                 vectors.append({Atom("copies", part, part): sp.S.One})
             else:
                 vectors.append(vector_of([part], private))
