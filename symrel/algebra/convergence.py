@@ -44,6 +44,8 @@ def converges_absolutely(node: sp.Integral | sp.Sum, domain: Domain) -> bool:
 @lru_cache(maxsize=2048)
 def fate(node: sp.Expr, domain: Domain, absolutely: bool = False) -> sp.Expr:
     """FINITE, ∞, −∞, NO_VALUE or UNKNOWN, in cases. Undefined functions are taken to be continuous."""
+    if node.has(sp.nan, sp.zoo):
+        return UNKNOWN
     if is_proper(node, domain):
         return FINITE
     *inner, (x, *ends) = node.limits

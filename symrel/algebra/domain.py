@@ -160,7 +160,8 @@ class Domain:
     def nonzero(self, expr: sp.Expr) -> bool:
         if self.positive(expr) or self.positive(-expr):
             return True
-        return any(c.rel_op == "!=" and factored(expr / excess(c)).is_Rational for c in self._relations())
+        quotients = (factored(expr / excess(c)) for c in self._relations() if c.rel_op == "!=")
+        return any(quotient.is_Rational and quotient != 0 for quotient in quotients)
 
     def _relations(self) -> Iterator[Relational]:
         return (condition for condition in self.conditions if isinstance(condition, Relational))

@@ -15,7 +15,7 @@ from symrel.engine.derivation import Step, is_closed_form
 from symrel.engine.nodes import Node
 from symrel.engine.rules import Rewrite, Rule
 from symrel.errors import SymrelError
-from symrel.expressions import outermost, substitute
+from symrel.expressions import outermost, reserving, substitute
 
 
 def _ready(expr: sp.Basic) -> list[Node]:
@@ -30,7 +30,8 @@ def _apply(expr: sp.Expr, nodes: list[Node], domain: Domain) -> Iterator[Step]:
     """One step for each rule, however many nodes it rewrites."""
     by_rule: dict[Rule | None, dict[Node, Rewrite]] = {}
     for node in nodes:
-        rewrite = node.rewritten(domain)
+        with reserving(node):
+            rewrite = node.rewritten(domain)
         by_rule.setdefault(rewrite.rule, {})[node] = rewrite
     for rule, rewrites in by_rule.items():
         expr = substitute(expr, {node: rewrite.expr for node, rewrite in rewrites.items()})

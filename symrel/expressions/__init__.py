@@ -1,6 +1,18 @@
 """Names, exact numbers and tree surgery: what every other package needs from SymPy expressions."""
 
-from symrel.expressions.names import arrival, by_name, canonical, fresh, impulse, marker, n, name_of, t, without_dummies
+from symrel.expressions.names import (
+    arrival,
+    by_name,
+    canonical,
+    fresh,
+    impulse,
+    marker,
+    n,
+    name_of,
+    reserving,
+    t,
+    without_dummies,
+)
 from symrel.expressions.numbers import exact, exact_number
 from symrel.expressions.trees import (
     Closure,
@@ -41,6 +53,7 @@ __all__ = [
     "name_of",
     "outermost",
     "rebuild",
+    "reserving",
     "size",
     "substitute",
     "t",

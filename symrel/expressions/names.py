@@ -2,7 +2,9 @@
 
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from functools import cache
 from itertools import chain, count
 
@@ -15,6 +17,7 @@ n = sp.Symbol("n", nonnegative=True, integer=True)
 arrival = sp.Symbol("arrival", real=True)
 impulse = sp.Symbol("impulse", positive=True)
 
+_RESERVED = ContextVar("reserved", default=frozenset[sp.Dummy]())
 _VARIANTS = {"ϑ": "vartheta", "ϕ": "phi", "ϵ": "epsilon", "ϱ": "varrho", "ς": "varsigma", "ϖ": "varpi", "µ": "mu"}
 _SUBSCRIPTS = str.maketrans("₀₁₂₃₄₅₆₇₈₉", "0123456789")
 
@@ -58,9 +61,19 @@ def marker(name: str, serial: int = 0, **assumptions: bool) -> sp.Dummy:
     return sp.Dummy(name, dummy_index=serial, **assumptions)
 
 
+@contextmanager
+def reserving(expr: sp.Basic) -> Iterator[None]:
+    """Meanwhile `fresh` gives none of the expression's free variables, so that nothing built from it captures one."""
+    token = _RESERVED.set(_RESERVED.get() | {symbol for symbol in expr.free_symbols if symbol.is_Dummy})
+    try:
+        yield
+    finally:
+        _RESERVED.reset(token)
+
+
 def fresh(name: str, *around: sp.Basic, **assumptions: bool) -> sp.Dummy:
     """A variable that occurs nowhere in `around`. Equal requests get the same one, so that caches hit."""
-    used = set().union(*(expr.atoms(sp.Dummy) for expr in around))
+    used = _RESERVED.get().union(*(expr.atoms(sp.Dummy) for expr in around))
     wanted = tuple(sorted((assumptions or {"positive": True}).items()))
     return next(dummy for serial in count() if (dummy := _dummy(name, serial, wanted)) not in used)
 

@@ -135,8 +135,7 @@ def substitute(
             inner = substitute(node, {old: new for old, new in mapping.items() if old not in moved})
             return sp.Subs(inner, moved, [mapping[v] for v in moved])
         if isinstance(node, sp.Lambda):
-            body = substitute(node.expr, {old: new for old, new in mapping.items() if old not in node.variables})
-            return node if body is node.expr else node.func(node.signature, body)
+            return _in_lambda(node, {old: new for old, new in mapping.items() if old not in node.variables})
         if isinstance(node, sp.Integral | sp.Sum | sp.Product | sp.Subs | sp.Limit):
             node = _rebound(node, mapping)
         return rebuild(node, [visit(arg) for arg in node.args])
@@ -154,6 +153,17 @@ def substitute(
         return sp.Piecewise(*pairs) if pairs else sp.nan
 
     return visit(expr) if mapping else expr
+
+
+def _in_lambda(node: sp.Lambda, mapping: Mapping[sp.Basic, sp.Basic]) -> sp.Lambda:
+    """Its variable is renamed if a new value holds it. The reserved markers, whose number is 0, are meant to be met."""
+    arriving = (new for old, new in mapping.items() if isinstance(new, sp.Basic) and node.expr.has(old))
+    held = set().union(*(new.free_symbols for new in arriving)) if mapping else set()
+    renamed = {
+        v: sp.Dummy(v.name, **v.assumptions0) for v in held & set(node.variables) if getattr(v, "dummy_index", 1)
+    }
+    body = substitute(node.expr, {**mapping, **renamed})
+    return node if body is node.expr else node.func(node.signature.xreplace(renamed), body)
 
 
 def _fixed_variables(node: sp.Derivative, mapping: Mapping[sp.Basic, sp.Basic]) -> list[sp.Basic]:

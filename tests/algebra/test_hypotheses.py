@@ -127,6 +127,8 @@ def test_convergence(source, expected):
 
 def test_the_condition_of_convergence():
     assert convergence(read("Sum(1/(k*log(k)**a), (k, 2, oo))"), ANYWHERE) == read("a > 1")
+    past_the_pole = Domain(read("x > 1, Ne(x, 1)"))
+    assert convergence(read("Integral(1/(u - 1), (u, 0, x))"), past_the_pole) is sp.false
     assert convergence(read("Integral(f(u), (u, 0, oo))"), ANYWHERE) is None
     assert convergence(read("Integral(1/(u + x)**3, (x, 0, 1), (u, 0, 1))"), ANYWHERE) is not sp.true
 

@@ -1,5 +1,7 @@
 import itertools
 
+import mpmath
+import pytest
 import sympy as sp
 from support import build
 
@@ -31,3 +33,14 @@ def test_alike_objects_are_independent():
     shared, other = sr.Frailty(sr.Exponential(1)), sr.Frailty(sr.Exponential(1))
     assert sr.Lifetime(shared + shared).survival(1) == sp.Rational(1, 3)
     assert sr.Lifetime(shared + other).survival(1) == sp.Rational(1, 4)
+
+
+def test_a_rule_does_not_capture_the_variable_of_an_outer_mean():
+    noise = sr.ShotNoise(sr.PoissonProcess(1), duration=sr.Exponential(1))
+    survival = sr.Lifetime(sr.Frailty(sr.Exponential(7)) * noise).survival(1)
+
+    def given(z):
+        return mpmath.exp(-z / (1 + z) * (1 - (1 - mpmath.exp(-1 - z)) / (1 + z)))
+
+    expected = mpmath.quad(lambda z: 7 * mpmath.exp(-7 * z) * given(z), [0, 1, mpmath.inf])
+    assert sr.lambdify([], survival)() == pytest.approx(float(expected), rel=1e-9)

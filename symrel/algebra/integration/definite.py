@@ -66,6 +66,8 @@ class _Job:
         if f == 0 or span.low == span.high:
             self.methods.append("the power rule")
             return sp.S.Zero
+        if f.has(sp.nan, sp.zoo):
+            return sp.nan
         if f.is_infinite:
             self.methods.append("comparison")
             return (

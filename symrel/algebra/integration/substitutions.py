@@ -9,7 +9,7 @@ import sympy as sp
 
 from symrel.algebra.field import factored, linear_in, polynomial_in
 from symrel.algebra.integration.scope import Scope
-from symrel.expressions import outermost, size, substitute, transform
+from symrel.expressions import size, substitute, transform
 
 Substitution = tuple[sp.Expr, Scope]  # the new integrand, and the scope of the new variable
 
@@ -95,7 +95,7 @@ def _by_derivative(f: sp.Expr, atoms: list[sp.Expr], scope: Scope) -> Iterator[S
         scope.spend(size(f) + size(slope))
         inner = scope.substituting(candidate)
         quotient = factored(f / slope)
-        replaced = quotient.subs(candidate, inner.x) if outermost(quotient, sp.Integral) == [] else quotient
+        replaced = quotient if quotient.has(sp.Integral, sp.RootSum) else quotient.subs(candidate, inner.x)
         if not replaced.has(x):
             yield replaced, inner
 
