@@ -70,17 +70,25 @@ def _lopsided(scale: sp.Expr, *xs: sp.Expr) -> sp.Expr:
     return (scale + xs[0]) * sp.exp(-sum(i * x**i for i, x in enumerate(xs, 1)) / scale)
 
 
+def _at_a_point(derivative: sp.Derivative) -> sp.Expr:
+    """SymPy writes f′(g(x)) as a derivative by g(x), which has no meaning once g is replaced."""
+    inner, x = derivative.args[1][0], sp.Dummy()
+    return sp.Subs(derivative.xreplace({inner: x}), x, inner)
+
+
 def _concrete(expr: sp.Expr, functions: Mapping[Any, sp.Lambda] | None) -> sp.Expr:
     """With each undefined function replaced: by the witness's, or by one that has no symmetry."""
     if not (heads := {call.func for call in expr.atoms(AppliedUndef)}):
         return expr
+    expr = expr.replace(lambda part: isinstance(part, sp.Derivative) and not part.args[1][0].is_Symbol, _at_a_point)
     for head in heads:
         own = partial(_lopsided, sp.Rational(ord(head.__name__[0]), 50))
         try:
             expr = expr.replace(head, own if functions is None else functions[head.__name__])
         except TypeError as error:
             raise Unknown("the witness's function takes other arguments") from error
-    return expr.replace(lambda part: isinstance(part, sp.Derivative | sp.Subs), lambda part: part.doit(deep=False))
+    expr = expr.replace(sp.Subs, lambda *args: sp.Subs(*args).doit())
+    return expr.replace(lambda part: isinstance(part, sp.Derivative), lambda part: part.doit(deep=False))
 
 
 def _is_changed(sides: Sides) -> bool:
@@ -106,7 +114,6 @@ def _fault_of_refutation(verdict: Any, sides: Sides) -> str:
                     unknown_unless(value.is_positive, "the point may be outside the domain")
                     point = {**point, condition.lhs.name: value}
                 unknown_unless(all(satisfied(one, point) for one in (condition, *verdict.conditions)), "not here")
-                unknown_unless(not condition.has(AppliedUndef), "a condition on a function")
                 if (sides.is_widened or sides.covers(point)) and not sides.is_true_at(point):
                     return f"it is said to hold if {condition}, but fails at { {k: str(v) for k, v in point.items()} }"
     return ""

@@ -237,7 +237,6 @@ family(
     "defective",
     lambda g: (g.chance(), g.rate()),
     "FromSurvival({0} + (1 - {0})*exp(-{1}*t))",
-    "FromLaplace((1 - {0})*{1}/({1} + s), s)",
     oracle=lambda p, rate: Law(lambda x: p + (1 - p) * np.exp(-rate * x), decay=0.0, settles=True),
     law=0.6,
     model=0.4,

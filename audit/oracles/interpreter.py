@@ -86,7 +86,7 @@ def _function(head: Any, size: int) -> Callable[..., Any]:
     }
     if head in own:
         return own[head]
-    if not head.__module__.startswith("sympy.functions"):
+    if not str(head.__module__).startswith("sympy.functions"):
         raise Unknown(f"no way to evaluate {head.__name__}")
     arguments = sp.symbols(f"x:{size}")
     return sp.lambdify(arguments, head(*arguments), "mpmath")
