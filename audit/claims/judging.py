@@ -92,7 +92,7 @@ def _concrete(expr: sp.Expr, functions: Mapping[Any, sp.Lambda] | None) -> sp.Ex
 
 
 def _is_changed(sides: Sides) -> bool:
-    for point in list(sides.points())[:12]:
+    for point in sides.points():
         with suppress(Unknown):
             if sides.covers(point) and not sides.is_true_at(point):
                 return True
