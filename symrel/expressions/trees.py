@@ -156,9 +156,9 @@ def substitute(
 
 
 def _in_lambda(node: sp.Lambda, mapping: Mapping[sp.Basic, sp.Basic]) -> sp.Lambda:
-    """Its variable is renamed if a new value holds it. The reserved markers, whose number is 0, are meant to be met."""
-    arriving = (new for old, new in mapping.items() if isinstance(new, sp.Basic) and node.expr.has(old))
-    held = set().union(*(new.free_symbols for new in arriving)) if mapping else set()
+    """Its variable is renamed if a symbol's new value holds it, unless it is a marker, numbered 0, which all share."""
+    free = node.free_symbols
+    held = set().union(*(getattr(new, "free_symbols", ()) for old, new in mapping.items() if old in free))
     renamed = {
         v: sp.Dummy(v.name, **v.assumptions0) for v in held & set(node.variables) if getattr(v, "dummy_index", 1)
     }

@@ -58,6 +58,7 @@ def worked(source):
         ("Integral(Piecewise((2, Eq(Mod(floor(u), 2), 0)), (1, True)), (u, 0, t))", {"t": 4.5}, "7"),
         ("Sum(sin(k*t)/k, (k, 1, oo))", {"t": 7}, "(3*pi - 7)/2"),
         ("Sum(cos(k*t)/k**2, (k, 1, oo))", {"t": 1}, "pi**2/6 - pi/2 + Rational(1, 4)"),
+        ("Integral(1, (v, 0, u), (u, 0, t))", {"t": 4}, "8"),
         ("Integral(floor(u), (u, 0, t))", {"t": 3.5}, "Rational(9, 2)"),
         ("Integral(exp(-floor(u)), (u, 0, oo))", {}, "1/(1 - exp(-1))"),
         ("Integral(Piecewise((2, sin(u) > 0), (1, True)), (u, 0, t))", {"t": 7}, "14 - pi"),

@@ -6,6 +6,7 @@ import sympy as sp
 from support import build
 
 import symrel as sr
+from symrel.expressions import Closure, substitute
 
 PUMP = "Lifetime(k*ShotNoise(PoissonProcess(m), Exponential(b), exp(-a*t)))"
 
@@ -44,3 +45,9 @@ def test_a_rule_does_not_capture_the_variable_of_an_outer_mean():
 
     expected = mpmath.quad(lambda z: 7 * mpmath.exp(-7 * z) * given(z), [0, 1, mpmath.inf])
     assert sr.lambdify([], survival)() == pytest.approx(float(expected), rel=1e-9)
+
+
+def test_substitution_does_not_capture():
+    x, y = sp.symbols("x y")
+    assert substitute(Closure(x, x + y), {y: x})(1) == x + 1
+    assert sr.Lifetime(sr.t).quantile(y).free_symbols == {y}

@@ -9,7 +9,7 @@ from functools import lru_cache, partial
 import sympy as sp
 
 from symrel.algebra.branches import merged
-from symrel.algebra.cases import by_cases, joined, map_branches, on_surface, pruned, relation
+from symrel.algebra.cases import by_cases, joined, map_branches, on_surface, pruned, relation, within
 from symrel.algebra.checks import agrees, is_not_contradicted
 from symrel.algebra.convergence import FINITE, NO_VALUE, UNKNOWN, fate
 from symrel.algebra.domain import Domain, NeedsSign
@@ -44,11 +44,15 @@ def integrate(integral: sp.Integral, domain: Domain, ask_sympy: bool = True) -> 
     *inner, (x, *ends) = integral.limits
     if len(ends) != 2:
         return Integrated(integral, ())
-    f = integral_of(integral.function, *inner) if inner else integral.function
     low, high = ends
+    f, first = integral.function, Integrated(integral, ())
+    if inner:
+        first = integrate(integral_of(f, *inner), within(integral_of(x, (x, low, high)), domain), ask_sympy)
+        f = first.value
     is_positive = not f.has(sp.DiracDelta) and all(end is sp.oo or domain.nonnegative(end) for end in ends)
     u = fresh(x.name, f, low, high, **({"positive": True} if is_positive else {"real": True}))
     job = _Job(ask_sympy)
+    job.methods += first.methods
     value = Splitter(job.smooth, job.methods)(substitute(f, {x: u}), u, low, high, domain)
     if not job.methods or value.has(sp.nan, sp.zoo):
         return Integrated(integral, ())
