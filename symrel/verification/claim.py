@@ -9,6 +9,7 @@ import sympy as sp
 from symrel.algebra.calculus import worked_out
 from symrel.algebra.domain import Domain
 from symrel.algebra.limits import specialised
+from symrel.errors import SymrelError
 
 
 @dataclass(frozen=True)
@@ -37,6 +38,8 @@ class Claim:
     def worked_out(self) -> Claim:
         """With the integrals, sums and derivatives of both sides taken, by symrel's own checked rules only."""
         derived, claimed = (worked_out(side, self.domain, ask_sympy=False) for side in (self.derived, self.claimed))
+        if strangers := (derived.free_symbols | claimed.free_symbols) - set(self.symbols):
+            raise SymrelError(f"working out the sides left the bound variable {strangers.pop()} free.")
         return replace(self, derived=derived, claimed=claimed)
 
     def where(self, symbol: sp.Symbol, value: sp.Expr) -> Claim | None:
