@@ -51,7 +51,10 @@ class Gamma(Continuous):
 
     @rule("Gamma transform")
     def _laplace(self, s: sp.Expr) -> sp.Expr:
-        """The gamma law's transform is a power of the exponential law's."""
+        """The gamma law's transform is a power of the exponential law's.
+
+        Valid when s is above minus the rate.
+        """
         return (self.rate / (self.rate + s)) ** self.shape
 
     @rule("Gamma moments")
@@ -85,7 +88,10 @@ class Exponential(Continuous):
 
     @rule("Exponential transform")
     def _laplace(self, s: sp.Expr) -> sp.Expr:
-        """The exponential law's transform has one pole, at minus its rate."""
+        """The exponential law's transform has one pole, at minus its rate.
+
+        Valid when s is above that pole.
+        """
         return self.rate / (self.rate + s)
 
     @rule("Exponential moments")
@@ -204,7 +210,10 @@ class InverseGaussian(Continuous):
 
     @rule("Inverse Gaussian transform")
     def _laplace(self, s: sp.Expr) -> sp.Expr:
-        """Optional stopping gives the transform of a first passage."""
+        """Optional stopping gives the transform of a first passage.
+
+        Valid when the root is real.
+        """
         return sp.exp(self.shape / self._mean * (1 - sp.sqrt(1 + 2 * self._mean**2 * s / self.shape)))
 
     def _moment(self, j: sp.Expr) -> Rewrite:
@@ -232,7 +241,10 @@ class Levy(Continuous):
 
     @rule("Lévy transform")
     def _laplace(self, s: sp.Expr) -> sp.Expr:
-        """The Lévy law is stable with index one half."""
+        """The Lévy law is stable with index one half.
+
+        Valid when s is not negative.
+        """
         return sp.exp(-sp.sqrt(2 * self.c * s))
 
     @rule("Lévy moments")

@@ -65,7 +65,10 @@ class Geometric(Counting):
 
     @rule("Geometric generating function")
     def _pgf(self, z: sp.Expr) -> sp.Expr:
-        """Its masses form a geometric series."""
+        """Its masses form a geometric series.
+
+        Valid when |z|·(1 − p) is below 1.
+        """
         return self.p * z**self.start / (1 - (1 - self.p) * z)
 
     @rule("Geometric quantile")

@@ -162,7 +162,10 @@ class Distribution(Model):
 
     @rule("Density")
     def _density(self, x: sp.Expr) -> sp.Expr | Rewrite:
-        """The density is the rate at which survival falls."""
+        """The density is the rate at which survival falls.
+
+        Valid when survival has a derivative there. Its jumps are atoms, which a density does not show.
+        """
         return -slope(lambda y: q.Survival(self, y), x, self)
 
     @rule("Failure rate")

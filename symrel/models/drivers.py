@@ -236,7 +236,10 @@ class PoissonProcess(Driver):
 
     @rule("Campbell's theorem", cite="lemoine_wenocur_1984")
     def _explained(self, exponent: sp.Expr) -> sp.Expr:
-        """Shocks that kill form a thinned Poisson process; survival is the chance that it is empty."""
+        """Shocks that kill form a thinned Poisson process; survival is the chance that it is empty.
+
+        Valid when the magnitudes' transforms converge at the exposures, as they do under a weight that is not negative.
+        """
         return sp.exp(-exponent)
 
 
@@ -302,7 +305,10 @@ class Subordinator(Driver):
 
     @rule("Independent increments", cite="lemoine_wenocur_1984")
     def _explained(self, exponent: sp.Expr) -> sp.Expr:
-        """Each instant's increment gives its own factor, so the Laplace exponents add up to an integral."""
+        """Each instant's increment gives its own factor, so the Laplace exponents add up to an integral.
+
+        Valid when the exponent converges at the exposures, as it does under a weight that is not negative.
+        """
         return sp.exp(-exponent)
 
 

@@ -49,7 +49,10 @@ class Frailty(Process):
 
     @rule("Frailty")
     def _functional(self, part: sp.Expr, horizon: sp.Expr, given: dict[Process, sp.Expr], domain: Domain) -> sp.Expr:
-        """A factor that is drawn once gives its Laplace transform, at the integral of what it multiplies."""
+        """A factor that is drawn once gives its Laplace transform, at the integral of what it multiplies.
+
+        Valid when that integral is finite and not negative; otherwise the transform is taken with its cases.
+        """
         refuse_pinning(given)
         weight = self._weight(part)
         total = over_time(weight, horizon)

@@ -110,7 +110,10 @@ def _is_negative_for_some_values(life: Lifetime) -> bool:
 
 @rule("Competing risks")
 def _competing_risks(life: Distribution, x: sp.Expr, hazards: list[sp.Expr]) -> sp.Expr:
-    """Independent hazards multiply the survival functions, so their effective failure rates add."""
+    """Independent hazards multiply the survival functions, so their effective failure rates add.
+
+    Valid when the hazards share no process, and some survive.
+    """
 
     def rate(hazard: sp.Expr) -> sp.Expr:
         return slope(lambda y: -sp.log(Functional(hazard, y)), x, life)

@@ -107,7 +107,10 @@ class MarkovModulated(Process):
     def _functional(
         self, part: sp.Expr, horizon: sp.Expr, given: dict[Process, sp.Expr], domain: Domain
     ) -> sp.Expr | Rewrite:
-        """The mass that survives in each state moves by the generator, and is lost at that state's hazard."""
+        """The mass that survives in each state moves by the generator, and is lost at that state's hazard.
+
+        Valid when that hazard is finite up to the horizon. Its equations are not followed past a pole.
+        """
         if horizon is sp.oo:
             return self.killed_by(part).lasting(domain)
         if not given and (large := self._large(part)) is not None:

@@ -127,7 +127,10 @@ class ShockCount(Counting):
 
     @rule("The fatal shock", cite="lemoine_wenocur_1984")
     def _joint_density(self, x: sp.Expr, k: sp.Expr) -> sp.Expr:
-        """Either one more shock, besides the spared ones, kills; or something else does."""
+        """Either one more shock, besides the spared ones, kills; or something else does.
+
+        Valid when the other causes have a failure rate, with no impulse at a fixed time.
+        """
         own, other = self._rates(x)
         before = JointSurvival(self, x, k - 1) if k != 0 else 0
         return own * before + other * JointSurvival(self, x, k)

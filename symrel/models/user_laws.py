@@ -121,7 +121,10 @@ class FromLaplace(ByTransform):
 
     @rule("Given transform")
     def _laplace(self, s: sp.Expr) -> sp.Expr:
-        """The law is stated by its transform."""
+        """The law is stated by its transform.
+
+        Valid when s lies to the right of the formula's singularities.
+        """
         return sp.S.One if s == 0 else called(self.args[1], s)
 
 

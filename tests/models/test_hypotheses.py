@@ -57,10 +57,10 @@ def test_jumps_at_symbolic_places_that_meet_count_once():
 
 def test_a_mean_takes_the_limit_at_an_infinite_value_and_at_a_singular_zero():
     defective = sr.Frailty(sr.FromSurvival((1 + exp(-t)) / 2))
-    expected = (1 + mp.quad(lambda z: mp.exp(-1 / (1 + z) - z), [0, mp.inf])) / 2
-    assert value(sr.Lifetime(1 / (1 + defective)).survival(t), t=1) == close(float(expected), 1e-9)
-    survival = sr.Lifetime(1 / sr.Frailty(sr.FromSurvival(exp(-t)))).survival(t)
-    assert value(survival, t=1) == close(float(2 * mp.besselk(1, 2)), 1e-9)
+    expected = (1 + mp.quad(lambda z: mp.exp(-mp.exp(-z) - z), [0, 50])) / 2
+    assert value(sr.Lifetime(exp(-defective)).survival(1)) == close(float(expected), 1e-9)
+    survival = sr.Lifetime(sp.log(1 + 1 / sr.Frailty(sr.FromSurvival(exp(-t))))).survival(1)
+    assert value(survival) == close(float(mp.quad(lambda z: z / (1 + z) * mp.exp(-z), [0, mp.inf])), 1e-9)
 
 
 @pytest.mark.parametrize(

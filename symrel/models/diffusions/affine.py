@@ -136,7 +136,11 @@ class Affine(Diffusing):
     def _functional(
         self, part: sp.Expr, horizon: sp.Expr, given: dict[Process, sp.Expr], domain: Domain
     ) -> sp.Expr | Rewrite:
-        """The transform φ of X over the surviving paths obeys a forward equation, and at λ = 0 it is their mass."""
+        """The transform φ of X over the surviving paths obeys a forward equation, and at λ = 0 it is their mass.
+
+        Valid when the mean is finite up to the horizon. A closed form is infinite from the time at which it blows up,
+        and the equations are not followed past that time.
+        """
         if horizon == 0:
             return sp.S.One
         node = _Forward(self, Closure(CLOCK, part), horizon, *given.values())

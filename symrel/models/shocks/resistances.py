@@ -290,5 +290,8 @@ class Weakest(Stepped):
 
     @rule("Independent resistances")
     def _tail(self, k: sp.Expr) -> sp.Expr:
-        """The parts meet the same shocks, and each resists them on its own."""
+        """The parts meet the same shocks, and each resists them on its own.
+
+        Valid when the resistances are separate draws.
+        """
         return sp.Mul(*(q.Survival(law, k) ** count for law, count in self.laws))

@@ -268,7 +268,10 @@ class ShockModel(Distribution):
 
     @rule("Density")
     def _density(self, x: sp.Expr) -> sp.Expr | Rewrite:
-        """At the start, only a first shock can kill."""
+        """At the start, only a first shock can kill.
+
+        Valid when shocks come singly, at a constant Poisson rate.
+        """
         if x != 0 or self._is_timed or len(self.sources()) > 1:
             return super()._density(x)
         if not (isinstance(self.stream, PoissonProcess) and self.stream.is_steady):
@@ -303,6 +306,8 @@ class ShockModel(Distribution):
     def _laplace(self, s: sp.Expr) -> sp.Expr | Rewrite:
         """The lifetime is a sum of N intervals, so its transform is N's generating function at the interval's
         transform.
+
+        Valid when the intervals are independent and alike, and their transform lies within N's radius.
         """
         stream = self.stream
         if isinstance(stream, PoissonProcess):
@@ -452,6 +457,8 @@ class OnOneStream(q.Quantity):
     def rewritten(self, domain: Domain) -> sp.Expr:
         """Given that the others survive, the shocks so far are those that spared them, which again form a
         Poisson process.
+
+        Valid when the others' hazard is linear in noises on this stream, and any frailty is held fixed.
         """
         model, hazard, x = self.args
         if x is sp.oo:

@@ -29,7 +29,10 @@ class SumOf(ByTransform):
 
     @rule("Sum of independent draws")
     def _laplace(self, s: sp.Expr) -> sp.Expr:
-        """The transform of a sum is the product of the transforms."""
+        """The transform of a sum is the product of the transforms.
+
+        Valid when the transform of one draw converges.
+        """
         return q.Laplace(self.law, s) ** self.number
 
     @rule("Convolution")

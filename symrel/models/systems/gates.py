@@ -187,7 +187,10 @@ class Series(Gate):
     @staticmethod
     @rule("Independent parts in series")
     def _of_independent(survivals: list[sp.Expr]) -> sp.Expr:
-        """Parts that share nothing all survive with the product of their chances."""
+        """Parts that share nothing all survive with the product of their chances.
+
+        Valid when they share no component and no process, as `independent_groups` shows.
+        """
         return sp.Mul(*survivals)
 
 
@@ -201,7 +204,10 @@ class Parallel(Gate):
     @staticmethod
     @rule("Independent parts in parallel")
     def _of_independent(survivals: list[sp.Expr]) -> sp.Expr:
-        """Parts that share nothing all fail with the product of their chances."""
+        """Parts that share nothing all fail with the product of their chances.
+
+        Valid when they share no component and no process, as `independent_groups` shows.
+        """
         return 1 - sp.Mul(*(1 - survival for survival in survivals))
 
 
