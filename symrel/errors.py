@@ -24,12 +24,12 @@ def explanation(problem: Exception) -> str:
     return f"symrel failed here, by a fault of its own ({type(problem).__name__}: {detail:.200})."
 
 
-def suggestion(word: str, known: Iterable[str]) -> str:
+def suggestion(word: str, known: Iterable[str], cutoff: float = 0.6) -> str:
     """A sentence that offers the nearest known word, or nothing."""
     options = sorted(known)
     near = (
         [option for option in options if option.lower() == word.lower()]
-        or get_close_matches(word, options, n=1, cutoff=0.6)
+        or get_close_matches(word, options, n=1, cutoff=cutoff)
         or [option for option in options if option[:1] == word[:1] and 1 in (len(option), len(word))]
     )
     return f" Did you mean `{near[0]}`?" if near else ""

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import sympy as sp
@@ -32,7 +32,8 @@ class Side:
 class LatexFormula:
     """Sides are read only when asked for, since a left-hand side is often just a label such as P{T > t}."""
 
-    def __init__(self, text: str, vocabulary: Vocabulary) -> None:
+    def __init__(self, text: str, vocabulary: Vocabulary, rounds: bool = False) -> None:
+        """If it `rounds`, then ≈ before a lone decimal is an equals sign."""
         self.source, self.vocabulary = Source(text), vocabulary
         with self.source.at(0):
             items = _without_number(trimmed(items_of(self.source)))
@@ -41,7 +42,8 @@ class LatexFormula:
         ):
             items = trimmed(items[-1].inside)
         items, self.proviso = _before_proviso(items)
-        parts, marks = split(without_layout(trimmed(items), self.source), sign(*RELATIONS))
+        items = without_layout(trimmed(_with_roundings(items) if rounds else items), self.source)
+        parts, marks = split(items, sign(*RELATIONS))
         starts = [part[0].start if part else mark.end for part, mark in zip(parts[1:], marks, strict=True)]
         ends = [*(mark.start for mark in marks), len(text)]
         relations = ["", *(mark.text for mark in marks)]
@@ -67,6 +69,17 @@ class LatexFormula:
             return []
         with self.source.at(self.proviso[0].start):
             return [condition(Reader(self.source, self.vocabulary), self.proviso, len(self.source.text))]
+
+
+def _with_roundings(items: tuple[Item, ...]) -> tuple[Item, ...]:
+    def is_rounding(index: int) -> bool:
+        side = split(items[index + 1 :], lambda item: item.text in (*RELATIONS, r"\approx"))[0][0]
+        return printed_in_latex(trimmed(side)) is not None
+
+    return tuple(
+        replace(item, kind="SIGN", text="=") if item.text == r"\approx" and is_rounding(index) else item
+        for index, item in enumerate(items)
+    )
 
 
 def _without_number(items: tuple[Item, ...]) -> tuple[Item, ...]:

@@ -32,6 +32,7 @@ _SPELLINGS = {
     "<=": r"≤ \le \leq \leqslant",
     ">=": r"≥ \ge \geq \geqslant",
     "!=": r"≠ \ne \neq",
+    r"\approx": "≈",
     "<": r"\lt",
     ">": r"\gt",
     "=": r"≡ \equiv \coloneqq \triangleq",

@@ -201,7 +201,7 @@ class Reader:
             return _ENCLOSING[item.kind](scalar(self.inside(item))) if item.kind in _ENCLOSING else self.inside(item)
         if item.kind == "COMMAND":
             known = [*GREEK, *_COMMANDS, "frac", "sqrt", "sum", "int", "prod", "binom", "infty", "cdot"]
-            near = suggestion(item.text, ["\\" + word for word in known]) if len(item.text) > 3 else ""
+            near = suggestion(item.text, ["\\" + word for word in known], 0.75) if len(item.text) > 3 else ""
             raise cursor.error(f"the command `{item.text}` is not one that symrel reads.{near}")
         raise cursor.error("an operand is missing here" if cursor.done else f"`{item.text}` cannot stand here", item)
 

@@ -64,7 +64,7 @@ class Source:
         offset = max(0, min(offset, len(self.text)))
         start = max(self.text.rfind("\n", 0, offset) + 1, offset - 40)
         line = re.sub(r"[\x00-\x1f\x7f-\x9f\ud800-\udfff]", " ", self.text[start : offset + 40].split("\n")[0])
-        message = message if message.endswith((".", "?")) else message + "."
+        message = message if message.endswith((".", "?", " ^")) else message + "."
         return ReadError(f"{message}\n    {line}\n    {' ' * (offset - start)}^", offset)
 
     def parse(self, name: str) -> lark.Tree:

@@ -6,7 +6,8 @@ Text is plain and is escaped by the template. A string called `math` and a `Disp
 from __future__ import annotations
 
 import os
-from collections.abc import Sequence
+import warnings
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -23,8 +24,11 @@ from symrel.reporting import figures
 from symrel.reporting.layout import Display, display, display_call
 from symrel.reporting.references import REFERENCES
 from symrel.studies import Outcome, Study
-from symrel.studies.scope import shared_scope
+from symrel.studies.scope import Scope
 from symrel.verification.verdict import REFUTED, STATUSES
+from symrel.worker import attempt
+
+_SECONDS = 60.0  # of CPU time, for all the definitions
 
 
 @dataclass
@@ -191,23 +195,33 @@ def of_derivations(derivations: Sequence[Derivation]) -> Document:
     return builder.document
 
 
-def of_study(study: Study) -> Document:
-    builder, scope = _Builder(study.title, study.source), shared_scope(study)
-    document, outcomes = builder.document, study.verify(strict=False)
-    builder.taken = {*scope.defined, *scope.kinds}
+def _statements(study: Study) -> Iterator[list[tuple[sp.Expr, sp.Basic, dict[sp.Basic, str]]]]:
+    """The definitions so far, each with the names of the models up to it."""
+    scope, found = Scope(study), []
     for name in scope.defined:
         try:
-            left, value = scope.statement(name)
+            with warnings.catch_warnings(action="ignore"):  # the equations report them
+                left, value = scope.statement(name)
         except SymrelError:
             continue  # it has a meaning only under some equation's own symbols
+        if isinstance(value, sp.Basic):
+            found.append((left, value, scope.names()))
+            yield found
+
+
+def of_study(study: Study) -> Document:
+    builder, scope = _Builder(study.title, study.source), Scope(study)
+    document, outcomes = builder.document, study.verify(strict=False)
+    builder.taken = {*scope.defined, *scope.kinds}
+    for left, value, names in attempt(_SECONDS, _statements, study.without_equations()).value or ():
         if isinstance(value, Model):
             document.definitions.append(
-                _definition(value, scope.names(), left.name)
+                _definition(value, names, left.name)
                 if left.is_Symbol
-                else display_call(to_latex(left), value.call(Printer(scope.names())))
+                else display_call(to_latex(left), value.call(Printer(names)))
             )
-        elif isinstance(value, sp.Basic):
-            document.definitions.append(builder.shown(value, scope.names(), to_latex(left) + " ="))
+        else:
+            document.definitions.append(builder.shown(value, names, to_latex(left) + " ="))
     for kind in dict.fromkeys(scope.kinds.values()):
         document.kinds.append((kind, [name_to_latex(name) for name, own in scope.kinds.items() if own == kind]))
     document.figure = figures.of_study(study)

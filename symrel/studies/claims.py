@@ -39,11 +39,11 @@ def claims_of(scope: Scope, equation: Equation, found: Excerpt | None, known: se
         )
         return Claims((read_text(text, scope),), (equation.relation,))
     if equation.latex is not None:
-        return _chain(LatexFormula(equation.latex, scope), equation.relation, known)[0]
+        return _chain(LatexFormula(equation.latex, scope, rounds=True), equation.relation, known)[0]
     if found is None:
         return Claims()
     try:
-        claims, sides = _chain(LatexFormula(found.text, scope), equation.relation, known)
+        claims, sides = _chain(LatexFormula(found.text, scope, rounds=True), equation.relation, known)
     except ReadError as problem:
         raise SymrelError(f"{found.place(problem.offset)}: {problem}") from None
     places = tuple(found.place(side.offset) for side in sides)

@@ -106,6 +106,8 @@ class Comparison:
         general = [c for d in scope.derivations for c in d.conditions if not _of_bound_variable(c, symbols, d)]
         general += [*scope.conditions(symbols), *self.assumed, *claims.conditions]
         conditions = [self._specialised(c, []) for c in general]
+        if sp.false in general:
+            raise SymrelError("a condition is false as it stands, for the symbols as they are declared.")
         for stated, special in zip(general, conditions, strict=True):
             if special is sp.false and (stated in self.assumed or not _is_mere_sign(stated, self.where)):
                 raise SymrelError(f"`where` contradicts {to_text(stated)}.")
