@@ -62,7 +62,7 @@ def _parsed(file: Path, text: str) -> dict[str, Any]:
 def _refuse_mangled_latex(text: str, file: Path) -> None:
     for start in _BASIC_STRING.finditer(text):
         body = text[start.end() :].split(start[1], 1)[0]
-        if command := re.search(r"\\(?!n\s|n$)[a-zA-Z]+", body.replace("\\\\", "")):
+        if command := re.search(r"\\(?!n\s|n$|u[0-9a-fA-F]{4})[a-zA-Z]+", body.replace("\\\\", "")):
             line = text.count("\n", 0, start.end()) + 1
             raise SymrelError(
                 f"{file}:{line}: in double quotes, TOML reads the backslash of `{command[0]}` as an escape. "
