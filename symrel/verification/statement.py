@@ -14,12 +14,13 @@ from sympy.logic.boolalg import Boolean
 
 from symrel.engine.working import is_complex, is_demanded_real, member
 from symrel.errors import SymrelError
-from symrel.expressions import exact, name_of, outermost
+from symrel.expressions import exact, name_of, outermost, substitute
 from symrel.models.base import describe, models_in
 from symrel.parsing import parse_text
 from symrel.printing import to_text
 
 MOST_ALTERNATIVES = 32
+_SIMPLEST = 10**5  # the largest denominator of a fraction that a double is taken to stand for
 _NO_NUMBERS = {
     sp.Order: "an order term",
     sp.AccumBounds: "a range of values",
@@ -91,6 +92,19 @@ def _of_float(value: Any) -> Rounding:
         return Rounding()
     words = "to a double's precision" if bits == 53 else f"to the float's {bits} bits"
     return Rounding(sum(map(abs, number.as_real_imag())) * sp.Integer(2) ** (2 - bits), words)
+
+
+def unrounded(value: Any) -> Any:
+    """A formula with each double that rounds a simple fraction, as 0.1 + 0.2 does, replaced by that fraction."""
+    if not isinstance(value, sp.Basic) or value.is_Atom:
+        return value
+    changes = {}
+    for number in (number for number in value.atoms(sp.Float) if number._prec == 53 and number.is_finite):
+        decimal = exact(number)
+        simple = decimal.limit_denominator(_SIMPLEST)
+        if simple != decimal and abs(simple - decimal) <= _of_float(number).tolerance:
+            changes[number] = simple
+    return substitute(value, changes)
 
 
 def printed(value: sp.Expr, digits: int) -> Rounding:

@@ -15,7 +15,15 @@ from symrel.engine import Derivation
 from symrel.engine.working import Contradiction
 from symrel.errors import SymrelError
 from symrel.verification.question import Question
-from symrel.verification.statement import Rounding, alternatives, printed, read_conditions, read_side, roundings
+from symrel.verification.statement import (
+    Rounding,
+    alternatives,
+    printed,
+    read_conditions,
+    read_side,
+    roundings,
+    unrounded,
+)
 from symrel.verification.verdict import CONFIRMED, PROVED, REFUTED, UNDECIDED, Verdict
 from symrel.worker import attempt
 
@@ -92,6 +100,8 @@ def verdicts(
     if digits is not None and not shapes[0] and RELATIONS[relation] == "=":
         allowed = [printed(sides[1], digits)]
     questions = _questions(sides, conditions, RELATIONS[relation], roles)
+    fractions = unrounded(derived), unrounded(claimed)
+    meant = None if fractions[0] is derived and fractions[1] is claimed else fractions
     stated = questions[0].conditions if len(questions) == 1 else tuple(conditions)
     blank = Verdict(UNDECIDED, *sides, conditions=stated)
     worst = replace(blank, status=PROVED, basis="the matrices are empty") if not pairs else None
@@ -104,6 +114,11 @@ def verdicts(
                     place = "This is in row {}, column {}.".format(*(i + 1 for i in divmod(index, shapes[0][1])))
                     verdict = replace(verdict, hint=f"{place} {verdict.hint or ''}".strip(), holds_if=(), mended=None)
                 if verdict.status == REFUTED:
+                    if meant is not None and (other := [*verdicts(*meant, conditions, relation, roles, "", False)][-1]):
+                        basis = f"with each float read as the fraction that it rounds, {other.basis}"
+                        yield replace(blank, status=CONFIRMED, basis=basis)
+                        return
+                    meant = None
                     yield verdict
                     if not diagnose or len(questions) > 1:
                         return

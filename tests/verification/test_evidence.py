@@ -153,6 +153,7 @@ def test_a_series_is_summed_past_its_first_mode():
     [
         (Rational(1, 3), 1 / 3, "a double's precision"),
         (0.1 + 0.2, Rational(3, 10), "a double's precision"),
+        (exp(-t / 3) * 3 / 10, exp(-t * (1 / 3)) * (0.1 + 0.2), "the fraction that it rounds"),
         (sqrt(2), np.float32(2) ** 0.5, "24 bits"),
         (sp.Matrix([[pi, 2]]), [[math.pi, 2.0]], "a double's precision"),
     ],
@@ -164,7 +165,8 @@ def test_a_float_is_judged_to_its_precision(derived, claimed, words):
 
 def test_a_float_gets_no_more_room_than_that():
     assert verify(Rational(1, 3), "=", 0.33333333333333).status == "refuted"
-    assert verify(t / 3, "=", t * (1 / 3)).status == "refuted"
+    assert verify(t / 3, "=", t * 0.333333333333).status == "refuted"
+    assert verify(t / 3, "=", t * (2 / 3)).status == "refuted"
 
 
 @pytest.mark.parametrize(
