@@ -1,11 +1,14 @@
 """Forms of a Laplace transform, derived for real s, that are fit to be integrated along the Bromwich line."""
 
 import sympy as sp
+from sympy.core.function import AppliedUndef
 from sympy.core.relational import Relational
 from sympy.functions.special.bessel import AiryBase, BesselBase
 
 from symrel.algebra.domain import Domain
 from symrel.algebra.field import factored
+from symrel.algebra.limits import limit
+from symrel.algebra.series import is_finite
 from symrel.errors import SymrelError
 from symrel.expressions import fresh, outermost, substitute
 from symrel.expressions import transform as rewritten
@@ -52,6 +55,16 @@ def on_one_branch(transform: sp.Expr, s: sp.Symbol) -> sp.Expr:
     return rewritten(transform, change)
 
 
+def _stays_bounded(transform: sp.Expr, s: sp.Symbol, domain: Domain) -> bool:
+    """A term of an exponent is no delay if the rest makes up for it. In a mean whose integrals are still to be taken,
+    such a term is the part that is not random.
+    """
+    if transform.has(sp.Integral, AppliedUndef):
+        return True
+    far = limit(transform, s, sp.oo, domain)
+    return far is not None and is_finite(far) and not far.has(sp.Limit)
+
+
 def without_delay(transform: sp.Expr, s: sp.Symbol, domain: Domain) -> tuple[sp.Expr, sp.Expr, sp.Expr]:
     """For a function that is constant at first: how long, that constant, and the transform of what follows.
 
@@ -65,6 +78,7 @@ def without_delay(transform: sp.Expr, s: sp.Symbol, domain: Domain) -> tuple[sp.
         if delay != 0 and domain.nonnegative(delay) and not marked.diff(marker).has(marker):
             before = factored(s * substitute(marked, {marker: sp.S.Zero}))
             rest = sp.exp(sp.Add(*(term for term in terms if (term / s).has(s))))
-            if not before.has(s):
-                return delay, before, substitute(marked, {marker: rest})
+            after = substitute(marked, {marker: rest})
+            if not before.has(s) and _stays_bounded(after, s, domain):
+                return delay, before, after
     return sp.S.Zero, sp.S.Zero, transform

@@ -112,6 +112,14 @@ def test_a_frailty_in_a_template_is_drawn_afresh():
     assert_simulation_agrees(sr.ShockModel(sr.PoissonProcess(z), sr.MaximumShock(sr.Lifetime(z), 1)))
 
 
+def test_a_term_that_the_rest_of_a_transform_cancels_is_no_delay():
+    noise = sr.ShotNoise(sr.PoissonProcess(0.3), sr.FromSurvival((1 + t) ** -1.5), sr.impulse)
+    total = sr.Accumulated(noise / 2, 2.5)
+    rng = np.random.default_rng(2)
+    draws = [(rng.pareto(1.5, count) / 2).sum() for count in rng.poisson(0.75, 20_000)]
+    assert value(total.survival(t), t=0.5) == pytest.approx(np.mean(np.array(draws) > 0.5), abs=0.015)
+
+
 def test_a_number_is_a_part():
     assert sr.Series(sr.Exponential(1), 2).mean() == 1 - exp(-2)
     with pytest.raises(sr.SymrelError, match="Lifetime"):
