@@ -9,7 +9,7 @@ from scipy import stats
 from scipy.linalg import expm
 
 from audit.families.laws import gamma, poisson
-from audit.families.table import Draw, family
+from audit.families.table import FAMILIES, Draw, family
 from audit.oracles.discrete import finite
 from audit.oracles.functions import Function, constant
 from audit.oracles.hazards import Chain, Gaussian, Shots, SquareRoot, Stream, Term, lifetime, log_survival, weighted
@@ -149,9 +149,9 @@ family(
 )
 family(
     "stationary ShotNoise",
-    lambda g: (g.rate(), g.fresh("law"), g.child("fading")),
-    "ShotNoise(PoissonProcess({0}), {1}, {2}, start='stationary')",
-    oracle=lambda rate, size, fade: [Term(ONE, Stream(constant(rate)), Shots(size, fade, is_stationary=True))],
+    lambda g: (g.member(FAMILIES["steady PoissonProcess"]), g.fresh("law"), g.child("fading")),
+    "ShotNoise({0}, {1}, {2}, start='stationary')",
+    oracle=lambda stream, size, fade: [Term(ONE, stream, Shots(size, fade, is_stationary=True))],
     noise=0.5,
 )
 family(

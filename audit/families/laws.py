@@ -219,7 +219,7 @@ family(
     "FromSurvival((1 + t/{1})**-{0})",
     "Lifetime({0}/({1} + t))",
     "st.Lomax('x{key}', {0}, {1})",
-    "Lifetime(Frailty(Gamma({0}, {1})))",
+    "FromSurvival(Lifetime(Frailty(Gamma({0}, {1}))).survival(t))",
     oracle=lambda index, scale: Law(lambda x: (1 + x / scale) ** -index, decay=0.0, settles=True),
     law=2,
     model=0.7,

@@ -152,6 +152,5 @@ family(
     lambda g: (g.fresh("weight"), g.chance(), g.rate()),
     "ShockModel(PoissonProcess({0}), ExtremeShock({1}*exp(-{2}*t)))",
     oracle=_thinned,
-    law=0.1,
     model=0.4,
 )

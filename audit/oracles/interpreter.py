@@ -12,7 +12,7 @@ import mpmath as mp
 import numpy as np
 import sympy as sp
 
-from audit.oracles.quadrature import EFFORT, Unknown, each, effort, integrate, ladder, solve
+from audit.oracles.quadrature import EFFORT, Unknown, each, effort, integrate, ladder, solve, unknown_unless
 
 Values = dict[Any, Any]
 FAILURES = (ArithmeticError, ValueError, TypeError, NameError, NotImplementedError, mp.libmp.NoConvergence)
@@ -40,7 +40,13 @@ def evaluate(expr: sp.Basic, point: Mapping[str, Any], breaks: Sequence[float] =
         with mp.workdps(digits), effort(fine):
             try:
                 named = {symbol: _number(point[symbol.name]) for symbol in expr.free_symbols}
-                values.append(Interpreter(breaks).value(expr, named))
+                value = (interpreter := Interpreter(breaks)).value(expr, named)
+                # Both precisions would agree on the 0 that rounding makes of (1 − erf x)·exp x².
+                if interpreter.has_cancelled and (extra := interpreter.largest) > 30:
+                    unknown_unless(closed and extra < 3000, "the formula cancels too deeply")
+                    with mp.extraprec(extra):
+                        value = Interpreter(breaks).value(expr, {s: _number(point[s.name]) for s in named})
+                values.append(value)
             except (*FAILURES, KeyError) as error:
                 raise Unknown(f"the formula has no value here: {type(error).__name__}") from error
     rough, fine = values
@@ -101,6 +107,7 @@ class Interpreter:
     def __init__(self, breaks: Sequence[float]) -> None:
         self.breaks = np.asarray(breaks, float)
         self.known: dict[Any, Any] = {}
+        self.largest, self.has_cancelled = 0, False  # the largest factor, in bits; whether a sum lost its digits
 
     def value(self, expr: Any, at: Values) -> Any:
         EFFORT.spend(0.04)
@@ -122,8 +129,13 @@ class Interpreter:
         args = [self.value(arg, at) for arg in expr.args]
         if expr.is_Pow:
             return mp.inf if args[0] == 0 and _real(args[1]) < 0 else args[0] ** args[1]
-        if expr.is_Add or expr.is_Mul:
-            return mp.fsum(args) if expr.is_Add else mp.fprod(args)
+        if expr.is_Add:
+            total = mp.fsum(args)
+            self.has_cancelled |= abs(total) < 1e12 * mp.eps * abs(args[0])
+            return total
+        if expr.is_Mul:
+            self.largest = max([self.largest, *(mp.mag(arg) for arg in args if arg and mp.isfinite(arg))])
+            return mp.fprod(args)
         return _function(expr.func, len(args))(*args)
 
     def holds(self, condition: Any, at: Values) -> bool:

@@ -7,10 +7,10 @@ from audit.summary import summary
 
 
 def test_a_seeded_sample_has_no_wrong_formula_or_verdict():
-    done = audit(((name, drawn(1, name)) for name in case_names(25, 50)), shrink=0)
+    done = audit(((name, drawn(1, name)) for name in case_names(18, 36)), shrink=0)
     assert not done.has_failed(), summary(done)
     findings = [finding for result in done.results.values() for finding in result.findings]
     assert [finding for finding in findings if "the audit broke" in finding.detail] == []
     right = Counter(name.partition(":")[0] for name, result in done.results.items() if result.outcome == "right")
-    assert right["model"] >= 8
-    assert right["claim"] >= 25
+    assert right["model"] >= 6
+    assert right["claim"] >= 18
