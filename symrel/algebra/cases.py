@@ -89,7 +89,9 @@ def within(node: sp.Basic, domain: Domain) -> Domain:
     """The domain for the body of an integral or sum."""
     if isinstance(node, sp.Integral | sp.Sum | sp.Product):
         for variable, *ends in reversed(node.limits):
-            if len(ends) == 2 and (ends[1] is sp.oo or domain.nonnegative(ends[1] - ends[0])):
+            is_ordered = len(ends) == 2 and (ends[1] is sp.oo or domain.nonnegative(ends[1] - ends[0]))
+            domain = domain.without(variable)
+            if is_ordered and not any(end.has(variable) for end in ends):
                 kind = sp.Lt if isinstance(node, sp.Integral) else sp.Le
                 pairs = ((ends[0], variable), (variable, ends[1]))
                 domain = domain.given(*(kind(a, b) for a, b in pairs if not (a.is_infinite or b.is_infinite)))

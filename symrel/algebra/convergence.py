@@ -55,7 +55,7 @@ def fate(node: sp.Expr, domain: Domain, absolutely: bool = False) -> sp.Expr:
     is_rising = domain.nonnegative(ends[0]) and (ends[1] is sp.oo or domain.nonnegative(ends[1] - ends[0]))
     is_integral = isinstance(node, sp.Integral)
     facts = {"positive": is_rising} if is_integral else {"integer": True, "nonnegative": is_rising}
-    own = fresh(x.name, node, real=True, **{name: True for name, holds in facts.items() if holds})
+    own = fresh(x.name, node, *domain.conditions, real=True, **{name: True for name, holds in facts.items() if holds})
     judge = _of_integral if is_integral else _of_series if isinstance(node, sp.Sum) else _of_product
 
     def solver(problem: sp.Tuple, region: Domain) -> sp.Expr | None:

@@ -57,6 +57,10 @@ class Domain:
     def given(self, *conditions: Boolean) -> Domain:
         return _shared(Domain(self.conditions + conditions))
 
+    def without(self, variable: sp.Symbol) -> Domain:
+        """With no condition on a variable, as is needed where it is bound anew."""
+        return _shared(Domain(c for c in self.conditions if not c.has(variable))) if variable in self.symbols else self
+
     def where(self, symbol: sp.Symbol, value: sp.Expr) -> Domain:
         """The part on which a symbol has this value."""
         try:
@@ -64,7 +68,7 @@ class Domain:
         except TypeError:  # a side became infinite or complex
             return Domain([sp.false])
 
-    @property
+    @cached_property
     def symbols(self) -> set[sp.Symbol]:
         return set().union(*(condition.free_symbols for condition in self.conditions))
 

@@ -50,7 +50,7 @@ class Growth:
     """
 
     def __init__(self, y: sp.Symbol, domain: Domain) -> None:
-        self.y, self.domain = y, domain
+        self.y, self.domain = y, domain.without(y)
         self._steps = self._cancellations = 0
         self._known: dict[sp.Expr, Leading] = {}
         self._wavering: dict[sp.Basic, sp.Symbol] = {}

@@ -49,7 +49,7 @@ def _has_no_jump(expr: sp.Expr, x: sp.Symbol, point: sp.Expr, domain: Domain) ->
 
 def limit(expr: sp.Expr, x: sp.Symbol, point: sp.Expr, domain: Domain, side: int = 1) -> sp.Expr | None:
     """The limit, or None if it is not found."""
-    domain = Domain(c for c in domain.conditions if not c.has(x)).given()
+    domain = domain.without(x)
     direction, budget = "+" if side > 0 else "-", [_MOST_CASES]
 
     def solver(problem: sp.Tuple, region: Domain) -> sp.Expr | None:

@@ -26,20 +26,26 @@ _OPAQUE = (sp.Integral, sp.Sum, sp.Product, sp.Piecewise, sp.Derivative, sp.Subs
 def closed(series: sp.Sum | sp.Product, domain: Domain) -> sp.Expr:
     """The sum or product in closed form, or itself."""
     *inner, (index, low, high) = series.limits
-    term = over(series.func, series.function, *inner) if inner else series.function
+    term = series.function
+    if inner:
+        term = closed(over(series.func, term, *inner), within(sum_of(index, (index, low, high)), domain))
     count = high - low + 1
     is_sum = isinstance(series, sp.Sum)
     if count.is_Integer and 0 <= count * size(term) <= MOST_NODES_WRITTEN_OUT:
         return (sp.Add if is_sum else sp.Mul)(*(substitute(term, {index: low + i}) for i in range(count)))
     if low.is_infinite or high is -sp.oo or (count.is_number and not (count.is_integer or count is sp.oo)):
         return series
-    k = fresh("k", series, integer=True, **({"nonnegative": True} if domain.nonnegative(count) else {}))
+    k = fresh(
+        "k", series, *domain.conditions, integer=True, **({"nonnegative": True} if domain.nonnegative(count) else {})
+    )
     term = pruned(substitute(term, {index: low + k}), within(sum_of(k, (k, 0, count - 1)), domain))
     if count is sp.oo and (regular := _first_regular_term(term, k, domain)):
         later = closed(over(series.func, substitute(term, {k: k + regular}), (k, 0, sp.oo)), domain)
         first = (substitute(term, {k: sp.S(i)}) for i in range(regular))
         return series if later.has(sp.Sum, sp.Product) else (sp.Add if is_sum else sp.Mul)(*first, later)
     plain, region, constants = _with_constants_named(term, k, domain)
+    if isinstance(plain, series.func):
+        return series
     found = _where_it_converges(over(series.func, plain, (k, 0, count - 1)), region)
     if not found.has(series.func) or found.has(sp.oo) != series.has(sp.oo) or isinstance(found, sp.Piecewise):
         unsolved = {
@@ -68,13 +74,13 @@ def _with_constants_named(
     for node in outermost(term, _OPAQUE):
         if not node.has(k) and not isinstance(node, sp.Piecewise) and domain.signs.real(node):
             facts = {"positive": True} if domain.sign(node) == 1 else {"real": True}
-            names[node] = fresh("c", term, *names.values(), **facts)
+            names[node] = fresh("c", term, *domain.conditions, *names.values(), **facts)
     bounds = [name < 1 for node, name in names.items() if domain.positive(1 - node)]
     return substitute(term, names), domain.given(*bounds), {name: node for node, name in names.items()}
 
 
 def _where_it_converges(series: sp.Sum | sp.Product, domain: Domain) -> sp.Expr:
-    k, _, last = series.limits[0]
+    ((k, _, last),) = series.limits
 
     def solver(problem: sp.Tuple, region: Domain) -> sp.Expr | None:
         term, count = problem

@@ -59,7 +59,9 @@ class Span:
 
     def within(self, kind: type = sp.Lt) -> Domain:
         pairs = ((self.low, self.x), (self.x, self.high))
-        return self.domain.given(*(kind(a, b) for a, b in pairs if not (a.is_infinite or b.is_infinite)))
+        return self.domain.without(self.x).given(
+            *(kind(a, b) for a, b in pairs if not (a.is_infinite or b.is_infinite))
+        )
 
     def on(self, domain: Domain) -> Span:
         return replace(self, domain=domain)

@@ -69,7 +69,9 @@ class _Tidier:
         if isinstance(expr, sp.MatrixExpr):
             return expr.applyfunc(self) if isinstance(expr, sp.MatrixBase) else expr
         if isinstance(expr, sp.Lambda):
-            return Closure(expr.signature, _tidier(self.domain, expr.variables[0])(expr.expr))
+            return Closure(
+                expr.signature, _tidier(self.domain.without(expr.variables[0]), expr.variables[0])(expr.expr)
+            )
         if _is_arithmetic(expr):
             return self._merged(rebuild(expr, [self._parts(arg) for arg in expr.args]))
         if isinstance(expr, sp.Piecewise):

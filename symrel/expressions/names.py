@@ -93,7 +93,10 @@ def without_dummies(expr: sp.Basic) -> sp.Basic:
                     [old.name], "jkil" if old.is_integer else "uvwxy", (f"{old.name}_{i}" for i in count(1))
                 )
                 new = sp.Symbol(next(name for name in letters if name not in used), **old.assumptions0)
-                node = transform(node, lambda part: new if part == old else part)  # noqa: B023
+                renamed = transform(node, lambda part: new if part == old else part)  # noqa: B023
+                node = (
+                    node if old in node.free_symbols else renamed
+                )  # then it is an outer one's too, which renames both
         return node
 
     return transform(expr, rename, skip=lambda node: getattr(node, "keeps_its_variables", False))

@@ -55,6 +55,8 @@ def over(kind: type, body: sp.Expr, *limits: Sequence[sp.Basic]) -> sp.Expr:
     """
     body = sp.S(body)
     node = _as_given(kind, body, limits) if body.has(sp.Piecewise) else kind(body, *limits)
+    if node.func is kind and len(node.limits) > 1 and (twice := node.free_symbols & set(node.variables)):
+        return _rebound(node, {variable: variable for variable in twice})  # it was bound inside, and is free outside
     if node.func is kind and not node.free_symbols:
         return _as_given(_NOT_ESTIMATED[kind], node.function, node.limits)
     return node

@@ -62,6 +62,7 @@ def worked(source):
         ("Integral(floor(u), (u, 0, t))", {"t": 3.5}, "Rational(9, 2)"),
         ("Integral(exp(-floor(u)), (u, 0, oo))", {}, "1/(1 - exp(-1))"),
         ("Integral(Piecewise((2, sin(u) > 0), (1, True)), (u, 0, t))", {"t": 7}, "14 - pi"),
+        ("Sum(1, (Symbol('j', integer=True), 1, k), (k, 1, m))", {"m": 4}, "10"),
         ("Sum(1/k**2, (k, 1, oo))", {}, "pi**2/6"),
         ("Sum(k**-a, (k, 1, oo))", {"a": 1}, "oo"),
         ("Sum(p**k/k, (k, 1, oo))", {"p": 0.5}, "log(2)"),

@@ -6,7 +6,9 @@ import sympy as sp
 from support import build
 
 import symrel as sr
-from symrel.expressions import Closure, substitute
+from symrel.algebra.calculus import worked_out
+from symrel.algebra.domain import Domain
+from symrel.expressions import Closure, integral_of, substitute
 
 PUMP = "Lifetime(k*ShotNoise(PoissonProcess(m), Exponential(b), exp(-a*t)))"
 
@@ -51,3 +53,10 @@ def test_substitution_does_not_capture():
     x, y = sp.symbols("x y")
     assert substitute(Closure(x, x + y), {y: x})(1) == x + 1
     assert sr.Lifetime(sr.t).quantile(y).free_symbols == {y}
+
+
+def test_an_inner_variable_is_kept_apart_from_an_outer_one_of_its_name():
+    x, u = sp.symbols("x u", positive=True)
+    inner = integral_of(sp.Piecewise((1, x < 2), (0, True)), (x, 0, 3))
+    assert sp.expand(2 * worked_out(integral_of(sp.exp(-x * inner), (x, 0, 1)), Domain())) == 1 - sp.exp(-2)
+    assert sp.expand(worked_out(integral_of(integral_of(x, (x, 0, u)), (u, 0, x)), Domain())) == x**3 / 6

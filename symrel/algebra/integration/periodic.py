@@ -87,8 +87,10 @@ def by_periods(integrate: Integrator, f: sp.Expr, span: Span) -> sp.Expr | None:
         return None
     start, end = (end, start) if side < 0 else (start, end)
     period = 1 / (side * slope)
-    k = fresh("k", whole, integer=True, **({"nonnegative": True} if domain.nonnegative(start) else {}))
-    v = fresh("v", whole)
+    k = fresh(
+        "k", whole, *domain.conditions, integer=True, **({"nonnegative": True} if domain.nonnegative(start) else {})
+    )
+    v = fresh("v", whole, *domain.conditions)
     g = _in_one_period(substitute(f, {x: (k - phase) / slope + side * v}), k)
     if any(cycle.has(k) for cycle in _cycles(g, v)):
         return None
@@ -98,7 +100,8 @@ def by_periods(integrate: Integrator, f: sp.Expr, span: Span) -> sp.Expr | None:
         if low == high:
             return sp.S.Zero
         a, b = (
-            share * period if share.is_number else fresh(name, whole, v) for share, name in ((low, "a"), (high, "b"))
+            share * period if share.is_number else fresh(name, whole, v, *domain.conditions)
+            for share, name in ((low, "a"), (high, "b"))
         )
         inside = domain.given(*(sp.Lt(own, period) for own in (a, b) if own.is_Dummy))
         shares = {own: sp.expand_mul(share * period) for own, share in ((a, low), (b, high)) if own.is_Dummy}
