@@ -12,7 +12,8 @@ from sympy.logic.boolalg import Boolean
 from symrel.algebra.field import Field, factored, linear_in, polynomial_in
 from symrel.algebra.linear import Inequality, contradictory, is_linear
 from symrel.algebra.ratio import Ratio, TooLarge
-from symrel.algebra.signs import ANY, NEGATIVE, NONNEGATIVE, NONPOSITIVE, POSITIVE, ZERO, SignFinder, Signs
+from symrel.algebra.sign_fields import ANY, NEGATIVE, NONNEGATIVE, NONPOSITIVE, POSITIVE, ZERO, Signs
+from symrel.algebra.signs import SignFinder
 from symrel.expressions import fresh, outermost, substitute
 
 

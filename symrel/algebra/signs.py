@@ -2,22 +2,30 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from functools import lru_cache, reduce
+from collections.abc import Mapping, Sequence
+from functools import reduce
 
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
-from symrel.algebra.field import Field, factored
+from symrel.algebra.field import factored
 from symrel.algebra.memo import Memo
-from symrel.algebra.ratio import Polynomial, Ratio, TooLarge, factors, grouped, variables
-from symrel.errors import SymrelError
-from symrel.evaluation import Precise
-from symrel.expressions import outermost, plain, substitute
-
-Signs = frozenset[int]
-NEGATIVE, ZERO, POSITIVE = (frozenset([sign]) for sign in (-1, 0, 1))
-NONNEGATIVE, NONPOSITIVE, ANY = ZERO | POSITIVE, ZERO | NEGATIVE, NEGATIVE | ZERO | POSITIVE
+from symrel.algebra.ratio import TooLarge, factors
+from symrel.algebra.sign_fields import (
+    ANY,
+    NEGATIVE,
+    NONNEGATIVE,
+    POSITIVE,
+    ZERO,
+    ChartField,
+    Signs,
+    StepField,
+    of_constant,
+    of_product,
+    of_sum,
+    with_shared_exponentials,
+)
+from symrel.expressions import outermost, substitute
 
 _ODD_INCREASING = (sp.sinh, sp.tanh, sp.asinh, sp.atan, sp.erf, sp.erfi, sp.sign, sp.coth)
 _ALWAYS_POSITIVE = (sp.exp, sp.cosh, sp.erfc, sp.sech)
@@ -34,14 +42,6 @@ _REAL_ON_REALS: tuple[type, ...] = (
     sp.Si,
 )
 _REAL_ON_REALS += (sp.floor, sp.ceiling, sp.frac, sp.Mod, sp.Min, sp.Max, sp.gamma, sp.factorial, sp.binomial)
-
-
-def _product(a: Signs, b: Signs) -> Signs:
-    return frozenset(x * y for x in a for y in b)
-
-
-def _sum(a: Signs, b: Signs) -> Signs:
-    return frozenset().union(*(ANY if x * y < 0 else {x or y} for x in a for y in b))
 
 
 def _has_square_root(product: sp.Expr) -> bool:
@@ -97,12 +97,12 @@ class SignFinder:
         if expr.is_Symbol:
             return self._by_algebra(expr) if expr in self.chart else _of_symbol(expr)
         if expr.is_Mul:
-            found = reduce(_product, map(self, expr.args))
+            found = reduce(of_product, map(self, expr.args))
             return found if found != ANY else self._by_algebra(expr)
-        if expr.is_number and (found := _of_constant(expr)) != ANY:
+        if expr.is_number and (found := of_constant(expr)) != ANY:
             return found
         if expr.is_Add:
-            found = reduce(_sum, map(self, expr.args))
+            found = reduce(of_sum, map(self, expr.args))
             return found if found != ANY else self._of_mixed_sum(expr)
         if expr.is_Pow:
             return self._of_power(*expr.args)
@@ -142,7 +142,7 @@ class SignFinder:
             return frozenset().union(*(self(value) for value, _ in expr.args))
         if isinstance(expr, sp.Integral) and len(expr.limits) == 1 and len(expr.limits[0]) == 3:
             _, low, high = expr.limits[0]
-            return _product(self(expr.function), POSITIVE if high is sp.oo else self(high - low))
+            return of_product(self(expr.function), POSITIVE if high is sp.oo else self(high - low))
         if isinstance(expr, sp.gamma | sp.uppergamma | sp.lowergamma) and all(self(a) == POSITIVE for a in expr.args):
             return POSITIVE
         if isinstance(expr, sp.floor | sp.ceiling):
@@ -195,12 +195,12 @@ class SignFinder:
         rest = sp.Add(*(term for term in expr.args if root not in sp.Mul.make_args(term)))
         if weight.has(root) or rest.has(root) or rest == 0:
             return ANY
-        if (found := _sum(self(rest), _product(self(weight), self(root)))) != ANY:
+        if (found := of_sum(self(rest), of_product(self(weight), self(root)))) != ANY:
             return found
         if self(rest) in (POSITIVE, NEGATIVE) and self(root) == POSITIVE and self.real(weight):
             squares = self(factored(rest**2 - weight**2 * root**2))
-            if squares == POSITIVE or _product(self(rest), self(weight)) == NEGATIVE:
-                return _product(self(rest), squares)
+            if squares == POSITIVE or of_product(self(rest), self(weight)) == NEGATIVE:
+                return of_product(self(rest), squares)
         return ANY
 
     def _by_discriminant(self, expr: sp.Add) -> Signs:
@@ -232,19 +232,19 @@ class SignFinder:
 
     def _by_algebra(self, expr: sp.Expr) -> Signs:
         """Over free positive generators, a polynomial whose coefficients agree in sign has that sign."""
-        found = self._in_field(expr, _ChartField(self))
-        if len(found) > 1 and len(expr.atoms(sp.exp)) > 1 and (apart := _with_shared_exponentials(expr)) != expr:
-            found &= self._in_field(apart, _ChartField(self))
+        found = self._in_field(expr, ChartField(self))
+        if len(found) > 1 and len(expr.atoms(sp.exp)) > 1 and (apart := with_shared_exponentials(expr)) != expr:
+            found &= self._in_field(apart, ChartField(self))
         if len(found) > 1 and expr.has(sp.floor):
-            found &= self._in_field(expr, _StepField(self))
+            found &= self._in_field(expr, StepField(self))
         return found
 
-    def _in_field(self, expr: sp.Expr, field: _ChartField) -> Signs:
+    def _in_field(self, expr: sp.Expr, field: ChartField) -> Signs:
         try:
             (ratio,) = field.convert(expr)
             if not ratio:
                 return ZERO
-            found = _product(field.signs(ratio.num), field.signs(ratio.den) - ZERO)
+            found = of_product(field.signs(ratio.num), field.signs(ratio.den) - ZERO)
             if not found >= NEGATIVE | POSITIVE:
                 return found
             constant, parts = factors(ratio)
@@ -255,7 +255,7 @@ class SignFinder:
             if not field.is_real(factor):
                 return ANY
             signs = frozenset(sign ** abs(power) for sign in field.signs(factor))
-            found = _product(found, signs if power > 0 else signs - ZERO)
+            found = of_product(found, signs if power > 0 else signs - ZERO)
         return found if len(found - ZERO) < 2 else ANY
 
     def _by_facts(self, expr: sp.Expr) -> Signs:
@@ -267,125 +267,3 @@ class SignFinder:
                     if self._by_algebra(sign * expr - fact) <= NONNEGATIVE:
                         return signs
         return ANY
-
-
-@lru_cache(maxsize=4096)
-def _of_constant(expr: sp.Expr) -> Signs:
-    if expr.has(sp.Integral, sp.Sum):  # their values are estimates
-        return ANY
-    try:
-        found = Precise((), expr).once((), 256, 128).ball
-    except SymrelError:
-        return ANY
-    if not found.imag.is_zero():
-        return ANY
-    return POSITIVE if found.real > 0 else NEGATIVE if found.real < 0 else ANY
-
-
-def _with_shared_exponentials(expr: sp.Expr) -> sp.Expr:
-    """With exp(−a − 2b) as exp(−a)·exp(−b)², so that what related exponentials share is seen."""
-
-    def factors_of(term: sp.Expr) -> list[sp.Expr]:
-        multiple, rest = term.as_coeff_Mul()
-        is_small = multiple.is_Integer and abs(multiple) <= 8 and rest != 1
-        return [sp.exp(sp.sign(multiple) * rest)] * abs(multiple) if is_small else [sp.exp(term)]
-
-    if expr.is_Add or expr.is_Mul or (expr.is_Pow and expr.exp.is_Integer):
-        return plain(expr.func, [_with_shared_exponentials(arg) for arg in expr.args])
-    if not isinstance(expr, sp.exp):
-        return expr
-    parts = [own for term in sp.Add.make_args(sp.expand_mul(expr.args[0])) for own in factors_of(term)]
-    return plain(sp.Mul, parts) if len(parts) > 1 else expr
-
-
-def _is_constant(atom: sp.Expr) -> bool:
-    return bool(atom.is_number) and not isinstance(atom, _Opposite) and _of_constant(atom) != ANY
-
-
-class _Opposite(sp.Function):
-    """The name of a second generator for a sine, which is (w − opposite)/(w + opposite)."""
-
-
-class _ChartField(Field):
-    """Writes every atom, by its range, in generators that are free and mostly positive."""
-
-    def __init__(self, finder: SignFinder) -> None:
-        self.finder = finder
-        self.ranges: dict[sp.Expr, Signs] = {}
-        super().__init__()
-
-    def _free(self, atom: sp.Expr, signs: Signs) -> Ratio:
-        self.ranges[atom] = signs
-        return self.generator(atom)
-
-    def irrational(self, expr: sp.Expr) -> Ratio:
-        finder = self.finder
-        if expr in finder.chart:
-            return self.ratio(finder.chart[expr])
-        signs = finder(expr)
-        if _is_constant(expr):
-            return self._free(expr, signs)
-        shape = self._shape(expr, signs)
-        if shape is not None:
-            form, slack = shape
-            return form(self._free(expr, slack))
-        return -self._free(expr, _product(signs, NEGATIVE)) if signs <= NONPOSITIVE else self._free(expr, signs)
-
-    def _shape(self, expr: sp.Expr, signs: Signs) -> tuple[Callable[[Ratio], Ratio], Signs] | None:
-        """The atom as a function of a generator, where more is known of it than its sign."""
-        finder = self.finder
-        if isinstance(expr, sp.sin | sp.cos) and finder.real(expr):
-            other = self._free(_Opposite(expr), NONNEGATIVE)
-            return (lambda w: (w - other) / (w + other)), NONNEGATIVE
-        if signs != POSITIVE:
-            return None
-        side = ANY
-        if isinstance(expr, sp.exp):
-            side = finder(expr.args[0])
-        elif expr.is_Pow:
-            side = _product(finder(expr.exp), finder(expr.base - 1))
-        elif isinstance(expr, sp.cosh | sp.tanh | sp.erf):
-            side = NONNEGATIVE if isinstance(expr, sp.cosh) else NEGATIVE
-        if side <= NONNEGATIVE:
-            return (lambda w: w + 1), side
-        if side <= NONPOSITIVE:
-            return (lambda w: (w + 1) ** -1), _product(side, NEGATIVE)
-        return None
-
-    def is_real(self, polynomial: Polynomial) -> bool:
-        atoms = (self.atoms[index] for index in variables(polynomial))
-        return all(self.ranges[atom] != ANY or self.finder.real(atom) for atom in atoms)
-
-    def signs(self, polynomial: Polynomial) -> Signs:
-        if not self.is_real(polynomial):
-            return ANY
-        used = variables(polynomial)
-        moving = {index for index in used if not _is_constant(self.atoms[index])}
-        loose = {index: signs for index in moving if (signs := self.ranges[self.atoms[index]]) != POSITIVE}
-        total = ZERO
-        for powers, term in self._weights(polynomial, moving) if moving != used else _plain_weights(polynomial):
-            for index, signs in loose.items():
-                term = _product(term, frozenset(sign ** int(powers[index]) for sign in signs))
-            if (total := _sum(total, term)) == ANY:
-                break
-        return total
-
-    def _weights(self, polynomial: Polynomial, moving: set[int]) -> Iterator[tuple[Sequence[int], Signs]]:
-        """Constants such as π and log 2 are part of the weights, whose signs are found numerically."""
-        for monomial, weight in grouped(polynomial, moving):
-            value = self.polynomial_expr(weight)
-            yield monomial.monomial(0), self.finder(value) if value.is_Atom else _of_constant(value)
-
-
-class _StepField(_ChartField):
-    """Writes a floor as its argument, less a share below 1."""
-
-    def irrational(self, expr: sp.Expr) -> Ratio:
-        if not (isinstance(expr, sp.floor) and self.finder.real(expr)):
-            return super().irrational(expr)
-        share = self._free(expr, NONNEGATIVE)
-        return self.ratio(expr.args[0]) - share / (share + 1)
-
-
-def _plain_weights(polynomial: Polynomial) -> Iterator[tuple[Sequence[int], Signs]]:
-    return ((powers, POSITIVE if weight > 0 else NEGATIVE) for powers, weight in polynomial.terms())

@@ -10,6 +10,7 @@ from symrel.algebra.domain import Domain
 from symrel.engine import Rewrite, rule
 from symrel.errors import SymrelError
 from symrel.expressions import Closure, called, fresh, sum_of
+from symrel.models import late
 from symrel.models import quantities as q
 from symrel.models.distribution import Distribution
 from symrel.models.expectations import at_end
@@ -83,13 +84,13 @@ class DiscreteDistribution(Distribution):
     def _hazard(self, x: sp.Expr) -> sp.Expr | Rewrite:
         """The chance of failing at a step, given that it is reached."""
         reached = fresh("R", self, x)
-        return q.AmongSurvivors(Closure(reached, q.Mass(self, x) / reached), self._at_least(x), 1)
+        return late.AmongSurvivors(Closure(reached, q.Mass(self, x) / reached), self._at_least(x), 1)
 
     @rule("Logarithmic failure rate")
     def _log_hazard(self, x: sp.Expr) -> sp.Expr | Rewrite:
         """The rise of the cumulative hazard at a step."""
         alive = fresh("R", self, x)
-        return q.AmongSurvivors(Closure(alive, sp.log(self._at_least(x) / alive)), q.Survival(self, x))
+        return late.AmongSurvivors(Closure(alive, sp.log(self._at_least(x) / alive)), q.Survival(self, x))
 
     @rule("Transform from the generating function")
     def _laplace(self, s: sp.Expr) -> sp.Expr | Rewrite:
@@ -134,14 +135,14 @@ class Counting(DiscreteDistribution):
     def _quantile(self, p: sp.Expr) -> sp.Expr | Rewrite:
         """The quantile is the first count at which survival has fallen to 1 − p."""
         k = index(self, p)
-        return q.Solved(Closure(k, -q.Survival(self, k)), p - 1)
+        return late.Solved(Closure(k, -q.Survival(self, k)), p - 1)
 
     @rule("Mean residual life")
     def _residual_life(self, x: sp.Expr) -> sp.Expr | Rewrite:
         """The count still to come is the sum of the tail, among those that survive."""
         k, alive = index(self, x), fresh("R", self, x)
         to_come = sum_of(q.Survival(self, k), (k, sp.floor(x), sp.oo)) / alive - (x - sp.floor(x))
-        return q.AmongSurvivors(Closure(alive, to_come), q.Survival(self, x), 0)
+        return late.AmongSurvivors(Closure(alive, to_come), q.Survival(self, x), 0)
 
     @rule("Expectation")
     def _expectation(self, f: sp.Lambda, low: sp.Expr, high: sp.Expr, domain: Domain) -> sp.Expr | Rewrite:

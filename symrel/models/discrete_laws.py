@@ -13,6 +13,7 @@ from symrel.algebra.zero import vanishes
 from symrel.engine import Rewrite, rule
 from symrel.errors import SymrelError
 from symrel.expressions import fresh, sum_of
+from symrel.models import late
 from symrel.models import quantities as q
 from symrel.models.base import Demand, Parameter, describe
 from symrel.models.counting import Counting, DiscreteDistribution, index
@@ -212,7 +213,7 @@ class Discrete(DiscreteDistribution):
         if all(x.is_number for x in values):
             *first, last = sorted(x for x, chance in self.masses if chance != 0)
             return sp.Piecewise(*((x, self._mean_of(lambda y: int(bool(y <= x))) >= p) for x in first), (last, True))  # noqa: B023
-        return q.Least(*(sp.Tuple(x, q.Cdf(self, x) - p) for x in values))
+        return late.Least(*(sp.Tuple(x, q.Cdf(self, x) - p) for x in values))
 
 
 class Constant(Discrete):

@@ -11,6 +11,7 @@ from symrel.algebra.domain import Domain
 from symrel.engine import Rewrite, resolved, rule
 from symrel.errors import SymrelError
 from symrel.expressions import Closure, fresh, integral_of
+from symrel.models import late
 from symrel.models import quantities as q
 from symrel.models.base import Identity, Model
 from symrel.models.expectations import expectation
@@ -172,13 +173,13 @@ class Distribution(Model):
     def _hazard(self, x: sp.Expr) -> sp.Expr | Rewrite:
         """The failure rate is the density among those that survive."""
         alive = fresh("R", self, x)
-        return q.AmongSurvivors(Closure(alive, q.Density(self, x) / alive), q.Survival(self, x))
+        return late.AmongSurvivors(Closure(alive, q.Density(self, x) / alive), q.Survival(self, x))
 
     @rule("Cumulative hazard")
     def _cumulative_hazard(self, x: sp.Expr) -> sp.Expr | Rewrite:
         """The cumulative hazard is minus the logarithm of survival."""
         alive = fresh("R", self, x)
-        return q.AmongSurvivors(Closure(alive, -sp.log(alive)), q.Survival(self, x))
+        return late.AmongSurvivors(Closure(alive, -sp.log(alive)), q.Survival(self, x))
 
     @rule("Moments from survival")
     def _moment(self, j: sp.Expr) -> sp.Expr | Rewrite:
@@ -195,7 +196,7 @@ class Distribution(Model):
 
         Valid when the second moment is finite; `Spread` is infinite elsewhere.
         """
-        return q.Spread(q.Moment(self, 2), q.Moment(self, 1))
+        return late.Spread(q.Moment(self, 2), q.Moment(self, 1))
 
     def _laplace(self, s: sp.Expr) -> Rewrite:
         return self._laplace_from_survival(s)
@@ -216,15 +217,15 @@ class Distribution(Model):
         if p == 0:
             return sp.S.Zero
         if p == 1:
-            return q.Solved(Closure(x, -q.Survival(self, x)), sp.S.Zero)
-        return q.Solved(Closure(x, q.CumulativeHazard(self, x)), -sp.log(1 - p))
+            return late.Solved(Closure(x, -q.Survival(self, x)), sp.S.Zero)
+        return late.Solved(Closure(x, q.CumulativeHazard(self, x)), -sp.log(1 - p))
 
     @rule("Mean residual life")
     def _residual_life(self, x: sp.Expr) -> sp.Expr | Rewrite:
         """The time still to come is the area under the survival curve beyond now, among those that survive."""
         y, alive = fresh("x", self, x), fresh("R", self, x)
         area = integral_of(q.Survival(self, y), (y, x, sp.oo))
-        return q.AmongSurvivors(Closure(alive, area / alive), q.Survival(self, x), 0)
+        return late.AmongSurvivors(Closure(alive, area / alive), q.Survival(self, x), 0)
 
     def _expectation(self, f: sp.Lambda, low: sp.Expr, high: sp.Expr, domain: Domain) -> Rewrite:
         return expectation(self, f, low, high, domain)
@@ -245,7 +246,7 @@ class ByTransform(Distribution):
 
     def _inverted(self, factor: Callable[[sp.Expr, sp.Expr], sp.Expr], x: sp.Expr) -> sp.Expr:
         s = fresh("s", self, x)
-        return q.inverted(factor(s, q.Laplace(self, s)), s, x)
+        return late.inverted(factor(s, q.Laplace(self, s)), s, x)
 
     @rule("Survival from the transform")
     def _survival(self, x: sp.Expr) -> sp.Expr | Rewrite:

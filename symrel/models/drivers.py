@@ -17,6 +17,7 @@ from symrel.algebra.values import value_at
 from symrel.engine import Rewrite, resolved, rule
 from symrel.errors import SymrelError
 from symrel.expressions import Closure, called, fresh, integral_of, substitute, t
+from symrel.models import late
 from symrel.models import quantities as q
 from symrel.models.base import describe
 from symrel.models.discrete_laws import Constant
@@ -159,8 +160,8 @@ class Driver(Process):
             if not is_finite(worked(moment, moment.law)):
                 if order % 2 and may_be_negative(load.weight, Domain()):
                     raise SymrelError("symrel cannot take a moment that may be infinite with either sign.")
-                needs.append(q.Weighted(moment, self.over_shocks(per_unit, [load], horizon, accumulated)))
-        return q.Finite.where(total, needs, q.Moment) if needs else total
+                needs.append(late.Weighted(moment, self.over_shocks(per_unit, [load], horizon, accumulated)))
+        return late.Finite.where(total, needs, q.Moment) if needs else total
 
 
 def _without_impulses(loads: list[Load]) -> list[Load]:

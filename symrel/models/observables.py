@@ -12,6 +12,7 @@ from sympy.core.function import AppliedUndef
 from symrel.algebra.domain import Domain
 from symrel.engine import Rewrite, rule
 from symrel.errors import SymrelError
+from symrel.models import late
 from symrel.models import quantities as q
 from symrel.models.base import Demand, Identity, Parameter, describe, models_in
 from symrel.models.distribution import ByTransform
@@ -108,7 +109,7 @@ class Observable(ByTransform):
                 sum(comb(order - 1, i) * self._cumulant(i + 1) * moments[order - 1 - i] for i in range(order))
             )
         if not can_be_negative(self.rate) and j > 1:
-            moments[-1] = q.Finite.where(moments[-1], [self._cumulant(i + 1) for i in range(j)], ())
+            moments[-1] = late.Finite.where(moments[-1], [self._cumulant(i + 1) for i in range(j)], ())
         return self._if_finite(moments[-1])
 
 

@@ -13,6 +13,7 @@ from symrel.algebra.series import is_finite
 from symrel.engine import Rewrite, resolved, rule
 from symrel.errors import SymrelError
 from symrel.expressions import outermost
+from symrel.models import late
 from symrel.models import quantities as q
 from symrel.models.base import describe
 
@@ -78,7 +79,7 @@ class CheckedGenerating(q.Generating):
 
 def _defining(found: Rewrite) -> sp.Expr:
     """A transform in terms of survival, at a real argument: it is infinite where its integral or series is."""
-    return q.Finite.where(found.expr, outermost(found.expr, (sp.Integral, sp.Sum)), ())
+    return late.Finite.where(found.expr, outermost(found.expr, (sp.Integral, sp.Sum)), ())
 
 
 def _split(inside: sp.Basic, formula: Callable[[], Rewrite], beyond: Callable[[], sp.Expr], domain: Domain) -> Rewrite:

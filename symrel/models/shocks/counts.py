@@ -10,6 +10,7 @@ from sympy.functions.combinatorial.numbers import stirling
 from symrel.algebra.domain import Domain
 from symrel.engine import Rewrite, rule
 from symrel.expressions import fresh, substitute
+from symrel.models import late
 from symrel.models import quantities as q
 from symrel.models.base import Identity, Parameter
 from symrel.models.counting import Counting
@@ -90,7 +91,9 @@ class Count(Counting):
         """From the Laplace transform in t, as a function of s, the first interval's transform, and the others'."""
         process, s, time = self.args[1], fresh("s", self, *around), fresh("t", self, *around)
         image = transform(s, process.first_transform(s), q.Laplace(process.law, s))
-        return sp.Limit(q.inverted(image, s, time), time, sp.oo) if self.t is sp.oo else q.inverted(image, s, self.t)
+        return (
+            sp.Limit(late.inverted(image, s, time), time, sp.oo) if self.t is sp.oo else late.inverted(image, s, self.t)
+        )
 
     @rule("Counts and epochs")
     def _tail(self, k: sp.Expr) -> sp.Expr:

@@ -15,6 +15,7 @@ from symrel.engine import Rewrite, resolved, rule
 from symrel.engine.working import member
 from symrel.errors import SymrelError
 from symrel.expressions import Closure, fresh, substitute, sum_of
+from symrel.models import late
 from symrel.models import quantities as q
 from symrel.models.base import Demand, Identity, describe
 from symrel.models.continuous_laws import Exponential, Gamma
@@ -23,7 +24,7 @@ from symrel.models.discrete_laws import Constant, Discrete, Geometric, Law
 from symrel.models.distribution import ByTransform, Distribution
 from symrel.models.drivers import Driver, PoissonProcess, is_finite_total
 from symrel.models.exposures import Profile
-from symrel.models.functionals import Functional, at_total, may_have_poles, over_time
+from symrel.models.functionals import Functional, may_have_poles, over_time
 from symrel.models.lifetime import Lifetime
 from symrel.models.matrices import MOST_SYMBOLIC_ORDER
 from symrel.models.parameters import CLOCK, EPOCH, IMPULSE, Part
@@ -31,7 +32,8 @@ from symrel.models.phase_type import CITE, PhaseType
 from symrel.models.phases import Phases
 from symrel.models.process import parts_of, sources_in
 from symrel.models.queries import TIME, Query
-from symrel.models.shock_count import poisson_mass, spared_shocks
+from symrel.models.shock_count import spared_shocks
+from symrel.models.shocks import survival as by_stream
 from symrel.models.shocks.counts import epoch_of
 from symrel.models.shocks.renewal import STATIONARY, RenewalProcess
 from symrel.models.shocks.resistances import ExtremeShock, MaximumShock, Weakest
@@ -176,7 +178,7 @@ class ShockModel(Distribution):
 
     def _lasting(self, domain: Domain) -> Rewrite | None:
         if not self._is_timed and self.stream.never_stops(domain):
-            return _outlasting(self.fatal)
+            return by_stream.outlasting(self.fatal)
         if self._is_timed or not isinstance(self.stream, PoissonProcess) or len(self.sources()) > 1:
             return None
         return self._survival(sp.oo) if is_finite_total(self.stream.args[2].expr, domain) else None
@@ -238,20 +240,20 @@ class ShockModel(Distribution):
         if len(self.sources()) > 1:
             return given_frailties(q.Survival(self, x), stream)
         if self._is_timed:
-            return _thinned(over_time(stream.args[2].expr * self.fatal.chance, x))
+            return by_stream.thinned(over_time(stream.args[2].expr * self.fatal.chance, x))
         if isinstance(stream, PoissonProcess):
             rate = stream.args[2].expr
             if x is sp.oo or may_have_poles(rate, Domain()):
-                return _up_to_a_pole(self.fatal, rate, x)
-            return _over_poisson(self.fatal, over_time(rate, x))
+                return by_stream.up_to_a_pole(self.fatal, rate, x)
+            return by_stream.over_poisson(self.fatal, over_time(rate, x))
         if x == 0:
-            return _before_any_shock(self.fatal)
+            return by_stream.before_any_shock(self.fatal)
         if (phases := self.phases()) is not None:
-            return _theorem_2(phases, x)
+            return by_stream.theorem_2(phases, x)
         if isinstance(stream.law, Exponential):
-            return _over_poisson(self.fatal, stream.law.rate * x)
+            return by_stream.over_poisson(self.fatal, stream.law.rate * x)
         if isinstance(stream.law, Constant) and stream.beginning == STATIONARY:
-            return _evenly_spaced(self.fatal, x / stream.law.as_given)
+            return by_stream.evenly_spaced(self.fatal, x / stream.law.as_given)
         if (
             isinstance(self.fatal, MaximumShock)
             and stream.law.phases() is not None
@@ -262,7 +264,9 @@ class ShockModel(Distribution):
         series = sum_of(q.Mass(self.fatal, k + 1) * q.Survival(epoch_of(stream, k + 1), x), (k, 0, sp.oo))
         if stream.is_plain and stream.law.sum_survival(k + 1, x) is not None:
             return self._by_series(k, x)
-        return _by_transform(ByTransform._survival(self, x).expr, sp.Eq(q.Survival(self, x), series, evaluate=False))
+        return by_stream.by_transform(
+            ByTransform._survival(self, x).expr, sp.Eq(q.Survival(self, x), series, evaluate=False)
+        )
 
     _inverted = ByTransform._inverted
 
@@ -351,98 +355,7 @@ class ShockModel(Distribution):
 
         total = sum(comb(j, i) * stream.first_moment(j - i) * later(i) for i in range(j + 1))
         highest = q.Moment(stream.law, j + 1) if stream.beginning == STATIONARY else intervals[-1]
-        return q.Finite.where(total, [q.Moment(self.fatal, j), highest], q.Moment)
-
-
-@rule("Total probability", cite=CITE)
-def _up_to_a_pole(fatal: DiscreteDistribution, rate: sp.Expr, x: sp.Expr) -> sp.Expr:
-    """The number of shocks is Poisson while its mean is finite. After that, only a part that resists them all lasts."""
-    return at_total(lambda mean: _over_poisson(fatal, mean).expr, rate, x, q.Survival(fatal, sp.oo))
-
-
-@rule("Endless shocks")
-def _outlasting(fatal: DiscreteDistribution) -> sp.Expr:
-    """Every shock comes in the end, so only a part that resists them all lasts.
-
-    Valid when the shocks never stop.
-    """
-    return q.Survival(fatal, sp.oo)
-
-
-@rule("No shock yet")
-def _before_any_shock(fatal: DiscreteDistribution) -> sp.Expr:
-    """The first interval is positive, so only a part that needs no shock fails at time zero."""
-    return q.Survival(fatal, sp.S.Zero)
-
-
-@rule("Total probability")
-def _evenly_spaced(fatal: DiscreteDistribution, mean: sp.Expr) -> sp.Expr:
-    """With a first shock that is uniform over one interval, the count is one of the two integers around its mean."""
-    whole = sp.floor(mean)
-    return (whole + 1 - mean) * q.Survival(fatal, whole) + (mean - whole) * q.Survival(fatal, whole + 1)
-
-
-@rule("Thinning", cite="cha_finkelstein_2016")
-def _thinned(mean: sp.Expr) -> sp.Expr:
-    """The shocks that kill form a Poisson process; survival is the chance that it is empty."""
-    return sp.exp(-mean)
-
-
-@rule("Total probability", cite=CITE)
-def _over_poisson(fatal: DiscreteDistribution, mean: sp.Expr) -> sp.Expr | Rewrite:
-    """Survival is the sum, over the number of shocks so far, of its Poisson chance times that of resisting them.
-
-    Valid when the mean number is finite.
-    """
-    steps = fatal.steps()
-    if steps is not None and steps.order == 1:
-        return (
-            _thinned(mean * (1 - steps.matrix[0]))
-            if steps.mass == 1
-            else steps.mass * sp.exp(-mean * (1 - steps.matrix[0]))
-        )
-    if (own := fatal.over_poisson(mean)) is not None:
-        return own
-    if steps is not None:
-        return _theorem_1(steps, mean)
-    if isinstance(fatal, Discrete):
-        return fatal._mean_of(lambda x: 1 if x is sp.oo else 0 if x == 0 else sp.uppergamma(x, mean) / sp.gamma(x))
-    k = index(fatal, mean)
-    return sum_of(q.Survival(fatal, k) * poisson_mass(mean, k), (k, 0, sp.oo))
-
-
-@rule("Poisson shocks keep phase type", cite=CITE)
-def _theorem_1(steps: Phases, mean: sp.Expr) -> sp.Expr:
-    """The powers of the transition matrix S, under Poisson weights, sum to the exponential of (S − I) times the
-    mean count.
-    """
-    return steps.paced(sp.S.One).survival(mean)
-
-
-@rule("Renewal shocks keep phase type", cite=CITE)
-def _theorem_2(phases: Phases, x: sp.Expr) -> Rewrite:
-    """The interval's phase and the resistance's state move together as one chain, whose generator is a sum of
-    Kronecker products.
-    """
-    return Rewrite(phases.survival(x), (KroneckerForm(),))
-
-
-@rule("Survival from the transform")
-def _by_transform(inverse: sp.Expr, series: sp.Eq) -> Rewrite:
-    """The series over the number of the fatal shock has the transform (1 − L(s))/s, with L that of a random sum."""
-    return Rewrite(inverse, (series,))
-
-
-class KroneckerForm(sp.Atom):
-    """The statement of the joint chain, for intervals (α, T) started in γ and a resistance (β, S)."""
-
-    def _sympystr(self, printer: Any) -> str:
-        return "kappa = kron(gamma, beta), K = kron(T, I) + kron(T0*alpha, (I - alpha_0*S)**-1*S)"
-
-    def _latex(self, printer: Any) -> str:
-        return (
-            r"\kappa = \gamma \otimes \beta, \quad K = T \otimes I + T^{\circ}\alpha \otimes (I - \alpha_{0} S)^{-1} S"
-        )
+        return late.Finite.where(total, [q.Moment(self.fatal, j), highest], q.Moment)
 
 
 class OnOneStream(q.Quantity):
@@ -467,7 +380,7 @@ class OnOneStream(q.Quantity):
         part = parts_of(hazard.expr).random.get(model.stream)
         if part is None:
             return q.Survival(model, x)
-        return _over_poisson(model.fatal, spared_shocks(model.stream, part, x)).expr
+        return by_stream.over_poisson(model.fatal, spared_shocks(model.stream, part, x)).expr
 
 
 class RareFailure(q.Quantity):

@@ -13,6 +13,7 @@ from symrel.algebra.domain import Domain
 from symrel.engine import Derivation, Rewrite, rule
 from symrel.errors import SymrelError, suggestion
 from symrel.expressions import Closure
+from symrel.models import late
 from symrel.models import quantities as q
 from symrel.models.base import Identity, describe
 from symrel.models.discrete_laws import Constant
@@ -221,5 +222,5 @@ class Importance(q.Quantity):
             "criticality": lambda: (failed - perfect) * own / failure,
             "diagnosis": lambda: q.Cdf(Parallel(system, part), x) / failure,
             "raw": lambda: failed / failure,
-            "rrw": lambda: q.AmongSurvivors(Closure(z := sp.Dummy("Q"), failure / z), perfect),
+            "rrw": lambda: late.AmongSurvivors(Closure(z := sp.Dummy("Q"), failure / z), perfect),
         }[kind.name]()

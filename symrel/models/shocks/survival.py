@@ -1,0 +1,108 @@
+"""The rules that give a shock model its survival, one for each kind of stream."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import sympy as sp
+
+from symrel.engine import Rewrite, rule
+from symrel.expressions import sum_of
+from symrel.models import quantities as q
+from symrel.models.counting import DiscreteDistribution, index
+from symrel.models.discrete_laws import Discrete
+from symrel.models.functionals import at_total
+from symrel.models.phase_type import CITE
+from symrel.models.phases import Phases
+from symrel.models.shock_count import poisson_mass
+
+
+@rule("Total probability", cite=CITE)
+def up_to_a_pole(fatal: DiscreteDistribution, rate: sp.Expr, x: sp.Expr) -> sp.Expr:
+    """The number of shocks is Poisson while its mean is finite. After that, only a part that resists them all lasts."""
+    return at_total(lambda mean: over_poisson(fatal, mean).expr, rate, x, q.Survival(fatal, sp.oo))
+
+
+@rule("Endless shocks")
+def outlasting(fatal: DiscreteDistribution) -> sp.Expr:
+    """Every shock comes in the end, so only a part that resists them all lasts.
+
+    Valid when the shocks never stop.
+    """
+    return q.Survival(fatal, sp.oo)
+
+
+@rule("No shock yet")
+def before_any_shock(fatal: DiscreteDistribution) -> sp.Expr:
+    """The first interval is positive, so only a part that needs no shock fails at time zero."""
+    return q.Survival(fatal, sp.S.Zero)
+
+
+@rule("Total probability")
+def evenly_spaced(fatal: DiscreteDistribution, mean: sp.Expr) -> sp.Expr:
+    """With a first shock that is uniform over one interval, the count is one of the two integers around its mean."""
+    whole = sp.floor(mean)
+    return (whole + 1 - mean) * q.Survival(fatal, whole) + (mean - whole) * q.Survival(fatal, whole + 1)
+
+
+@rule("Thinning", cite="cha_finkelstein_2016")
+def thinned(mean: sp.Expr) -> sp.Expr:
+    """The shocks that kill form a Poisson process; survival is the chance that it is empty."""
+    return sp.exp(-mean)
+
+
+@rule("Total probability", cite=CITE)
+def over_poisson(fatal: DiscreteDistribution, mean: sp.Expr) -> sp.Expr | Rewrite:
+    """Survival is the sum, over the number of shocks so far, of its Poisson chance times that of resisting them.
+
+    Valid when the mean number is finite.
+    """
+    steps = fatal.steps()
+    if steps is not None and steps.order == 1:
+        return (
+            thinned(mean * (1 - steps.matrix[0]))
+            if steps.mass == 1
+            else steps.mass * sp.exp(-mean * (1 - steps.matrix[0]))
+        )
+    if (own := fatal.over_poisson(mean)) is not None:
+        return own
+    if steps is not None:
+        return theorem_1(steps, mean)
+    if isinstance(fatal, Discrete):
+        return fatal._mean_of(lambda x: 1 if x is sp.oo else 0 if x == 0 else sp.uppergamma(x, mean) / sp.gamma(x))
+    k = index(fatal, mean)
+    return sum_of(q.Survival(fatal, k) * poisson_mass(mean, k), (k, 0, sp.oo))
+
+
+@rule("Poisson shocks keep phase type", cite=CITE)
+def theorem_1(steps: Phases, mean: sp.Expr) -> sp.Expr:
+    """The powers of the transition matrix S, under Poisson weights, sum to the exponential of (S − I) times the
+    mean count.
+    """
+    return steps.paced(sp.S.One).survival(mean)
+
+
+@rule("Renewal shocks keep phase type", cite=CITE)
+def theorem_2(phases: Phases, x: sp.Expr) -> Rewrite:
+    """The interval's phase and the resistance's state move together as one chain, whose generator is a sum of
+    Kronecker products.
+    """
+    return Rewrite(phases.survival(x), (KroneckerForm(),))
+
+
+@rule("Survival from the transform")
+def by_transform(inverse: sp.Expr, series: sp.Eq) -> Rewrite:
+    """The series over the number of the fatal shock has the transform (1 − L(s))/s, with L that of a random sum."""
+    return Rewrite(inverse, (series,))
+
+
+class KroneckerForm(sp.Atom):
+    """The statement of the joint chain, for intervals (α, T) started in γ and a resistance (β, S)."""
+
+    def _sympystr(self, printer: Any) -> str:
+        return "kappa = kron(gamma, beta), K = kron(T, I) + kron(T0*alpha, (I - alpha_0*S)**-1*S)"
+
+    def _latex(self, printer: Any) -> str:
+        return (
+            r"\kappa = \gamma \otimes \beta, \quad K = T \otimes I + T^{\circ}\alpha \otimes (I - \alpha_{0} S)^{-1} S"
+        )
