@@ -39,9 +39,9 @@ def log_survival(terms: Sequence[Term], x: Array) -> Array:
 
 
 def lifetime(terms: Sequence[Term]) -> Law:
-    shots = [term.shape for term in terms if isinstance(term.shape, Shots)]
-    functions = [term.weight for term in terms] + [term.source.rate for term in terms if term.shape in shots]
-    breaks = joined([f.breaks for f in functions] + [one.breaks for one in shots])
+    noises = [term for term in terms if isinstance(term.shape, Shots)]
+    functions = [term.weight for term in terms] + [term.source.rate for term in noises]
+    breaks = joined([f.breaks for f in functions] + [term.shape.breaks for term in noises])
     law = Law(lambda x: np.exp(log_survival(terms, x)), breaks, exposure=list(terms))
     if not any(term.source for term in terms):
         law.decay = total(functions).limit
