@@ -102,7 +102,8 @@ class Log:
             exec("\n".join(lines[:-1]), self.names)
             return eval(lines[-1], self.names)
         except symrel.SymrelError as refusal:
-            self.record(REFUSED, str(refusal)[:200], shown)
+            is_a_fault = "by a fault of its own" in str(refusal)  # an exception that symrel put into words
+            self.record(TRACEBACK if is_a_fault else REFUSED, str(refusal)[:200], shown)
         except MemoryError:
             self.record(SLOW, "out of memory", shown)
         except Exception as error:

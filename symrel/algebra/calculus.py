@@ -11,6 +11,7 @@ from sympy.core.function import AppliedUndef
 from symrel.algebra.cases import map_branches, within
 from symrel.algebra.differentiation import derivative
 from symrel.algebra.domain import Domain
+from symrel.algebra.failures import BEYOND_ALGEBRA
 from symrel.algebra.integration import integrate
 from symrel.algebra.integration.definite import Integrated
 from symrel.algebra.limits import limit, specialised
@@ -105,6 +106,17 @@ class _Sweeper:
         )
 
     def _operate(self, node: sp.Expr, domain: Domain) -> sp.Expr:
+        try:
+            operation, result = self._attempt(node, domain)
+        except BEYOND_ALGEBRA:  # the operator stays, which is right whatever went wrong
+            result = None
+        if result is None or result == node or result.has(sp.zoo, sp.nan):
+            self.settled.add(node)
+            return node
+        self.operations.append(operation)
+        return result
+
+    def _attempt(self, node: sp.Expr, domain: Domain) -> tuple[str, sp.Expr | None]:
         result: sp.Expr | None
         if isinstance(node, sp.Integral):
             found = integrate(node, domain, self.ask_sympy)
@@ -130,11 +142,7 @@ class _Sweeper:
             self.settled |= set() if result is None else result.atoms(MatrixFunction)
         else:
             operation, result = "sum" if isinstance(node, sp.Sum) else "multiply out", closed(node, domain)
-        if result is None or result == node or result.has(sp.zoo, sp.nan):
-            self.settled.add(node)
-            return node
-        self.operations.append(operation)
-        return result
+        return operation, result
 
 
 def _hinders(integral: sp.Integral, value: sp.Expr, around: tuple[sp.Symbol, ...]) -> bool:

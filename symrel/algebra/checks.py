@@ -9,8 +9,10 @@ from symrel.algebra.domain import Domain
 from symrel.algebra.sampling import instantiated, points, role_of, specimen, undefined_functions
 from symrel.errors import SymrelError
 from symrel.evaluation import Formula, Precise
+from symrel.evaluation.checked import Budget
 
 _POINTS = 5
+_A_SECOND_LOOK = 500_000
 
 
 def agrees(closed: sp.Expr, original: sp.Expr, domain: Domain) -> bool:
@@ -40,7 +42,8 @@ def _compared(closed: sp.Expr, original: sp.Expr, domain: Domain, decades: float
             found = exact.enclose(values, 40)
             is_sound |= found.known and bool(found.ball.imag.contains(0))
             if error < 1e-7 * abs(want) + 1e-300:
-                if found.known and not abs(complex(found) - want) <= 1e-10 * abs(want) + 100 * error:
+                is_off = found.known and not abs(complex(found) - want) <= 1e-10 * abs(want) + 100 * error
+                if is_off and not _agrees_once_surveyed(Precise(symbols, original), values, complex(found)):
                     return False
                 compared, is_clear = compared + found.known, True
             if compared == _POINTS or (count == _POINTS and not is_clear):
@@ -48,6 +51,12 @@ def _compared(closed: sp.Expr, original: sp.Expr, domain: Domain, decades: float
     except SymrelError:
         return False
     return True if compared else None if is_sound and not is_clear else False
+
+
+def _agrees_once_surveyed(original: Precise, values: list[sp.Expr], closed: complex) -> bool:
+    """Quick quadrature can miss a narrow peak, which is no reason to give up the formula that has it."""
+    found = original.enclose(values, 34, budget=Budget(_A_SECOND_LOOK))
+    return found.accurate_to(30) and abs(complex(found) - closed) <= 1e-8 * abs(closed)
 
 
 def same_values(left: sp.Expr, right: sp.Expr, domain: Domain) -> bool:

@@ -15,8 +15,6 @@ from symrel.algebra.singularities import JUMPING
 from symrel.algebra.values import value_at
 from symrel.expressions import outermost, substitute
 
-__all__ = ["limit", "plain_limit", "specialised", "value_at"]
-
 _MOST_SPLITS = 4
 _MOST_CASES = 40
 

@@ -27,7 +27,7 @@ from symrel.models.functionals import over_time, refuse_pinning
 from symrel.models.parameters import CLOCK, EPOCH, IMPULSE, POSITIVE, Function, Number
 from symrel.models.process import Process, processes_in
 from symrel.models.queries import worked
-from symrel.models.transforms import CheckedLaplace, may_be_negative
+from symrel.models.transforms import CheckedLaplace, at_exposure, may_be_negative
 from symrel.models.user_laws import Transform, role_if_bare, variable_of
 
 Marks = Sequence[tuple[Distribution, Average, sp.Expr]]  # for each noise: magnitude, exposure to one shock, copies
@@ -182,11 +182,8 @@ def _moment_of_sum(marks: Marks, order: int) -> sp.Expr:
 
 def spared(marks: Marks, signed: Domain | None = None) -> sp.Expr:
     """The chance that one shock does not kill: the noises draw their marks independently."""
-
-    def transform(law: sp.Basic, x: sp.Expr) -> sp.Expr:
-        return (q.Laplace if signed is None else CheckedLaplace)(law, x) if x != 0 else sp.S.One
-
-    return sp.Mul(*(average(partial(transform, law)) ** copies for law, average, copies in marks))
+    kind = q.Laplace if signed is None else CheckedLaplace
+    return sp.Mul(*(average(partial(at_exposure, kind, law)) ** copies for law, average, copies in marks))
 
 
 class PoissonProcess(Driver):

@@ -17,7 +17,7 @@ from symrel.models.drivers import is_finite_total, is_infinite_total
 from symrel.models.functionals import may_have_poles, over_time, refuse_pinning
 from symrel.models.parameters import CLOCK
 from symrel.models.process import Process
-from symrel.models.transforms import CheckedLaplace, may_be_negative
+from symrel.models.transforms import CheckedLaplace, at_exposure, may_be_negative
 
 
 class Frailty(Process):
@@ -58,10 +58,10 @@ class Frailty(Process):
         total = over_time(weight, horizon)
         if may_have_poles(weight, domain) and not is_finite(known := resolved(total, domain)):
             return CheckedLaplace(self.template, known)
-        return (CheckedLaplace if may_be_negative(weight, domain) else q.Laplace)(self.template, total)
+        return at_exposure(CheckedLaplace if may_be_negative(weight, domain) else q.Laplace, self.template, total)
 
     @rule("Frailty")
     def _marginal(self, part: sp.Expr, horizon: sp.Expr, domain: Domain) -> sp.Expr:
         """A factor that is drawn once gives its Laplace transform, at what it multiplies."""
         weight = substitute(self._weight(part), {CLOCK: horizon})
-        return CheckedLaplace(self.template, weight) if weight != 0 else sp.S.One
+        return at_exposure(CheckedLaplace, self.template, weight)

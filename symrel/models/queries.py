@@ -11,9 +11,10 @@ import sympy as sp
 
 from symrel.algebra.cases import pruned
 from symrel.algebra.domain import Domain
+from symrel.algebra.failures import BEYOND_ALGEBRA
 from symrel.engine import Derivation, Step, resolved, rewrite_fully
 from symrel.engine.working import Working
-from symrel.errors import SymrelError, suggestion
+from symrel.errors import SymrelError, explanation, suggestion
 from symrel.expressions import n, name_of, t, without_dummies
 from symrel.models.base import checked, conditions_of, describe, is_impossible, models_in, roles_of
 from symrel.models.parameters import COUNT, NONNEGATIVE, POSITIVE, PROBABILITY, Range, expression
@@ -147,4 +148,7 @@ def worked(expr: sp.Expr, model: sp.Basic) -> sp.Expr:
 
 @lru_cache(maxsize=512)
 def _steps(start: sp.Expr, domain: Domain, main: sp.Symbol | None) -> tuple[Step, ...]:
-    return tuple(rewrite_fully(start, domain, main))
+    try:
+        return tuple(rewrite_fully(start, domain, main))
+    except BEYOND_ALGEBRA as problem:
+        raise SymrelError(explanation(problem)) from problem

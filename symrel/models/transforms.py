@@ -3,16 +3,18 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from typing import Any
 
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
-from symrel.algebra.cases import joined, lifted, map_branches
+from symrel.algebra.cases import SWITCHING, as_piecewise, joined, lifted, map_branches
 from symrel.algebra.domain import Domain
 from symrel.algebra.series import is_finite
-from symrel.engine import Rewrite, resolved, rule
+from symrel.algebra.values import value_at
+from symrel.engine import Node, Rewrite, resolved, rule
 from symrel.errors import SymrelError
-from symrel.expressions import outermost
+from symrel.expressions import fresh, outermost
 from symrel.models import late
 from symrel.models import quantities as q
 from symrel.models.base import describe
@@ -47,6 +49,36 @@ class CheckedLaplace(q.Laplace):
         if inside is None:
             return _split(s >= 0, lambda: law._laplace(s), lambda: _defining(law._laplace_from_survival(s)), domain)
         return _split(inside, lambda: law._laplace(s), lambda: sp.oo, domain)
+
+
+def at_exposure(kind: type[q.Laplace], law: Any, exposure: sp.Expr) -> sp.Expr:
+    """E exp(−exposure·X). Where there is no exposure it is 1, though X be infinite or the formula 0/0."""
+    if exposure == 0:
+        return sp.S.One
+    if exposure.has(*SWITCHING, sp.floor):
+        z = fresh("z", law, exposure)
+        formula = law._laplace(z).expr if law.is_proper(Domain()) else sp.nan
+        if formula.has(Node) or value_at(formula, {z: sp.S.Zero}) is None:
+            return _AtExposure(law, exposure, sp.S(kind is CheckedLaplace))
+    return kind(law, exposure)
+
+
+class _AtExposure(q.Laplace):
+    """It waits for the exposure's cases: (law, exposure, whether the argument must be checked)."""
+
+    late = True
+
+    def rewritten(self, domain: Domain) -> Rewrite:
+        law, exposure, is_checked = self.args
+
+        def in_one_case(value: sp.Expr, _: Domain) -> sp.Expr:
+            if value == 0:
+                return sp.S.One
+            found = (CheckedLaplace if is_checked else q.Laplace)(law, value)
+            return sp.Piecewise((1, sp.Eq(value, 0)), (found, True)) if value.has(sp.floor) else found
+
+        cases = lifted(as_piecewise(exposure), domain)
+        return Rewrite(map_branches(cases, domain, in_one_case) if cases.is_Piecewise else in_one_case(cases, domain))
 
 
 class CheckedGenerating(q.Generating):

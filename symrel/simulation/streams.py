@@ -73,8 +73,9 @@ class PoissonStream(Stream):
 
     def epochs_of(self, numbers: Array) -> Array:
         gaps = np.diff(np.minimum(numbers, 1e300), axis=0, prepend=0)
-        levels = np.where(np.isinf(numbers), 0.0, np.cumsum(self.rng.gamma(gaps), axis=0) / self.factor)
-        return np.where(np.isinf(numbers), np.inf, self.table.inverse(levels))
+        is_never = np.isinf(numbers) | (self.factor == 0)
+        levels = np.cumsum(self.rng.gamma(gaps), axis=0) / np.where(self.factor == 0, 1.0, self.factor)
+        return np.where(is_never, np.inf, self.table.inverse(np.where(is_never, 0.0, levels)))
 
 
 @stream_of.register(models.GammaProcess)

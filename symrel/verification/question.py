@@ -8,9 +8,8 @@ from typing import TypeVar
 
 import sympy as sp
 from sympy.core.function import AppliedUndef
-from sympy.polys.polyerrors import BasePolynomialError
 
-from symrel.algebra.ratio import TooLarge
+from symrel.algebra.failures import BEYOND_ALGEBRA
 from symrel.algebra.sampling import instantiated
 from symrel.engine.working import Contradiction, Working
 from symrel.errors import SymrelError
@@ -28,9 +27,6 @@ from symrel.verification.statement import Rounding, in_real_parts
 from symrel.verification.verdict import CONFIRMED, PROVED, REFUTED, Verdict, Witness
 
 T = TypeVar("T")
-# How SymPy says that an expression is beyond it, as when a comparison meets a complex number.
-_BEYOND_SYMPY = (ArithmeticError, AttributeError, NotImplementedError, RecursionError, TypeError, ValueError)
-_FAILURES = (*_BEYOND_SYMPY, BasePolynomialError, sp.PoleError, TooLarge)
 _PROVISO = ", provided that the integrals, series and limits of the undefined functions exist"
 
 
@@ -44,7 +40,7 @@ class Question:
             equations = [condition for condition in split[2:] if isinstance(condition, sp.Eq)]
             others = [condition for condition in split[2:] if condition not in equations]
             self.working = working = Working([*split[:2], *equations], others, roles)
-        except _FAILURES as problem:
+        except BEYOND_ALGEBRA as problem:
             raise SymrelError(f"the assumptions cannot be used: {problem!s:.80}") from None
         self.conditions = tuple(conditions) if self.parts else (*working.conditions(), *equations)
         self.fixed: dict[sp.Symbol, sp.Expr] = {}  # each assumed equation removes a symbol
@@ -72,7 +68,7 @@ class Question:
             verdict = self._decided(blank, claim, rounding)
         except SymrelError as problem:
             verdict = _undecided(blank, str(problem).rstrip("."))
-        except _FAILURES as problem:
+        except BEYOND_ALGEBRA as problem:
             verdict = _undecided(
                 blank, f"the sides could not be worked out ({type(problem).__name__}: {problem!s:.80})"
             )
@@ -168,5 +164,5 @@ def _if_possible(work: Callable[[], T]) -> T | None:
     """A refutation stands without the part of its diagnosis that fails."""
     try:
         return work()
-    except (SymrelError, *_FAILURES):
+    except (SymrelError, *BEYOND_ALGEBRA):
         return None

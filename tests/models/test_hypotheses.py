@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 import sympy as sp
 import sympy.stats as st
-from support import Namespace, assert_simulation_agrees, close, value
+from support import Namespace, assert_simulation_agrees, by_sympy, close, value
 from sympy import Piecewise, exp, oo
 
 import symrel as sr
@@ -289,3 +289,18 @@ def test_a_lifetime_that_may_not_end_counts_all_shocks():
     shocks = sr.Lifetime(sr.ShotNoise(sr.PoissonProcess(exp(-t)), response=sr.impulse)).shocks()
     kills = 1 - 1 / E
     assert value(shocks.mean()) == close((1 - math.exp(-kills)) / kills, 1e-9)
+
+
+def test_no_exposure_spares_a_part_whatever_its_frailty():
+    late_start = sp.Piecewise((0, t < 1), (1, True))
+    uniform = sr.Lifetime(sr.Frailty(sr.Uniform(0, 1)) * late_start).survival(t)
+    doomed = sr.Lifetime(sr.Frailty(sr.Discrete({1: 0.5, sp.oo: 0.5})) * late_start).survival(t)
+    assert [by_sympy(uniform, t=0.5), by_sympy(doomed, t=0.5)] == [sp.Float(1, 30)] * 2
+    assert float(by_sympy(uniform, t=3)) == close(float((1 - mp.exp(-2)) / 2))
+    assert float(by_sympy(doomed, t=3)) == close(float(mp.exp(-2) / 2))
+
+
+def test_a_narrow_bump_keeps_its_closed_form():
+    found = sr.Lifetime(1 + 1000 * sp.exp(-((1000 * (t - 2)) ** 2))).cumulative_hazard(t)
+    assert not found.has(sp.Integral)
+    assert float(by_sympy(found, t=3)) == close(float(3 + mp.sqrt(mp.pi)))

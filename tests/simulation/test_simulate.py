@@ -59,3 +59,9 @@ def test_a_seed_gives_the_same_draws_however_the_work_is_split(workers):
 def test_a_missing_value_is_named():
     with pytest.raises(sr.SymrelError, match="rho"):
         sr.simulate(build("Exponential(rho)"), 10)
+
+
+def test_a_stream_that_a_frailty_of_zero_stops():
+    stream = sr.PoissonProcess(sr.Frailty(sr.Discrete({0: 0.5, 1: 0.5})) * sr.t)
+    both = sr.Parallel(sr.ShockModel(stream, 1), sr.ShockModel(stream, sr.Geometric(0.999, start=0)))
+    assert abs((sr.simulate(both, 20_000, rng=1, until=3) > 2).mean() - (1 + np.exp(-2)) / 2) < 0.015
