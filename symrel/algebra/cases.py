@@ -59,7 +59,12 @@ def as_piecewise(expr: sp.Basic, only: sp.Symbol | None = None) -> sp.Basic:
         low, middle = (-1, 0) if isinstance(node, sp.sign) else (0, node.args[1])
         return sp.Piecewise((low, x < 0), (middle, sp.Eq(x, 0)), (1, True))
 
-    return transform(expr, change) if expr.has(*SWITCHING[1:]) else expr
+    def switches_by_index(node: sp.Basic) -> bool:
+        """SymPy would lift such cases out of their sum, and so free its index, whenever an outer sum is rebuilt."""
+        is_series = only is not None and isinstance(node, sp.Sum | sp.Product)
+        return is_series and any(part.has(*node.variables) for part in node.atoms(sp.Min, sp.Max))
+
+    return transform(expr, change, skip=switches_by_index) if expr.has(*SWITCHING[1:]) else expr
 
 
 def _settled(condition: Boolean, domain: Domain) -> Boolean:

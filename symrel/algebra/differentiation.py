@@ -1,6 +1,7 @@
 """Derivatives that pass correctly through integrals with moving limits and breaks."""
 
 import sympy as sp
+from sympy.core.function import AppliedUndef
 
 from symrel.algebra.cases import SWITCHING, as_piecewise
 from symrel.algebra.convergence import converges_absolutely
@@ -139,7 +140,9 @@ def _of_opaque(node: sp.Expr, x: sp.Symbol) -> sp.Expr:
 def _is_one_point(condition: sp.Basic, x: sp.Symbol) -> bool:
     if isinstance(condition, sp.And | sp.Or):
         return (any if isinstance(condition, sp.And) else all)(_is_one_point(part, x) for part in condition.args)
-    return isinstance(condition, sp.Eq) and (condition.lhs - condition.rhs).is_rational_function(x) and condition.has(x)
+    # An analytic function that is not constant has isolated zeros.
+    is_analytic = not any(part.has(x) for part in condition.atoms(*_OPAQUE, *SWITCHING, AppliedUndef))
+    return isinstance(condition, sp.Eq) and condition.has(x) and is_analytic
 
 
 def _passed_inside(found: sp.Expr, node: sp.Expr, x: sp.Symbol) -> sp.Expr:

@@ -7,11 +7,11 @@ import sympy as sp
 from symrel.algebra.approach import toward
 from symrel.algebra.branches import merged
 from symrel.algebra.cases import assuming, by_cases, joined, open_relations, pruned
-from symrel.algebra.domain import Domain
+from symrel.algebra.domain import Domain, NeedsSign
 from symrel.algebra.interchange import Interchange, is_continuous_at
 from symrel.algebra.ratio import TooLarge
 from symrel.algebra.series import NoLimit
-from symrel.algebra.singularities import JUMPING
+from symrel.algebra.singularities import JUMPING, singular_factors
 from symrel.algebra.values import value_at
 from symrel.expressions import outermost, substitute
 
@@ -57,9 +57,12 @@ def limit(expr: sp.Expr, x: sp.Symbol, point: sp.Expr, domain: Domain, side: int
             budget[0] -= 1
             return by_choice(body, end, choices[0], region)
         try:
-            return plain_limit(body, x, end, side, region)
+            found = plain_limit(body, x, end, side, region)
         except NoLimit:
             return _as_improper(body, end, x)
+        if not end.is_infinite and (gap := _hidden_pole(body, {x: end}, found, region)) is not None:
+            raise NeedsSign(gap)
+        return found
 
     def by_choice(body: sp.Expr, end: sp.Expr, choice: sp.Basic, region: Domain) -> sp.Expr | None:
         branches = []
@@ -92,15 +95,58 @@ def _as_improper(expr: sp.Expr, point: sp.Expr, x: sp.Symbol) -> sp.Expr | None:
 
 def specialised(expr: sp.Expr, mapping: dict[sp.Symbol, sp.Expr], domain: Domain) -> sp.Expr | None:
     """`expr` at special values of some symbols, by its limit where it is singular there."""
-    if not any(v.is_infinite for v in mapping.values()) and (value := value_at(expr, mapping, domain)) is not None:
+    if (value := _plain_value(expr, mapping, domain)) is not None:
         return value
     for symbol, point in mapping.items():
-        plain = None if point.is_infinite else value_at(expr, {symbol: point}, domain)
+        plain = _plain_value(expr, {symbol: point}, domain) if len(mapping) > 1 else None
         found = limit(expr, symbol, point, domain, _side_within(domain, symbol, point)) if plain is None else plain
         if found is None:
             return None
         expr = found
     return expr
+
+
+def _plain_value(expr: sp.Expr, mapping: dict[sp.Symbol, sp.Expr], domain: Domain) -> sp.Expr | None:
+    if any(point.is_infinite or _loses_mass(expr, x, point, domain) for x, point in mapping.items()):
+        return None
+    value = value_at(expr, mapping, domain)
+    return None if value is None or _hidden_pole(expr, mapping, value, domain) is not None else value
+
+
+def _loses_mass(expr: sp.Expr, x: sp.Symbol, point: sp.Expr, domain: Domain) -> bool:
+    """Whether putting the point in makes an integral 0 · ∞.
+
+    Its range may shrink around a pole, as in ∫₀ˣ du/√(u(x − u)), or its body fade on an endless range. The second
+    counts only at the edge of x's values, where the limit is what is meant.
+    """
+    for node in outermost(expr, sp.Integral):
+        u, *ends = node.limits[-1]
+        if len(ends) != 2 or not node.function.has(x) or u == x:
+            continue
+        if any(end.is_infinite for end in ends):
+            if x.is_positive and point == 0 and value_at(node.function, {x: point}, domain) == 0:
+                return True
+            continue
+        low, high = (substitute(end, {x: point}) for end in ends)
+        if low == high and value_at(node.function, {x: point, u: low}, domain) is None:
+            return True
+    return False
+
+
+def _hidden_pole(expr: sp.Expr, mapping: dict[sp.Symbol, sp.Expr], value: sp.Expr, domain: Domain) -> sp.Expr | None:
+    """A denominator that vanishes at the point for some parameters, though the value does not show it: x/(x + k)."""
+    for node in sp.ordered(expr.atoms(sp.Pow, sp.gamma)):
+        base = node.args[0]
+        if (node.is_Pow and node.exp.is_nonnegative) or not base.has(*mapping) or base.free_symbols - expr.free_symbols:
+            continue
+        there = value_at(base, mapping, domain)
+        if there is None or not there.free_symbols or there.has(*JUMPING) or domain.nonzero(there):
+            continue
+        for gap in singular_factors(1 / there, next(iter(mapping))):
+            solution = None if domain.nonzero(gap) else domain.solve(gap)
+            if solution and not domain.where(*solution).empty and value_at(value, dict([solution])) is not None:
+                return gap
+    return None
 
 
 def _side_within(domain: Domain, symbol: sp.Symbol, point: sp.Expr) -> int:

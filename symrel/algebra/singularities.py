@@ -183,3 +183,23 @@ def pieces(expr: sp.Basic, span: Span, jumps: bool = False) -> list[Span]:
         return [span]
     ends = [span.low, *sorted(dict.fromkeys(points), key=cmp_to_key(order)), span.high]
     return [Span(span.x, low, high, span.domain) for low, high in pairwise(ends) if low != high]
+
+
+def singular_factors(expr: sp.Expr, x: sp.Symbol) -> Iterator[sp.Expr]:
+    """The factors, free of x, whose zeros make a denominator, a logarithm or the like blow up."""
+    for node in sp.preorder_traversal(expr):
+        if _is_singular_at_zero(node) or (node.is_Pow and not node.exp.is_nonnegative):
+            try:
+                parts = irreducible_factors(node.base if node.is_Pow else node.args[-1])
+            except (TooLarge, ZeroDivisionError):
+                continue
+            for factor, _ in parts:
+                if factor.is_Pow and factor.exp.is_positive:
+                    yield from singular_factors(1 / sp.log(factor.base), x)
+                elif factor.free_symbols and not factor.has(x, sp.I) and not isinstance(factor, sp.exp):
+                    factor = factor.args[0] - 1 if isinstance(factor, sp.log) else factor
+                    yield -factor if factor.could_extract_minus_sign() else factor
+
+
+def _is_singular_at_zero(node: sp.Basic) -> bool:
+    return isinstance(node, sp.log | sp.Ei | sp.expint | sp.uppergamma) or getattr(node, "is_logarithm", False)

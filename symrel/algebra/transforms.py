@@ -7,11 +7,11 @@ import sympy as sp
 from symrel.algebra.cases import by_cases, joined, on_surface, relation
 from symrel.algebra.domain import Domain
 from symrel.algebra.field import factored, irreducible_factors, linear_in, polynomial_in
-from symrel.algebra.integration.definite import singular_factors
 from symrel.algebra.integration.partial_fractions import Pole, poles_of, real_and_imaginary, residue_weights
 from symrel.algebra.integration.scope import NoRule, Scope, Search
 from symrel.algebra.integration.terms import as_terms, normalised
 from symrel.algebra.ratio import TooLarge
+from symrel.algebra.singularities import singular_factors
 from symrel.algebra.tidy import tidy
 from symrel.expressions import fresh, size, substitute
 

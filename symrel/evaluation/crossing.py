@@ -94,8 +94,8 @@ class _Search:
         def reached(x: arb) -> bool:
             value = gap(acb(x) if not self.whole else fmpq(x.unique_fmpz())).real
             is_vague = value.contains(0) and not value.rad() < arb(2) ** -run.bits
-            unknown.extend([x] if (is_vague or not value.is_finite()) and not x.is_zero() else [])
-            return not value < 0 and (value.is_finite() or not x.is_zero())
+            unknown.extend([x] if (is_vague or value.is_nan()) and not x.is_zero() else [])
+            return not value < 0 and not (value.is_nan() and x.is_zero())
 
         if reached(arb(0)):
             return acb(0)

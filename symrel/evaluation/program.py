@@ -42,7 +42,8 @@ class Numerical(sp.Expr):
     def _eval_evalf(self, prec: int) -> sp.Expr | None:
         from symrel.evaluation.precise import Precise
 
-        return None if self.free_symbols else Precise((), self).enclose((), bits=prec).as_sympy(prec)
+        found = None if self.free_symbols else Precise((), self).enclose((), bits=prec)
+        return found.as_sympy(prec) if found is not None and found.known else None
 
 
 _COMPARISONS = {"<": "less", "<=": "at_most", "==": "equal", "!=": "unequal"}

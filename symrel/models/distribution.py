@@ -235,6 +235,10 @@ class Distribution(Model):
         phases = self.phases()
         return None if phases is None else phases.lasting(domain)
 
+    def _switched_off(self, domain: Domain) -> list[tuple[sp.Expr, Distribution | None]]:
+        """Each weight of a random term that may be zero, and the law without that term, if any hazard is left."""
+        return []
+
     def _final_hazard(self, domain: Domain) -> Rewrite | None:
         """The limit of the failure rate, where the model shows that there is one."""
         phases = self.phases()

@@ -9,6 +9,7 @@ from functools import lru_cache
 from typing import Any, Self
 
 import sympy as sp
+from sympy.core.function import AppliedUndef
 
 from symrel.algebra.domain import Domain
 from symrel.algebra.sampling import undefined_functions
@@ -17,7 +18,7 @@ from symrel.engine.working import Working
 from symrel.errors import SymrelError, SymrelWarning
 from symrel.expressions import Closure, called, fresh, substitute, t
 from symrel.models import quantities as q
-from symrel.models.base import Demand, Identity, Parameter, conditions_of, describe
+from symrel.models.base import Demand, Identity, Parameter, conditions_of, describe, models_in
 from symrel.models.distribution import Distribution, slope
 from symrel.models.drivers import PoissonProcess, is_finite_total, is_infinite_total
 from symrel.models.functionals import Functional, may_have_poles
@@ -194,6 +195,17 @@ class Lifetime(Distribution):
 
     def _lasting(self, domain: Domain) -> Rewrite | None:
         return self._survival(sp.oo) if self._chains(domain) else None
+
+    def _switched_off(self, domain: Domain) -> list[tuple[sp.Expr, Distribution | None]]:
+        cases: list[tuple[sp.Expr, Distribution | None]] = []
+        for term in filter(models_in, sp.Add.make_args(self.rate)):
+            weight = sp.Mul(*(f for f in sp.Mul.make_args(term) if not (f.has(CLOCK) or models_in(f))))
+            if not (weight.has(AppliedUndef) or domain.nonzero(weight)):
+                rest = self.rate - term
+                cases.append(
+                    (weight, self.func(self.identity.copy("off"), Closure(CLOCK, rest)) if rest != 0 else None)
+                )
+        return cases
 
     def _final_hazard(self, domain: Domain) -> Rewrite | None:
         if not (chains := self._chains(domain)):

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
 import sympy as sp
 
-from symrel.algebra.field import factored
+from symrel.algebra.field import factored, irreducible_factors
 from symrel.errors import SymrelError
 from symrel.evaluation.chains import dense, row_sums
 from symrel.evaluation.matrix_functions import Numbers
@@ -17,6 +18,7 @@ from symrel.models.parameters import NONNEGATIVE, constant
 
 MOST_EXACT_ORDER = 16
 MOST_SYMBOLIC_ORDER = 64
+_MOST_IN_A_CYCLE = 8  # states that all reach each other, for a symbolic determinant
 ROUNDING = 1e-12  # a sum of decimals that misses by less than this was meant to hit
 
 
@@ -154,6 +156,9 @@ class Square(Parameter):
                 raise SymrelError(complaint)
             if not (gap.is_Symbol and gap.is_real is None):
                 yield sp.Ge(gap, 0, evaluate=False), complaint
+        if self.leaks and not isinstance(stored, Numbers) and stored.free_symbols:
+            for factor in _trapping_factors(self.row_total * sp.eye(stored.rows) - stored):
+                yield sp.Ne(factor, 0, evaluate=False), f"{what}: the chain never ends when {describe(factor)} is 0."
 
     def check(self, stored: sp.Basic, what: str) -> None:
         if not isinstance(stored, Numbers):
@@ -180,6 +185,24 @@ class Square(Parameter):
         for i in np.flatnonzero((sums > slack) | (not self.leaks) & (sums < -slack)):
             raise SymrelError(self._complaint(what, int(i), sums[i] + self.row_total))
         return sums < -1e-3 * slack
+
+
+@lru_cache(maxsize=64)
+def _trapping_factors(outflow: sp.ImmutableMatrix) -> list[sp.Expr]:
+    """The factors of the determinant that may be zero, which leaves some states with no way out."""
+    bare = {s: sp.Dummy(positive=True) for s in outflow.free_symbols if s.is_real is None}
+
+    def may_vanish(rate: sp.Expr) -> bool:
+        return bool(rate.free_symbols) and not rate.xreplace(bare).is_nonzero
+
+    found: list[sp.Expr] = []
+    for states in outflow.strongly_connected_components():
+        block = outflow.extract(states, states)
+        rates = [*(x for (i, j), x in block.todok().items() if i != j), *(factored(sum(row)) for row in block.tolist())]
+        if any(map(may_vanish, rates)):
+            whole = block.det(method="berkowitz") if block.rows <= _MOST_IN_A_CYCLE else sp.S.One
+            found += [factor for factor, power in irreducible_factors(whole) if power > 0 and may_vanish(factor)]
+    return found
 
 
 def order_of(stored: sp.Basic) -> int:

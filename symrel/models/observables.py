@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from math import comb
 from typing import Any, Self
 
@@ -78,12 +78,19 @@ class Observable(ByTransform):
             raise SymrelError(f"symrel cannot tell whether {describe(self)} is finite, since a frailty may not be.")
         return sp.Piecewise((sp.oo, lasting > 0), (moment, True))
 
-    def _inverted(self, factor: Callable[[sp.Expr, sp.Expr], sp.Expr], x: sp.Expr) -> sp.Expr:
+    def _require_no_negative_values(self) -> None:
         if can_be_negative(self.rate):
             raise SymrelError(
                 f"{describe(self)} can be negative, so it has a transform and moments but no survival function."
             )
-        return super()._inverted(factor, x)
+
+    def _survival(self, x: sp.Expr) -> sp.Expr | Rewrite:
+        self._require_no_negative_values()
+        return super()._survival(x)
+
+    def _density(self, x: sp.Expr) -> sp.Expr | Rewrite:
+        self._require_no_negative_values()
+        return super()._density(x)
 
     @rule("Laplace transform")
     def _laplace(self, s: sp.Expr) -> sp.Expr:

@@ -52,9 +52,14 @@ class AtPoint(Quantity):
             return settled
         if x is not sp.oo:
             found = self.own_rule(x)
-            if not x.is_number or is_finite(substitute(found.expr, dict.fromkeys(found.expr.atoms(sp.Limit), x))):
+            if not x.is_number or _has_value(found.expr, x, domain):
                 return found
         return _by_continuity(self, x)
+
+
+def _has_value(expr: sp.Expr, x: sp.Expr, domain: Domain) -> bool:
+    expr = substitute(expr, dict.fromkeys(expr.atoms(sp.Limit), x))
+    return is_finite(expr) and all(power.base != 0 or domain.nonnegative(power.exp) for power in expr.atoms(sp.Pow))
 
 
 @rule("Limit")
@@ -137,7 +142,16 @@ class Hazard(AtPoint):
         return self.law._hazard(x)
 
     def in_long_run(self, domain: Domain) -> Rewrite | None:
-        return self.law._final_hazard(domain)
+        if (settled := self.law._final_hazard(domain)) is None and (cases := self.law._switched_off(domain)):
+            return _unless_switched_off(cases, _by_continuity(self, sp.oo).expr)
+        return settled
+
+
+@rule("Limit, unless a weight is zero")
+def _unless_switched_off(cases: list[tuple[sp.Expr, sp.Basic | None]], limit: sp.Expr) -> sp.Expr:
+    """However small a term's weight is, it may decide the long run. So a weight of zero is a case of its own."""
+    special = [(sp.S.Zero if rest is None else Hazard(rest, sp.oo), sp.Eq(weight, 0)) for weight, rest in cases]
+    return sp.Piecewise(*special, (limit, True))
 
 
 class LogHazard(AtPoint):

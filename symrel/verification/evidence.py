@@ -89,6 +89,7 @@ class _Trial:
     """One concrete version of a claim, put to its plan.
 
     Where stand-ins must make the integrals converge (`is_provisional`), divergence only shows them to be unfit.
+    A limit that is infinite does exist.
     """
 
     def __init__(self, version: Version, thorough: bool, bits: int | None, is_provisional: bool, share: float) -> None:
@@ -119,6 +120,8 @@ class _Trial:
         search = GapSearch(self.version.claim, self.comparison.costly, budget, rounds)
         self.evidence.searched = search.evaluations
         self._try(Batch("the least gap", iter(search.suspects), len(search.suspects), needed=len(search.suspects) > 0))
+        if search.grazes:
+            self._fall_short("the gap oscillates down to almost zero, and may pass it at counts beyond those tried")
         if search.touches:
             where = f" near {_in_words(search.suspects[0])}" if search.suspects else ""
             self._fall_short(f"the sides may touch{where}, which a strict inequality does not allow")
@@ -189,7 +192,8 @@ def _in_words(point: Point) -> str:
 
 
 def _tried(claim: Claim, version: Version, thorough: bool, bits: int | None = None) -> Evidence:
-    is_provisional = any(existence(side, claim.domain).is_assumed for side in claim.sides)
+    integrated = [side for side in claim.sides if side.has(sp.Integral, sp.Sum, sp.Product)]
+    is_provisional = any(existence(side, claim.domain).is_assumed for side in integrated)
     try:
         version = version.worked_out() if thorough else version.as_is_quickest()
         trial = _Trial(version, thorough, bits, is_provisional, _SHARE_OF_A_VERSION if version.choices else 1)

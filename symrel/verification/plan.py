@@ -15,6 +15,7 @@ from symrel.algebra.cases import as_piecewise, essential, open_relations, relati
 from symrel.algebra.domain import Domain, assumed, excess
 from symrel.algebra.sampling import Point, admits, nearest, points
 from symrel.expressions import substitute
+from symrel.printing import to_text
 from symrel.verification.claim import Claim
 from symrel.verification.comparison import Comparison
 from symrel.verification.existence import existence
@@ -69,6 +70,21 @@ def breaks(claim: Claim) -> list[sp.Expr]:
     found = [*open_relations(sides), *(r for r in sp.ordered(sides.atoms(sp.Rel)) if r.free_symbols <= free)]
     gaps = (essential(excess(comparison), claim.domain) for comparison in found)
     return list(dict.fromkeys(-gap if gap.could_extract_minus_sign() else gap for gap in gaps if gap.free_symbols))
+
+
+def _unsolved_equations(claim: Claim) -> Iterator[sp.Basic]:
+    """Those of a branch that no point will meet by chance, and on which none can be put.
+
+    Where counts enter, chance meets them. A branch that keeps its integral was only passed over in working it out.
+    """
+    free = {symbol for symbol in claim.symbols if not symbol.is_integer}
+    for cases in sp.ordered(sp.Tuple(*claim.sides).atoms(sp.Piecewise)):
+        for value, condition in cases.args:
+            for equation in () if value.has(sp.Integral, sp.Sum) else sp.ordered(condition.atoms(sp.Eq, sp.Ne)):
+                gap = essential(excess(equation), claim.domain)
+                is_smooth = gap.free_symbols and gap.free_symbols <= free and not gap.has(sp.floor, sp.ceiling)
+                if is_smooth and claim.domain.solve(gap) is None and not claim.domain.nonzero(gap):
+                    yield sp.Eq(*equation.args, evaluate=False)
 
 
 def _regions(domain: Domain, gaps: list[sp.Expr]) -> Iterator[Domain]:
@@ -126,6 +142,8 @@ class Plan:
         for seed, gap in enumerate(gaps[:MOST_BREAKS]):
             for offset in (_HAIR, -_HAIR, sp.S.Zero):
                 yield Batch("a break", self._on_surface(gap, offset, seed), each)
+        if thorough and (equation := next(_unsolved_equations(self.claim), None)) is not None:
+            yield Batch(f"the branch where {to_text(equation)}", iter(()), 1, needed=1)
         if thorough and (len(gaps) > MOST_BREAKS or len(regions) > most):
             yield Batch("every one of so many branches", iter(()), 1, needed=1)
 

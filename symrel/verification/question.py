@@ -23,7 +23,7 @@ from symrel.verification.mending import Edit, smallest_edit
 from symrel.verification.proof import proof_of
 from symrel.verification.shape import impossibility
 from symrel.verification.special_cases import special_cases
-from symrel.verification.statement import Rounding, in_real_parts
+from symrel.verification.statement import Rounding, in_real_parts, with_impulses
 from symrel.verification.verdict import CONFIRMED, PROVED, REFUTED, Verdict, Witness
 
 T = TypeVar("T")
@@ -78,7 +78,7 @@ class Question:
 
     def _stated(self, derived: sp.Expr, claimed: sp.Expr, rounding: Rounding) -> tuple[Claim, Claim]:
         """The claim as written, and as worked out."""
-        sides = [self.working.forward(substitute(side, self.parts)) for side in (derived, claimed)]
+        sides = [self.working.forward(substitute(with_impulses(side), self.parts)) for side in (derived, claimed)]
         states_infinity = any(map(has_infinite_value, sides))
         written = Claim(sides[0], self.relation, sides[1], self.working.domain, rounding.tolerance, states_infinity)
         claim = written.worked_out()

@@ -139,7 +139,8 @@ def least(space: Space, expr: sp.Expr, seed: int) -> Iterator[Point]:
 class GapSearch:
     """Minimises the gap of an inequality, as it is and relative to its terms: along lines, and from several starts.
 
-    `suspects` are points at which it may fail. `touches` says that the gap all but vanishes inside the domain.
+    `suspects` are points at which it may fail. `touches` says that the gap all but vanishes inside the domain, and
+    `grazes` that a wave brings it near zero at some counts, so that a larger count may bring it below.
     """
 
     def __init__(self, claim: Claim, is_costly: bool, budget: Budget, rounds: int) -> None:
@@ -148,7 +149,7 @@ class GapSearch:
         self._gap = Precise(claim.symbols, claim.gap + claim.tolerance)
         terms = [sp.Abs(term, evaluate=False) for term in sp.Add.make_args(claim.gap)]
         self._scale = None if is_costly or len(terms) < 2 else Precise(claim.symbols, sp.Add(*terms, evaluate=False))
-        self.evaluations, self.touches = 0, False
+        self.evaluations, self.touches, self.grazes = 0, False, False
         self.suspects: list[Point] = []
         try:
             with ARB_LOCK, ctx.workprec(_BITS):
@@ -192,7 +193,8 @@ class GapSearch:
 
             # A gap often tends to zero at an edge. With that coordinate held, the others can still be searched.
             frozen = (seed // 2) % count if seed % 2 and count > 1 else None
-            lowest = self.space.descend(height, seed + 7 * is_relative, 40 * count, frozen)
+            is_long = seed == 0 and count > 1 and not self.is_costly  # once, far enough to reach the floor of a valley
+            lowest = self.space.descend(height, seed + 7 * is_relative, (250 if is_long else 40) * count, frozen)
             if self.is_strict and count > 1:
                 for axis in range(count):
                     self._dip(lowest, axis, lowest[axis] * 0.99, lowest[axis] * 1.01, is_relative, must_be_deep=True)
@@ -212,6 +214,8 @@ class GapSearch:
             steps = range(1, teeth) if sides else range(-teeth // 2, teeth // 2)
             grid = [arb((sides or 1) * k * (1 if is_whole else 0.25)) for k in steps]
             heights = [self._height(_moved(base, axis, x), False) for x in grid]
+            if is_whole and gap.has(TrigonometricFunction):
+                self.grazes |= any(heights[i] < heights[i - 1].min(heights[i + 1]) * 1e-3 for i in _dips(heights))
             dips = [] if is_whole else _dips(heights)
             # The parabola through three points tells how low each dip goes.
             for i in sorted(dips, key=lambda i: _vertex(*heights[i - 1 : i + 2]))[:_MOST_DIPS]:

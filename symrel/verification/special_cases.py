@@ -88,7 +88,7 @@ def _sides_of_breaks(claim: Claim) -> Iterator[sp.Basic]:
     gaps = [
         gap
         for gap in (*breaks(claim), *roots)
-        if gap.free_symbols and size(gap) < 20 and claim.domain.sign(gap) is None
+        if gap.free_symbols and size(gap) < 20 and not gap.has(sp.I) and claim.domain.sign(gap) is None
     ]
     gaps = list(dict.fromkeys(-gap if gap.could_extract_minus_sign() else gap for gap in gaps))[:_MOST_BREAKS]
     yield from (_inequality(gap, op) for gap in gaps for op in "<>")

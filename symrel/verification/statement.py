@@ -14,7 +14,7 @@ from sympy.logic.boolalg import Boolean
 
 from symrel.engine.working import is_complex, is_demanded_real, member
 from symrel.errors import SymrelError
-from symrel.expressions import exact, name_of, outermost, substitute
+from symrel.expressions import exact, name_of, outermost, substitute, transform
 from symrel.models.base import describe, models_in
 from symrel.parsing import parse_text
 from symrel.printing import to_text
@@ -61,6 +61,19 @@ def read_side(value: Any, role: str) -> sp.Expr:
         if entry in (sp.nan, sp.zoo) or (entry.has(sp.zoo) and not entry.has(sp.Piecewise)):
             raise SymrelError(f"{role} has no value: it is {entry!s:.60}. Look for a division by zero.")
     return side[0] if isinstance(side, sp.MatrixBase) and side.shape == (1, 1) else side
+
+
+def with_impulses(side: sp.Expr) -> sp.Expr:
+    """As in SymPy, the derivative of `Heaviside` or `sign` is an impulse, though that of a `Piecewise` has none."""
+
+    def change(node: sp.Basic) -> sp.Basic:
+        is_stepped = isinstance(node, sp.Derivative) and node.expr.has(sp.Heaviside, sp.sign)
+        if not (is_stepped and node.derivative_count.is_Integer and not node.expr.has(sp.Integral, sp.Sum)):
+            return node
+        steps = node.expr.replace(sp.sign, lambda x: 2 * sp.Heaviside(x) - 1)
+        return steps.diff(*node.variable_count)
+
+    return transform(side, change) if side.has(sp.Derivative) else side
 
 
 @dataclass(frozen=True)

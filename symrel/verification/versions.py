@@ -18,6 +18,8 @@ from symrel.verification.claim import Claim
 HIGHEST_ORDER = 6
 _MIXTURES = 4
 _SCALES, _BOUNDED_VARIANTS = (sp.Rational(1, 5), sp.Integer(30)), (0, 3, 6)
+_WAVE_AND_PEAK = (3, 5)
+_SHAPELESS = ("", "real", "negative")  # roles that fix at most a sign
 _MOST_ORDERS = 12
 _ELSEWHERE = [
     sp.Rational(value) for value in ("0", "0.01", "0.1", "0.3", "0.7", "1", "1.5", "2", "3", "5", "20", "1000")
@@ -68,12 +70,28 @@ def _stand_ins(claim: Claim) -> Iterator[dict[Any, sp.Lambda]]:
     for variant in range(VARIANTS + _MIXTURES * (len(undefined) > 1) if undefined else 1):
         stride = max(variant - VARIANTS + 1, 0)
         yield {f: specimen(f, variant + stride * (i + 1), role_of(f), arity[f]) for i, f in enumerate(undefined)}
+    plain = {f: specimen(f, 0, role_of(f), arity[f]) for f in undefined}
+    shapeless = [f for f in undefined if role_of(f) in _SHAPELESS]
+    # A claim about f(t + 1/100) can fail only for functions that change over so short a step.
+    for step, variant in product(_short_steps(claim), _WAVE_AND_PEAK) if shapeless else ():
+        shapes = {f: specimen(f, variant, role_of(f), arity[f]) for f in shapeless}
+        yield plain | {f: sp.Lambda(g.variables, g(*(x / step for x in g.variables))) for f, g in shapes.items()}
+    limits = [node for side in claim.sides for node in side.atoms(sp.Limit) if node.args[2].is_infinite]
+    if growing := [f for f in shapeless if any(node.has(f) for node in limits)]:
+        outrun = {f: sp.exp(sum(x**2 for x in plain[f].variables)) for f in growing}
+        yield plain | {f: sp.Lambda(plain[f].variables, plain[f].expr * outrun[f]) for f in growing}
     # An assumption such as f(t) < 1 rules out most of those, so the bounded shapes are tried at other scales too.
     bounded = undefined_functions(*claim.domain.conditions)
     for scale, variant in product(_SCALES, _BOUNDED_VARIANTS) if bounded else ():
         plain = {f: specimen(f, variant, role_of(f), arity[f]) for f in undefined}
-        free = [f for f in bounded if role_of(f) in ("", "real", "negative")]
+        free = [f for f in bounded if role_of(f) in _SHAPELESS]
         yield plain | {f: sp.Lambda(plain[f].variables, scale * plain[f].expr) for f in free}
+
+
+def _short_steps(claim: Claim) -> list[sp.Expr]:
+    """The least number in the arguments of the undefined functions, if it is small."""
+    calls = sp.Tuple(*claim.sides).atoms(AppliedUndef)
+    return sorted({abs(x) for call in calls for x in call.atoms(sp.Rational) if 0 < 5 * abs(x) < 1})[:1]
 
 
 def _domain_for(domain: Domain, functions: dict[Any, sp.Lambda]) -> Domain:

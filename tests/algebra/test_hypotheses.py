@@ -167,3 +167,20 @@ def test_a_hazard_that_sympy_integrates():
     result = sr.Lifetime(1 / (1 + sr.t**4)).cumulative_hazard(sr.t)
     assert not result.has(sp.Integral)
     assert float(by_sympy(result, t=3)) == close(float(mpmath.quad(lambda u: 1 / (1 + u**4), [0, 1, 3])))
+
+
+@pytest.mark.parametrize(
+    ("source", "special", "there", "elsewhere"),
+    [
+        ("Integral(cos((k - 53)*u), (u, 0, pi))", {"k": 53}, sp.pi, 0),
+        ("Integral(cos(k*u)*cos(47*u), (u, 0, pi))", {"k": 47}, sp.pi / 2, 0),
+        ("Limit((x - 1)/(x - a), x, 1)", {"a": 1}, 1, 0),
+        ("Limit(sin(pi*x)/(x - k), x, 3)", {"k": 3}, -sp.pi, 0),
+        ("Limit(x*gamma(x + c), x, 0)", {"c": 0}, 1, 0),
+        ("Limit(s/(1 - a/(1 + s)), s, 0)", {"a": 1}, 1, 0),
+    ],
+)
+def test_a_zero_on_top_does_not_hide_one_below(source, special, there, elsewhere):
+    found = worked(source)
+    assert found.subs({read(name): value for name, value in special.items()}) == there
+    assert found.subs({read(name): value + 1 for name, value in special.items()}) == elsewhere

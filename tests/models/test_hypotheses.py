@@ -304,3 +304,46 @@ def test_a_narrow_bump_keeps_its_closed_form():
     found = sr.Lifetime(1 + 1000 * sp.exp(-((1000 * (t - 2)) ** 2))).cumulative_hazard(t)
     assert not found.has(sp.Integral)
     assert float(by_sympy(found, t=3)) == close(float(3 + mp.sqrt(mp.pi)))
+
+
+@pytest.mark.parametrize(
+    ("noise", "want"),
+    [
+        (lambda: sr.ShotNoise(sr.PoissonProcess(1 / sp.sqrt(t)), response=1 / sp.sqrt(t)), math.pi),
+        (lambda: sr.ShotNoise(sr.PoissonProcess(sr.Frailty(sr.FromSurvival((1 + t) ** -0.5)))), math.sqrt(math.pi / 2)),
+    ],
+)
+def test_the_first_failure_rate_is_a_limit_of_integrals(noise, want):
+    assert float(sr.Lifetime(noise()).hazard(0)) == close(want)
+
+
+def test_a_density_at_zero_has_its_three_cases():
+    found = sr.Gamma(a, b).density(0)
+    assert [found.subs(a, shape) for shape in (sp.S.Half, 1, 2)] == [oo, b, 0]
+
+
+def test_a_weight_of_zero_leaves_the_rest_of_the_hazard():
+    k = sp.Symbol("k", integer=True, nonnegative=True)
+    found = sr.Lifetime(1 + k * sr.Wiener(drift=1) ** 2).hazard(oo)
+    assert [found.subs(k, 0), found.subs(k, 2)] == [1, sp.Rational(5, 2)]
+
+
+def test_a_phase_type_law_states_that_its_chain_ends():
+    conditions = sr.derive(sr.PhaseType([1, 0], [[-1, 1], [a, -1]]), "survival", oo).conditions
+    assert [sp.And(*conditions).subs(a, back) for back in (1, sp.S.Half)] == [False, True]
+
+
+@pytest.mark.parametrize("quantity", ["survival", "cdf", "density"])
+def test_a_variable_of_either_sign_is_refused_at_zero_too(quantity):
+    with pytest.raises(sr.SymrelError, match="can be negative"):
+        getattr(sr.Marginal(sr.Wiener(), 1), quantity)(0)
+
+
+def test_sympy_evaluates_a_quantile_on_a_bounded_support():
+    found = sr.Series(sr.Uniform(0, 1), sr.Exponential(1)).quantile(sp.S.Half)
+    assert float(sp.N(found)) == close(float(mp.findroot(lambda x: (1 - x) * mp.exp(-x) - 0.5, 0.3)))
+
+
+def test_the_index_of_an_inner_series_stays_bound():
+    shocks = sr.ShockModel(sr.RenewalProcess(sr.Uniform(0, 2)), sr.Geometric(0.5))
+    assert not shocks.mean_residual_life(1).free_symbols

@@ -180,3 +180,28 @@ def test_a_printed_decimal_is_judged_to_its_digits(printed, digits, holds):
 def test_the_refutation_comes_before_its_diagnosis():
     first, *_, last = verdicts(exp(-a * t), exp(-t), [])
     assert (first.status, first.holds_if, last.holds_if) == ("refuted", (), (sp.Eq(a, 1),))
+
+
+@pytest.mark.parametrize(
+    ("derived", "relation", "claimed"),
+    [
+        (sp.Limit(f(t) / t, t, oo), "=", 0),
+        (sp.Limit(f(t) * exp(-t), t, oo), "=", 0),
+        (f(t) + f(t + Rational(1, 100)), ">=", f(t + Rational(1, 200))),
+        ((a - 3) ** 2 + 100 * (b - a**2) ** 2, ">=", Rational(1, 10**9)),
+        ((a**2 - 2) ** 2 + (exp(b) - 7) ** 2, ">", 0),
+        (Integral(sp.Derivative(sp.Heaviside(u - 1), u), (u, 0, 2)), "=", 0),
+    ],
+)
+def test_a_failure_that_plain_points_miss_is_found(derived, relation, claimed):
+    assert verify(derived, relation, claimed).status == "refuted"
+
+
+def test_what_no_point_can_reach_is_not_confirmed():
+    assert math.sin(51109) > 0.99999999
+    assert verify(sin(k), "<", Rational(99999999, 10**8)).status == "undecided"
+    assert verify(Piecewise((1, sp.Eq(a**2 + a, 3)), (0, True)), "=", 0).status == "undecided"
+
+
+def test_the_derivative_of_a_step_is_an_impulse():
+    assert verify(Integral(sp.Derivative(sp.sign(u - 1), u) * f(u), (u, 0, 2)), "=", 2 * f(1)).status == "proved"

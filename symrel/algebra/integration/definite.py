@@ -13,7 +13,7 @@ from symrel.algebra.cases import by_cases, joined, map_branches, on_surface, pru
 from symrel.algebra.checks import agrees, is_not_contradicted
 from symrel.algebra.convergence import FINITE, NO_VALUE, UNKNOWN, fate
 from symrel.algebra.domain import Domain, NeedsSign
-from symrel.algebra.field import factored, irreducible_factors, polynomial_in
+from symrel.algebra.field import factored, polynomial_in
 from symrel.algebra.integration.antiderivative import antiderivative, antiderivative_by_sympy
 from symrel.algebra.integration.breaks import Splitter
 from symrel.algebra.integration.improper import to_infinity
@@ -21,13 +21,12 @@ from symrel.algebra.integration.scope import LogAbs, NoRule, Scope, Search
 from symrel.algebra.limits import plain_limit
 from symrel.algebra.ratio import TooLarge
 from symrel.algebra.series import NoLimit, is_finite
-from symrel.algebra.singularities import critical_factors, pieces
+from symrel.algebra.singularities import critical_factors, pieces, singular_factors
 from symrel.algebra.thresholds import Span, Unshown
 from symrel.algebra.tidy import tidy
 from symrel.algebra.values import value_at
 from symrel.expressions import fresh, integral_of, substitute, transform
 
-_SINGULAR_AT_ZERO = (sp.log, LogAbs, sp.Ei, sp.expint, sp.uppergamma)
 Finder = Callable[[sp.Expr, Scope], sp.Expr]
 
 
@@ -140,8 +139,6 @@ class _Job:
             raise NoRule
         if not value.is_infinite:
             value = tidy(value, domain, min(span.high.free_symbols, key=str, default=None))
-        if not is_not_contradicted(value, span.integral(f), domain, span.within().signs.real(f)):
-            raise NoRule
         return self._with_special_values(finder, value, primitive, f, span)
 
     def _with_special_values(
@@ -165,6 +162,8 @@ class _Job:
             if special is not sp.nan and not (special is None and gap in reaching):
                 branches.append((unsolved if special is None else special, relation(gap, "==")))
                 region = region.given(sp.Ne(gap, 0))
+        if not is_not_contradicted(value, unsolved, region if branches else domain, span.within().signs.real(f)):
+            raise NoRule
         for series in sorted(value.atoms(sp.hyper), key=sp.default_sort_key):
             for lower in series.bq:
                 if not lower.is_number and not domain.positive(lower):
@@ -277,25 +276,16 @@ def _poles_at_the_ends(f: sp.Expr, span: Span) -> Iterator[sp.Expr]:
                 )
 
 
-def singular_factors(expr: sp.Expr, x: sp.Symbol) -> Iterator[sp.Expr]:
-    """The factors, free of x, whose zeros make a denominator, a logarithm or the like blow up."""
-    for node in sp.preorder_traversal(expr):
-        if isinstance(node, _SINGULAR_AT_ZERO) or (node.is_Pow and not node.exp.is_nonnegative):
-            try:
-                parts = irreducible_factors(node.base if node.is_Pow else node.args[-1])
-            except (TooLarge, ZeroDivisionError):
-                continue
-            for factor, _ in parts:
-                if factor.is_Pow and factor.exp.is_positive:
-                    yield from singular_factors(1 / sp.log(factor.base), x)
-                elif factor.free_symbols and not factor.has(x, sp.I) and not isinstance(factor, sp.exp):
-                    factor = factor.args[0] - 1 if isinstance(factor, sp.log) else factor
-                    yield -factor if factor.could_extract_minus_sign() else factor
-
-
 def _harmless(value: sp.Expr, gap: sp.Expr, domain: Domain) -> bool:
-    """Whether the zero of `gap` has cancelled out of the final formula, or lies outside the domain."""
+    """Whether the zero of `gap` lies outside the domain, or has cancelled out of the final formula.
+
+    Cancelling proves the value there by continuity, so not for counts: sin(πk)/(k − 1) cancels to 0.
+    """
     solution = domain.solve(gap)
+    if solution is not None and domain.where(*solution).empty:
+        return True
+    if gap.has(sp.floor, sp.ceiling) or all(symbol.is_integer for symbol in gap.free_symbols):
+        return False
     if solution is None:
         return bool(domain.sign(gap))
-    return domain.where(*solution).empty or value.is_infinite or value_at(value, dict([solution])) is not None
+    return bool(value.is_infinite) or value_at(value, dict([solution])) is not None

@@ -20,6 +20,8 @@ class NoRule(Exception):
 class LogAbs(sp.Function):
     """log|x|: the real antiderivative of 1/x on either side of zero."""
 
+    is_logarithm = True
+
     @classmethod
     def eval(cls, x: sp.Expr) -> sp.Expr | None:
         return x.args[0] if isinstance(x, sp.exp) else None
