@@ -163,10 +163,9 @@ def _conditions(conditions: Sequence[sp.Basic]) -> list[str]:
     """Those that the others do not imply. Symbols with the same bound share it."""
     groups: dict[Any, list[str]] = {}
     kept = list(dict.fromkeys(conditions))
-    for condition in sorted(kept, key=size, reverse=True):
-        if isinstance(condition, sp.Ge | sp.Gt | sp.Le | sp.Lt) and not (
-            condition.lhs.is_Symbol and condition.rhs == 0
-        ):
+    for condition in sorted(kept, key=lambda c: (isinstance(c, sp.Ne), size(c)), reverse=True):
+        is_a_bound = isinstance(condition, sp.Ge | sp.Gt | sp.Le | sp.Lt | sp.Ne)
+        if is_a_bound and not (condition.lhs.is_Symbol and condition.rhs == 0):
             others = [other for other in kept if other is not condition]
             kept = others if Domain(c for c in others if c.is_Relational).decide(condition) else kept
     for condition in kept:
