@@ -90,9 +90,8 @@ def _(law: Observable, size: int, rng: Generator) -> Array:
     for term in sp.Add.make_args(fixed):
         factor, shape = per_path(term, world.frailties, size)
         u = sp.Dummy(positive=True)
-        totals += factor * numeric(integral_of(substitute(shape, {CLOCK: u}), (u, 0, CLOCK)) if accumulated else shape)(
-            horizon
-        )
+        amount = integral_of(substitute(shape, {CLOCK: u}), (u, 0, CLOCK)) if accumulated else shape
+        totals += _times(factor, numeric(amount)(horizon))
     with np.errstate(all="ignore"):
         world.run(lambda paths: np.full(len(paths), np.inf), first=horizon, until=max(horizon, 1e-300))
     if gauge is not None:
@@ -127,4 +126,10 @@ class _Tally:
                 else in_blocks(self.amount, shocks.epochs, first, last)
             )
             amounts = amounts + np.where(shocks.epochs >= 0, self.sudden(np.maximum(shocks.epochs, 0)), 0)
-        self.totals += self.factor * np.bincount(shocks.paths, shocks.sizes * amounts, len(self.totals))
+        self.totals += _times(self.factor, np.bincount(shocks.paths, _times(shocks.sizes, amounts), len(self.totals)))
+
+
+def _times(size: Array, amount: Array) -> Array:
+    """An infinite size adds nothing where it has nothing to act on."""
+    is_nothing = (size == 0) | (amount == 0)
+    return np.where(is_nothing, 0.0, size) * np.where(is_nothing, 0.0, amount)

@@ -2,6 +2,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
+import sympy as sp
 from support import assert_simulation_agrees, build
 
 import symrel as sr
@@ -65,3 +66,9 @@ def test_a_stream_that_a_frailty_of_zero_stops():
     stream = sr.PoissonProcess(sr.Frailty(sr.Discrete({0: 0.5, 1: 0.5})) * sr.t)
     both = sr.Parallel(sr.ShockModel(stream, 1), sr.ShockModel(stream, sr.Geometric(0.999, start=0)))
     assert abs((sr.simulate(both, 20_000, rng=1, until=3) > 2).mean() - (1 + np.exp(-2)) / 2) < 0.015
+
+
+def test_an_infinite_shock_that_is_over_leaves_nothing():
+    size = sr.Discrete({0: 0.5, sp.oo: 0.5})
+    noise = sr.ShotNoise(sr.PoissonProcess(2), size, sp.Piecewise((1, sr.t < 1), (0, True)))
+    assert abs((sr.simulate(sr.Marginal(noise, 3), 20_000, rng=1) == 0).mean() - np.exp(-1)) < 0.015
