@@ -14,6 +14,7 @@ from symrel.simulation.functions import Array, Cumulative, per_path
 from symrel.simulation.inversion import Tail
 from symrel.simulation.world import World
 
+_MOST_AT_ONCE = 1e9
 GAMMA_DEPTH = 30.0  # a gamma process's jumps below exp(-30) of its scale are left out
 LEVY_JUMPS = 256  # of a general Lévy process, this many in a window are drawn exactly
 
@@ -44,6 +45,8 @@ class Stream:
 
     def _uniform(self, paths: Array, means: Array) -> tuple[Array, Array]:
         """The paths of Poisson points, and their places as shares of the window."""
+        if not np.max(means, initial=0) < _MOST_AT_ONCE:
+            raise SymrelError("`simulate` cannot draw these shocks: on some paths their rate is infinite, or all but.")
         rows = np.repeat(np.arange(len(paths)), self.rng.poisson(means, len(paths)))
         shares = self.rng.random(len(rows))
         return paths[rows], shares[np.argsort(rows + shares, kind="stable")]

@@ -72,3 +72,9 @@ def test_an_infinite_shock_that_is_over_leaves_nothing():
     size = sr.Discrete({0: 0.5, sp.oo: 0.5})
     noise = sr.ShotNoise(sr.PoissonProcess(2), size, sp.Piecewise((1, sr.t < 1), (0, True)))
     assert abs((sr.simulate(sr.Marginal(noise, 3), 20_000, rng=1) == 0).mean() - np.exp(-1)) < 0.015
+
+
+def test_an_infinite_rate_of_shocks_is_refused():
+    stream = sr.PoissonProcess(sr.Frailty(sr.Discrete({1: 0.5, sp.oo: 0.5})))
+    with pytest.raises(sr.SymrelError, match="rate is infinite"):
+        sr.simulate(sr.Lifetime(sr.ShotNoise(stream)), 100, rng=1, until=2)
