@@ -131,7 +131,7 @@ class Interpreter:
             return mp.inf if args[0] == 0 and _real(args[1]) < 0 else args[0] ** args[1]
         if expr.is_Add:
             total = mp.fsum(args)
-            self.has_cancelled |= abs(total) < 1e12 * mp.eps * abs(args[0])
+            self.has_cancelled |= abs(total) < 1e12 * mp.eps * max(map(abs, args))
             return total
         if expr.is_Mul:
             self.largest = max([self.largest, *(mp.mag(arg) for arg in args if arg and mp.isfinite(arg))])

@@ -84,6 +84,8 @@ def test_the_interpreter_gives_a_value_or_says_that_it_has_none():
     assert abs(evaluate(sp.Integral(sp.Sum(u**k / sp.factorial(k), (k, 0, sp.oo)), (u, 0, 1)), {}) - mp.e + 1) < 1e-9
     cancelling = (1 - sp.erf(u)) * sp.exp(u**2)
     assert float(evaluate(cancelling, {"u": 30})) == pytest.approx(float(mp.erfc(30) * mp.exp(900)))
+    beside_a_constant = sp.expand(1 + cancelling)
+    assert float(evaluate(beside_a_constant, {"u": 30})) == pytest.approx(float(1 + mp.erfc(30) * mp.exp(900)))
     for divergent in (sp.Integral(1 / u, (u, 0, 1)), sp.Integral(1 / u, (u, 1, sp.oo)), sp.Sum(1 / k, (k, 1, sp.oo))):
         with pytest.raises(Unknown):
             evaluate(divergent, {})
