@@ -118,6 +118,8 @@ class _Sweeper:
 
     def _attempt(self, node: sp.Expr, domain: Domain) -> tuple[str, sp.Expr | None]:
         result: sp.Expr | None
+        if isinstance(node, sp.Limit | sp.Subs) and _awaits_a_rule(node):
+            return "", None
         if isinstance(node, sp.Integral):
             found = integrate(node, domain, self.ask_sympy)
             if _hinders(node, found.value, self.around):
@@ -143,6 +145,13 @@ class _Sweeper:
         else:
             operation, result = "sum" if isinstance(node, sp.Sum) else "multiply out", closed(node, domain)
         return operation, result
+
+
+def _awaits_a_rule(node: sp.Limit | sp.Subs) -> bool:
+    """Nothing is known of how a quantity that is still to be derived behaves near a point."""
+    variables = node.variables if isinstance(node, sp.Subs) else node.args[1:2]
+    parts = sp.preorder_traversal(node.args[0])
+    return any(getattr(part, "late", False) and part.has(*variables) for part in parts)
 
 
 def _hinders(integral: sp.Integral, value: sp.Expr, around: tuple[sp.Symbol, ...]) -> bool:

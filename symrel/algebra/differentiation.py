@@ -118,7 +118,8 @@ def _elementary(node: sp.Basic) -> sp.Basic:
 def _of_opaque(node: sp.Expr, x: sp.Symbol) -> sp.Expr:
     if isinstance(node, sp.Piecewise):
         # A formula for a single point says nothing of the slope there, which is the limit of its neighbours'.
-        wide = [(value, test) for value, test in node.args if not _is_one_point(test, x)]
+        tests = [(value, _beyond_single_points(test, x)) for value, test in node.args]
+        wide = [(value, test) for value, test in tests if test is not sp.false]
         return sp.Piecewise(*((differentiate(value, x), test) for value, test in wide or node.args))
     if isinstance(node, sp.re | sp.im):
         return node.func(differentiate(node.args[0], x), evaluate=False)
@@ -137,12 +138,15 @@ def _of_opaque(node: sp.Expr, x: sp.Symbol) -> sp.Expr:
     return node * _passed_inside(sum_of(differentiate(sp.log(node.function), x), *node.limits), node, x)
 
 
-def _is_one_point(condition: sp.Basic, x: sp.Symbol) -> bool:
+def _beyond_single_points(condition: sp.Basic, x: sp.Symbol) -> sp.Basic:
+    """The condition without the isolated values of x that meet it. Of a·x = 0, that leaves a = 0."""
     if isinstance(condition, sp.And | sp.Or):
-        return (any if isinstance(condition, sp.And) else all)(_is_one_point(part, x) for part in condition.args)
+        return condition.func(*(_beyond_single_points(part, x) for part in condition.args))
     # An analytic function that is not constant has isolated zeros.
     is_analytic = not any(part.has(x) for part in condition.atoms(*_OPAQUE, *SWITCHING, AppliedUndef))
-    return isinstance(condition, sp.Eq) and condition.has(x) and is_analytic
+    if not (isinstance(condition, sp.Eq) and condition.has(x) and is_analytic):
+        return condition
+    return sp.Eq(sp.factor_terms(condition.lhs - condition.rhs).as_independent(x, as_Add=False)[0], 0)
 
 
 def _passed_inside(found: sp.Expr, node: sp.Expr, x: sp.Symbol) -> sp.Expr:

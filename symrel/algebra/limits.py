@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import sympy as sp
+from sympy.functions.elementary.trigonometric import TrigonometricFunction
 
 from symrel.algebra.approach import toward
 from symrel.algebra.branches import merged
@@ -48,13 +49,14 @@ def _has_no_jump(expr: sp.Expr, x: sp.Symbol, point: sp.Expr, domain: Domain) ->
 def limit(expr: sp.Expr, x: sp.Symbol, point: sp.Expr, domain: Domain, side: int = 1) -> sp.Expr | None:
     """The limit, or None if it is not found."""
     domain = domain.without(x)
-    direction, budget = "+" if side > 0 else "-", [_MOST_CASES]
+    direction, cases_left = "+" if side > 0 else "-", _MOST_CASES
 
     def solver(problem: sp.Tuple, region: Domain) -> sp.Expr | None:
+        nonlocal cases_left
         body, end = problem
         choices = [relation for relation in open_relations(body) if not relation.has(x)]
-        if choices and budget[0] > 0:
-            budget[0] -= 1
+        if choices and cases_left > 0:
+            cases_left -= 1
             return by_choice(body, end, choices[0], region)
         try:
             found = plain_limit(body, x, end, side, region)
@@ -143,7 +145,11 @@ def _hidden_pole(expr: sp.Expr, mapping: dict[sp.Symbol, sp.Expr], value: sp.Exp
         if there is None or not there.free_symbols or there.has(*JUMPING) or domain.nonzero(there):
             continue
         for gap in singular_factors(1 / there, next(iter(mapping))):
-            solution = None if domain.nonzero(gap) else domain.solve(gap)
+            if domain.nonzero(gap):
+                continue
+            solution = domain.solve(gap)
+            if gap.has(TrigonometricFunction) and gap not in set(singular_factors(value, next(iter(mapping)))):
+                return gap  # it has zeros without end, which cannot be listed
             if solution and not domain.where(*solution).empty and value_at(value, dict([solution])) is not None:
                 return gap
     return None

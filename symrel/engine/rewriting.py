@@ -10,6 +10,7 @@ import sympy as sp
 
 from symrel.algebra.calculus import Sweep, sweeps
 from symrel.algebra.domain import Domain
+from symrel.algebra.indeterminate import continued_to_zero, is_indeterminate
 from symrel.algebra.tidy import tidy
 from symrel.engine.derivation import Step, is_closed_form
 from symrel.engine.nodes import Node
@@ -62,8 +63,8 @@ def _of_sweep(sweep: Sweep) -> Step:
     return Step(_listed(sweep.operations).capitalize(), reason, sweep.expr)
 
 
-def _require_a_value(result: sp.Expr) -> None:
-    if result.has(sp.nan, sp.zoo, sp.AccumBounds):
+def _require_a_value(result: sp.Expr, domain: Domain) -> None:
+    if result.has(sp.nan, sp.zoo, sp.AccumBounds) or is_indeterminate(result, domain):
         raise SymrelError(
             "symrel found no value for this quantity: it comes to 0/0, ∞ − ∞ or the like, at least for some values of "
             "the parameters. Narrow them, or give numbers."
@@ -84,7 +85,10 @@ def rewrite_fully(expr: sp.Expr, domain: Domain, main: sp.Symbol | None = None) 
             break
         steps += _apply(current(), sorted(late, key=sp.default_sort_key), domain)
     tidied = tidy(current(), domain, main)
-    _require_a_value(tidied)
+    if main is not None and (continued := continued_to_zero(tidied, main, domain)) != tidied:
+        tidied = tidy(continued, domain, main)
+        steps.append(Step("Limit", "Where the formula has no value of its own, its limit is meant.", tidied))
+    _require_a_value(tidied, domain)
     if tidied != current():
         steps.append(Step("Simplify", "Like terms are collected.", tidied))
     if not is_closed_form(tidied):

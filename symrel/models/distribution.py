@@ -16,7 +16,7 @@ from symrel.models import quantities as q
 from symrel.models.base import Identity, Model
 from symrel.models.expectations import expectation
 from symrel.models.queries import AGE, LEVEL, ORDER, RATE, Query, at_time, derive_quantity
-from symrel.models.transforms import CheckedLaplace
+from symrel.models.transforms import laplace_at
 
 
 def slope(f: Callable[[sp.Expr], sp.Expr], x: sp.Expr, *around: sp.Basic, order: Any = 1) -> sp.Expr:
@@ -42,7 +42,7 @@ class Distribution(Model):
             "mean": Query(lambda law: q.Moment(law, 1)),
             "variance": Query(q.Variance),
             "moment": Query(q.Moment, (ORDER,)),
-            "laplace": Query(CheckedLaplace, (RATE,)),
+            "laplace": Query(laplace_at, (RATE,)),
             "quantile": Query(q.Quantile, (LEVEL,)),
             "mean_residual_life": Query(q.ResidualLife, (AGE,)),
         }

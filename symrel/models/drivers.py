@@ -183,7 +183,9 @@ def _moment_of_sum(marks: Marks, order: int) -> sp.Expr:
 def spared(marks: Marks, signed: Domain | None = None) -> sp.Expr:
     """The chance that one shock does not kill: the noises draw their marks independently."""
     kind = q.Laplace if signed is None else CheckedLaplace
-    return sp.Mul(*(average(partial(at_exposure, kind, law)) ** copies for law, average, copies in marks))
+    return sp.Mul(
+        *(average(partial(at_exposure, kind, law, is_averaged=True)) ** copies for law, average, copies in marks)
+    )
 
 
 class PoissonProcess(Driver):

@@ -8,16 +8,17 @@ import sympy as sp
 
 from symrel.algebra.domain import Domain
 from symrel.algebra.series import is_finite
-from symrel.engine import resolved, rule
+from symrel.engine import Rewrite, resolved, rule
 from symrel.expressions import substitute
+from symrel.models import late
 from symrel.models import quantities as q
 from symrel.models.discrete_laws import Law
 from symrel.models.distribution import Distribution
 from symrel.models.drivers import is_finite_total, is_infinite_total
-from symrel.models.functionals import may_have_poles, over_time, refuse_pinning
+from symrel.models.functionals import Cumulant, MarginalTransform, may_have_poles, over_time, refuse_pinning
 from symrel.models.parameters import CLOCK
 from symrel.models.process import Process
-from symrel.models.transforms import CheckedLaplace, at_exposure, may_be_negative
+from symrel.models.transforms import CheckedLaplace, at_exposure, closed_transform, may_be_negative
 
 
 class Frailty(Process):
@@ -58,10 +59,24 @@ class Frailty(Process):
         total = over_time(weight, horizon)
         if may_have_poles(weight, domain) and not is_finite(known := resolved(total, domain)):
             return CheckedLaplace(self.template, known)
-        return at_exposure(CheckedLaplace if may_be_negative(weight, domain) else q.Laplace, self.template, total)
+        kind = CheckedLaplace if may_be_negative(weight, domain) else q.Laplace
+        return at_exposure(kind, self.template, total, is_averaged=False)
 
     @rule("Frailty")
     def _marginal(self, part: sp.Expr, horizon: sp.Expr, domain: Domain) -> sp.Expr:
         """A factor that is drawn once gives its Laplace transform, at what it multiplies."""
         weight = substitute(self._weight(part), {CLOCK: horizon})
-        return at_exposure(CheckedLaplace, self.template, weight)
+        return at_exposure(CheckedLaplace, self.template, weight, is_averaged=False)
+
+    def _cumulant(self, part: sp.Expr, horizon: sp.Expr, order: int, accumulated: bool) -> Rewrite | None:
+        weight = self._weight(part)
+        factor = over_time(weight, horizon) if accumulated else substitute(weight, {CLOCK: horizon})
+        if factor == 1 or closed_transform(self.template) is not None:
+            return None
+        return _scaled_cumulant(Cumulant(MarginalTransform(self, 1), order), factor, order)
+
+
+@rule("Cumulants scale")
+def _scaled_cumulant(cumulant: sp.Expr, factor: sp.Expr, order: int) -> sp.Expr:
+    """A cumulant scales by the factor to the power of its order, and is zero where the factor is."""
+    return late.Scaled(cumulant, factor**order)

@@ -7,7 +7,7 @@ from typing import Any
 
 import sympy as sp
 
-from symrel.algebra.cases import inverse, joined, lifted, map_branches
+from symrel.algebra.cases import essential, inverse, joined, lifted, map_branches
 from symrel.algebra.contour import may_leave_branch, on_one_branch, without_delay
 from symrel.algebra.domain import Domain
 from symrel.algebra.series import is_finite
@@ -148,6 +148,28 @@ class Weighted(Node):
     def rewritten(self, domain: Domain) -> Rewrite:
         moment, weight = self.args
         return Rewrite(moment if domain.positive(weight) else sp.Piecewise((moment, weight > 0), (0, True)))
+
+
+class Scaled(Node):
+    """A moment, which may be infinite, times a factor that may be zero: Scaled(moment, factor)."""
+
+    late = True
+    prints_as_call = False
+
+    def _sympystr(self, printer: Any) -> str:
+        return str(printer._print(sp.Mul(*self.args, evaluate=False)))
+
+    _latex = _sympystr
+
+    def rewritten(self, domain: Domain) -> Rewrite:
+        moment, factor = self.args
+        if is_finite(moment):
+            return Rewrite(moment * factor)
+        sign = essential(factor, domain)
+        infinite = sp.Piecewise((0, sp.Eq(sign, 0)), (sp.oo, sign > 0), (-sp.oo, True))
+        cases = lifted(moment, domain)
+        branches = cases.args if isinstance(cases, sp.Piecewise) else [(cases, sp.true)]
+        return Rewrite(joined([(infinite if _is_infinite(own) else own * factor, test) for own, test in branches]))
 
 
 class Held(sp.Atom):

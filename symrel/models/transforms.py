@@ -8,7 +8,7 @@ from typing import Any
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
-from symrel.algebra.cases import SWITCHING, as_piecewise, joined, lifted, map_branches
+from symrel.algebra.cases import SWITCHING, as_piecewise, essential, joined, lifted, map_branches
 from symrel.algebra.domain import Domain
 from symrel.algebra.series import is_finite
 from symrel.algebra.values import value_at
@@ -51,33 +51,61 @@ class CheckedLaplace(q.Laplace):
         return _split(inside, lambda: law._laplace(s), lambda: sp.oo, domain)
 
 
-def at_exposure(kind: type[q.Laplace], law: Any, exposure: sp.Expr) -> sp.Expr:
-    """E exp(−exposure·X). Where there is no exposure it is 1, though X be infinite or the formula 0/0."""
+def laplace_at(law: Any, s: sp.Expr) -> sp.Expr:
+    """E exp(−sX), which at zero is the chance of a finite value."""
+    if s.is_number or s.has(sp.I) or _has_value_at_zero(law):
+        return CheckedLaplace(law, s)
+    return _ApartAtZero(law, s, sp.true, sp.true, sp.true)
+
+
+def at_exposure(kind: type[q.Laplace], law: Any, exposure: sp.Expr, *, is_averaged: bool) -> sp.Expr:
+    """E exp(−exposure·X). Where there is no exposure it is 1, though X be infinite or the formula 0/0.
+
+    A switch can make a whole stretch without exposure. A single instant counts only outside an average over time,
+    and only if the formula's limit there may be something else.
+    """
     if exposure == 0:
         return sp.S.One
-    if exposure.has(*SWITCHING, sp.floor):
-        z = fresh("z", law, exposure)
-        formula = law._laplace(z).expr if law.is_proper(Domain()) else sp.nan
-        if formula.has(Node) or value_at(formula, {z: sp.S.Zero}) is None:
-            return _AtExposure(law, exposure, sp.S(kind is CheckedLaplace))
+    instants_count = not is_averaged and closed_transform(law) is None
+    if instants_count or (exposure.has(*SWITCHING, sp.floor) and not _has_value_at_zero(law)):
+        return _ApartAtZero(law, exposure, sp.S(kind is CheckedLaplace), sp.false, sp.S(instants_count))
     return kind(law, exposure)
 
 
-class _AtExposure(q.Laplace):
-    """It waits for the exposure's cases: (law, exposure, whether the argument must be checked)."""
+def closed_transform(law: Any) -> sp.Lambda | None:
+    """The law's own formula, if it has one and that is shown to tend to 1 at zero."""
+    z = fresh("z", law)
+    formula = law._laplace(z).expr if law.is_proper(Domain()) else None
+    return None if formula is None or formula.has(Node) else sp.Lambda(z, formula)
+
+
+def _has_value_at_zero(law: Any) -> bool:
+    formula = closed_transform(law)
+    return formula is not None and value_at(formula.expr, {formula.variables[0]: sp.S.Zero}) is not None
+
+
+class _ApartAtZero(q.Laplace):
+    """A transform whose formula needs an argument other than zero. It waits for the argument's cases.
+
+    Its arguments: the law; the argument; whether that must be checked; whether an infinite value weighs nothing at
+    zero; whether a zero at a single point counts.
+    """
 
     late = True
 
     def rewritten(self, domain: Domain) -> Rewrite:
-        law, exposure, is_checked = self.args
+        law, argument, is_checked, drops_infinity, instants_count = self.args
+        at_zero = CheckedLaplace(law, 0) if drops_infinity else sp.S.One
 
-        def in_one_case(value: sp.Expr, _: Domain) -> sp.Expr:
+        def in_one_case(value: sp.Expr, region: Domain) -> sp.Expr:
             if value == 0:
-                return sp.S.One
+                return at_zero
             found = (CheckedLaplace if is_checked else q.Laplace)(law, value)
-            return sp.Piecewise((1, sp.Eq(value, 0)), (found, True)) if value.has(sp.floor) else found
+            if value.has(sp.floor) or (instants_count and not value.has(AppliedUndef) and not region.nonzero(value)):
+                return sp.Piecewise((at_zero, sp.Eq(essential(value, region), 0)), (found, True))
+            return found
 
-        cases = lifted(as_piecewise(exposure), domain)
+        cases = lifted(as_piecewise(argument), domain)
         return Rewrite(map_branches(cases, domain, in_one_case) if cases.is_Piecewise else in_one_case(cases, domain))
 
 

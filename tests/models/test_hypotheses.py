@@ -347,3 +347,25 @@ def test_sympy_evaluates_a_quantile_on_a_bounded_support():
 def test_the_index_of_an_inner_series_stays_bound():
     shocks = sr.ShockModel(sr.RenewalProcess(sr.Uniform(0, 2)), sr.Geometric(0.5))
     assert not shocks.mean_residual_life(1).free_symbols
+
+
+@pytest.mark.parametrize(("stated", "just_after", "rate"), [(1 / (1 + t), 1, oo), ((1 + exp(-t)) / 2, 0.5, 1)])
+def test_a_frailty_of_infinite_mean_has_a_case_for_no_exposure(stated, just_after, rate):
+    frailty = sr.Frailty(sr.FromSurvival(stated))
+    life = sr.Lifetime(frailty)
+    assert life.survival(t).subs(t, 0) == 1
+    assert value(life.survival(t), t=1e-15) == close(just_after)
+    assert life.hazard(t).subs(t, 0) == rate
+    assert [sr.Accumulated(frailty, t).mean().subs(t, x).doit() for x in (0, 2)] == [0, oo]
+
+
+def test_a_transform_has_a_case_for_zero_where_its_formula_has_no_value():
+    z = sp.Symbol("z", nonnegative=True)
+    laws = sr.Uniform(0, 1), sr.FromSurvival(1 / (1 + t)), sr.FromSurvival((1 + exp(-t)) / 2)
+    assert [law.laplace(z).subs(z, 0) for law in laws] == [1, 1, sp.S.Half]
+
+
+def test_no_result_multiplies_infinity_by_zero():
+    weight = sp.Symbol("w", nonnegative=True)
+    with pytest.raises(sr.SymrelError, match="no value"):
+        sr.Lifetime(weight * sr.Frailty(sr.FromSurvival((1 + exp(-t)) / 2))).hazard(t)
