@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from fractions import Fraction
 from functools import cache, lru_cache
 from itertools import count
@@ -199,8 +200,19 @@ class Interpreter:
             ends = (x for x in low + ladder(16.0, 1e30) if all(abs(body(c * x)) * x < 1e-13 for c in (0.71, 1, 3.3)))
             if (high := next(ends, np.inf)) == np.inf:
                 raise Unknown("the integrand does not fade")
-        marks = self.breaks, high - self.breaks, low + self.breaks
+        marks = self.breaks, high - self.breaks, low + self.breaks, self._switches(expr, at)
         return sign * mp.mpmathify(integrate(each(lambda x: complex(body(x))), low, high, *marks))
+
+    def _switches(self, integral: Any, at: Values) -> list[float]:
+        """Where each comparison in the integrand turns, if it is linear. Any other gives a harmless extra break."""
+        variable, found = integral.limits[-1][0], []
+        for comparison in integral.function.atoms(sp.Rel):
+            if comparison.has(variable) and comparison.free_symbols <= {variable, *at}:
+                with suppress(Unknown, *FAILURES):
+                    gap = comparison.lhs - comparison.rhs
+                    one, two = (_real(self.value(gap, {**at, variable: mp.mpf(x)})) for x in (1, 2))
+                    found.append(float(1 + one / (one - two)))
+        return found
 
     def _Sum(self, expr: Any, at: Values) -> Any:
         body, low, high = self._bound(expr, at)

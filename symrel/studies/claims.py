@@ -74,14 +74,23 @@ def _is_label(formula: LatexFormula, side: Side, known: set[str]) -> bool:
     is_first = side is formula.sides[0]
     cursor = Cursor(side.items, formula.source, side.end)
     try:
-        if cursor.done or (
-            cursor.name() is not None and is_first and (cursor.done or (cursor.take().kind in BRACKETS and cursor.done))
-        ):
+        if cursor.done:
             return True
+        if cursor.name() is not None and is_first:
+            if cursor.done:
+                return not _recurs(formula, side)
+            if cursor.take().kind in BRACKETS and cursor.done:
+                return True
         strangers = {name_of(symbol) for symbol in formula.read(side, alternatives=False).value.free_symbols} - known
     except ReadError:
         return is_first or _opens_with_probability(side)
     return bool(strangers) and (is_first or _opens_with_probability(side))
+
+
+def _recurs(formula: LatexFormula, name: Side) -> bool:
+    """A symbol that the next side uses as well cannot be a mere name for it."""
+    own, following = (formula.read(side, alternatives=False).value for side in (name, formula.sides[1]))
+    return bool(own.is_Symbol and following.has(own))
 
 
 def _opens_with_probability(side: Side) -> bool:

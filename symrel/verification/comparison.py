@@ -30,8 +30,10 @@ from symrel.verification.existence import existence
 AGREEING_BITS = 100  # 30 digits
 ROUGH_BITS = 40
 _NOTHING = arb(2) ** -3000
+_DEEP_BITS, _DEEP_LOOKS = 3000, 2  # a gap that is faint everywhere, as in erf(t + 20) = 1, shows at the first points
 _DIVERGES = "diverges"
 _LARGEST_FACTORED = 600
+_FEW = 100
 _PLAINEST = 10**6  # a number with more digits is not put into a formula exactly
 
 
@@ -84,6 +86,7 @@ class Comparison:
             for op in ops
         )
         self.nesting = max((op.data[0] for op in ops if op.kind == "integral"), default=0)
+        self.ties = 0
         self.is_elementary = all(map(is_elementary, ops))
         self.bits = AGREEING_BITS + 8 if self.costly else 2 * AGREEING_BITS
 
@@ -152,8 +155,10 @@ class Comparison:
         op = self.claim.relation
         if not is_exact and self._gap is not None:
             values = self._values(against.point)
+            self.ties += 1
+            precision = _DEEP_BITS if self.ties <= _DEEP_LOOKS else 4 * AGREEING_BITS
             gap = (
-                self._gap.once(values, 4 * AGREEING_BITS, AGREEING_BITS, budget)
+                self._gap.once(values, precision, AGREEING_BITS, budget)
                 if op == "="
                 else self._gap.enclose(values, 16, _NOTHING, budget)
             )
@@ -188,11 +193,18 @@ class Comparison:
             around = [self._side(index, near, budget, ROUGH_BITS).flaw for near in self.around(against.point)]
             if UNSTATED in around:
                 return _blaming(against, [not finite for finite in is_finite], "has no case that applies")
+        if any(is_finite) and self._has_pole_at_counts(is_finite.index(False), against.point):
+            return _blaming(against, [not finite for finite in is_finite], "has no finite value")
         if all(sign or side.flaw == _DIVERGES for sign, side in zip(signs, sides, strict=True)):
             return Finding.BOTH_DIVERGE
         if flaws & {_DIVERGES, MAY_DIVERGE}:
             return Finding.MAY_DIVERGE
         return Finding.TOO_COSTLY if all(side.known or side.flaw == COSTLY for side in sides) else Finding.NO_VALUE
+
+    def _has_pole_at_counts(self, index: int, point: Point) -> bool:
+        """A pole at a whole number takes in a whole case of the claim, which no nearby point can stand for."""
+        counts = {symbol: value for symbol, value in point.items() if symbol.is_integer and abs(value) <= _FEW}
+        return bool(counts) and _is_pole(substitute(self.claim.sides[index], counts))
 
     def around(self, point: Point) -> Iterator[Point]:
         """Admissible points close by, off any special surface on which this one lies."""
@@ -212,6 +224,10 @@ class Comparison:
             return None
         gap = self.claim.gap
         return Precise(self.symbols, factored(gap) if size(gap) < _LARGEST_FACTORED else gap)
+
+
+def _is_pole(side: sp.Expr) -> bool:
+    return any(sp.zoo in sp.Mul.make_args(term) for term in sp.Add.make_args(side))
 
 
 def _blaming(against: Counterexample, is_at_fault: list[bool], fault: str) -> Counterexample:

@@ -28,6 +28,9 @@ from symrel.verification.verdict import CONFIRMED, PROVED, REFUTED, Verdict, Wit
 
 T = TypeVar("T")
 _PROVISO = ", provided that the integrals, series and limits of the undefined functions exist"
+_CONTINUITY = (
+    "; the undefined functions are taken to be continuous where a limit is taken, at the ends of their range too"
+)
 
 
 class Question:
@@ -66,6 +69,8 @@ class Question:
         try:
             written, claim = self._stated(derived, claimed, rounding)
             verdict = self._decided(blank, claim, rounding)
+            if verdict and _rests_on_continuity(written):
+                verdict = replace(verdict, basis=verdict.basis + _CONTINUITY)
         except SymrelError as problem:
             verdict = _undecided(blank, str(problem).rstrip("."))
         except BEYOND_ALGEBRA as problem:
@@ -154,6 +159,11 @@ class Question:
         return f"The {edit.role} {old} should " + (
             "be dropped." if edit.new == int(edit.role == "factor") else f"be {new}."
         )
+
+
+def _rests_on_continuity(claim: Claim) -> bool:
+    limits = sp.Tuple(*claim.sides).atoms(sp.Limit)
+    return any(node.has(AppliedUndef) and not node.args[2].is_infinite for node in limits)
 
 
 def _undecided(blank: Verdict, reason: str) -> Verdict:

@@ -85,9 +85,10 @@ def _sides_of_breaks(claim: Claim) -> Iterator[sp.Basic]:
         node.args[0] for node in sp.ordered(sides.atoms(sp.log, sp.Pow)) if node.is_Function or not node.exp.is_integer
     ]
     roots = [essential(root, claim.domain) for root in roots if root.free_symbols <= free and size(root) < 12]
+    counts = [symbol for symbol in claim.symbols if symbol.is_integer]
     gaps = [
         gap
-        for gap in (*breaks(claim), *roots)
+        for gap in (*breaks(claim), *roots, *counts)
         if gap.free_symbols and size(gap) < 20 and not gap.has(sp.I) and claim.domain.sign(gap) is None
     ]
     gaps = list(dict.fromkeys(-gap if gap.could_extract_minus_sign() else gap for gap in gaps))[:_MOST_BREAKS]

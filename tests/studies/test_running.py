@@ -182,3 +182,8 @@ def test_an_equation_that_only_restates_a_rule_says_so(run, write):
     assert [bool(e["restates"]) for e in study["equations"]] == [True, True, False, True, False]
     assert ["symrel's own" in e["basis"] for e in study["equations"]] == [True, True, False, True, False]
     assert study["counts"]["restated"] == 3 and "3 of the 4 that hold" in run("verify", path).out
+
+
+def test_a_left_side_that_the_formula_uses_is_checked_and_not_taken_for_a_name(judged):
+    assert judged("1/a", latex=r"a = \frac{1}{a}").status == "refuted"
+    assert judged("1/a", latex=r"\mu = \frac{1}{a}").status == "proved"

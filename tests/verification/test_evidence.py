@@ -205,3 +205,20 @@ def test_what_no_point_can_reach_is_not_confirmed():
 
 def test_the_derivative_of_a_step_is_an_impulse():
     assert verify(Integral(sp.Derivative(sp.sign(u - 1), u) * f(u), (u, 0, 2)), "=", 2 * f(1)).status == "proved"
+
+
+def test_a_gap_that_is_faint_everywhere_is_seen():
+    assert verify(sp.erf(t + 20), "=", 1).status == "refuted"
+
+
+def test_a_pole_at_one_count_refutes():
+    verdict = verify(sp.Derivative(log(u), (u, k)), "=", (-1) ** (k - 1) * sp.factorial(k - 1) / u**k)
+    assert (verdict.status, verdict.witness[k]) == ("refuted", 0)
+
+
+def test_a_limit_is_not_proved_across_periodic_poles():
+    assert not verify(sp.Limit(u / sp.tan(u + a), u, 0), "=", 0)  # it is 1 at a = π
+
+
+def test_a_limit_of_an_undefined_function_says_that_it_rests_on_continuity():
+    assert "continuous" in verify(sp.Limit(u * f(u), u, 0), "=", 0).basis
