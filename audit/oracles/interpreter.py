@@ -45,7 +45,7 @@ def evaluate(expr: sp.Basic, point: Mapping[str, Any], breaks: Sequence[float] =
                 # Both precisions would agree on the 0 that rounding makes of (1 − erf x)·exp x².
                 if interpreter.has_cancelled and (extra := interpreter.largest) > 30:
                     unknown_unless(closed and extra < 3000, "the formula cancels too deeply")
-                    with mp.extraprec(extra):
+                    with mp.extraprec(extra * (3 if fine else 2)):  # factors outside a sum magnify its loss too
                         value = Interpreter(breaks).value(expr, {s: _number(point[s.name]) for s in named})
                 values.append(value)
             except (*FAILURES, KeyError) as error:
