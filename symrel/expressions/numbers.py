@@ -12,9 +12,11 @@ import sympy as sp
 from symrel.errors import SymrelError
 from symrel.expressions.trees import substitute
 
+_SIMPLE = 10_000  # the largest denominator of a simple fraction
+
 
 def exact_number(value: Any) -> sp.Expr:
-    """A float means the decimal that it prints as."""
+    """A float means the decimal that it prints as, or the simple fraction whose endless decimal it cuts short."""
     if isinstance(value, numbers.Rational):
         return sp.Rational(int(value.numerator), int(value.denominator))
     if not math.isfinite(value):
@@ -23,7 +25,18 @@ def exact_number(value: Any) -> sp.Expr:
         text = repr(float(value)) if value._prec <= 53 else mpmath.nstr(value, mpmath.libmp.prec_to_dps(value._prec))
     else:
         text = str(value)
-    return exact_number(Fraction(text))
+    decimal = Fraction(text)
+    is_double = isinstance(value, float) or (isinstance(value, sp.Float) and value._prec == 53)
+    return exact_number(_recurring(decimal) if is_double and len(text) > 15 else decimal)
+
+
+def _recurring(decimal: Fraction) -> Fraction:
+    """SymPy turns t/1.5 into 0.6666666666666666·t, whose floor at t = 1.5 must still be 1."""
+    if not 1 / _SIMPLE < abs(decimal) < _SIMPLE:
+        return decimal
+    simple = decimal.limit_denominator(_SIMPLE)
+    recurs = 10**20 % simple.denominator != 0
+    return simple if recurs and abs(float(simple) - float(decimal)) <= math.ulp(float(decimal)) else decimal
 
 
 def exact(value: Any, role: str = "the value") -> sp.Expr:

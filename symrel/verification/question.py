@@ -100,7 +100,7 @@ class Question:
         # The quick look comes first, so that it guards the proof too.
         if (found := glance(claim)) is not None:
             return self._refutation(blank, found, rounding)
-        proof = proof_of(claim)
+        proof = None if rounding.recurs else proof_of(claim)
         argument = "the difference reduces to zero" if self.relation == "=" else "the sign of the difference is shown"
         if proof is not None and not proof.is_formal:
             return replace(blank, status=PROVED, basis=argument + _PROVISO * proof.has_proviso)

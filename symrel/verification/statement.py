@@ -82,6 +82,7 @@ class Rounding:
 
     tolerance: sp.Expr = sp.S.Zero
     words: str = ""
+    recurs: bool = False  # the float was read as a fraction that it only rounds, so nothing is proved of it
 
 
 def roundings(value: Any, count: int) -> list[Rounding]:
@@ -104,7 +105,9 @@ def _of_float(value: Any) -> Rounding:
     if not (number.is_finite and number):
         return Rounding()
     words = "to a double's precision" if bits == 53 else f"to the float's {bits} bits"
-    return Rounding(sum(map(abs, number.as_real_imag())) * sp.Integer(2) ** (2 - bits), words)
+    parts = number.as_real_imag()
+    recurs = any(set(sp.primefactors(part.q)) - {2, 5} for part in parts)
+    return Rounding(sum(map(abs, parts)) * sp.Integer(2) ** (2 - bits), words, recurs)
 
 
 def unrounded(value: Any) -> Any:

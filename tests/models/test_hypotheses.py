@@ -369,3 +369,9 @@ def test_no_result_multiplies_infinity_by_zero():
     weight = sp.Symbol("w", nonnegative=True)
     with pytest.raises(sr.SymrelError, match="no value"):
         sr.Lifetime(weight * sr.Frailty(sr.FromSurvival((1 + exp(-t)) / 2))).hazard(t)
+
+
+@pytest.mark.parametrize("period", [1.5, 0.3, 0.7, 365.25])
+def test_a_float_period_keeps_its_steps_in_place(period):
+    law = sr.FromSurvival(sp.S.Half ** sp.floor(t / period))
+    assert [law.survival(count * sp.Rational(str(period))) for count in (1, 3)] == [sp.S.Half, sp.Rational(1, 8)]
