@@ -19,7 +19,8 @@ from symrel.algebra.matrices import explicit
 from symrel.algebra.singularities import is_proper
 from symrel.algebra.sums import closed
 from symrel.evaluation.matrix_functions import MatrixFunction
-from symrel.evaluation.program import Numerical, switches
+from symrel.evaluation.numerical import Numerical
+from symrel.evaluation.program import switches
 from symrel.expressions import rebuild
 
 OPERATORS = (sp.Integral, sp.Derivative, sp.Subs, sp.Limit, sp.Sum, sp.Product, MatrixFunction)

@@ -7,7 +7,7 @@ from typing import Any
 
 import sympy as sp
 
-from symrel.evaluation.program import Numerical
+from symrel.evaluation.numerical import Numerical
 from symrel.printing import escape, to_latex, to_text
 
 

@@ -2,21 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import reduce
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
 from flint import acb, arb, ctx
 
-from symrel.evaluation import array_functions, array_quadrature, ball_functions
+from symrel.evaluation import array_functions, ball_functions
 from symrel.evaluation.array_functions import ROUNDOFF, TINY, Array, Bounded
 from symrel.evaluation.precise import ARB_LOCK
-from symrel.evaluation.program import Op
+from symrel.evaluation.program import Op, operations
 
-MOST_TERMS = 4096
-_TERMS_AT_ONCE = 64
+Rules = Mapping[str, Callable[["ArrayRun", Op], Any]]
 _EXACT = np.float64(0.0)
 
 
@@ -26,8 +24,9 @@ class ArrayRun:
     A condition's value is a boolean, and its "error" says where rounding could change it.
     """
 
-    def __init__(self, variables: Sequence[Bounded], length: int, is_complex: bool = False) -> None:
-        self.variables, self.length, self.is_complex = variables, length, is_complex
+    def __init__(self, rules: Rules, variables: Sequence[Bounded], length: int, is_complex: bool = False) -> None:
+        self.rules, self.variables, self.length, self.is_complex = rules, variables, length, is_complex
+        self.binder: Op | None = None
         self.depth = 0
         self.parent: ArrayRun | None = None
         self.rows: Array = None
@@ -39,19 +38,22 @@ class ArrayRun:
                 value, error = self.parent(op)
                 self.known[op] = _taken(value, self.rows), _taken(error, self.rows)
             else:
-                self.known[op] = RULES[op.kind](self, op)
+                self.known[op] = self.rules[op.kind](self, op)
         return self.known[op]
 
     def inside(self, binder: Op, rows: Array, *variables: Bounded) -> ArrayRun:
         """The scope of a binder, whose entry i belongs to this scope's entry rows[i]."""
-        run = ArrayRun(variables, len(rows), self.is_complex)
-        run.depth, run.parent, run.rows = binder.data[0], self, rows
+        run = ArrayRun(self.rules, variables, len(rows), self.is_complex)
+        run.binder, run.depth, run.parent, run.rows = binder, binder.data[0], self, rows
         return run
 
     def only(self, rows: Array) -> ArrayRun:
         """This scope, cut down to some of its entries."""
-        run = ArrayRun([(_taken(v, rows), _taken(e, rows)) for v, e in self.variables], len(rows), self.is_complex)
+        run = ArrayRun(
+            self.rules, [(_taken(v, rows), _taken(e, rows)) for v, e in self.variables], len(rows), self.is_complex
+        )
         run.depth, run.parent, run.rows = self.depth, self.parent, None if self.rows is None else self.rows[rows]
+        run.binder = self.binder
         return run
 
     def full(self, op: Op) -> Bounded:
@@ -163,14 +165,27 @@ def _logic(combine: np.ufunc, empty: bool) -> Callable[[ArrayRun, Op], Bounded]:
     return rule
 
 
+def _is_of_a_node(run: ArrayRun, condition: Op) -> bool:
+    """Whether it holds a variable that runs over a continuum, and is no argument or index."""
+    scope: ArrayRun | None = run
+    while scope is not None and scope.binder is not None:
+        if condition.scopes >> scope.depth & 1 and scope.binder.kind in ("integral", "method"):
+            return True
+        scope = scope.parent
+    return False
+
+
 def _piecewise(run: ArrayRun, op: Op) -> Bounded:
     value, error = np.full(run.length, np.nan), np.zeros(run.length)
     waiting, doubtful = np.ones(run.length, bool), np.zeros(run.length, bool)
     for branch, condition in zip(op.args[::2], op.args[1::2], strict=True):
         holds, unsure = run(condition)
         # Within an integral, the nodes that rounding could move across a break have no weight.
-        if condition.depth == 0:
+        if not _is_of_a_node(run, condition):
             doubtful |= waiting & unsure
+        elif np.any(unsure):
+            sides = [side for test in operations(condition) if test.kind == "compare" for side in test.args]
+            doubtful |= waiting & unsure & reduce(np.logical_or, (np.isnan(run(side)[0]) for side in sides), False)
         rows = np.flatnonzero(waiting & holds)
         if len(rows) == run.length and not doubtful.any():
             return run(branch)
@@ -179,75 +194,6 @@ def _piecewise(run: ArrayRun, op: Op) -> Bounded:
             value = value.astype(np.result_type(value, part), copy=False)
             value[rows], waiting[rows] = part, False
     return value, np.where(doubtful, np.inf, error)
-
-
-def _integral(run: ArrayRun, op: Op) -> Bounded:
-    (low, low_error), (high, high_error), *breaks = (run.full(arg) for arg in op.args[1:])
-    start, end = np.minimum(low.real, high.real), np.maximum(low.real, high.real)
-    inner = [np.where(np.isfinite(x), x.real, 0.0) for x, _ in breaks]
-    if np.isinf(start).any():
-        inner.append(np.zeros(run.length))
-    cuts = np.sort([start, *(np.clip(x, start, end) for x in inner), end], axis=0)
-    total: Array = np.zeros(run.length)
-    error = np.where(np.isnan(start), np.inf, 0.0)
-    for left, right in pairwise(cuts):
-        pieces = (
-            (np.isfinite(left) & np.isfinite(right) & (left < right), 1, left, right),
-            (np.isfinite(left) & np.isinf(right), 1, left, None),
-            (np.isinf(left) & np.isfinite(right), -1, -right, None),
-        )
-        for mask, side, near, far in pieces:
-            rows = np.flatnonzero(mask)
-            if len(rows):
-                f = _integrand(run, op, rows, side)
-                part, part_error = array_quadrature.integrate(f, near[rows], None if far is None else far[rows])
-                total = total.astype(np.result_type(total, part), copy=False)
-                total[rows] += part
-                error[rows] += part_error
-    slack = low_error + high_error
-    error += np.where(slack == 0, 0.0, 4 * abs(total) * slack / (end - start))
-    return total * np.where(low.real <= high.real, 1, -1), error
-
-
-def _integrand(run: ArrayRun, op: Op, rows: Array, side: int) -> array_quadrature.Integrand:
-    return lambda which, u, error: run.inside(op, rows[which], (side * u, error))(op.args[0])
-
-
-def _over_indices(is_sum: bool) -> Callable[[ArrayRun, Op], Bounded]:
-    neutral = 0.0 if is_sum else 1.0
-
-    def rule(run: ArrayRun, op: Op) -> Bounded:
-        first, last = run.full(op.args[1])[0], run.full(op.args[2])[0]
-        # Terms that have faded may come back after a break.
-        settled = reduce(np.fmax, (np.where(np.isfinite(x), x.real, -np.inf) for x, _ in map(run, op.args[3:])), first)
-        total: Array = np.full(run.length, neutral)
-        error = np.where((first % 1 == 0) & ~(last % 1 > 0) & (last >= first - 1), 0.0, np.inf)
-        error[settled > first + MOST_TERMS] = np.inf
-        rows = np.flatnonzero(error == 0)
-        for offset in range(0, MOST_TERMS, _TERMS_AT_ONCE):
-            index = first[rows, None] + offset + np.arange(_TERMS_AT_ONCE)
-            used = index <= last[rows, None]
-            terms, errors = np.full(index.shape, neutral), np.zeros(index.shape)
-            if used.any():
-                scope = run.inside(op, rows[np.nonzero(used)[0]], (index[used], _EXACT))
-                values, errors[used] = scope(op.args[0])
-                terms = terms.astype(np.result_type(terms, values))
-                terms[used], total = values, total.astype(np.result_type(total, values))
-            if is_sum:
-                total[rows] += terms.sum(1)
-                error[rows] += (errors + 4 * ROUNDOFF * abs(terms)).sum(1)
-            else:
-                total[rows] *= terms.prod(1)
-                error[rows] += np.where(used, errors / abs(terms) + ROUNDOFF, 0.0).sum(1)
-            faded = abs(terms[:, -8:] - neutral).max(1) * (offset + _TERMS_AT_ONCE) < 1e-18 * abs(total[rows])
-            faded &= index[:, -8] > settled[rows]
-            rows = rows[used[:, -1] & ~(np.isinf(last[rows]) & faded) & np.isfinite(error[rows])]
-            if not len(rows):
-                break
-        error[rows] = np.inf
-        return total, error if is_sum else error * abs(total) + TINY
-
-    return rule
 
 
 def _root_sum(run: ArrayRun, op: Op) -> Bounded:
@@ -264,7 +210,7 @@ def _root_sum(run: ArrayRun, op: Op) -> Bounded:
     return total if run.is_complex else total.real, sum(error + ROUNDOFF * abs(value) for value, error in terms)
 
 
-RULES: dict[str, Callable[[ArrayRun, Op], Any]] = {
+POINTWISE: Rules = {
     "argument": lambda run, op: run.variables[op.data],
     "bound": lambda run, op: run.variables[op.data],
     "rational": _rational,
@@ -280,9 +226,6 @@ RULES: dict[str, Callable[[ArrayRun, Op], Any]] = {
     "all": _logic(np.logical_and, True),
     "any": _logic(np.logical_or, False),
     "not": lambda run, op: (~run(op.args[0])[0], run(op.args[0])[1]),
-    "integral": _integral,
-    "sum": _over_indices(is_sum=True),
-    "product": _over_indices(is_sum=False),
     "root_sum": _root_sum,
     "method": lambda run, op: op.data[1].on_arrays(run, op),
 }

@@ -12,7 +12,8 @@ from symrel.evaluation.array_functions import ROUNDOFF, TINY, Array, Bounded
 from symrel.evaluation.arrays import ArrayRun
 from symrel.evaluation.ball_functions import NAN
 from symrel.evaluation.balls import BallRun
-from symrel.evaluation.program import Lowering, Numerical, Op
+from symrel.evaluation.numerical import Numerical
+from symrel.evaluation.program import Lowering, Op
 
 _LARGEST = 1e300
 

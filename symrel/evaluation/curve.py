@@ -15,6 +15,7 @@ import numpy as np
 from symrel.errors import SymrelError
 from symrel.evaluation.array_functions import Array, Bounded
 from symrel.evaluation.arrays import ArrayRun
+from symrel.evaluation.interpreter import interpreter
 from symrel.evaluation.kernel import in_parts
 from symrel.evaluation.plan import Plan
 from symrel.evaluation.program import operations
@@ -109,7 +110,7 @@ class Curve:
             self._on_arrays, self._on_float = capped, lambda x: self.formula.capped_number(on_float(x))
 
     def _tracked(self, x: Array) -> ArrayRun:
-        return ArrayRun([(x, np.float64(0)), *self._fast[1]], len(x))
+        return interpreter([(x, np.float64(0)), *self._fast[1]], len(x))
 
     def _safe_range(self) -> tuple[float, float]:
         """The longest run of the grid with a small bound, no peak in that bound, and no sum that changes sign."""

@@ -14,7 +14,8 @@ from symrel.evaluation.arrays import ArrayRun
 from symrel.evaluation.ball_functions import NAN
 from symrel.evaluation.balls import BallRun
 from symrel.evaluation.chains import Chain, left_solver, plus_identity
-from symrel.evaluation.program import Lowering, Numerical, Op
+from symrel.evaluation.numerical import Numerical
+from symrel.evaluation.program import Lowering, Op
 
 _MOST_HALVINGS = 2200  # beyond the bits that are wanted, for a rate far below the entries
 _MOST_SHIFTS = 200

@@ -14,8 +14,8 @@ from flint import arb
 
 from symrel.errors import SymrelError, suggestion
 from symrel.evaluation.array_functions import Array, Bounded
-from symrel.evaluation.arrays import ArrayRun
 from symrel.evaluation.curve import Curve
+from symrel.evaluation.interpreter import interpreter
 from symrel.evaluation.plan import Plan
 from symrel.evaluation.precise import Precise
 from symrel.evaluation.program import Lowering, operations
@@ -181,7 +181,7 @@ class Formula:
 
     def bounded(self, columns: Sequence[Array], length: int, is_complex: bool = False) -> Bounded:
         with np.errstate(all="ignore"):
-            value, error = ArrayRun([(column, np.float64(0)) for column in columns], length, is_complex)(self.root)
+            value, error = interpreter([(column, np.float64(0)) for column in columns], length, is_complex)(self.root)
             if np.iscomplexobj(value) and not is_complex:
                 return value.real, error + abs(value.imag)
             return value, error

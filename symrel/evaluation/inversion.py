@@ -18,8 +18,9 @@ from symrel.evaluation.arrays import ArrayRun
 from symrel.evaluation.ball_functions import NAN
 from symrel.evaluation.ball_series import widened
 from symrel.evaluation.balls import BallRun
+from symrel.evaluation.numerical import Numerical
 from symrel.evaluation.precise import ARB_LOCK
-from symrel.evaluation.program import Lowering, Numerical, Op
+from symrel.evaluation.program import Lowering, Op
 from symrel.expressions import Closure
 
 _MOST_TERMS = 1500

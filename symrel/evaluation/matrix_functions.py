@@ -15,7 +15,8 @@ from symrel.evaluation.arrays import ArrayRun
 from symrel.evaluation.ball_functions import NAN
 from symrel.evaluation.balls import BallRun
 from symrel.evaluation.chains import Chain, dense
-from symrel.evaluation.program import Lowering, Numerical, Op
+from symrel.evaluation.numerical import Numerical
+from symrel.evaluation.program import Lowering, Op
 
 _CHAIN_ERROR = 2e-14
 

@@ -15,7 +15,8 @@ from symrel.evaluation.array_functions import Array, Bounded
 from symrel.evaluation.arrays import ArrayRun
 from symrel.evaluation.ball_functions import NAN
 from symrel.evaluation.balls import BallRun
-from symrel.evaluation.program import Lowering, Numerical, Op, linear_breaks
+from symrel.evaluation.numerical import Numerical
+from symrel.evaluation.program import Lowering, Op, linear_breaks
 from symrel.expressions import Closure, called
 
 

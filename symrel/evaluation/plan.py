@@ -15,6 +15,7 @@ from symrel.evaluation import kernel
 from symrel.evaluation.array_functions import ROUNDOFF, Array, Bounded
 from symrel.evaluation.arrays import ArrayRun
 from symrel.evaluation.fast_forms import fast_form
+from symrel.evaluation.interpreter import interpreter
 from symrel.evaluation.precise import Precise
 from symrel.evaluation.program import Lowering, Op, linear_breaks, operations, switches
 from symrel.expressions import name_of, outermost, size, substitute
@@ -68,7 +69,7 @@ class Plan:
         )
 
     def run(self, columns: Sequence[Array]) -> ArrayRun:
-        return ArrayRun([(column, np.float64(0)) for column in columns], 1)
+        return interpreter([(column, np.float64(0)) for column in columns], 1)
 
     def fast_form(self, columns: Sequence[Array]) -> tuple[FastForm, list[Bounded]] | None:
         """The form for these values, and its constants to the last digit."""

@@ -29,21 +29,11 @@ class Op:
         self.depth = max(self.scopes.bit_length() - 1, 0)
 
 
-class Numerical(sp.Expr):
-    """An expression node that brings its own numerical method."""
-
-    is_commutative = True
-    is_transparent = False  # whether calculus should be done inside it
-    is_finite_formula = False
+class Lowered(sp.Expr):
+    """An expression node that turns itself into operations."""
 
     def lower(self, lowering: Lowering) -> Op:
         raise NotImplementedError
-
-    def _eval_evalf(self, prec: int) -> sp.Expr | None:
-        from symrel.evaluation.precise import Precise
-
-        found = None if self.free_symbols else Precise((), self).enclose((), bits=prec)
-        return found.as_sympy(prec) if found is not None and found.known else None
 
 
 _COMPARISONS = {"<": "less", "<=": "at_most", "==": "equal", "!=": "unequal"}
@@ -109,7 +99,7 @@ class Lowering:
             return self.op("constant", data=expr)
         if expr in (sp.true, sp.false):
             return self.op("all" if expr else "any")
-        if isinstance(expr, Numerical):
+        if isinstance(expr, Lowered):
             return expr.lower(self)
         stable = stable_form(expr)
         if stable is not None:

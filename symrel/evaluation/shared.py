@@ -6,7 +6,8 @@ from typing import Any
 
 import sympy as sp
 
-from symrel.evaluation.program import Lowering, Numerical, Op
+from symrel.evaluation.numerical import Numerical
+from symrel.evaluation.program import Lowering, Op
 from symrel.expressions import name_of, size, substitute
 
 MOST_WRITTEN_OUT = 4000

@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
-import sympy as sp
 
 from symrel.errors import SymrelError
 from symrel.evaluation.array_functions import Array
@@ -15,10 +15,10 @@ from symrel.evaluation.matrix_functions import Numbers
 from symrel.models import Distribution
 from symrel.models.base import describe, models_in
 from symrel.models.values import given_values, require_model, with_values
-from symrel.numeric import quantiles
 from symrel.numeric.binding import OutsideTheDefault
 from symrel.numeric.curves import Curves, curves_of
-from symrel.numeric.moments import by_area
+from symrel.numeric.moments import moment
+from symrel.numeric.quantiles import quantiles
 from symrel.simulation.simulate import generator
 
 _MOST_MASKED = 1 << 20  # points at a time, so that the masks stay small beside the result
@@ -183,14 +183,7 @@ class Compiled:
 
     def _moment(self, quantity: str, keywords: dict[str, Any]) -> Array:
         curves, arrays = self._bound(keywords)
-        formula = curves.constant(quantity)
-        # The compiled curve has tables and knows its far tail, which an integrand within a formula does not.
-        if curves.integrates_survival(formula) and not any(array.ndim for array in arrays):
-            columns, tolerance = [array[()] for array in arrays], curves.formula("sf").tolerance
-            found = by_area(lambda x: self._flat(curves, "sf", x, columns), tolerance, quantity == "variance")
-            if found is not None:
-                return np.float64(found)
-        return formula(*arrays)
+        return moment(curves, partial(self._flat, curves), arrays, quantity)
 
     def ppf(self, q: Any, **params: Any) -> Array:
         """The least t with cdf(t) ≥ q."""
@@ -205,28 +198,7 @@ class Compiled:
         shape, (levels, *columns) = flattened(
             [_real(q, "q"), *arrays], ["q", *curves.parameters.symbols], first_in_full=True
         )
-        out = np.full(len(levels), np.nan)
-
-        def curve(name: str, chosen: Array) -> quantiles.Curve:
-            return lambda rows, x: self._flat(curves, name, x, [c[chosen[rows]] if c.ndim else c for c in columns])
-
-        inside, closed = np.flatnonzero((levels > 0) & (levels < 1)), None if curves.counts else curves.quantile(upper)
-        if closed is not None:
-            out[inside] = closed.evaluate([levels[inside], *(c[inside] if c.ndim else c for c in columns)], len(inside))
-        elif len(inside):
-            tails = curve("cdf", inside), curve("sf", inside)
-            out[inside] = quantiles.search(*tails, levels[inside], upper, curves.counts)
-        for top in (False, True):
-            rows = np.flatnonzero(levels == float(top != upper))
-            if (len(rows) and curves.formula("sf").expr.has(sp.Piecewise, sp.Min, sp.Max)) or (
-                len(rows) and curves.counts and not top
-            ):
-                out[rows] = quantiles.end_of_support(
-                    curve("logsf" if top else "logcdf", rows), len(rows), top, curves.counts
-                )
-            else:
-                out[rows] = np.inf if top else 0.0
-        return out.reshape(shape)[()]
+        return quantiles(curves, partial(self._flat, curves), levels, columns, upper).reshape(shape)[()]
 
     def rvs(self, size: Any = None, rng: Any = None, random_state: Any = None, **params: Any) -> Array:
         """Draws by inverting the survival function. `simulate` draws from the process instead."""

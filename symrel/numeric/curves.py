@@ -30,6 +30,7 @@ from symrel.models.systems.system import System
 from symrel.numeric.binding import Parameters
 from symrel.numeric.horizon import Horizon
 
+Flat = Callable[[str, Array, list[Array]], Array]  # a curve by name, at flat times and parameters
 Form = Callable[[Derivation], sp.Expr]
 # A system's moment is integrated term by term. Past either count, quadrature is much the quicker.
 _MOST_TERMS, _MOST_NODES = 300, 600

@@ -10,6 +10,18 @@ from symrel.errors import SymrelError
 from symrel.evaluation.array_functions import Array, Bounded
 from symrel.evaluation.array_quadrature import integrate
 from symrel.evaluation.formula import QUADRATURE_TOLERANCE
+from symrel.numeric.curves import Curves, Flat
+
+
+def moment(curves: Curves, flat: Flat, arrays: list[Array], quantity: str) -> Array:
+    formula = curves.constant(quantity)
+    # The compiled curve has tables and knows its far tail, which an integrand within a formula does not.
+    if curves.integrates_survival(formula) and not any(array.ndim for array in arrays):
+        columns, tolerance = [array[()] for array in arrays], curves.formula("sf").tolerance
+        found = by_area(lambda x: flat("sf", x, columns), tolerance, quantity == "variance")
+        if found is not None:
+            return np.float64(found)
+    return formula(*arrays)
 
 
 def by_area(survival: Callable[[Array], Array], tolerance: float, is_variance: bool) -> float | None:

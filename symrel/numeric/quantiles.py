@@ -5,12 +5,37 @@ from __future__ import annotations
 from collections.abc import Callable
 
 import numpy as np
+import sympy as sp
 
 from symrel.evaluation.array_functions import Array
 from symrel.evaluation.crossing import first_reaching
+from symrel.numeric.curves import Curves, Flat
 
 Curve = Callable[[Array, Array], Array]  # (rows, times)
 _TIE = 2e-15  # a level this close to a jump's own is that level
+
+
+def quantiles(curves: Curves, flat: Flat, levels: Array, columns: list[Array], upper: bool) -> Array:
+    out = np.full(len(levels), np.nan)
+
+    def curve(name: str, chosen: Array) -> Curve:
+        return lambda rows, x: flat(name, x, [c[chosen[rows]] if c.ndim else c for c in columns])
+
+    inside, closed = np.flatnonzero((levels > 0) & (levels < 1)), None if curves.counts else curves.quantile(upper)
+    if closed is not None:
+        out[inside] = closed.evaluate([levels[inside], *(c[inside] if c.ndim else c for c in columns)], len(inside))
+    elif len(inside):
+        tails = curve("cdf", inside), curve("sf", inside)
+        out[inside] = search(*tails, levels[inside], upper, curves.counts)
+    for top in (False, True):
+        rows = np.flatnonzero(levels == float(top != upper))
+        if (len(rows) and curves.formula("sf").expr.has(sp.Piecewise, sp.Min, sp.Max)) or (
+            len(rows) and curves.counts and not top
+        ):
+            out[rows] = end_of_support(curve("logsf" if top else "logcdf", rows), len(rows), top, curves.counts)
+        else:
+            out[rows] = np.inf if top else 0.0
+    return out
 
 
 def search(cdf: Curve, sf: Curve, levels: Array, upper: bool, whole: bool) -> Array:

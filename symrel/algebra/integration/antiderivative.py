@@ -20,7 +20,7 @@ from symrel.algebra.integration.terms import Term, as_terms, normalised
 from symrel.algebra.last_resort import sympy_primitive
 from symrel.algebra.ratio import TooLarge
 from symrel.algebra.zero import vanishes
-from symrel.evaluation.program import Numerical
+from symrel.evaluation.numerical import Numerical
 from symrel.expressions import size, substitute, transform
 
 _BY_PARTS: tuple[type, ...] = (

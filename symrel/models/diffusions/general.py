@@ -15,7 +15,8 @@ from symrel.algebra.zero import vanishes
 from symrel.engine import Derivation, rule
 from symrel.engine.working import Working
 from symrel.errors import SymrelError
-from symrel.evaluation.program import Lowering, Numerical, Op
+from symrel.evaluation.numerical import Numerical
+from symrel.evaluation.program import Lowering, Op
 from symrel.expressions import Closure, called, fresh, integral_of, marker, name_of, substitute, t
 from symrel.models import quantities as q
 from symrel.models.base import Demand, Parameter, conditions_of, describe
