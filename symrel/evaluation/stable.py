@@ -4,7 +4,7 @@ import sympy as sp
 from sympy.codegen.cfunctions import expm1, log1p
 
 from symrel.errors import SymrelError
-from symrel.expressions import choice, outermost, substitute
+from symrel.expressions import choice, substitute
 
 
 def stable_form(expr: sp.Basic) -> sp.Basic | None:
@@ -14,11 +14,7 @@ def stable_form(expr: sp.Basic) -> sp.Basic | None:
     if (other_tail := _other_tail(expr)) is not None:
         return other_tail
     if expr.is_Add:
-        return (
-            _with_expm1(expr)
-            if len(expr.args) <= 24 and any(outermost(term, (sp.exp, sp.Add)) for term in expr.args)
-            else None
-        )
+        return _with_expm1(expr) if len(expr.args) <= 24 else None
     if isinstance(expr, sp.log) and expr.args[0].is_Add and sp.S.One in expr.args[0].args:
         near_one, either = log1p(expr.args[0] - 1, evaluate=False), as_either(expr.args[0])
         either = _other_tail(expr.args[0]) if either is None else either
@@ -92,17 +88,37 @@ def _other_tail(expr: sp.Basic) -> sp.Expr | None:
 
 
 def _with_expm1(total: sp.Add) -> sp.Expr | None:
-    """c·exp(x) − c as c·expm1(x)."""
+    """c·exp(x) − c as c·expm1(x), and likewise c·(1 + x)**p − c."""
     terms = set(total.args)
     for term in total.args:
         for factor in sp.Mul.make_args(term):
-            if (
-                isinstance(factor, sp.exp)
-                and -(scale := sp.Mul(*(f for f in sp.Mul.make_args(term) if f is not factor))) in terms
-            ):
+            if not (isinstance(factor, sp.exp) or (factor.is_Pow and factor.base.has(sp.Add))):
+                continue
+            scale = sp.Mul(*(f for f in sp.Mul.make_args(term) if f is not factor))
+            if -scale in terms and (excess := _less_one(factor)) is not None:
                 rest = [other for other in total.args if other not in (term, -scale)]
-                return sp.Add(*rest, scale * expm1(factor.args[0], evaluate=False))
+                return sp.Add(*rest, scale * excess)
     return None
+
+
+def _less_one(power: sp.Expr) -> sp.Expr | None:
+    if isinstance(power, sp.exp):
+        return expm1(power.args[0], evaluate=False)
+    base, exponent = power.args
+    above, below = sp.fraction(base)
+    if not set(sp.Add.make_args(above)) & set(sp.Add.make_args(below)):
+        return None
+    if len(sp.Add.make_args(below)) > len(sp.Add.make_args(above)):
+        above, below, exponent = below, above, -exponent
+    x = (above - below) / below
+    near_one = expm1(exponent * log1p(x, evaluate=False), evaluate=False)
+    inside = {s: sp.Dummy(positive=True) for s in x.free_symbols if s.is_nonnegative}
+    if not (exponent.is_Integer and exponent > 0) and not x.has(sp.Integral, sp.Sum) and x.xreplace(inside).is_positive:
+        return near_one
+    # The base may be negative or zero, where a power can be real and a logarithm is not.
+    direct = sp.Add(power, -sp.S.Half, -sp.S.Half, evaluate=False)
+    is_near_one = sp.Lt(sp.Abs(x, evaluate=False), sp.Rational(1, 8), evaluate=False)
+    return choice((near_one, is_near_one), (direct, True))
 
 
 def _differentiated(node: sp.Derivative | sp.Subs) -> sp.Expr:
