@@ -14,7 +14,7 @@ from symrel.evaluation import Formula
 from symrel.evaluation.crossing import first_reaching
 from symrel.expressions import Closure, t
 from symrel.models.sympy_stats import FromDensity, FromMasses
-from symrel.simulation.functions import Array, numeric
+from symrel.simulation.functions import Array, numeric, trials_until
 from symrel.simulation.inversion import Tail
 
 
@@ -55,7 +55,7 @@ def _(law: models.Levy, size: int, rng: Generator) -> Array:
 
 @draw.register
 def _(law: models.Geometric, size: int, rng: Generator) -> Array:
-    return rng.geometric(float(law.p), size) + (float(law.start) - 1)
+    return trials_until(float(law.p), size, rng) + (float(law.start) - 1)
 
 
 @draw.register

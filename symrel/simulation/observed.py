@@ -2,20 +2,26 @@
 
 from __future__ import annotations
 
+from functools import partial
+
 import numpy as np
 import sympy as sp
 from numpy.random import Generator
 
 from symrel import models
 from symrel.errors import SymrelError
-from symrel.expressions import integral_of, substitute
+from symrel.expressions import substitute
 from symrel.models.observables import Observable
 from symrel.models.parameters import CLOCK, EPOCH
-from symrel.models.process import Process, polynomial_terms
+from symrel.models.process import Process, polynomial_terms, shown
 from symrel.models.shock_count import ShockCount
-from symrel.simulation.functions import Array, Cumulative, numeric, per_path
+from symrel.simulation.areas import areas
+from symrel.simulation.cells import ENDLESS
+from symrel.simulation.cumulative import Cumulative, signed_parts
+from symrel.simulation.functions import Array, numeric, per_path
 from symrel.simulation.laws import draw
-from symrel.simulation.shocks import Marked, in_blocks
+from symrel.simulation.risks import Marked
+from symrel.simulation.shocks import DriverSampler
 from symrel.simulation.streams import Shocks
 from symrel.simulation.world import World, enter, frozen_parts, take_stepped
 
@@ -83,20 +89,27 @@ def _(law: Observable, size: int, rng: Generator) -> Array:
     fixed, random = frozen_parts(law.rate, world)
     gauge = world.paths().gauge(stepped) if (stepped := take_stepped(random)) else None
     for source, hazard in random.items():
-        sampler = world.sampler(source)
+        sampler: DriverSampler = world.sampler(source)
         for (noise, _), weight in polynomial_terms(hazard, degree=1).items():
             fixed += weight * noise.profile.fading_start()
-            sampler.noises.setdefault(noise, []).append(_Tally(noise, weight, totals, horizon, accumulated, world).add)
+            tally = _Tally(noise, weight, totals, horizon, accumulated, world)
+            sampler.noises.setdefault(noise, []).append(tally.add)
+            sampler.weights.append(tally.weights)
     for term in sp.Add.make_args(fixed):
         factor, shape = per_path(term, world.frailties, size)
-        u = sp.Dummy(positive=True)
-        amount = integral_of(substitute(shape, {CLOCK: u}), (u, 0, CLOCK)) if accumulated else shape
-        totals += _times(factor, numeric(amount)(horizon))
+        totals += _times(factor, _signed_area(shape, horizon) if accumulated else numeric(shape)(horizon))
     with np.errstate(all="ignore"):
         world.run(lambda paths: np.full(len(paths), np.inf), first=horizon, until=max(horizon, 1e-300))
     if gauge is not None:
         totals += gauge.totals if accumulated else gauge.f(horizon, *world.paths().values(gauge, np.arange(size)))
     return totals
+
+
+def _signed_area(shape: sp.Expr, horizon: float) -> float:
+    above, below = (float(table(horizon)) for table in signed_parts(shape))
+    if min(above, below) >= ENDLESS:
+        raise SymrelError(f"the integral of {shown(shape)} has no value by t = {horizon:.4g}.")
+    return above - below if max(above, below) < ENDLESS else np.sign(above - below) * np.inf
 
 
 class _Tally:
@@ -107,12 +120,11 @@ class _Tally:
     ) -> None:
         self.totals, self.horizon, self.accumulated = totals, horizon, accumulated
         self.factor, weight = per_path(weight, world.frailties, world.size)
-        lasting = noise.profile.lasting(CLOCK, EPOCH)
+        self.weights, lasting = Cumulative(weight), noise.profile.lasting(CLOCK, EPOCH)
         self.sudden = numeric(noise.profile.sudden(CLOCK) * weight)
         rate = substitute(weight, {CLOCK: EPOCH + CLOCK}) * lasting
         self.rate, self.table = numeric(rate, (EPOCH, CLOCK)), None if rate.has(EPOCH) else Cumulative(rate)
-        first, last, age = sp.Dummy(), sp.Dummy(), sp.Dummy(positive=True)
-        self.amount = numeric(integral_of(substitute(rate, {CLOCK: age}), (age, first, last)), (EPOCH, first, last))
+        self.areas = partial(areas, rate)
 
     def add(self, shocks: Marked, is_active: Array, now: float, end: float) -> None:
         ages, first = self.horizon - shocks.epochs, np.maximum(-shocks.epochs, 0)
@@ -121,9 +133,7 @@ class _Tally:
             amounts = self.rate(shocks.epochs, ages) * (shocks.durations > ages)
         else:
             amounts = (
-                self.table(last) - self.table(first)
-                if self.table
-                else in_blocks(self.amount, shocks.epochs, first, last)
+                self.table.finite(last) - self.table(first) if self.table else self.areas(shocks.epochs, first, last)
             )
             amounts = amounts + np.where(shocks.epochs >= 0, self.sudden(np.maximum(shocks.epochs, 0)), 0)
         self.totals += _times(self.factor, np.bincount(shocks.paths, _times(shocks.sizes, amounts), len(self.totals)))

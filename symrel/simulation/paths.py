@@ -7,7 +7,7 @@ of the trapezium rule for the hazard's integral. It falls as the square of the s
 from __future__ import annotations
 
 import math
-from functools import singledispatch
+from functools import partial, singledispatch
 
 import numpy as np
 import sympy as sp
@@ -16,15 +16,15 @@ from numpy.random import Generator
 from symrel import models
 from symrel.errors import SymrelError
 from symrel.evaluation.chains import dense
-from symrel.expressions import substitute
 from symrel.models.matrices import as_array
-from symrel.models.parameters import CLOCK
-from symrel.models.process import Process, processes_in
+from symrel.models.process import Process
 from symrel.simulation.functions import Array, numeric
+from symrel.simulation.gauge import Gauge
 
 STEPS_A_WINDOW = 32
 STEPS_A_RELAXATION = 10  # at least so many in the time 1/rate
 MOST_STEPS = 300_000
+_LIKELY_STATES = 8
 
 
 class Stepper:
@@ -132,16 +132,6 @@ class Jumps:
         return np.searchsorted(self._edges, states + rng.random(len(states)), side="right") - states * len(self.rates)
 
 
-class Gauge:
-    """Follows one hazard along the paths: its value, its integral, and when that passes a threshold."""
-
-    def __init__(self, hazard: sp.Expr, size: int) -> None:
-        self.processes = processes_in(hazard)
-        symbols = tuple(sp.Dummy(real=True) for _ in self.processes)
-        self.f = numeric(substitute(hazard, dict(zip(self.processes, symbols, strict=True))), (CLOCK, *symbols))
-        self.totals, self.thresholds, self.deaths = np.zeros(size), np.full(size, np.inf), np.full(size, np.inf)
-
-
 class Paths:
     """All of a world's stepped processes, on one grid."""
 
@@ -165,6 +155,17 @@ class Paths:
             for p, s in zip(gauge.processes, own, strict=True)
         ]
 
+    def _likely_values(self, gauge: Gauge, paths: Array, length: float) -> list[Array]:
+        """Some values of each process, now and after so long."""
+        rng, few = np.random.default_rng(0), np.resize(paths, _LIKELY_STATES)
+
+        def values(process: Process) -> Array:
+            if (stepper := self.steppers.get(process)) is None:
+                return np.tile(self.frailties[process][few], 2)
+            return stepper.value(np.append(stepper.state[few], stepper.step(stepper.state[few], length, rng)))
+
+        return [*map(values, gauge.processes)]
+
     def _longest_step(self) -> float:
         return 1 / (STEPS_A_RELAXATION * max(stepper.rate for stepper in self.steppers.values()) or 1e-300)
 
@@ -173,19 +174,25 @@ class Paths:
 
     def advance(self, paths: Array, now: float, end: float) -> None:
         count = max(STEPS_A_WINDOW, math.ceil((end - now) / self._longest_step()))
-        length, self.steps = (end - now) / count, self.steps + count
+        edges = np.linspace(now, end, count + 1)
+        for gauge in self.gauges:
+            edges = gauge.refined(
+                edges, partial(self._likely_values, gauge, paths, min(end - now, self._longest_step()))
+            )
+        self.steps += len(edges) - 1
         if self.steps > MOST_STEPS:
             raise SymrelError(
                 f"some paths have outlived {MOST_STEPS} steps, by t = {end:.3g}. Give `until=`, after "
                 "which a failure time is reported as infinite."
             )
         before = [self.values(gauge, paths) for gauge in self.gauges]
-        for start in now + length * np.arange(count):
+        weights = [gauge.mean_weights(edges) for gauge in self.gauges]
+        for step, (start, length) in enumerate(zip(edges, np.diff(edges), strict=False)):
             for stepper in self.steppers.values():
                 stepper.state[paths] = stepper.step(stepper.state[paths], length, self.rng)
             for index, gauge in enumerate(self.gauges):
                 after = self.values(gauge, paths)
-                rise = gauge.f(start + length / 2, *np.stack([before[index], after], axis=1)).mean(0) * length
+                rise = gauge.mean(start + length / 2, weights[index][step], before[index], after) * length
                 left = gauge.thresholds[paths] - gauge.totals[paths]
                 dying = rise >= left
                 rows = paths[dying]

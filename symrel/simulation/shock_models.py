@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from copy import copy
 
 import numpy as np
+import sympy as sp
 from numpy.random import Generator
 
 from symrel import models
@@ -17,9 +19,10 @@ from symrel.models.parameters import CLOCK, INDEX
 from symrel.models.phases import Phases
 from symrel.models.shocks.counts import Count
 from symrel.models.shocks.renewal import RENEWAL, STATIONARY
-from symrel.simulation.functions import Array, numeric
+from symrel.simulation.functions import END_OF_TIME, Array, numeric, trials_until
 from symrel.simulation.laws import draw
 from symrel.simulation.paths import Jumps, choose
+from symrel.simulation.ranges import range_of
 from symrel.simulation.streams import Shocks, Stream, stream_of
 from symrel.simulation.world import Outcome, World, enter
 
@@ -30,12 +33,18 @@ _EXPLICIT_MAXIMA = 200
 
 def _walk(phases: Phases, is_discrete: bool, size: int, rng: Generator) -> Array:
     matrix = dense(as_array(phases.matrix))
-    jumps = Jumps(matrix - np.eye(len(matrix)) if is_discrete else matrix)
+    if is_discrete and isinstance(phases.matrix, sp.MatrixBase):  # a chance of staying may round to 1
+        matrix = as_array(phases.matrix - sp.eye(len(matrix)))
+    elif is_discrete:
+        matrix = matrix - np.eye(len(matrix))
+    jumps = Jumps(matrix)
     states, totals = choose(as_array(phases.initial, flat=True), size, rng), np.zeros(size)
     rows = np.flatnonzero(states < len(matrix))
     while len(rows):
         rates = jumps.rates[states[rows]]
-        totals[rows] += rng.geometric(np.minimum(rates, 1)) if is_discrete else rng.exponential(1 / rates)
+        totals[rows] += (
+            trials_until(np.minimum(rates, 1), len(rows), rng) if is_discrete else rng.exponential(1 / rates)
+        )
         states[rows] = jumps.following(states[rows], rng)
         rows = rows[states[rows] < len(matrix)]
     return totals
@@ -64,16 +73,22 @@ def _shock_by_shock(kills: Callable[[Array, int], Array], size: int, most: int =
     return numbers
 
 
+def _most_beyond(chance: sp.Expr, count: int) -> float:
+    """A bound on the sum of the chances of all later shocks."""
+    edges = np.geomspace(count, END_OF_TIME, 2000)
+    return float(range_of(chance, {INDEX: (edges[:-1], edges[1:])})[1] @ np.diff(edges))
+
+
 @draw.register
 def _(law: models.ExtremeShock, size: int, rng: Generator) -> Array:
     if law.chance.has(CLOCK):
         raise SymrelError("with `p` a function of time, simulate the ShockModel, or its `.shocks()`.")
     if not law.chance.has(INDEX):
-        return rng.geometric(float(law.chance), size).astype(float) if law.chance else np.full(size, np.inf)
+        return trials_until(float(law.chance), size, rng)
     hazards = -np.log1p(-numeric(law.chance, (INDEX,))(np.arange(1.0, 4 * _MOST_ROUNDS)))
     totals = np.cumsum(hazards)
     numbers = np.searchsorted(totals, rng.exponential(size=size)) + 1.0
-    if (numbers > len(totals)).any() and hazards[len(totals) // 2 :].sum() > 1e-5:
+    if (numbers > len(totals)).any() and not _most_beyond(law.chance, len(totals)) <= 1e-5:
         raise SymrelError(f"some paths have outlived {len(totals)} shocks.")
     return np.where(numbers > len(totals), np.inf, numbers)
 
@@ -86,8 +101,7 @@ def _(law: models.MaximumShock, size: int, rng: Generator) -> Array:
     )
     if (left := np.isinf(numbers)).any():  # these may wait for billions of shocks, so the wait is drawn whole
         chances = Formula([t], magnitude.survival(t))(thresholds[left])
-        with np.errstate(divide="ignore"):
-            numbers[left] = _EXPLICIT_MAXIMA + np.ceil(rng.exponential(size=len(chances)) / abs(np.log1p(-chances)))
+        numbers[left] = _EXPLICIT_MAXIMA + trials_until(chances, len(chances), rng)
     return numbers
 
 
@@ -132,7 +146,7 @@ def _(law: models.DiscreteShotNoise, size: int, rng: Generator) -> Array:
 def _(law: models.ComponentShocks, size: int, rng: Generator) -> Array:
     """The components are killed in a random order, and the structure says when that is fatal."""
     world, components = World(size, rng), law.system.components
-    deaths = rng.permuted(np.cumsum(rng.geometric(float(law.p), (size, len(components))), axis=1), axis=1).astype(float)
+    deaths = rng.permuted(np.cumsum(trials_until(float(law.p), (size, len(components)), rng), axis=1), axis=1)
     for index, component in enumerate(components):
         world.outcomes[component] = deaths[:, index].__getitem__
     return world.add(law.system)(np.arange(size))
@@ -143,6 +157,7 @@ class RenewalStream(Stream):
     def __init__(self, driver: models.RenewalProcess, world: World) -> None:
         super().__init__(world)
         self.law, self.sample = driver.law, draw(driver.law, 4000, world.rng)
+        self.elapsed: Array | None = None  # since the last shock before time zero, in the stationary state
         self.upcoming = self._first(driver, world.size)
 
     def _first(self, driver: models.RenewalProcess, size: int) -> Array:
@@ -154,9 +169,19 @@ class RenewalStream(Stream):
         if driver.beginning != STATIONARY:
             return _walk(Phases(driver.beginning, self.law.phases().matrix), False, size, self.rng)
         # An instant falls in an interval with a chance that is proportional to its length.
-        ends = np.cumsum(draw(self.law, 30 * max(size, 10_000), self.rng))
-        instants = self.rng.random(size) * ends[-1]
-        return ends[np.searchsorted(ends, instants)] - instants
+        lengths = draw(self.law, 30 * max(size, 10_000), self.rng)
+        ends = np.cumsum(lengths)
+        covering = lengths[np.searchsorted(ends, self.rng.random(size) * ends[-1])]
+        shares = self.rng.random(size)
+        self.elapsed = shares * covering
+        return (1 - shares) * covering
+
+    def backwards(self) -> Stream:
+        if self.elapsed is None:
+            raise SymrelError('a "stationary" noise needs a past, so its RenewalProcess must be "stationary" too.')
+        past = copy(self)
+        past.upcoming = self.elapsed.copy()
+        return past
 
     def expected(self, paths: Array, now: float, end: float) -> float:
         return float((end - now) / np.minimum(self.sample, end - now).mean()) if end > now else 0.0

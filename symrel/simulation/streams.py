@@ -10,7 +10,8 @@ import numpy as np
 from symrel import models
 from symrel.errors import SymrelError
 from symrel.models.drivers import Driver
-from symrel.simulation.functions import Array, Cumulative, per_path
+from symrel.simulation.cumulative import Cumulative
+from symrel.simulation.functions import Array, per_path
 from symrel.simulation.inversion import Tail
 from symrel.simulation.world import World
 
@@ -29,6 +30,8 @@ class Shocks:
 
 
 class Stream:
+    is_lumped = False  # whether small jumps are gathered into steps, a fixed number to a window
+
     def __init__(self, world: World) -> None:
         self.rng = world.rng
 
@@ -42,6 +45,10 @@ class Stream:
     def epochs_of(self, numbers: Array) -> Array:
         """The times of the shocks with these numbers: a column for each path, rising down it."""
         raise NotImplementedError
+
+    def backwards(self) -> Stream:
+        """The stream before time zero, with ages as its epochs."""
+        return self
 
     def _uniform(self, paths: Array, means: Array) -> tuple[Array, Array]:
         """The paths of Poisson points, and their places as shares of the window."""
@@ -62,7 +69,7 @@ class PoissonStream(Stream):
     def __init__(self, driver: models.PoissonProcess, world: World) -> None:
         super().__init__(world)
         self.factor, shape = per_path(driver.args[2].expr, world.frailties, world.size)
-        self.table = Cumulative(shape)
+        self.table = Cumulative(shape, self.factor)
 
     def expected(self, paths: Array, now: float, end: float) -> float:
         return float(self.factor[paths].mean() * (self.table(end) - self.table(now)))
@@ -106,6 +113,8 @@ def _levy_tail(driver: models.LevyProcess) -> Tail:
 @stream_of.register(models.LevyProcess)
 class LevyStream(Stream):
     """The large jumps exactly; the drift and the small jumps as equal steps with the same mean."""
+
+    is_lumped = True
 
     def __init__(self, driver: models.LevyProcess, world: World) -> None:
         super().__init__(world)

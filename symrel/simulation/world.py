@@ -19,7 +19,8 @@ from symrel import models
 from symrel.errors import SymrelError
 from symrel.models.lifetime import can_be_negative
 from symrel.models.process import Process, parts_of, shared_in
-from symrel.simulation.functions import END_OF_TIME, FIRST_TIME, Array, Cumulative, per_path
+from symrel.simulation.cumulative import Cumulative
+from symrel.simulation.functions import END_OF_TIME, FIRST_TIME, Array, per_path
 from symrel.simulation.laws import draw
 from symrel.simulation.paths import Paths, stepper_of
 
@@ -72,6 +73,8 @@ class World:
         result, last = np.full(self.size, np.inf), min(until, END_OF_TIME)
         while len(paths) and self.samplers and now < last:
             end = min([wanted, last, *(sampler.reach(paths, now, wanted) for sampler in self.samplers.values())])
+            if end <= now:
+                raise SymrelError(f"`simulate` cannot pass t = {now:.6g}, where a rate is infinite, or all but.")
             for sampler in self.samplers.values():
                 sampler.advance(paths, now, end)
             found = outcome(paths)
@@ -103,9 +106,11 @@ class FixedHazard(Sampler):
         factor, shape = per_path(hazard, world.frailties, world.size)
         with np.errstate(divide="ignore"):
             self.levels = world.rng.exponential(size=world.size) / factor
-        self.table, self.deaths = Cumulative(shape), deaths
+        self.table, self.deaths = Cumulative(shape, factor), deaths
 
     def advance(self, paths: Array, now: float, end: float) -> None:
+        if np.isinf(self.levels[paths]).all():
+            return
         due = paths[self.levels[paths] <= self.table(end)]
         self.deaths[due] = np.minimum(self.deaths[due], self.table.inverse(self.levels[due], end))
         self.levels[due] = np.inf
