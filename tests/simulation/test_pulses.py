@@ -111,7 +111,8 @@ def over_epochs(dose, end):
         ("Lifetime(pulse*chain)", 3, chain_at(2) @ np.exp([-0.2, -3])),
         ("Lifetime(pulse*chain**t)", 3, chain_at(2) @ np.exp([-0.04, -9])),
         (
-            "Lifetime(0.3*ShotNoise(RenewalProcess(Exponential(1.5), 'stationary'), Exponential(1), exp(-t), start='stationary'))",
+            "Lifetime(0.3*ShotNoise(RenewalProcess(Exponential(1.5), 'stationary'), "
+            "Exponential(1), exp(-t), start='stationary'))",
             0.757,
             0.7311042179,
         ),
