@@ -1,44 +1,59 @@
-"""Integrals on arrays of doubles."""
+"""Integrals on arrays of doubles. Those that differ only in one limit are found together, as running sums."""
 
 from __future__ import annotations
 
-from itertools import pairwise
-
 import numpy as np
 
-from symrel.evaluation import array_quadrature
-from symrel.evaluation.array_functions import Array, Bounded
+from symrel.evaluation.array_functions import ROUNDOFF, Array, Bounded
 from symrel.evaluation.arrays import ArrayRun
-from symrel.evaluation.program import Op
+from symrel.evaluation.enclosures.body import Body
+from symrel.evaluation.program import Op, operations
+from symrel.evaluation.quadrature import Quadrature
+
+
+def varies(run: ArrayRun, binder: Op, bodies: tuple[Op, ...]) -> bool:
+    """Whether anything that enters a binder's bodies from outside differs between the points."""
+    depth = binder.data[0]
+    inner = [op for body in bodies for op in operations(body) if op.depth >= depth]
+    outer = {op for op in (*bodies, *(arg for op in inner for arg in op.args)) if op.depth < depth}
+    values = (run(op)[0] for op in outer if op.scopes)
+    return any(np.ndim(value) and np.any(value != value[0]) for value in values)
 
 
 def integral(run: ArrayRun, op: Op) -> Bounded:
-    (low, low_error), (high, high_error), *breaks = (run.full(arg) for arg in op.args[1:])
+    (low, low_error), (high, high_error) = (run.full(arg) for arg in op.args[1:3])
     start, end = np.minimum(low.real, high.real), np.maximum(low.real, high.real)
-    inner = [np.where(np.isfinite(x), x.real, 0.0) for x, _ in breaks]
-    if np.isinf(start).any():
-        inner.append(np.zeros(run.length))
-    cuts = np.sort([start, *(np.clip(x, start, end) for x in inner), end], axis=0)
-    total: Array = np.zeros(run.length)
-    error = np.where(np.isnan(start), np.inf, 0.0)
-    for left, right in pairwise(cuts):
-        pieces = (
-            (np.isfinite(left) & np.isfinite(right) & (left < right), 1, left, right),
-            (np.isfinite(left) & np.isinf(right), 1, left, None),
-            (np.isinf(left) & np.isfinite(right), -1, -right, None),
-        )
-        for mask, side, near, far in pieces:
-            rows = np.flatnonzero(mask)
-            if len(rows):
-                f = _integrand(run, op, rows, side)
-                part, part_error = array_quadrature.integrate(f, near[rows], None if far is None else far[rows])
-                total = total.astype(np.result_type(total, part), copy=False)
-                total[rows] += part
-                error[rows] += part_error
-    slack = low_error + high_error
-    error += np.where(slack == 0, 0.0, 4 * abs(total) * slack / (end - start))
-    return total * np.where(low.real <= high.real, 1, -1), error
+    value, error = np.zeros(run.length, complex), np.where(np.isnan(start), np.inf, 0.0)
+    body, rows = Body(run, op, op.args[0]), np.flatnonzero(start < end)
+    if len(rows):
+        shares_start, shares_end = (np.all(limit[rows] == limit[rows[0]]) for limit in (start, end))
+        if len(rows) > 1 and (shares_start or shares_end) and not varies(run, op, op.args[:1]):
+            side, fixed, moving = (1, start, end) if shares_start else (-1, end, start)
+            value[rows], error[rows] = _running(body, rows[0], fixed[rows[0]], moving[rows], side)
+        else:
+            found = Quadrature(body, rows).between(np.arange(len(rows)), start[rows], end[rows])
+            value[rows], error[rows] = found.value, found.error
+    for limit, slack in ((low, low_error), (high, high_error)):
+        if len(rows := np.flatnonzero((slack != 0) & np.isfinite(limit))):
+            height = abs(body.values(rows, limit[rows].real, slack[rows])[0])
+            # At a singular limit, its rounding counts as that of a point a little way in.
+            mean = 4 * abs(value[rows]) / (end - start)[rows]
+            error[rows] += slack[rows] * np.where(np.isfinite(height), height, 1e8 * mean)
+    value *= np.where(low.real <= high.real, 1, -1)
+    return value if value.imag.any() else value.real, error
 
 
-def _integrand(run: ArrayRun, op: Op, rows: Array, side: int) -> array_quadrature.Integrand:
-    return lambda which, u, error: run.inside(op, rows[which], (side * u, error))(op.args[0])
+def _running(body: Body, row: int, fixed: float, limits: Array, side: int) -> Bounded:
+    places, back = np.unique(side * limits, return_inverse=True)
+    edges = side * np.append(side * fixed, places)
+    left, right = (edges[:-1], edges[1:])[::side]
+    found = Quadrature(body, np.full(len(places), row), np.cumsum).between(np.arange(len(places)), left, right)
+    rounding = ROUNDOFF * np.cumsum(np.cumsum(found.mass))
+    return np.cumsum(found.value)[back], (np.cumsum(found.error) + rounding)[back]
+
+
+def smooth_edges(run: ArrayRun, binder: Op, part: Op, row: int, end: float) -> Array | None:
+    """Points of (0, end] between which a function of a binder's first variable has no break and no narrow feature."""
+    quadrature = Quadrature(Body(run, binder, part), np.array([row]))
+    quadrature.between(np.zeros(1, int), np.zeros(1), np.array([end]))
+    return None if quadrature.has_given_up else np.concatenate(quadrature.edges)

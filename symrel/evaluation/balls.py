@@ -91,13 +91,13 @@ class BallRun:
     def expect(self, terms: int) -> None:
         """Told of so many terms to come."""
 
-    def splits(self, op: Op, low: Value, high: Value) -> list[acb]:
-        """Places at which to split an integral, besides its linear breaks."""
-        return []
+    def splits(self, op: Op, low: Value, high: Value, bodies: Sequence[Op]) -> list[acb]:
+        """The breaks, poles and peaks of some functions of a binder's variable."""
+        raise NotImplementedError
 
     def last_mode(self, op: Op, term: Callable[[fmpq], acb], first: int) -> float:
         """An index before which a series must not be cut off."""
-        return first - 1
+        raise NotImplementedError
 
     def order(self, left: Value, right: Value) -> int:
         """The sign of left − right."""
@@ -201,7 +201,7 @@ def _integral(run: BallRun, op: Op) -> Value:
         low, high = high, low
     guessed, run.estimated = run.guessed, True
     inside = [x for x in breaks if acb(x).is_finite() and run.order(low, x) < 0 and run.order(x, high) < 0]
-    for x in run.splits(op, low, high):
+    for x in run.splits(op, low, high, op.args[:1]):
         if all(abs(x - other) > abs(x) * arb(2) ** -run.bits for other in inside):
             inside.append(x)
     if run.lost:

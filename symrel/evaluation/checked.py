@@ -42,11 +42,13 @@ def _weight(op: Op) -> float:
 
 
 @lru_cache(maxsize=256)
-def _features(binder: Op) -> tuple[list[Feature], bool]:
-    """What to watch in its body, and whether the whole body is quick to evaluate."""
-    depth = binder.data[0]
-    watched = features(binder.args[:1], lambda op: op.kind == "bound" and op.depth == depth, depth, every_sum=False)
-    return watched, all(is_elementary(op) or op.depth < depth for op in operations(binder.args[0]))
+def _features(bodies: tuple[Op, ...], depth: int) -> list[Feature]:
+    return features(bodies, lambda op: op.kind == "bound" and op.depth == depth, depth, every_sum=False)
+
+
+@lru_cache(maxsize=256)
+def _is_quick(binder: Op) -> bool:
+    return all(is_elementary(op) or op.depth < binder.data[0] for op in operations(binder.args[0]))
 
 
 class CheckedRun(BallRun):
@@ -70,17 +72,19 @@ class CheckedRun(BallRun):
         self.lost |= not all(isinstance(x, fmpq) or x.is_finite() or infinite_sign(x) for x in (left, right))
         return super().order(left, right)
 
-    def _survey(self, op: Op, grid: Sequence[arb], is_whole: bool) -> Survey:
+    def _survey(self, op: Op, bodies: Sequence[Op], grid: Sequence[arb], is_whole: bool) -> Survey:
         def read(ops: Sequence[Op], x: arb) -> list[Value]:
             self.budget.spend(4 * len(ops))
             return self.bodies(op, ops)(fmpq(x.floor().unique_fmpz()) if is_whole else acb(x))
 
         before = self.guessed, self.lost  # a survey also reads branches that do not apply
-        found = Survey(_features(op)[0], read, grid, 42 if is_whole else ctx.prec - 8, every_turn=is_whole)
+        found = Survey(
+            _features(tuple(bodies), op.data[0]), read, grid, 42 if is_whole else ctx.prec - 8, every_turn=is_whole
+        )
         self.guessed, self.lost = before
         return found
 
-    def splits(self, op: Op, low: Value, high: Value) -> list[acb]:
+    def splits(self, op: Op, low: Value, high: Value, bodies: Sequence[Op]) -> list[acb]:
         ends = [acb(end).real.mid() for end in (low, high)]
         if not (acb(low).imag.is_zero() and acb(high).imag.is_zero()):
             return []
@@ -95,7 +99,7 @@ class CheckedRun(BallRun):
             width = ends[1] - ends[0]
             shares = [*_NEAR_END, *(k / 16 for k in range(1, 16))]
             grid = [ends[0] + width * x for x in shares] + [ends[1] - width * x for x in reversed(_NEAR_END)]
-        found = self._survey(op, [x.mid() for x in grid], is_whole=False)
+        found = self._survey(op, bodies, [x.mid() for x in grid], is_whole=False)
         if not found.complete:
             raise TooManyTerms("an integrand has too many breaks or peaks.")
         return [acb(x) for x in found.marks]
@@ -106,7 +110,7 @@ class CheckedRun(BallRun):
             self._stays_large(op, term, far, 1) and all((term(far[0] + j) / term(far[0])).real > 0 for j in range(1, 7))
         ):
             raise Unsettled("the terms of a series do not fall fast enough.")
-        marks = self._survey(op, [arb(first + k) for k in _INDEX_GRID], is_whole=True).marks
+        marks = self._survey(op, op.args[:1], [arb(first + k) for k in _INDEX_GRID], is_whole=True).marks
         near = {max(int(x.floor().unique_fmpz()) + j, first) for x in marks for j in (-1, 0, 1)}
         sizes = {k: abs(term(fmpq(k)).mid()) * (k - first + 1) for k in sorted({first, first + 1, *near})}
         negligible = max(sizes.values()) * arb(2) ** -self.bits
@@ -114,7 +118,7 @@ class CheckedRun(BallRun):
 
     def _stays_large(self, op: Op, body: Callable[[Value], acb], places: Sequence[Value], power: int) -> bool:
         """Whether the body, times this power of its variable, fails to fall along these far places."""
-        if not _features(op)[1]:
+        if not _is_quick(op):
             return False
         before = self.guessed, self.lost
         sizes = [abs(body(x) * acb(x) ** power) for x in places]

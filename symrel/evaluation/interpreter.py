@@ -6,10 +6,10 @@ from collections.abc import Sequence
 
 from symrel.evaluation.array_functions import Bounded
 from symrel.evaluation.array_integrals import integral
-from symrel.evaluation.array_sums import over_indices
+from symrel.evaluation.array_sums import product, series
 from symrel.evaluation.arrays import POINTWISE, ArrayRun
 
-_RULES = {**POINTWISE, "integral": integral, "sum": over_indices(is_sum=True), "product": over_indices(is_sum=False)}
+_RULES = {**POINTWISE, "integral": integral, "sum": series, "product": product}
 
 
 def interpreter(arguments: Sequence[Bounded], length: int, is_complex: bool = False) -> ArrayRun:

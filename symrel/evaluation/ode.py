@@ -12,9 +12,11 @@ from flint import acb, arb
 
 from symrel.evaluation import ode_solvers
 from symrel.evaluation.array_functions import Array, Bounded
+from symrel.evaluation.array_integrals import smooth_edges, varies
 from symrel.evaluation.arrays import ArrayRun
 from symrel.evaluation.ball_functions import NAN
 from symrel.evaluation.balls import BallRun
+from symrel.evaluation.enclosures.shape import Shape, in_bound_variable
 from symrel.evaluation.numerical import Numerical
 from symrel.evaluation.program import Lowering, Op, linear_breaks
 from symrel.expressions import Closure, called
@@ -105,14 +107,16 @@ class _Solver:
             return f
 
         # One solution serves every point, unless the system itself differs between them.
-        is_shared = not _uses_arrays(run, [*rates, *starts, *breaks])
+        is_shared = not varies(run, op, (*rates, *starts, *breaks))
         states = np.full((self.count, run.length), np.nan, complex if run.is_complex else float)
         errors, usable = np.zeros(states.shape), np.flatnonzero((ends >= 0) & (ends < np.inf))
         for rows in ([usable] if is_shared else usable[:, None]) if len(usable) else ():
             first = [np.array([run.full(arg)[0][rows[0]] for arg in args], states.dtype) for args in (starts, breaks)]
-            states[:, rows], errors[:, rows] = ode_solvers.by_collocation(
-                system(rows[:1]), first[0], ends[rows], first[1].real
-            )
+            stops = [smooth_edges(run, op, part, rows[0], ends[rows].max()) for part in _coefficients(op, rates)]
+            if all(own is not None for own in stops):
+                states[:, rows], errors[:, rows] = ode_solvers.by_collocation(
+                    system(rows[:1]), first[0], ends[rows], np.concatenate([first[1].real, *stops])
+                )
         return run.inside(op, np.arange(run.length), (ends, zero), *zip(states, errors, strict=True))(output)
 
     def on_balls(self, run: BallRun, op: Op) -> acb:
@@ -121,22 +125,37 @@ class _Solver:
         if not (last >= 0 and last.is_finite()):
             return NAN
         rates, y = run.bodies(op, op.args[1 : self.count + 1]), [run.ball(start) for start in starts]
-        inside = sorted((b.mid() for arg in breaks if 0 < (b := run.ball(arg).real) < last), key=float)
+        marks = [
+            *map(run.ball, breaks),
+            *run.splits(op, acb(0), acb(last), _coefficients(op, op.args[1 : self.count + 1])),
+        ]
+        inside = _distinct([mark.real.mid() for mark in marks if 0 < mark.real < last], run.bits)
         for left, right in pairwise([arb(0), *inside, last.mid()]):
             y = ode_solvers.by_extrapolation(lambda s, y: [*map(acb, rates(acb(s), *y))], y, left, right, run.bits)
         run.guessed = guessed
         return acb(run.bodies(op, op.args[:1])(run(end), *y)[0])
 
 
-def _uses_arrays(run: ArrayRun, bodies: Sequence[Op]) -> bool:
-    """Whether anything from outside the system differs between the points."""
-    stack, seen = list(bodies), set()
-    while stack:
-        op = stack.pop()
-        if op.depth <= run.depth:
-            if np.ndim(value := run(op)[0]) and np.any(value != value[0]):
-                return True
-        elif op not in seen:
-            seen.add(op)
-            stack.extend(op.args)
-    return False
+def _distinct(places: list[arb], bits: int) -> list[arb]:
+    places = sorted(places, key=float)
+    return [x for i, x in enumerate(places) if i == 0 or x - places[i - 1] > x * arb(2) ** -bits]
+
+
+def _coefficients(op: Op, rates: Sequence[Op]) -> list[Op]:
+    """The largest parts of the rates that depend on time and on no state. A step must not pass over their features."""
+    depth, found = op.data[0], dict[Op, None]()
+    for rate in rates:
+        timed = in_bound_variable(rate, depth).moving
+        stated = Shape(rate, depth, lambda part: part.kind == "bound" and part.depth == depth and part.data > 0).reached
+        for part in (rate, *(arg for outer in stated for arg in outer.args)):
+            if part in timed and part not in stated and part.kind != "bound":
+                found[_as_number(part)] = None
+    return list(found)
+
+
+def _as_number(part: Op) -> Op:
+    """A condition stands for the cases that it tells apart."""
+    if part.kind in ("compare", "all", "any", "not"):
+        one, zero = Op("rational", data=(1, 1)), Op("rational", data=(0, 1))
+        return Op("piecewise", (one, part, zero, Op("all")), scopes=part.scopes)
+    return part

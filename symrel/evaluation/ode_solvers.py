@@ -13,6 +13,7 @@ from symrel.evaluation.array_functions import Array, Bounded
 from symrel.evaluation.ball_series import widened
 
 MOST_STEPS = 4000
+_EARLIEST = 1e-15  # before this share of the run, the first steps' own halving takes over from the stops
 _STAGES = 14
 _TOLERANCE = 3e-14
 
@@ -63,13 +64,13 @@ def by_collocation(f: Callable[[Array, Array], Bounded], start: Array, times: Ar
     states, errors = np.full((len(start), len(times)), np.nan, start.dtype), np.zeros((len(start), len(times)))
     states[:, times == 0] = start[:, None]
     last = times.max()
-    stops = np.append(breaks[(breaks > 0) & (breaks < last)], last)
+    stops = np.append(np.unique(breaks[(breaks > _EARLIEST * last) & (breaks < last)]), last)
     s, y, error = 0.0, start, np.zeros(len(start))
     h = first = times[times > 0].min(initial=last)
-    for _ in range(MOST_STEPS):
+    for _ in range(MOST_STEPS + min(2 * len(stops), MOST_STEPS)):
         if s >= last:
             break
-        stop = stops[stops > s].min()
+        stop = stops[np.searchsorted(stops, s, side="right")]
         end = min(s + h, stop)
         found = _radau_step(f, s, y, h := end - s)
         tail = size = np.inf

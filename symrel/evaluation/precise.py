@@ -15,7 +15,7 @@ from flint import acb, arb, ctx, fmpq
 
 from symrel.evaluation.ball_functions import NAN
 from symrel.evaluation.ball_series import TooManyTerms, Unsettled, widened
-from symrel.evaluation.balls import BallRun, infinite_sign
+from symrel.evaluation.balls import infinite_sign
 from symrel.evaluation.checked import Budget, CheckedRun
 from symrel.evaluation.program import Lowering, Op
 from symrel.expressions import exact
@@ -23,6 +23,7 @@ from symrel.expressions import exact
 MOST_BITS = 16_384
 MOST_BITS_WITH_QUADRATURE = 700
 _TRUSTED_TIE_BITS = 512
+_USUAL_WORK = 8_000_000  # for one value, with all of its attempts
 
 COSTLY, MAY_DIVERGE, UNSTATED = "costly", "may diverge", "unstated"
 
@@ -78,19 +79,18 @@ class Enclosure:
 
 
 class Precise:
-    """An expression as a function of exact arguments.
-
-    With a `budget`, the work is counted against it, and integrands and terms are surveyed for breaks and peaks.
-    """
+    """An expression as a function of exact arguments. Its work is counted against a `budget`."""
 
     def __init__(self, arguments: Sequence[sp.Symbol], expr: sp.Basic | Op) -> None:
         self.root = expr if isinstance(expr, Op) else Lowering.of_arguments(arguments)(expr)
+        self.bound: dict[int, Sequence[acb]] = {}  # by depth, the variables of the binders that the root lies within
 
     def once(self, values: Sequence[Any], working: int, bits: int, budget: Budget | None = None) -> Enclosure:
         """One pass at a fixed precision, with integrals and series taken to `bits`."""
         with ARB_LOCK, ctx.workprec(working):
             arguments = [as_argument(value, working) for value in values]
-            run = BallRun(arguments, bits) if budget is None else CheckedRun(arguments, bits, budget)
+            run = CheckedRun(arguments, bits, budget or Budget(_USUAL_WORK))
+            run.frames |= {depth: {"variables": variables} for depth, variables in self.bound.items()}
             try:
                 result = run(self.root)
             except TooManyTerms as problem:
@@ -106,11 +106,11 @@ class Precise:
         self, values: Sequence[Any], bits: int = 56, floor: arb | None = None, budget: Budget | None = None
     ) -> Enclosure:
         """The best ball within the limits. It stops early once the value is known to be smaller than `floor`."""
-        working, goal = bits + 40, bits + 8
+        working, goal, budget = bits + 40, bits + 8, budget or Budget(_USUAL_WORK)
         found = Enclosure(NAN)
         while True:
             before, found = found, self.once(values, working, goal, budget)
-            if found.flaw == COSTLY and budget is not None and (before.known or before.flaw):
+            if found.flaw == COSTLY and (before.known or before.flaw):
                 return replace(before, is_final=True, flaw=before.flaw or COSTLY)
             if found.is_final or found.accurate_to(bits) or (floor is not None and found.below(floor)):
                 return found
@@ -129,6 +129,7 @@ class Precise:
         self, values: Sequence[Any], bits: int = 56, floor: arb | None = None, budget: Budget | None = None
     ) -> Enclosure:
         """As `enclose`, but where the formula is singular or an argument is infinite, the limit there."""
+        budget = budget or Budget(_USUAL_WORK)
         if all(map(_is_finite, values)):
             found = self.enclose(values, bits, floor, budget)
             if found.known or found.is_final:
