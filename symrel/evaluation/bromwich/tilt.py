@@ -1,0 +1,46 @@
+"""Where to put the Bromwich line for a value in a tail: near the saddle of F(s)·exp(sx) on the real axis."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from symrel.evaluation.array_functions import Array
+from symrel.evaluation.bromwich.lines import Transform
+
+_MOST_CIRCLES = 2048
+_HALF_TURN = np.exp(1j * np.pi * (np.arange(16) + 0.5) / 16)
+_RADIUS, _APART = 1.3, 2.0
+
+
+def saddle(transform: Transform, rows: Array, x: Array) -> Array:
+    tilt = _to_the_right(transform, rows, x)
+    left = np.flatnonzero(tilt == 0)
+    tilt[left] = _to_the_left(transform, rows[left], x[left])
+    return tilt / x
+
+
+def _to_the_right(transform: Transform, rows: Array, x: Array) -> Array:
+    steps = 2.0 ** (np.arange(48) / 4)
+    values, errors = transform(rows, steps / x[:, None] + 0j)
+    heights = np.where(errors < 1e-9 * abs(values), np.log(abs(values)) + steps, np.nan)
+    return steps[np.cumprod(np.diff(heights) < 0, axis=1).sum(1)] - 1
+
+
+def _to_the_left(transform: Transform, rows: Array, x: Array) -> Array:
+    """Only as far as a chain of circles shows no singularity: Cauchy's integral round each is lost in rounding.
+
+    The transform of a function of one sign has its first singularity on the real axis.
+    """
+    passed, going, start = np.zeros(len(rows)), np.arange(len(rows)), 0
+    while len(going) and start < _MOST_CIRCLES:
+        centres = -_APART * np.arange(start, 2 * start + 8)
+        s = (centres[:, None] + _RADIUS * _HALF_TURN).ravel() / x[going, None]
+        values, errors = (part.reshape(len(going), len(centres), -1) for part in transform(rows[going], s))
+        centre, residue = values.real.mean(2), (values * _HALF_TURN).real.mean(2)
+        noise = errors.mean(2) + 1e-15 * (1 + abs(centres)) * abs(values).max(2)
+        is_clear = (abs(residue) <= 2 * noise) & (noise < 1e-6 * abs(centre))
+        growth = np.log(centre[:, 1:] / centre[:, :-1])
+        good = np.cumprod(is_clear[:, :-1] & is_clear[:, 1:] & (growth > 0) & (growth < _APART), axis=1).sum(1)
+        passed[going] += good
+        going, start = going[good == growth.shape[1]], start + growth.shape[1]
+    return np.where(passed > 0, -_APART * passed - _RADIUS, 0.0)
