@@ -14,6 +14,7 @@ from symrel.models import late
 from symrel.models import quantities as q
 from symrel.models.base import Identity, Parameter
 from symrel.models.counting import Counting
+from symrel.models.discrete_laws import Constant
 from symrel.models.distribution import ByTransform, Distribution
 from symrel.models.drivers import Driver, PoissonProcess, is_finite_total
 from symrel.models.functionals import at_total, may_have_poles
@@ -44,6 +45,12 @@ def epoch_of(process: Any, number: sp.Expr) -> Distribution:
         if process.is_plain
         else sp.Basic.__new__(Epoch, process.identity.copy("epoch"), process, number)
     )
+
+
+@rule("Evenly spaced shocks")
+def _on_schedule(intervals: sp.Expr, j: sp.Expr) -> sp.Expr:
+    """With equal intervals the count is not random: it is the number of whole intervals so far."""
+    return sp.floor(intervals) ** j
 
 
 class Count(Counting):
@@ -124,6 +131,9 @@ class Count(Counting):
         found = self._poisson(lambda mean: sum(count * mean**i for i, count in orders))
         if found is not None:
             return found
+        process = self.args[1]
+        if isinstance(process.law, Constant) and process.is_plain and self.t is not sp.oo:
+            return _on_schedule(self.t / process.law.as_given, j)
         return self._by_transform(
             lambda s, first, later: (
                 sum(c * sp.factorial(i) * first * later ** (i - 1) / (1 - later) ** i for i, c in orders) / s
