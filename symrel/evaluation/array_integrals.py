@@ -31,15 +31,17 @@ def integral(run: ArrayRun, op: Op) -> Bounded:
             side, fixed, moving = (1, start, end) if shares_start else (-1, end, start)
             value[rows], error[rows] = _running(body, rows[0], fixed[rows[0]], moving[rows], side)
         else:
-            found = Quadrature(body, rows).between(np.arange(len(rows)), start[rows], end[rows])
-            value[rows], error[rows] = found.value, found.error
+            quadrature = Quadrature(body, rows)
+            found = quadrature.between(np.arange(len(rows)), start[rows], end[rows])
+            value[rows], error[rows] = found.value + quadrature.infinite, found.error
     for limit, slack in ((low, low_error), (high, high_error)):
         if len(rows := np.flatnonzero((slack != 0) & np.isfinite(limit))):
             height = abs(body.values(rows, limit[rows].real, slack[rows])[0])
             # At a singular limit, its rounding counts as that of a point a little way in.
             mean = 4 * abs(value[rows]) / (end - start)[rows]
             error[rows] += slack[rows] * np.where(np.isfinite(height), height, 1e8 * mean)
-    value *= np.where(low.real <= high.real, 1, -1)
+    value = np.where(low.real <= high.real, value, -value)
+    error[np.isinf(value) & np.isfinite(error)] = 0.0
     return value if value.imag.any() else value.real, error
 
 
@@ -47,9 +49,10 @@ def _running(body: Body, row: int, fixed: float, limits: Array, side: int) -> Bo
     places, back = np.unique(side * limits, return_inverse=True)
     edges = side * np.append(side * fixed, places)
     left, right = (edges[:-1], edges[1:])[::side]
-    found = Quadrature(body, np.full(len(places), row), np.cumsum).between(np.arange(len(places)), left, right)
+    quadrature = Quadrature(body, np.full(len(places), row), np.cumsum)
+    found = quadrature.between(np.arange(len(places)), left, right)
     rounding = ROUNDOFF * np.cumsum(np.cumsum(found.mass))
-    return np.cumsum(found.value)[back], (np.cumsum(found.error) + rounding)[back]
+    return np.cumsum(found.value + quadrature.infinite)[back], (np.cumsum(found.error) + rounding)[back]
 
 
 def smooth_edges(run: ArrayRun, binder: Op, part: Op, row: int, end: float) -> Array | None:

@@ -1,17 +1,21 @@
-"""Integrals and infinite sums of ball-valued functions. The radius returned includes an error estimate."""
+"""Infinite sums of ball-valued functions. The radius returned includes an error estimate."""
 
 from collections import deque
 from collections.abc import Callable
-from functools import lru_cache
+from functools import cache
+from itertools import pairwise
 
 from flint import acb, arb, ctx, fmpq
 
 from symrel.errors import SymrelError
 from symrel.evaluation.ball_functions import NAN
+from symrel.evaluation.ball_quadrature import integrate, widened
 
-MOST_HALVINGS = 8
-MOST_TERMS = 20_000
-_FARTHEST_NODE = 32  # quarter steps; there a node is within exp(-4000) of the end
+Term = Callable[[fmpq | acb], acb]
+MOST_TERMS = 20_000  # after the last hump
+_LATEST_HUMP = 150_000
+_BEFORE_A_TAIL = 512  # terms
+_DIFFERENCES = 48
 
 
 class TooManyTerms(SymrelError):
@@ -22,85 +26,22 @@ class Unsettled(TooManyTerms):
     """The terms of a series show no sign of falling fast enough."""
 
 
-def widened(value: acb, error: arb) -> acb:
-    spread = arb(0, error.abs_upper())
-    return value + (acb(spread) if value.imag.is_zero() else acb(spread, spread))
-
-
-@lru_cache(maxsize=200_000)
-def _node(x: float, infinite: bool, prec: int) -> tuple[arb, arb]:
-    """Distance from the nearer end and weight, for the double-exponential map of x."""
-    sinh, cosh = arb(x).sinh_cosh()
-    if infinite:
-        distance = (arb.pi() / 2 * sinh).exp().mid()
-        return distance, arb.pi() / 2 * cosh * distance
-    distance = (1 / (1 + (arb.pi() * abs(sinh)).exp())).mid()
-    return distance, arb.pi() * cosh * distance * (1 - distance)
-
-
-def integrate(f: Callable[[acb], acb], low: acb, high: acb | None, bits: int) -> acb:
-    """∫f by the double-exponential rule; `high` is None for infinity."""
-    tolerance = arb(2) ** -bits
-
-    def term(x: float) -> acb:
-        distance, weight = _node(x, high is None, ctx.prec)
-        if high is None:
-            return f(low + distance) * weight
-        width = high - low
-        return f(low + width * distance if x < 0 else high - width * distance) * weight * width
-
-    # On a very long range, all of the mass may lie within a unit of one end.
-    nearest = tolerance if high is None else tolerance / abs((high - low).mid()).max(1)
-    total = term(0.0)
-    mass = abs(total.mid())
-    reach = []
-    for side in (-1, 1):
-        for index in range(1, _FARTHEST_NODE):
-            value = term(side * index / 4)
-            if not value.is_finite():
-                return NAN
-            total += value
-            mass += abs(value.mid())
-            outward = high is None and side == 1
-            far = index >= 6 if outward else _node(side * index / 4, high is None, 64)[0] < nearest
-            if index > (24 if outward else 30) if mass.is_zero() else far and abs(value.mid()) <= tolerance * mass:
-                break
-        else:
-            return NAN
-        reach.append(index)
-
-    estimate, mass, previous = total / 4, mass / 4, arb(0)
-    for level in range(1, MOST_HALVINGS + 1):
-        steps = 4 << level
-        for index in range(1 - (reach[0] << level), reach[1] << level, 2):
-            total += term(index / steps)
-        change = abs((total / steps - estimate).mid())
-        estimate = total / steps
-        if not estimate.is_finite():
-            return NAN
-        # The digits double with each halving, so the last gain is a safe guess at the next.
-        error = change * change / previous if change < previous / 1000 else 4 * (change + previous)
-        if error <= tolerance * mass or change <= estimate.rad():
-            return widened(estimate, error.min(4 * change) + tolerance * mass)
-        previous = change
-    return widened(estimate, error)
-
-
-def series(term: Callable[[fmpq], acb], first: int, bits: int, settled: float, may_vanish: bool) -> acb:
+def series(term: Term, first: int, bits: int, settled: float, may_vanish: bool, is_smooth: bool) -> acb:
     """The sum of term(k) for k ≥ first. Terms up to `settled` say nothing of those after it.
 
-    A long run of zeros at the start is taken for a sum of zero only if it `may_vanish`.
+    A long run of zeros at the start is taken for a sum of zero only if it `may_vanish`. A term that
+    `is_smooth` is an analytic function of k, whose tail can be had from its integral.
     """
     sizes: list[arb] = []  # of the terms whose numbers are powers of 2
 
-    def watched(k: fmpq) -> acb:
+    def watched(k: fmpq | acb) -> acb:
         value = term(k)
-        if k - first + 1 == 2 ** len(sizes):
+        if isinstance(k, fmpq) and k - first + 1 == 2 ** len(sizes):
             sizes.append(abs(value.mid()))
         return value
 
     try:
-        return _summed(watched, first, bits, settled, may_vanish)
+        return _summed(watched, first, bits, settled, may_vanish, is_smooth)
     except TooManyTerms as problem:
         raise Unsettled(str(problem)) if _keeps_rising(sizes) else problem from None
 
@@ -113,40 +54,93 @@ def _keeps_rising(sizes: list[arb]) -> bool:
     return bool(c > 0.49 * b and (c / b).log() / (2 * steps) > (b / a).log() / steps - 0.2)
 
 
-def _summed(term: Callable[[fmpq], acb], first: int, bits: int, settled: float, may_vanish: bool) -> acb:
+def _summed(term: Term, first: int, bits: int, settled: float, may_vanish: bool, is_smooth: bool) -> acb:
     tolerance = arb(2) ** -bits
     total, mass, quiet = acb(0), arb(0), 0
-    partial_sums: list[acb] = []
+    terms: list[acb] = []
     last: deque[arb] = deque(maxlen=4)
-    for count in range(1, MOST_TERMS + 1 if settled - first < MOST_TERMS else 0):
+    before = 2 * max(int(min(settled - first, _LATEST_HUMP)) - 64, 0)
+    next_look, most = _BEFORE_A_TAIL + before, MOST_TERMS + before if settled - first < _LATEST_HUMP else 0
+    for count in range(1, most + 1):
         value = term(fmpq(first + count - 1))
         if not value.is_finite():
             return NAN
         total += value
         mass += abs(value.mid())
+        terms.append(value)
         last.append(value.abs_upper() * count)
         quiet = quiet + 1 if abs(value.mid()) * count <= tolerance * mass and first + count > settled + 1 else 0
         if quiet >= 8 if mass > 0 else quiet >= 500 and may_vanish:
             return widened(total, 2 * sum(last))
-        partial_sums.append(total)
-        if count == 1024 and mass > 0 and settled - first < 256:
-            limit, change = _extrapolated(partial_sums)
+        if count == next_look and mass > 0:
+            next_look *= 4
+            limit, change = _with_tail(term, first, terms, bits, is_smooth)
             # Where rounding hides the last change, the wide ball asks for more precision.
-            is_settled = change <= tolerance * mass * 2**16 or change <= limit.rad() < mass * 2.0**-30
-            if is_settled and abs(value) < 0.9 * abs(term(fmpq(first + 511))):
-                return widened(limit, 10 * change)
+            if change <= tolerance * mass * 16 or change <= limit.rad() < arb.pos_inf():
+                return widened(limit, 4 * change)
     raise TooManyTerms(f"a series needs more than {MOST_TERMS} terms, or diverges.")
 
 
-def _extrapolated(partial_sums: list[acb]) -> tuple[acb, arb]:
-    """Richardson's limit, for tails that are power series in 1/k, and its last change."""
-    counts = range(len(partial_sums), 0, -32)
-    table = [partial_sums[count - 1] for count in counts[:24]]
-    best = table[0]
+def _with_tail(term: Term, first: int, terms: list[acb], bits: int, is_smooth: bool) -> tuple[acb, arb]:
+    """The sum with its tail estimated, and how far that is from a second estimate that stops much earlier."""
+    half, late = len(terms) // 2, [value.real for value in terms[len(terms) // 2 - _DIFFERENCES :]]
+    is_falling = abs(terms[-1]) < 0.9 * abs(terms[half])
+    if is_falling and all(a * b < 0 for a, b in pairwise(late)):
+        one, other = _by_averaging(terms), _by_averaging(terms[:half])
+    elif is_smooth and all(a * b > 0 for a, b in pairwise(late)) and term(acb(first + half + 0.5)).real * late[0] > 0:
+        one, other = (_by_gregory(term, first, own, bits) for own in (terms, terms[:half]))
+    elif is_falling:
+        one, other = _by_richardson(terms), _by_richardson(terms[: 3 * half // 2])
+    else:
+        return NAN, arb.pos_inf()
+    return one, abs((one - other).mid()) if one.is_finite() and other.is_finite() else arb.pos_inf()
+
+
+def _partial_sums(terms: list[acb]) -> list[acb]:
+    sums = [acb(0)]
+    for value in terms:
+        sums.append(sums[-1] + value)
+    return sums[1:]
+
+
+def _by_averaging(terms: list[acb]) -> acb:
+    """Euler's method, for terms that alternate."""
+    sums = _partial_sums(terms)[-2 * _DIFFERENCES :]
+    while len(sums) > 1:
+        sums = [(a + b) / 2 for a, b in pairwise(sums)]
+    return sums[0]
+
+
+@cache
+def _gregory_weights() -> list[fmpq]:
+    """The coefficients of x/log(1 + x), after the first."""
+    weights = [fmpq(1)]
+    for order in range(1, _DIFFERENCES + 1):
+        weights.append(sum(fmpq((-1) ** (j + 1), j + 1) * weights[order - j] for j in range(1, order + 1)))
+    return weights[1:]
+
+
+def _by_gregory(term: Term, first: int, terms: list[acb], bits: int) -> acb:
+    """The tail is the term's integral, corrected by its forward differences."""
+    head, differences = terms[:-_DIFFERENCES], terms[-_DIFFERENCES:]
+    start = acb(first + len(head))
+    with ctx.workprec(ctx.prec + 3 * bits):  # a ratio of gamma functions far out loses as many bits as the index has
+        total = sum(head, acb(0)) + start * integrate(lambda x: term(start * (1 + x)), acb(0), None, bits)
+    for weight in _gregory_weights():
+        total += weight * differences[0]
+        if abs(differences[0]) < abs(total) * arb(2) ** -bits:
+            break
+        differences = [b - a for a, b in pairwise(differences)]
+    return total
+
+
+def _by_richardson(terms: list[acb]) -> acb:
+    """For tails that are power series in 1/k."""
+    sums, counts = _partial_sums(terms), range(len(terms), 0, -2 * (len(terms) // 64))[:24]
+    table = [sums[count - 1] for count in counts]
     for width in range(1, len(table)):
-        best = table[0]
         table = [
             (counts[i] * table[i] - counts[i + width] * table[i + 1]) / (counts[i] - counts[i + width])
             for i in range(len(table) - 1)
         ]
-    return table[0], abs((table[0] - best).mid())
+    return table[0]

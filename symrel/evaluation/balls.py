@@ -11,7 +11,7 @@ import sympy as sp
 from flint import acb, acb_poly, arb, ctx, fmpq
 
 from symrel.errors import SymrelError
-from symrel.evaluation import ball_functions, ball_series
+from symrel.evaluation import ball_functions, ball_quadrature, ball_series
 from symrel.evaluation.ball_functions import NAN
 from symrel.evaluation.program import Op, operations
 
@@ -211,9 +211,9 @@ def _integral(run: BallRun, op: Op) -> Value:
     f, total = run.body(op), acb(0)
     for left, right in pairwise([low, *sorted(inside, key=lambda x: acb(x).real.mid()), high]):
         if infinite_sign(left):
-            total += ball_series.integrate(lambda x: f(-x), -acb(right), None, run.bits)
+            total += ball_quadrature.integrate(lambda x: f(-x), -acb(right), None, run.bits)
         elif run.order(left, right):
-            total += ball_series.integrate(f, acb(left), None if infinite_sign(right) else acb(right), run.bits)
+            total += ball_quadrature.integrate(f, acb(left), None if infinite_sign(right) else acb(right), run.bits)
     run.guessed = guessed  # a node on the wrong side of a break has no weight
     run.may_diverge |= not total.is_finite()
     return direction * total
@@ -236,14 +236,22 @@ def _index_range(run: BallRun, op: Op) -> tuple[int, int | None]:
     return first, last
 
 
-def _series(run: BallRun, op: Op, term: Callable[[fmpq], acb], first: int) -> acb:
+def _series(run: BallRun, op: Op, term: ball_series.Term, first: int) -> acb:
     breaks = [float(x.real.upper()) for x in map(run.ball, op.args[3:]) if x.is_finite()]
-    is_plain = not any(_switches(inner) and inner.scopes >> op.data[0] & 1 for inner in operations(op.args[0]))
+    moving = [inner for inner in operations(op.args[0]) if inner.scopes >> op.data[0] & 1]
+    is_plain, is_smooth = not any(map(_switches, moving)), not any(map(_needs_whole_index, moving))
     run.estimated = True
     settled = max([run.last_mode(op, term, first), *breaks])
-    total = ball_series.series(term, first, run.bits, settled, is_plain or bool(breaks))
+    total = ball_series.series(term, first, run.bits, settled, is_plain or bool(breaks), is_smooth)
     run.may_diverge |= not total.is_finite()
     return total
+
+
+def _needs_whole_index(op: Op) -> bool:
+    """Whether its values between whole numbers may be missing, or say nothing of those at them."""
+    if op.kind == "function":
+        return op.data in ("floor", "ceiling", "sin", "cos", "tan", "cot", "sec", "csc", "besselj", "bessely")
+    return op.kind in ("integral", "sum", "product", "method") or op.data in ("equal", "unequal")
 
 
 def _switches(op: Op) -> bool:

@@ -10,7 +10,7 @@ from numpy.polynomial import legendre
 
 from symrel.errors import SymrelError
 from symrel.evaluation.array_functions import Array, Bounded
-from symrel.evaluation.ball_series import widened
+from symrel.evaluation.ball_quadrature import widened
 
 MOST_STEPS = 4000
 _EARLIEST = 1e-15  # before this share of the run, the first steps' own halving takes over from the stops

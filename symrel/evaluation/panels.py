@@ -73,6 +73,7 @@ class Panels:
         self.is_enclosed = body.is_enclosed and are_all_found(body)
         self.mass = np.zeros(len(rows))
         self.edges: list[Array] = []  # the right ends of the panels that were accepted
+        self.infinite = np.zeros(len(rows))  # ±∞ for an integral that diverges so, and nan if both ways
         self.has_given_up = False
 
     @property
@@ -138,7 +139,7 @@ class Panels:
         # Where doubles overflow or discs give no bound, intervals may show that the panel adds nothing.
         if self.body.has_range and len(own := np.flatnonzero(~done & (is_last | ~np.isfinite(reach + abs(height))))):
             held, which = self.body.at(rows[own], centre[own]), np.arange(len(own))
-            whole = np.exp(self.body.log_size(held, which, left[own], right[own]) + np.log(2 * half[own]))
+            whole = np.exp(self.body.log_sizes(held, which, left[own], right[own])[1] + np.log(2 * half[own]))
             keep = (whole <= allowed[own]) | (is_last[own] & np.isfinite(whole))
             value[own[keep]], error[own[keep]], mass[own[keep]], done[own[keep]] = 0.0, whole[keep], 0.0, True
         return done | is_last, has_value, value, error, mass

@@ -14,7 +14,8 @@ import sympy as sp
 from flint import acb, arb, ctx, fmpq
 
 from symrel.evaluation.ball_functions import NAN
-from symrel.evaluation.ball_series import TooManyTerms, Unsettled, widened
+from symrel.evaluation.ball_quadrature import widened
+from symrel.evaluation.ball_series import TooManyTerms, Unsettled
 from symrel.evaluation.balls import infinite_sign
 from symrel.evaluation.checked import Budget, CheckedRun
 from symrel.evaluation.program import Lowering, Op

@@ -11,6 +11,7 @@ from sympy.core.function import AppliedUndef
 from sympy.core.relational import Relational
 
 from symrel.errors import SymrelError
+from symrel.evaluation.by_parts import from_the_other_tail
 from symrel.evaluation.stable import stable_form
 from symrel.expressions import name_of, outermost, over, substitute
 
@@ -101,9 +102,9 @@ class Lowering:
             return self.op("all" if expr else "any")
         if isinstance(expr, Lowered):
             return expr.lower(self)
-        stable = stable_form(expr)
-        if stable is not None:
-            return self(stable)
+        for rewrite in (from_the_other_tail, stable_form):
+            if (better := rewrite(expr)) is not None:
+                return self(better)
         return self._compound(expr)
 
     def _compound(self, expr: sp.Basic) -> Op:

@@ -6,16 +6,16 @@ import numpy as np
 
 from symrel.evaluation.array_functions import ROUNDOFF, Array
 from symrel.evaluation.enclosures.breaks import smooth_pieces
-from symrel.evaluation.enclosures.tails import Ends, beyond, extrapolated, geometric_rest
+from symrel.evaluation.enclosures.tails import FARTHEST, Ends, beyond, extrapolated, geometric_rest
 from symrel.evaluation.panels import LEFT, NOTHING, RIGHT, TOLERANCE, Panels, Sums
 
 _PATIENCE = 2
 _FIRST_OCTAVES = 6
 _FEW_PANELS, _MANY_PANELS = 10, 100  # in an octave
+_TO_INFINITY, _TO_INFINITY_WHEN_NESTED = 200, 90  # octaves
 _PROBES = 8  # in an octave
 _FOR_EXTRAPOLATION = 10
 _ENOUGH_WHEN_NESTED = 40  # octaves, after which a costly integrand's power law may be extrapolated
-_MOST_WITHOUT_MASS = 100  # octaves
 _UNDERFLOW = 1e-250
 _CLEAN, _RUINED = 1e-12, 1e-7  # rounding, as a share of the whole
 
@@ -112,6 +112,7 @@ class _Approach:
             self._close_where_bounded()
             if crowd > _MANY_PANELS and self.ends.pace > 0:
                 self._give_up_on_waves()
+            self._close_where_infinite()
             self._extrapolate()
         return self.found.value, self.found.error, self.found.mass
 
@@ -137,7 +138,7 @@ class _Approach:
             return
         octaves = is_faint[rows].argmax(1) + 1
         later = beyond(self.body, self.ends.only(self.which[rows]).after(octaves), 4 * allowed[rows])
-        is_blank = (scale[rows] == 0) & ~(later.is_bounded & self.body.has_range) & (octaves < _MOST_WITHOUT_MASS)
+        is_blank = (scale[rows] == 0) & ~(later.is_bounded & self.body.has_range)
         self.fewest[self.which[rows]] = octaves + np.maximum(later.octaves, is_blank * (4 + octaves))
         closes = (later.octaves == 0) & ~is_blank
         rows, octaves = rows[closes], octaves[closes]
@@ -170,6 +171,22 @@ class _Approach:
         rows = np.flatnonzero((abs(falls[:, -1] - falls[:, 0]) < 0.02) & (abs(falls[:, -1] + 1.5) < 1.55))
         self._close(rows, np.zeros(len(rows)), np.zeros(len(rows)), np.full(len(rows), np.inf))
 
+    def _close_where_infinite(self) -> None:
+        """Octaves of one sign that still follow a power law far out, and do not fall, add to infinity."""
+        if self.values.shape[1] < (_TO_INFINITY_WHEN_NESTED if self.body.is_nested else _TO_INFINITY):
+            return
+        octaves = np.cumprod(self.errors + self.masses < FARTHEST, 1).sum(1)
+        window = np.maximum(octaves[:, None] + np.arange(-_FOR_EXTRAPOLATION, 0), 0)
+        last, errors = (np.take_along_axis(a, window, 1) for a in (self.values, self.errors))
+        growth = np.log(last[:, 1:] / last[:, :-1])
+        is_power = np.ptp(growth.real, axis=1) < (1e-8 if self.body.is_nested else 1e-3)
+        rises = is_power & (growth.real > -1e-10).all(1) & ~last.imag.any(1) & ~growth.imag.any(1)
+        rises &= errors.sum(1) < 1e-9 * abs(last[:, -1])
+        rises &= octaves >= (_TO_INFINITY_WHEN_NESTED if self.body.is_nested else _TO_INFINITY)
+        rises &= self.body.is_nested | ~np.isfinite(self.errors[:, -1])  # a cheap function is followed to the end
+        np.add.at(self.quadrature.infinite, self.owner[self.which[rises]], np.inf * last[rises, -1].real)
+        self._close(np.flatnonzero(rises), *np.zeros((3, rises.sum())))
+
     def _at_anchor(self, rows: Array) -> Array:
         """A bound on what lies too near an anchor for doubles to reach, where there is one."""
         ends = self.ends.only(self.which[rows])
@@ -177,13 +194,14 @@ class _Approach:
             return np.zeros(len(rows))
         near = ends.anchor * (1 + 8 * ROUNDOFF * ends.side * np.sign(ends.anchor))
         low, high = np.minimum(near, ends.anchor), np.maximum(near, ends.anchor)
-        size = self.body.log_size(self.body.at(ends.rows, near), np.arange(len(rows)), low, high)
+        size = self.body.log_sizes(self.body.at(ends.rows, near), np.arange(len(rows)), low, high)[1]
         bound = np.exp(size) * (high - low)
         return np.where(np.isfinite(bound), bound, np.where(self._scale[rows] > 0, 0.0, np.inf))
 
     def _extrapolate(self) -> None:
         scale, rounding = self._scale[:, None] + _UNDERFLOW, np.cumsum(self.errors, 1)
-        is_spent = ~(rounding[:, -1] <= _RUINED * scale[:, 0])
+        is_seeking = rounding.shape[1] < self.fewest[self.which]  # for mass that is known to lie further on
+        is_spent = ~(rounding[:, -1] < np.where(is_seeking, np.inf, _RUINED * scale[:, 0]))
         may_stop = self.body.is_nested and rounding.shape[1] >= _ENOUGH_WHEN_NESTED
         if not len(rows := np.flatnonzero(is_spent | may_stop)):
             return

@@ -55,11 +55,11 @@ class Body:
         """Over some intervals, each of which belongs to an entry of `held`."""
         return RangeRun(self.shape, _Repeated(held, which), low, high)
 
-    def log_size(self, held: ArrayRun, which: Array, low: Array, high: Array) -> Array:
-        """An upper bound on log|f| over each interval."""
-        found = np.empty(len(which))
+    def log_sizes(self, held: ArrayRun, which: Array, low: Array, high: Array) -> Array:
+        """A lower and an upper bound on log|f| over each interval."""
+        found = np.empty((2, len(which)))
         for block in (slice(start, start + _AT_ONCE) for start in range(0, len(which), _AT_ONCE)):
-            found[block] = self.ranges(held, which[block], low[block], high[block])(self.root).most
+            found[0, block], found[1, block] = self.ranges(held, which[block], low[block], high[block])(self.root)[2:]
         return found
 
 

@@ -12,8 +12,10 @@ from symrel.evaluation.enclosures.breaks import farthest_linear_break
 
 OCTAVES_BOUNDED = 64
 NEAREST, FARTHEST = 1e-295, 1e295
-_FIRST_CELLS = np.array([0, 1, 2, 4, 8, 16, 32, 64]) / 64
-_FINEST = 1 / 16  # of an octave
+_NEAR_CELLS = np.array([0, 1, 2, 4, 8, 16, 32, 64]) / 64
+_FAR_CELLS = np.array([0, 1, 4, 16]) / 16
+_FINEST, _FINEST_FAR = 1 / 16, 4  # octaves
+_FEW_CELLS = 8
 _QUARTERS = np.linspace(0, 1, 5)
 
 
@@ -52,40 +54,60 @@ class Rest(NamedTuple):
     is_bounded: Array
 
 
+class _Cells:
+    """Bounds on the mass between two octaves of each end. A part with no interval is held at its last value."""
+
+    def __init__(self, body: Body, ends: Ends, allowed: Array, counts_terms: bool) -> None:
+        self.body, self.ends, self.allowed, self.counts_terms = body, ends, allowed, counts_terms
+        self.held = body.at(ends.rows, ends.place)
+        self.bound = np.zeros(len(allowed))  # of the cells that were found small
+
+    def masses(self, which: Array, first: Array, last: Array) -> tuple[Array, Array]:
+        """The least and the most that each cell can hold."""
+        one, other = (self.ends.only(which).after(octaves).place for octaves in (first, last))
+        sizes = self.body.log_sizes(self.held, which, np.minimum(one, other), np.maximum(one, other))
+        least, most = np.exp(sizes + np.log(abs(one - other) + self.counts_terms))
+        return least, most
+
+    def large(self, which: Array, edges: Array, finest: float) -> tuple[Array, Array]:
+        """Cells that are not small are cut up. Of those that stay so, this gives the end and the last octave."""
+        found = [(which[:0], np.zeros(0))]
+        while len(which):
+            which, first, last = np.repeat(which, edges.shape[1] - 1), edges[:, :-1].ravel(), edges[:, 1:].ravel()
+            most = self.masses(which, first, last)[1]
+            is_small, is_fine = most <= self.allowed[which], last - first <= finest
+            self.bound += np.bincount(which[is_small], most[is_small], len(self.bound))
+            found.append((which[~is_small & is_fine], last[~is_small & is_fine]))
+            which, first, last = (a[~is_small & ~is_fine] for a in (which, first, last))
+            edges = first[:, None] + (last - first)[:, None] * _QUARTERS
+        which, last = map(np.concatenate, zip(*found, strict=True))
+        return which, last
+
+
 def beyond(body: Body, ends: Ends, allowed: Array, counts_terms: bool = False) -> Rest:
-    """Bound the rest by intervals, cell by cell, so that no later hump is lost however narrow it is.
+    """Bound the rest by intervals, so that no later hump is lost however narrow it is.
 
-    A part with no interval is held at its last value. Where even the farthest cell is shown to be neither small nor
-    large, intervals are too coarse for this function, and only its linear breaks are known.
+    That is done for 64 octaves. Beyond them the cells are wider, and one with no small bound is probed. Where even
+    a narrow cell far out has no small bound, intervals are too coarse, and only probes and linear breaks are left.
     """
-    held, count = body.at(ends.rows, ends.place), len(ends.rows)
-
-    def bounds(which: Array, first: Array, last: Array) -> Array:
-        one, other = (ends.only(which).after(octaves).place for octaves in (first, last))
-        size = body.log_size(held, which, np.minimum(one, other), np.maximum(one, other))
-        return np.exp(size + np.log(abs(one - other) + counts_terms))
-
-    horizon = np.clip(ends.room, _FINEST, OCTAVES_BOUNDED)
-    low, high = np.sort([ends.after(horizon - _FINEST).place, ends.after(horizon).place], axis=0)
-    farthest = body.ranges(held, np.arange(count), low, high)(body.root)
-    least, most = (np.exp(size + np.log(high - low + counts_terms)) for size in farthest[2:])
-    is_bounded, bound = most <= allowed / 16, np.zeros(count)
-    octaves = np.where(body.has_range & (least > allowed / 16) & (ends.room > OCTAVES_BOUNDED), horizon, 0.0)
+    cells, every = _Cells(body, ends, allowed, counts_terms), np.arange(len(allowed))
+    horizon, octaves = np.clip(ends.room, _FINEST, OCTAVES_BOUNDED), np.zeros(len(allowed))
+    is_bounded = cells.masses(every, horizon - _FINEST, horizon)[1] <= allowed / 16
+    np.maximum.at(octaves, *cells.large(every[is_bounded], horizon[is_bounded, None] * _NEAR_CELLS, _FINEST))
+    if body.has_range:
+        first = np.where(is_bounded, horizon, 0.0)
+        far = np.flatnonzero(ends.room > first + 1)
+        edges = first[far, None] + (ends.room - first)[far, None] * _FAR_CELLS
+        which, last = cells.large(far, edges, _FINEST_FAR)
+        is_large = cells.masses(which, last - _FINEST, last)[0] > allowed[which] / 16
+        np.maximum.at(octaves, which[is_large], last[is_large])
+        is_lone = np.bincount(which, minlength=len(every))[which] <= _FEW_CELLS  # so intervals are not merely coarse
+        edges = np.maximum(last[is_lone, None] - _FINEST_FAR * _QUARTERS[::-1], 0)
+        np.maximum.at(octaves, *cells.large(which[is_lone], edges, _FINEST))
     if ends.pace > 0 and not is_bounded.all():
-        last_break = np.log2(farthest_linear_break(body, held, ends.anchor, ends.side) / ends.distance)
+        last_break = np.log2(farthest_linear_break(body, cells.held, ends.anchor, ends.side) / ends.distance)
         octaves = np.where(~is_bounded & (last_break >= 0), np.maximum(last_break + 2, octaves), octaves)
-    which = np.flatnonzero(is_bounded)
-    edges = horizon[which, None] * _FIRST_CELLS
-    while len(which):
-        which, first, last = np.repeat(which, edges.shape[1] - 1), edges[:, :-1].ravel(), edges[:, 1:].ravel()
-        own = bounds(which, first, last)
-        is_small = own <= allowed[which]
-        bound += np.bincount(which[is_small], own[is_small], count)
-        is_stuck = ~is_small & (last - first <= _FINEST)
-        np.maximum.at(octaves, which[is_stuck], last[is_stuck])
-        is_open = ~is_small & (last > octaves[which])
-        which, edges = which[is_open], first[is_open, None] + (last - first)[is_open, None] * _QUARTERS
-    return Rest(octaves, bound, is_bounded)
+    return Rest(octaves, cells.bound, is_bounded)
 
 
 def geometric_rest(masses: Array) -> Array:

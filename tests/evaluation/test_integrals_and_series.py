@@ -1,0 +1,113 @@
+"""Integrals, series and differential equations whose nodes alone would mislead."""
+
+import itertools
+import math
+
+import mpmath as mp
+import numpy as np
+import pytest
+import sympy as sp
+from scipy.integrate import solve_ivp
+from support import build, close
+from sympy import Abs, Integral, Max, Mod, Piecewise, Rational, Sum, exp, floor, gamma, log, oo, pi, sin, sqrt
+
+import symrel as sr
+
+u, v, x = sp.symbols("u v x", positive=True)
+k = sp.Symbol("k", integer=True, positive=True)
+DUTY = Piecewise((1, Mod(u, 24) < 1), (Rational(1, 100), True))
+BUMP = Rational(1, 10) + 20 * exp(-((20 * (u - 2)) ** 4))
+THETA = float(mp.jtheta(3, 0, mp.exp(-1)))
+
+
+@pytest.mark.parametrize(
+    ("f", "end", "expected"),
+    [
+        (DUTY, 1000, 51.58),
+        (DUTY, 240_000, 12_300),
+        (BUMP, 30, 3 + 2 * math.gamma(1.25)),
+        (Max(0, 1 - (u - 200) ** 2), 1000, 4 / 3),
+        (Piecewise((1, sin(u) > Rational(999, 1000)), (0, True)), 100, 32 * math.acos(0.999)),
+        (Piecewise((1, Mod(u**2, 1) < 0.01), (0, True)), 5, sum(math.sqrt(j + 0.01) - math.sqrt(j) for j in range(25))),
+        (sp.erf(1000 * (u - 200)) - sp.erf(1000 * (u - 201)), 1e4, 2),
+        (u ** Rational(-99, 100), 1, 100),
+        (1 / sqrt(3 - u), 3, 2 * math.sqrt(3)),
+        (1 / sqrt(Abs(u - 1)), 2, 4),
+        ((exp(u) - 1 - u) / u**2, 1, float(mp.nsum(lambda j: 1 / mp.factorial(j + 1) / j, [1, mp.inf]))),
+        (sin(u - 1) / (u - 1), 2, 2 * float(mp.si(1))),
+        (exp(u) / sp.cosh(u) ** 2, 1e5, math.pi / 2 + 1),
+        (exp(-u) + exp(-100 * (u - 10**4) ** 2), oo, 1 + math.sqrt(math.pi) / 10),
+        (exp(-((u / 10**30 - 1) ** 2) * 10**4) / 10**28, oo, math.sqrt(math.pi)),
+        (exp(-u) + exp(-u / 10**100) / 10**100, oo, 2),
+        (exp(-u) + exp(-u * 10**100) * 10**100, oo, 2),
+        (1 - (1 + u ** Rational(-21, 20)) ** -4, oo, 76.22468394158773),
+        (2 ** -floor(u), oo, 2),
+        (sp.besselj(0, u) * exp(-u), oo, math.sqrt(0.5)),
+        (exp(-Integral(BUMP.subs(u, v), (v, 0, u))), oo, 3.138922753113145),
+        (
+            exp(-Integral(DUTY.subs(u, v), (v, 0, u))),
+            oo,
+            (math.expm1(-1) + 100 * math.expm1(-0.23) / math.e) / math.expm1(-1.23),
+        ),
+    ],
+)
+def test_an_integral(f, end, expected):
+    assert sr.lambdify([], Integral(f, (u, 0, end)))() == close(expected, 1e-10)
+
+
+def test_integrals_that_share_a_limit_agree_with_their_closed_forms():
+    ends = np.array([1000, 0.5, 24.5, 1000, 0, 30])
+    assert sr.lambdify(x, Integral(DUTY, (u, 0, x)))(ends) == close([51.58, 0.5, 1.73, 51.58, 0, 2.28])
+    assert sr.lambdify(x, Integral(exp(-u / 3), (u, x, oo)))(ends) == close(3 * np.exp(-ends / 3))
+
+
+@pytest.mark.parametrize(
+    ("term", "expected"),
+    [
+        (k**-4, math.pi**4 / 90),
+        (k ** Rational(-21, 20), float(mp.zeta(mp.mpf(21) / 20))),
+        (log(k) / k**2, -float(mp.zeta(2, 1, 1))),
+        ((-1) ** k / sqrt(k), -float(mp.altzeta(0.5))),
+        (sp.binomial(2 * k, k) / 4**k / (2 * k - 1), 1),
+        (gamma(k) / gamma(k + Rational(5, 2)), 1 / 1.5 / math.gamma(2.5)),
+        ((1 - Rational(1, 10**7)) ** k / k, math.log(1e7)),
+        (1 / floor(k / 2 + 1) ** 2, math.pi**2 / 3 - 1),
+        (2**-k + exp(-((k - 1000) ** 2)), 1 + THETA),
+        (k**-2 + exp(-((k - 3000) ** 2)), math.pi**2 / 6 + THETA),
+        (k * (exp(-1) + exp(-500) * 500**k) / sp.factorial(k), 501),
+    ],
+)
+def test_a_series(term, expected):
+    assert sr.lambdify([], Sum(term, (k, 1, oo)))() == close(expected)
+
+
+@pytest.mark.parametrize(
+    "expr", [Sum(1 / k, (k, 1, oo)), Sum((-1) ** k, (k, 1, oo)), Integral(sin(pi * u), (u, 0, oo))], ids=str
+)
+def test_what_has_no_value_is_refused(expr):
+    with pytest.raises(sr.SymrelError, match="could not be evaluated"):
+        sr.lambdify([], expr)()
+
+
+def test_a_late_pulse_in_a_rate_of_shocks_is_felt():
+    model = build("Lifetime(ShotNoise(PoissonProcess(0.01 + exp(-(t - 200)**2)), Exponential(1), exp(-t)))")
+    assert sr.compile(model).logsf(1000.0) == close(-5.882761189549958, 1e-10)
+
+
+@pytest.mark.parametrize(
+    ("weight", "edges"),
+    [
+        ("Piecewise((50, Mod(t, 2) < 0.01), (0, True))", [0, 0.01, 2, 2.01, 4, 4.01, 5]),
+        ("0.1 + 500*exp(-(1000*(t - 2))**2)", [0, 1.99, 2, 2.01, 5]),
+    ],
+)
+def test_a_differential_equation_steps_over_no_pulse(weight, edges):
+    f, generator, state = sp.lambdify(sr.t, build(weight)), np.array([[-1, 1], [2, -2]]), np.array([1.0, 0])
+    for left, right in itertools.pairwise(edges):
+
+        def rates(s, y, left=left, right=right):
+            return y @ generator - f(np.clip(s, left + 1e-9, right - 1e-9)) * np.array([1, 3]) * y
+
+        state = solve_ivp(rates, (left, right), state, "DOP853", rtol=1e-12, atol=1e-15).y[:, -1]
+    model = build(f"Lifetime(({weight})*MarkovModulated([[-1, 1], [2, -2]], [1, 3], [1, 0]))")
+    assert sr.compile(model).sf(5.0) == close(state.sum(), 1e-9)
