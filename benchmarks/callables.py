@@ -1,4 +1,7 @@
-"""Compiled callables beside sympy.lambdify, numexpr, numba, quad and mpmath. A ratio above 1 favours symrel."""
+"""Compiled callables beside sympy.lambdify, quad and mpmath. A ratio above 1 favours symrel.
+
+Every call has new parameter values, as in a likelihood, and every value is guarded by its error bound.
+"""
 
 import itertools
 import math
@@ -8,8 +11,9 @@ import tracemalloc
 import mpmath
 import numpy as np
 import sympy as sp
+from numpy.polynomial import Chebyshev
 from scipy.integrate import quad
-from timing import medians, once, row, table
+from timing import apart, medians, once, row, table
 
 import symrel as sr
 from symrel import t
@@ -25,118 +29,139 @@ CASES = {
     "F3, five of F1 in parallel": (five, "sf", SHOT),
     "F4, the density of F3": (five, "pdf", SHOT),
 }
+SIZES = {"1e2": 100, "1e3": 1000, "1e4": 10**4, "1e6": 10**6}
 rng = np.random.default_rng(0)
 
 
-def peers(expr, values):
-    symbols = sorted(expr.free_symbols - {t}, key=str)
-    numbers = [values[symbol.name] for symbol in symbols]
-    plain, shared = (sp.lambdify([t, *symbols], expr, "numpy", cse=cse) for cse in (False, True))
-    found = {"lambdify": lambda x: plain(x, *numbers), "cse": lambda x: shared(x, *numbers)}
-    try:
-        import numba
+def wandering(values):
+    """Sets of values near these, all different, made ahead so that making them is not timed."""
+    factors = rng.uniform(0.95, 1.05, (20_000, len(values))) * list(values.values())
+    return [dict(zip(values, line, strict=True)) for line in factors.tolist()]
 
-        fixed = expr.subs(dict(zip(symbols, numbers, strict=True))).evalf()
-        found["numexpr"] = sp.lambdify(t, fixed, "numexpr")
-        found["numba"] = numba.vectorize(["f8(f8)"], target="parallel")(sp.lambdify(t, fixed, "math", cse=True))
-    except ImportError:
-        pass
-    return found
+
+def by_name(f, x, sets):
+    sets = itertools.cycle(sets)
+    return lambda: f(x, **next(sets))
+
+
+def by_position(f, x, sets):
+    sets = itertools.cycle([(x, *values.values()) for values in sets])
+    return lambda: f(*next(sets))
+
+
+def ratio(theirs, ours, rounds=11):
+    for _ in range(100):  # past the calls that the interpreter takes
+        if once(ours)[0] > 0.005:
+            break
+    first, second = medians([theirs, ours], rounds)
+    return first / second
+
+
+def arguments(values):
+    return [t, *(sp.Symbol(name, positive=True) for name in values)]
 
 
 def closed_forms():
-    table(
-        "Formula",
-        "1e6: lambdify",
-        "cse=True",
-        "numexpr",
-        "numba",
-        "np.exp passes",
-        "1e3: lambdify",
-        "scalar: lambdify",
-        "1e3, new parameters",
-    )
+    table("Against `sympy.lambdify`", *SIZES, "One scalar", "One scalar, by `symrel.lambdify`")
     ratios = []
     for name, (model, method, values) in CASES.items():
-        ours = getattr(sr.compile(model, **values), method)
-        others = peers(model.survival(t) if method == "sf" else model.density(t), values)
-        plain, large, small = others["lambdify"], rng.uniform(0, 20, 10**6), rng.uniform(0, 20, 1000)
-        assert np.allclose(ours(large[large > 2]), plain(large[large > 2]), rtol=1e-9)
-        # One peer at a time, since numba's and numexpr's threads go on spinning after a call.
-        pairs = [medians([lambda f=f, x=large: f(x) for f in (peer, ours)]) for peer in (np.exp, *others.values())]
-        one_pass, *theirs = (peer / own for peer, own in pairs)
-        by_size = [medians([lambda f=f, x=x: f(x) for f in (plain, ours)]) for x in (small, 3.7)]
-        unbound, key, steps = getattr(sr.compile(model), method), next(iter(values)), itertools.count()
-        fitting = medians(
-            [
-                lambda f=plain, x=small: f(x),
-                lambda f=unbound, x=small, v=values, p=key, s=steps: f(x, **v | {p: 0.8 + 1e-6 * next(s)}),
-            ]
-        )
-        ratios.append(theirs[0])
-        row(
-            name,
-            *theirs,
-            *["not installed"] * (4 - len(theirs)),
-            1 / one_pass,
-            *(first / second for first, second in (*by_size, fitting)),
-        )
-    print(f"\nGeometric mean at 1e6 points: {statistics.geometric_mean(ratios):.2f}")
+        expr = model.survival(t) if method == "sf" else model.density(t)
+        ours, theirs = getattr(sr.compile(model), method), sp.lambdify(arguments(values), expr, "numpy")
+        sets, own = wandering(values), sr.lambdify(arguments(values), expr)
+        x = rng.uniform(0, 20, 10**6)
+        assert np.allclose(ours(x, **values)[x > 2], theirs(x[x > 2], *values.values()), rtol=1e-9, atol=0)
+        own(x, *values.values())
+        points = [*(x[:size] for size in SIZES.values()), 3.7]
+        line = [ratio(by_position(theirs, p, sets), by_name(ours, p, sets)) for p in points]
+        ratios.append([*line, ratio(by_position(theirs, 3.7, sets), by_position(own, 3.7, sets))])
+        row(name, *ratios[-1])
+    row("Geometric mean", *map(statistics.geometric_mean, zip(*ratios, strict=True)))
 
 
-def costly_routes():
-    table("Work", "Against", "Ratio", "Largest relative difference")
+def likelihoods():
+    table("Log-likelihood and gradient, 1e3 points", "Against `lambdify(cse=True)`")
+    for name, (model, _, values) in list(CASES.items())[:2]:
+        law, x, sets = sr.compile(model), rng.uniform(0, 20, 1000), wandering(values)
+        log_density = sp.log(model.hazard(t)) - model.cumulative_hazard(t)
+        exprs = [log_density, *(log_density.diff(symbol) for symbol in arguments(values)[1:])]
+        peer = sp.lambdify(arguments(values), exprs, "numpy", cse=True)
+
+        def theirs(*args, peer=peer):
+            return [part.sum() for part in peer(*args)]
+
+        def ours(x, law=law, **values):
+            slopes = law.grad_logpdf(x, **values)
+            return [law.logpdf(x, **values).sum(), *(slopes[key].sum() for key in values)]
+
+        ours(np.tile(x, 100), **values)
+        assert np.allclose(ours(x, **values), theirs(x, *values.values()), rtol=1e-7)
+        row(name, ratio(by_position(theirs, x, sets), by_name(ours, x, sets)))
+
+
+def no_closed_form():
     noise = sr.ShotNoise(sr.PoissonProcess(m), sr.Geometric(c, start=0), sp.exp(-a * t))
     law, times = sr.compile(sr.Lifetime(k * noise)), rng.uniform(0, 20, 10**6)
-    law.sf(1.0, m=1.0, a=1.0, k=1.0, c=0.5)
-    rounds = [once(lambda i=i: law.sf(times, m=0.8 + 0.01 * i, a=0.9, k=0.7, c=0.7)) for i in range(4, -1, -1)]
+    sets = wandering({"m": 0.8, "a": 0.9, "k": 0.7, "c": 0.7})
 
-    def by_quad(x):
-        return math.exp(
-            -0.8
-            * quad(
-                lambda u: 1 - 0.7 / (1 - 0.3 * math.exp(0.7 * math.expm1(-0.9 * u) / 0.9)), 0, x, epsabs=0, epsrel=1e-10
-            )[0]
-        )
+    def hazard(u, xp, m, a, k, c):
+        return m * (1 - c / (1 - (1 - c) * xp.exp(k * xp.expm1(-a * u) / a)))
 
-    seconds, want = once(lambda: [by_quad(x) for x in times[:3000]])
-    ratio = seconds / 3000 * len(times) / statistics.median(own for own, _ in rounds)
-    row(
-        "No closed form, 1e6 points, new parameters",
-        "`quad` at each point",
-        f"{ratio:.0f}",
-        float(abs(rounds[-1][1][:3000] / want - 1).max()),
-    )
+    def by_quad(x, **values):
+        extra = (math, *values.values())
+        return np.exp([-quad(hazard, 0, end, extra, epsabs=0, epsrel=1e-10)[0] for end in x])
 
+    def by_chebyshev(x, **values):
+        return np.exp(-Chebyshev.interpolate(hazard, 64, [0, 20], (np, *values.values())).integ(lbnd=0)(x))
+
+    works = [by_name(law.sf, times, sets), by_name(by_quad, times[:1000], sets), by_name(by_chebyshev, times, sets)]
+    ours, *theirs = medians(works, rounds=5)
+    got = law.sf(times, **sets[0])[:1000]
+    peers = (("`quad` at each point", by_quad, 1000), ("a Chebyshev integral by hand, unguarded", by_chebyshev, 1))
+    for (name, peer, scale), seconds in zip(peers, theirs, strict=True):
+        difference = float(abs(got / peer(times[:1000], **sets[0]) - 1).max())
+        row("No closed form, 1e6 points", name, f"{scale * seconds / ours:.4g}", difference)
+
+
+def tiny_times():
     law, times = sr.compile(pump), 10 ** rng.uniform(-12, -4, 10**5)
-    law.cdf(times[:200], **SHOT | {"m": 1.0})
-    rounds = [once(lambda i=i: law.cdf(times, **SHOT | {"m": 0.8 + 0.01 * i})) for i in range(4, -1, -1)]
-    exact = sp.lambdify(
-        t, pump.cdf(t).subs({m: sp.Rational(4, 5), a: sp.Rational(3, 2), b: 2, k: sp.Rational(7, 10)}), "mpmath"
-    )
+    (ours,) = medians([by_name(law.cdf, times, wandering(SHOT))], rounds=5)
+    exact = sp.lambdify(arguments(SHOT), pump.cdf(t), "mpmath")
     with mpmath.workdps(45):
-        seconds, want = once(lambda: [float(exact(mpmath.mpf(x))) for x in times[:3000]])
-    ratio = seconds / 3000 * len(times) / statistics.median(own for own, _ in rounds)
-    row(
-        "`cdf` at tiny t, 1e5 points, new parameters",
-        "mpmath at each point",
-        f"{ratio:.0f}",
-        float(abs(rounds[-1][1][:3000] / want - 1).max()),
+        values = [mpmath.mpf(str(value)) for value in SHOT.values()]
+        seconds, want = once(lambda: [float(exact(mpmath.mpf(x), *values)) for x in times[:1000]])
+    difference = float(abs(law.cdf(times, **SHOT)[:1000] / want - 1).max())
+    row("`cdf` at tiny t, 1e5 points", "mpmath at each point", f"{100 * seconds / ours:.4g}", difference)
+
+
+def first_calls(name):
+    """Milliseconds, in a new process."""
+    model, method, values = CASES[name]
+    f, x = getattr(sr.compile(model), method), rng.uniform(0, 20, 10**5)
+    return [1e3 * once(lambda n=n: f(x[:n], **values))[0] for n in (100, 100, 10**5, 10**5)]
+
+
+def costs():
+    table(
+        "Formula",
+        "First call at 1e2, which derives, ms",
+        "Second, ms",
+        "First at 1e5, which compiles, ms",
+        "Second, ms",
+        "Peak memory at 1e7 over the output's size",
     )
-
-
-def scaling():
-    table("Formula", "Time at 1e7 over time at 1e6", "Peak memory at 1e7 over the output's size")
+    times = rng.uniform(0, 20, 10**7)
     for name, (model, method, values) in CASES.items():
-        f, times = getattr(sr.compile(model, **values), method), rng.uniform(0, 20, 10**7)
-        large, small = medians([lambda f=f, x=x: f(x) for x in (times, times[: 10**6])], rounds=5)
         tracemalloc.start()
-        f(times)
-        row(name, large / small, tracemalloc.get_traced_memory()[1] / times.nbytes)
+        getattr(sr.compile(model), method)(times, **values)
+        peak = tracemalloc.get_traced_memory()[1]
         tracemalloc.stop()
+        row(name, *(f"{cost:.1f}" for cost in apart(first_calls, name)[2]), peak / times.nbytes)
 
 
 if __name__ == "__main__":
     closed_forms()
-    costly_routes()
-    scaling()
+    likelihoods()
+    table("Work", "Against", "Ratio", "Largest relative difference")
+    no_closed_form()
+    tiny_times()
+    costs()

@@ -16,7 +16,7 @@ from rich.text import Text
 
 from symrel.cli.inputs import Papers, Studies, studies_of
 from symrel.errors import SymrelError
-from symrel.evaluation.kernel import cores
+from symrel.evaluation.threads import cores
 from symrel.studies import Study
 from symrel.studies.cross_check import simulated
 from symrel.studies.running import error_in_definitions, run_equation

@@ -1,10 +1,12 @@
 """Functions on arrays of doubles, each returning a value and a bound on its absolute error."""
 
 from collections.abc import Callable
-from functools import reduce
 from typing import Any
 
 import numpy as np
+
+from symrel.evaluation import bounds
+from symrel.evaluation.bounds import MARGIN
 
 Array = Any  # an array or a NumPy scalar
 Bounded = tuple[Array, Array]
@@ -12,22 +14,91 @@ Bounded = tuple[Array, Array]
 ROUNDOFF = 2.0**-53
 TINY = 2.0**-1074  # the error of an underflow
 
+
+def _where(condition: Array, x: Array, y: Array) -> Array:
+    if isinstance(condition, np.ndarray) or isinstance(x, np.ndarray) or isinstance(y, np.ndarray):
+        return np.where(condition, x, y)
+    chosen = x if condition else y
+    return np.float64(chosen) if type(chosen) is float else chosen
+
+
+class _Arrays:
+    """NumPy's arithmetic, for the table of operations."""
+
+    def __init__(self, unit: float, function_unit: float, power_unit: float) -> None:
+        self.unit, self.function_unit, self.power_unit = (
+            MARGIN * ROUNDOFF * count for count in (unit, function_unit, power_unit)
+        )
+        self.underflow = 4 * TINY
+        self.number, self.where, self.size, self.floor = np.float64, _where, abs, np.floor
+        self.sqrt, self.exp, self.expm1, self.log, self.log1p = np.sqrt, np.exp, np.expm1, np.log, np.log1p
+        self.root, self.power_above = np.sqrt, np.power
+
+    def reciprocal(self, x: Array) -> Array:
+        return 1 / x
+
+    def power(self, x: Array, p: Array) -> tuple[Array, Array]:
+        return x**p, np.log(x + 0j if np.any(x.real < 0) else x)
+
+    def real(self, x: Array) -> Array:
+        return x.real
+
+    def gap(self, x: Array, y: Array) -> Array:
+        return _where(x == y, 0.0, x - y)
+
+    def fma(self, x: Array, y: Array, z: Array) -> Array:
+        return x * y + z
+
+    def least(self, x: Array, y: Array) -> Array:
+        return np.minimum(x, y) if isinstance(x, np.ndarray) or isinstance(y, np.ndarray) else y if y < x else x
+
+    def odds(self, r: Array) -> Array:
+        return r / np.maximum(1 - MARGIN * r, 0.0)
+
+    def exp_above(self, x: Array, error: Array, size: Array) -> Array:
+        return np.exp(x + error)
+
+
+REAL: Any = _Arrays(unit=1, function_unit=4, power_unit=0)
+COMPLEX: Any = _Arrays(unit=2.25, function_unit=6, power_unit=4)
+
+
+def arithmetic(args: list[Bounded]) -> bounds.Arithmetic:
+    for value, _ in args:
+        if isinstance(value, complex) or (isinstance(value, np.ndarray) and value.dtype.kind == "c"):
+            return COMPLEX
+    return REAL
+
+
+def _beside(x: Array, error: Array, *poles: complex) -> Array:
+    """The least product of the distances to these points, over the ball."""
+    product = 1.0
+    for pole in poles:
+        product = product * np.maximum(abs(x - pole) - error, 0.0)
+    return product
+
+
+def _wave_slope(x: Array, error: Array) -> Array:
+    return np.cosh(abs(x.imag) + error) if np.iscomplexobj(x) else 1.0
+
+
 _ELEMENTARY: dict[str, tuple[Callable[[Array], Array], Callable[[Array, Array], Array]]] = {
-    # name: (function, |slope| from the argument and the value)
-    "log": (np.log, lambda x, y: 1 / abs(x)),
-    "log1p": (np.log1p, lambda x, y: 1 / abs(1 + x)),
-    "sin": (np.sin, lambda x, y: abs(np.cosh(x.imag))),
-    "cos": (np.cos, lambda x, y: abs(np.cosh(x.imag))),
-    "tan": (np.tan, lambda x, y: abs(1 + y * y)),
-    "sinh": (np.sinh, lambda x, y: 1 + abs(y)),
-    "cosh": (np.cosh, lambda x, y: abs(np.sinh(x))),
-    "tanh": (np.tanh, lambda x, y: abs(1 - y * y) + ROUNDOFF),
-    "atan": (np.arctan, lambda x, y: 1 / abs(1 + x * x)),
-    "asinh": (np.arcsinh, lambda x, y: abs(1 + x * x) ** -0.5),
-    "atanh": (np.arctanh, lambda x, y: 1 / abs(1 - x * x)),
-    "Abs": (np.abs, lambda x, y: 1.0),
-    "re": (np.real, lambda x, y: 1.0),
-    "im": (np.imag, lambda x, y: 1.0),
+    # name: (function, the largest |slope| within an error of the argument)
+    "sin": (np.sin, _wave_slope),
+    "cos": (np.cos, _wave_slope),
+    "tan": (np.tan, lambda x, e: np.maximum(abs(np.cos(x)) - e * _wave_slope(x, e), 0.0) ** -2),
+    "atan": (np.arctan, lambda x, e: 1 / _beside(x, e, 1j, -1j)),
+    "asinh": (np.arcsinh, lambda x, e: 1 / np.sqrt(_beside(x, e, 1j)) / np.sqrt(_beside(x, e, -1j))),
+    "atanh": (np.arctanh, lambda x, e: 1 / _beside(x, e, 1, -1)),
+    "Abs": (np.abs, lambda x, e: 1.0),
+    "re": (np.real, lambda x, e: 1.0),
+    "im": (np.imag, lambda x, e: 1.0),
+}
+# For each function with a branch cut: how far a point is to one side of it, and whether it is level with it.
+_CUTS: dict[str, Callable[[Array], tuple[Array, Array]]] = {
+    **dict.fromkeys(("log", "sqrt", "power"), lambda z: (z.imag, z.real < 0)),
+    **dict.fromkeys(("atan", "asinh"), lambda z: (z.real, abs(z.imag) > 1)),
+    "atanh": lambda z: (z.imag, abs(z.real) > 1),
 }
 _IN_SCIPY = {
     "erf": "erf",
@@ -39,40 +110,32 @@ _IN_SCIPY = {
     "erfinv": "erfinv",
     "erfcinv": "erfcinv",
 }
-_STEPS = {"floor": np.floor, "ceiling": np.ceil, "sign": np.sign}
 _SCIPY_ROUNDOFF = 32 * ROUNDOFF
 
 
-def _grown(slope: Array, error: Array) -> Array:
-    return np.where(error == 0, 0.0, slope * error)
+def off_the_cut(name: str, argument: Bounded, result: Bounded) -> Bounded:
+    """No bound where the argument may lie on either side. One that is exactly on the cut is taken to stay there."""
+    if name not in _CUTS or not np.iscomplexobj(argument[0]):
+        return result
+    offset, is_level = _CUTS[name](argument[0])
+    return result[0], _where(is_level & (offset != 0) & (abs(offset) <= argument[1]), np.inf, result[1])
 
 
-def exponential(x: Array, error: Array, minus_one: bool = False) -> Bounded:
-    value = np.expm1(x) if minus_one else np.exp(x)
-    spread = np.exp(x.real + error) * np.minimum(error, 1.0)
-    return value, spread + 2 * ROUNDOFF * abs(value) + TINY
+def _by_probing(f: Callable[[Array], Array], x: Array, error: Array, clearance: Array = np.inf) -> Bounded:
+    """The error is found by moving the argument both ways. `clearance` is the distance to a singularity."""
+    value, slack = f(x), error + 4 * ROUNDOFF * abs(x)
+    step = np.maximum(slack, np.minimum(1e-9 * abs(x), clearance / 8))
+    change = np.maximum(abs(f(x + step) - value), abs(f(x - step) - value))
+    moved = np.where(step == 0, 0.0, 2 * change * (slack / step))
+    return value, np.where(4 * step <= clearance, moved + _SCIPY_ROUNDOFF * abs(value) + TINY, np.inf)
 
 
-def square_root(x: Array, error: Array) -> Bounded:
-    value = np.sqrt(x)
-    return value, np.fmin(error / abs(value), np.sqrt(error)) + ROUNDOFF * abs(value)
-
-
-def power(base: Bounded, exponent: Bounded) -> Bounded:
-    (x, x_error), (p, p_error) = base, exponent
-    value = x**p
-    growth = _grown(abs(p) / np.maximum(abs(x) - x_error, 0.0), x_error) + _grown(abs(np.log(abs(x))), p_error)
-    error = abs(value) * (np.expm1(growth) + 2 * ROUNDOFF) + TINY
-    near_zero = (abs(x) <= x_error) & (p.real > p_error)
-    return value, np.where(near_zero, (2 * x_error) ** p.real, error)
-
-
-def _by_probing(f: Callable[[Array], Array], x: Array, error: Array, roundoff: float) -> Bounded:
-    """The error is found by moving the argument, so that no derivative need be known."""
-    value = f(x)
-    step = np.maximum(error + ROUNDOFF * abs(x), 1e-9 * abs(x))
-    moved = np.where(step == 0, 0.0, abs(f(x + step) - value) * (error + 4 * ROUNDOFF * abs(x)) / step)
-    return value, 2 * moved + roundoff * abs(value) + TINY
+def _clearance(name: str, x: Array) -> Array:
+    if name == "gamma":
+        return np.where(x > 0, x, abs(x - np.rint(x)))
+    if name in ("erfinv", "erfcinv"):
+        return 1 - abs(x) if name == "erfinv" else np.minimum(x, 2 - x)
+    return {"loggamma": np.where(x > 0, x, -1.0), "Ei": abs(x)}.get(name, np.inf)
 
 
 def _dilogarithm(x: Array) -> Array:
@@ -84,31 +147,21 @@ def _dilogarithm(x: Array) -> Array:
 
 def apply(name: str, args: list[Bounded]) -> Bounded | None:
     """None if doubles have no trusted implementation of the function."""
-    x, error = args[-1]
-    if name in ("exp", "expm1"):
-        return exponential(x, error, minus_one=name == "expm1")
-    if name == "sqrt":
-        return square_root(x, error)
-    if name in _ELEMENTARY and not (name == "log1p" and np.iscomplexobj(x)):
+    (x, error), a = args[-1], arithmetic(args)
+    if name in bounds.FUNCTIONS and not (name == "log1p" and a is COMPLEX):
+        return off_the_cut(name, args[0], bounds.FUNCTIONS[name](a, *args))
+    if name in bounds.REAL_FUNCTIONS and a is REAL:
+        return bounds.REAL_FUNCTIONS[name](a, *args)
+    if name in _ELEMENTARY:
         f, slope = _ELEMENTARY[name]
-        value = f(x)
-        spread = _grown(slope(x, value), error)
-        if name in ("log", "log1p"):
-            spread = np.where(spread > 0.5, np.inf, spread * (1 + spread))
-        return value, spread + 2 * ROUNDOFF * abs(value)
-    if any(np.iscomplexobj(value) for value, _ in args):
+        value, spread = f(x), _where(error == 0, 0.0, MARGIN * slope(x, error) * error + TINY)
+        return off_the_cut(name, args[0], (value, spread + a.function_unit * abs(value)))
+    if a is COMPLEX or np.size(x) <= 8:  # Arb is quicker than importing SciPy for a few points
         return None
-    if name in ("Min", "Max"):
-        pick = np.minimum if name == "Min" else np.maximum
-        value = reduce(pick, (v for v, _ in args))
-        return value, reduce(np.maximum, (np.where(abs(v - value) <= 2 * e, e, 0.0) for v, e in args))
-    if name in _STEPS:
-        return _STEPS[name](x), np.where(_STEPS[name](x - error) == _STEPS[name](x + error), 0.0, 1.0)
-    if name in _IN_SCIPY and np.size(x) > 8:  # Arb is quicker than importing SciPy for a few points
+    if name in _IN_SCIPY:
         import scipy.special
 
-        value, error = _by_probing(getattr(scipy.special, _IN_SCIPY[name]), x, error, _SCIPY_ROUNDOFF)
-        return value, np.where((name == "loggamma") & (x <= 0), np.inf, error)
-    if name == "polylog" and np.size(x) > 8 and np.all(args[0][0] == 2) and np.all(x <= 1):
-        return _by_probing(_dilogarithm, x, error, _SCIPY_ROUNDOFF)
+        return _by_probing(getattr(scipy.special, _IN_SCIPY[name]), x, error, _clearance(name, x))
+    if name == "polylog" and np.all(args[0][0] == 2) and not np.any(args[0][1]) and np.all(x <= 1):
+        return _by_probing(_dilogarithm, x, error, 1 - x)
     return None

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from flint import acb, arb, ctx
 
-from symrel.evaluation import array_functions, ball_functions
+from symrel.evaluation import array_functions, ball_functions, bounds
 from symrel.evaluation.array_functions import ROUNDOFF, TINY, Array, Bounded
 from symrel.evaluation.precise import ARB_LOCK
 from symrel.evaluation.program import Op, operations
@@ -31,9 +31,12 @@ class ArrayRun:
         self.parent: ArrayRun | None = None
         self.rows: Array = None
         self.known: dict[Op, Bounded] = {}
+        self.settled: Mapping[Op, Bounded] = {}  # parts that are the same for every entry, found more accurately
 
     def __call__(self, op: Op) -> Bounded:
         if op not in self.known:
+            if op in self.settled:
+                return self.settled[op]
             if self.parent is not None and op.depth < self.depth:
                 value, error = self.parent(op)
                 self.known[op] = _taken(value, self.rows), _taken(error, self.rows)
@@ -53,7 +56,7 @@ class ArrayRun:
             self.rules, [(_taken(v, rows), _taken(e, rows)) for v, e in self.variables], len(rows), self.is_complex
         )
         run.depth, run.parent, run.rows = self.depth, self.parent, None if self.rows is None else self.rows[rows]
-        run.binder = self.binder
+        run.binder, run.settled = self.binder, self.settled
         return run
 
     def full(self, op: Op) -> Bounded:
@@ -73,7 +76,7 @@ def _rational(run: ArrayRun, op: Op) -> Bounded:
     if abs(p.bit_length() - q.bit_length()) > 1000:
         return run.unknown()
     value = np.float64(p / q)
-    return value, _EXACT if float(value).as_integer_ratio() == (p, q) else ROUNDOFF * abs(value)
+    return value, _EXACT if float(value).as_integer_ratio() == (p, q) else bounds.MARGIN * ROUNDOFF * abs(value)
 
 
 def _constant(run: ArrayRun, op: Op) -> Bounded:
@@ -82,32 +85,18 @@ def _constant(run: ArrayRun, op: Op) -> Bounded:
     return np.complex128(value) if value.imag else np.float64(value.real), error
 
 
-def _scalars_first(run: ArrayRun, op: Op) -> list[Bounded]:
-    return sorted(map(run, op.args), key=lambda pair: np.ndim(pair[0]))
+def _from_table(run: ArrayRun, op: Op) -> Bounded:
+    args = [run(arg) for arg in op.args]
+    return bounds.applied(array_functions.arithmetic(args), op, args, _is_array)
 
 
-def _add(run: ArrayRun, op: Op) -> Bounded:
-    (total, error), *rest = _scalars_first(run, op)
-    for value, value_error in rest:
-        total = total + value
-        error = error + value_error + ROUNDOFF * abs(total)
-    return total, error
+def _is_array(value: Array) -> bool:
+    return isinstance(value, np.ndarray)
 
 
-def _multiply(run: ArrayRun, op: Op) -> Bounded:
-    (product, error), *rest = _scalars_first(run, op)
-    for value, value_error in rest:
-        error = error * (abs(value) + value_error) + value_error * abs(product)
-        product = product * value
-        error = error + (ROUNDOFF * abs(product) + TINY)
-    return product, error
-
-
-def _integer_power(run: ArrayRun, op: Op) -> Bounded:
-    x, error = run(op.args[0])
-    value = x ** float(op.data)
-    size = abs(x) + error if op.data > 0 else np.maximum(abs(x) - error, 0.0)
-    return value, abs(op.data) * size ** float(op.data - 1) * error + (2 * ROUNDOFF * abs(value) + TINY)
+def _power(run: ArrayRun, op: Op) -> Bounded:
+    args = [_in_field(run, run(op.args[0])), run(op.args[1])]
+    return array_functions.off_the_cut("power", args[0], bounds.power(array_functions.arithmetic(args), *args))
 
 
 def _in_field(run: ArrayRun, pair: Bounded) -> Bounded:
@@ -145,24 +134,6 @@ def _entrywise(f: Callable[..., acb], args: list[Bounded]) -> Bounded:
             values[index], errors[index] = complex(ball.mid()), float(ball.rad())
     result = values[()] if values.imag.any() else values.real[()]
     return result, errors[()] + (ROUNDOFF * abs(result) + TINY)
-
-
-def _compare(run: ArrayRun, op: Op) -> Bounded:
-    (left, left_error), (right, right_error) = run(op.args[0]), run(op.args[1])
-    test = {"less": np.less, "at_most": np.less_equal, "equal": np.equal, "unequal": np.not_equal}[op.data]
-    slack = left_error + right_error
-    if op.data in ("less", "at_most"):
-        left, right = left.real, right.real
-    return test(left, right), ~((abs(left - right) > slack) | (slack == 0))
-
-
-def _logic(combine: np.ufunc, empty: bool) -> Callable[[ArrayRun, Op], Bounded]:
-    def rule(run: ArrayRun, op: Op) -> Bounded:
-        pairs = [run(arg) for arg in op.args]
-        unsure = reduce(np.logical_or, (pair[1] for pair in pairs), np.False_)
-        return reduce(combine, (pair[0] for pair in pairs), np.bool_(empty)), unsure
-
-    return rule
 
 
 def _is_of_a_node(run: ArrayRun, condition: Op) -> bool:
@@ -215,17 +186,11 @@ POINTWISE: Rules = {
     "bound": lambda run, op: run.variables[op.data],
     "rational": _rational,
     "constant": _constant,
-    "add": _add,
-    "multiply": _multiply,
-    "integer_power": _integer_power,
-    "power": lambda run, op: array_functions.power(_in_field(run, run(op.args[0])), run(op.args[1])),
+    **dict.fromkeys(bounds.OPERATIONS, _from_table),
+    "power": _power,
     "function": _function,
     "hyper": _hyper,
     "piecewise": _piecewise,
-    "compare": _compare,
-    "all": _logic(np.logical_and, True),
-    "any": _logic(np.logical_or, False),
-    "not": lambda run, op: (~run(op.args[0])[0], run(op.args[0])[1]),
     "root_sum": _root_sum,
     "method": lambda run, op: op.data[1].on_arrays(run, op),
 }

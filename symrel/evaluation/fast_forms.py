@@ -11,7 +11,7 @@ from collections.abc import Callable
 import sympy as sp
 from sympy.codegen.cfunctions import expm1, log1p
 
-from symrel.expressions import rebuild, size
+from symrel.expressions import choice, rebuild, size
 
 Split = tuple[sp.Expr, sp.Expr]  # L and R, for exp(L)·R
 
@@ -89,6 +89,35 @@ class _Rewriter:
         if rest.is_Add and rest.as_independent(self.x, as_Add=True)[0] == 1:
             return exponent + log1p(rest - 1, evaluate=False)
         return exponent + sp.log(rest, evaluate=not rest.has(self.x))
+
+
+class _ForKernels(_Rewriter):
+    """Also takes fractions from zero, and keeps a power whole if its base may be exactly zero."""
+
+    def _split(self, expr: sp.Expr) -> Split:
+        if isinstance(expr, sp.Piecewise):
+            return sp.S.Zero, choice(*((self(value), condition) for value, condition in expr.args))
+        if expr.is_Pow and not expr.exp.is_Integer and expr.base.has(self.x):
+            exponent, rest = self.split(expr.base)
+            rest = self.gathered(rest)
+            if exponent == 0 and not (rest.is_Add and rest.as_independent(self.x, as_Add=True)[0] == 1):
+                return sp.S.Zero, sp.Pow(rest, self(expr.exp), evaluate=False)
+        return super()._split(expr)
+
+    def gathered(self, expr: sp.Expr) -> sp.Expr:
+        total = super().gathered(expr)
+        level, moving = total.as_independent(self.x, as_Add=True)
+        weight, part = moving.as_independent(self.x, as_Add=False)
+        if level != 0 and part.is_Pow and part.exp == -1 and part.base.is_Add:
+            start, rise = part.base.as_independent(self.x, as_Add=True)
+            if level * start + weight == 0:
+                return level * rise * part
+        return total
+
+
+def kernel_form(expr: sp.Expr, x: sp.Symbol) -> sp.Expr:
+    """An expression that equals this one wherever every part of it is real and finite."""
+    return _ForKernels(x)(expr)
 
 
 def fast_form(expr: sp.Expr, x: sp.Symbol, constant: Callable[[sp.Expr], sp.Expr]) -> sp.Expr:

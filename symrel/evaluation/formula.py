@@ -13,28 +13,32 @@ import sympy as sp
 from flint import arb
 
 from symrel.errors import SymrelError, suggestion
-from symrel.evaluation.array_functions import Array, Bounded
-from symrel.evaluation.curve import Curve
+from symrel.evaluation.array_functions import REAL, Array, Bounded
+from symrel.evaluation.arrays import ArrayRun
+from symrel.evaluation.bounds import reading_error
+from symrel.evaluation.columns import as_numbers, at_rows, flattened
 from symrel.evaluation.interpreter import interpreter
-from symrel.evaluation.plan import Plan
+from symrel.evaluation.kernels.family import CALL, POINT_IN_BALLS, Family
+from symrel.evaluation.kernels.kernel import Kernel
+from symrel.evaluation.kernels.translation import ROUNDINGS, SUBNORMAL
 from symrel.evaluation.precise import Precise
 from symrel.evaluation.program import Lowering, operations
+from symrel.evaluation.settling import settled
 from symrel.expressions import canonical, exact, name_of, outermost
 
 CLOSED_FORM_TOLERANCE = 5e-13
 QUADRATURE_TOLERANCE = 5e-11
 _BELOW_EVERY_DOUBLE = arb(2) ** -1080
-_SUBNORMAL = 1e-318
 _NARROW_MISS = 1e-7
-_ROUNDINGS = 4  # how many tolerances a chance may lie above 1
-_CURVES_KEPT = 16
+_BLOCK = 8192
+_FEW = 3  # points that are quicker in Arb than in another pass of the interpreter
 _ITERATED = ("integral", "sum", "product", "method")
-PLAIN_NUMBERS = frozenset([float, int, np.float64])
 
 
 class Formula:
     """Evaluates in doubles with a running error bound, then redoes in Arb the points that lost accuracy.
 
+    A closed form that is used enough becomes a kernel, which tries pairs of doubles before Arb.
     Where the expression is singular but has a limit, the limit is returned. `fallback` is an equal
     expression, for the points at which this one cannot be evaluated. `shortcut` may know a point's value
     by other means. It is asked before any costly work in Arb, and again after a failure at zero or of a series.
@@ -66,8 +70,10 @@ class Formula:
         self._counts = [name_of(argument) in counts for argument in arguments]
         self.is_chance = False
         self.shortcut: Callable[[Sequence[Any], bool], float | None] = lambda point, has_failed: None
-        self._plans: dict[int, Plan] = {}
-        self._curves: dict[tuple[float, ...], Curve] = {}
+        self.is_monotone = False  # in the time
+        self.antiderivative: Callable[[Sequence[Array], int], Array] | None = None  # in the time
+        self.conditions: Sequence[sp.Basic] = ()  # a kernel leaves the points at which one of them fails
+        self._direct: Callable[..., Array] | None = None
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Formula, (self.arguments, self.expr, self.fallback)
@@ -82,19 +88,29 @@ class Formula:
     def __repr__(self) -> str:
         return f"<function of ({', '.join(map(str, self.arguments))}): {self.expr}>"
 
-    def __call__(self, *values: Any, **named: Any) -> Array:
-        given = values if len(values) == len(self._names) and not named else self._bound(values, named)
-        if (found := self._quickly(given)) is not None:
-            return found
-        shape, columns = flattened([*map(as_numbers, given, self._names)], self._names)
-        return self.evaluate(columns, math.prod(shape)).reshape(shape)[()]
+    @cached_property
+    def _kernels(self) -> Family | None:
+        if self.iterates or self.is_complex:
+            return None
+        return Family(self.arguments, self._time, [self.expr], self.tolerance, self.is_chance, self.conditions)
 
-    def _quickly(self, values: Sequence[Any]) -> Any:
-        """For a call that differs from an earlier one in its time alone; else None."""
-        index = self._time
-        others = (*values[:index], *values[index + 1 :])
-        curve = self._curves.get((index, *others)) if PLAIN_NUMBERS.issuperset(map(type, others)) else None
-        return None if curve is None else curve.quickly(values[index])
+    @property
+    def kernel(self) -> Kernel | None:
+        """The kernel in which the time alone moves, if it has been made."""
+        return None if self._kernels is None else self._kernels.made.get((self._time,))
+
+    def __call__(self, *values: Any, **named: Any) -> Array:
+        if named or len(values) != len(self._names):
+            values = (*self._bound(values, named),)
+        if self._direct is None:
+            if (kernel := self.kernel) is None:
+                return self._broadcast(*values)
+            self._direct = kernel.direct(self._broadcast)
+        return self._direct(*values)
+
+    def _broadcast(self, *values: Any) -> Array:
+        shape, columns = flattened([*map(as_numbers, values, self._names)], self._names)
+        return self.evaluate(columns, math.prod(shape)).reshape(shape)[()]
 
     def _bound(self, values: Sequence[Any], named: dict[str, Any]) -> list[Any]:
         names = self._names
@@ -107,33 +123,36 @@ class Formula:
 
     def evaluate(self, columns: Sequence[Array], length: int) -> Array:
         """The values at `length` points. Each column is a NumPy scalar or a flat array."""
-        moving = [index for index, column in enumerate(columns) if column.ndim] or [self._time]
-        if len(moving) == 1 and length and (curve := self.curve(moving[0], columns)) is not None:
-            return curve.evaluate(np.atleast_1d(columns[moving[0]]), length)
-        return self.pointwise(columns, length)
+        if self._kernels is None:
+            return self.pointwise(columns, length)
+        out = np.empty(length)
+        left = self._kernels.fill([out], columns, length + CALL)
+        if left is None:
+            return self.pointwise(columns, length)
+        self.finish(columns, out, left)
+        return out
 
-    def curve(self, index: int, columns: Sequence[Array]) -> Curve | None:
-        """The formula in one argument, with the others held at these values. It remembers what it learns."""
-        if not columns or self.is_complex or self._counts[index] or any(column.dtype.kind == "c" for column in columns):
-            return None
-        key = (index, *(float(column) for i, column in enumerate(columns) if i != index))
-        curve = self._curves.get(key)
-        if curve is None:
-            if len(self._curves) >= _CURVES_KEPT:
-                self._curves.clear()
-            if index not in self._plans:
-                self._plans[index] = Plan(self.arguments, index, self.expr, self.root)
-            curve = self._curves[key] = Curve(self, self._plans[index], list(columns))
-        return curve
+    def finish(self, columns: Sequence[Array], out: Array, rows: Array) -> None:
+        """Fill in the rows that a kernel has left."""
+        if len(rows) <= _FEW:
+            self._redo(columns, out, rows)
+            out[rows] = self.capped(out[rows])
+            return
+        for part in (rows[start : start + _BLOCK] for start in range(0, len(rows), _BLOCK)):
+            out[part] = self._interpreted(at_rows(columns, part), len(part), None, None)
 
     def pointwise(self, columns: Sequence[Array], length: int, tolerance: float | None = None) -> Array:
-        """As `evaluate`, with an error bound carried for each point."""
+        """As `evaluate`, by the interpreter and with no table."""
+        return self._interpreted(columns, length, tolerance, self._kernels if tolerance is None else None)
+
+    def _interpreted(
+        self, columns: Sequence[Array], length: int, tolerance: float | None, kernels: Family | None
+    ) -> Array:
         is_complex = self.is_complex or any(np.iscomplexobj(column) for column in columns)
         out = np.empty(length, complex if is_complex else float)
-        block = 256 if self.blows_up else 8192
+        block = 256 if self.blows_up else _BLOCK
         for start in range(0, length, block):
-            part = [column[start : start + block] if column.ndim else column for column in columns]
-            target = out[start : start + block]
+            part, target = at_rows(columns, slice(start, start + block)), out[start : start + block]
             left = np.arange(len(target))
             if self._has_nested_sums and self._spare is not None:  # then the other form is far cheaper
                 left, is_near = self._spare._in_doubles(part, target, left, QUADRATURE_TOLERANCE)
@@ -145,6 +164,10 @@ class Formula:
             left, _ = self._in_doubles(part, target, left, tolerance)
             if len(left) and self.blows_up and not self._has_nested_sums and self._spare is not None:
                 left, _ = self._spare._in_doubles(part, target, left, QUADRATURE_TOLERANCE)
+            if len(left) and kernels is not None:
+                found = np.empty(len(left))
+                if (rest := kernels.fill([found], at_rows(part, left), POINT_IN_BALLS * len(left))) is not None:
+                    target[left], left = found, left[rest]
             self._redo(part, target, left)
         return self.capped(out)
 
@@ -157,7 +180,7 @@ class Formula:
         return np.clip(values, 0.0, 1.0, out=values)
 
     def capped_number(self, chance: float) -> float:
-        if chance > 1 + _ROUNDINGS * self.tolerance or chance < -_SUBNORMAL:
+        if chance > 1 + ROUNDINGS * self.tolerance or chance < -SUBNORMAL:
             raise SymrelError(
                 f"a chance came out as {chance:.12g}, so with these values the model is not a law. "
                 "A hazard, rate or response may be negative."
@@ -168,26 +191,40 @@ class Formula:
         """Fill in these rows. Gives those that miss the tolerance, and whether each does so narrowly."""
         if not len(rows):
             return rows, np.zeros(0, bool)
-        value, error = self.bounded([c[rows] if c.ndim else c for c in columns], len(rows), np.iscomplexobj(out))
+        columns, is_complex = at_rows(columns, rows), np.iscomplexobj(out)
+        run = _run(columns, len(rows), is_complex)
+        with np.errstate(all="ignore"):
+            better = settled(run, self.root, columns) if self.iterates or len(rows) > _FEW else {}
+        if better:
+            run = _run(columns, len(rows), is_complex)
+            run.settled = better
+        value, error = self._result(run)
         out[rows] = value + 0.0  # never −0
         missed = ~self.trusted(out[rows], error, tolerance)
         return rows[missed], self.trusted(out[rows], error, _NARROW_MISS)[missed]
 
     def _redo(self, columns: Sequence[Array], out: Array, rows: Array) -> None:
         is_complex = np.iscomplexobj(out)
+        seen: dict[tuple[Any, ...], complex] = {}
         for row in rows:
-            careful = self.carefully([(c[row] if c.ndim else c).item() for c in columns], is_complex)
-            out[row] = careful if is_complex else careful.real
+            point = tuple((c[row] if c.ndim else c).item() for c in columns)
+            if point not in seen:
+                seen[point] = self.carefully(point, is_complex)
+            out[row] = seen[point] if is_complex else seen[point].real
 
     def bounded(self, columns: Sequence[Array], length: int, is_complex: bool = False) -> Bounded:
+        """One pass of the interpreter. A float means the decimal that it prints as, and the bound allows for that."""
+        return self._result(_run(columns, length, is_complex))
+
+    def _result(self, run: ArrayRun) -> Bounded:
         with np.errstate(all="ignore"):
-            value, error = interpreter([(column, np.float64(0)) for column in columns], length, is_complex)(self.root)
-            if np.iscomplexobj(value) and not is_complex:
+            value, error = run(self.root)
+            if np.iscomplexobj(value) and not run.is_complex:
                 return value.real, error + abs(value.imag)
             return value, error
 
     def trusted(self, value: Array, error: Array, tolerance: float | None = None) -> Array:
-        return np.isfinite(value) & (error <= (tolerance or self.tolerance) * abs(value) + _SUBNORMAL)
+        return np.isfinite(value) & (error <= (tolerance or self.tolerance) * abs(value) + SUBNORMAL)
 
     def carefully(self, point: Sequence[Any], is_complex: bool = False) -> complex:
         """The value at one point, in ball arithmetic."""
@@ -215,43 +252,13 @@ class Formula:
         )
 
 
-def flattened(
-    arrays: Sequence[Array], names: Sequence[Any], first_in_full: bool = False
-) -> tuple[tuple[int, ...], list[Array]]:
-    """The common shape, and each array as a scalar or as a flat column of that size."""
-    shapes = {array.shape for array in arrays} - {()}
-    try:
-        shape = shapes.pop() if len(shapes) == 1 else np.broadcast_shapes(*shapes)
-    except ValueError:
-        listed = ", ".join(f"{name} has shape {array.shape}" for name, array in zip(names, arrays, strict=True))
-        raise SymrelError(f"the arguments do not broadcast: {listed}.") from None
+def _run(columns: Sequence[Array], length: int, is_complex: bool) -> ArrayRun:
+    def read(column: Array) -> Bounded:
+        error = reading_error(REAL, column.real)
+        return column, error + reading_error(REAL, column.imag) if np.iscomplexobj(column) else error
 
-    def column(array: Array, in_full: bool) -> Array:
-        if array.size == 1 and not in_full:
-            return array.reshape(())[()]
-        return (array if array.shape == shape else np.broadcast_to(array, shape)).reshape(-1)
-
-    return shape, [column(array, first_in_full and index == 0) for index, array in enumerate(arrays)]
-
-
-def as_numbers(value: Any, name: str) -> Array:
-    """An array of doubles, or of complex numbers if it must be."""
-    if type(value) is float or (type(value) is np.ndarray and value.dtype.char == "d"):
-        return np.asarray(value)
-    try:
-        array = np.asarray(value)
-        if array.dtype.kind in "SU" or any(isinstance(x, str) or x is None for x in _objects(array)):
-            raise TypeError
-        if array.dtype.kind == "O":
-            array = array.astype(complex)
-            array = array if array.imag.any() else array.real
-        return array.astype(complex if array.dtype.kind == "c" else float, copy=False)
-    except (TypeError, ValueError, OverflowError):
-        raise SymrelError(f"`{name}` must be a number or an array of numbers, not {value!r:.60}.") from None
-
-
-def _objects(array: Array) -> Iterable[Any]:
-    return array.flat if array.dtype.kind == "O" else ()
+    with np.errstate(all="ignore"):
+        return interpreter([*map(read, columns)], length, is_complex)
 
 
 class _Several:

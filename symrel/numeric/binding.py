@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from functools import cached_property
+from collections.abc import Mapping, Sequence
+from fractions import Fraction
+from functools import cached_property, lru_cache
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
@@ -14,10 +16,10 @@ from symrel.engine.working import Working
 from symrel.errors import SymrelError
 from symrel.evaluation import Formula
 from symrel.evaluation.array_functions import Array
-from symrel.evaluation.formula import as_numbers
+from symrel.evaluation.columns import as_numbers
 from symrel.expressions import name_of, outermost, substitute
 from symrel.models.base import Model, conditions_of, models_in
-from symrel.models.values import complaint
+from symrel.models.values import complaint, with_values
 
 _SIGN_TESTS = {">": np.greater, ">=": np.greater_equal, "<": np.less, "<=": np.less_equal}
 
@@ -41,6 +43,10 @@ class Parameters:
         self._tests = [
             (c, Formula(list(self.symbols.values()), sp.Piecewise((1, c), (0, True)))) for c in self.domain.conditions
         ]
+        self.check_shape = lru_cache(maxsize=32)(self._check_shape)
+
+    def _check_shape(self, *values: float) -> None:
+        with_values(self.model, dict(zip(self.symbols, values, strict=True)))
 
     @cached_property
     def has_open_shape(self) -> bool:
@@ -89,3 +95,33 @@ class Parameters:
                 complaint(sp.Contains(symbol, sp.S.Integers, evaluate=False), {symbol: array[bad].flat[0]})
             )
         return array
+
+
+class InOrder:
+    """Lines up the values of a call for a kernel, which checks them itself."""
+
+    def __init__(self, parameters: Parameters, values: Mapping[str, Any], is_checked: bool) -> None:
+        self._parameters, self._names = parameters, tuple(parameters.symbols)
+        self.fixed = {name: _plain(value) for name, value in values.items()}
+        self._all = tuple(self.fixed[name] for name in self._names) if is_checked else None
+        self._pick = itemgetter(*self._names) if len(self._names) > 1 else self._listed
+
+    def _listed(self, values: Mapping[str, Any]) -> list[Any]:
+        return [values[name] for name in self._names]
+
+    def of(self, keywords: dict[str, Any]) -> Sequence[Any] | None:
+        """None if the names are not simply the parameters', or the values need a closer look."""
+        if not keywords:
+            return self._all
+        values = self.fixed | keywords if self.fixed else keywords
+        if len(values) != len(self._names) or self._parameters.has_open_shape:
+            return None
+        try:
+            return self._pick(values)
+        except KeyError:
+            return None
+
+
+def _plain(value: Any) -> Any:
+    """A fraction or the like as the float that every call would turn it into."""
+    return float(value) if isinstance(value, Fraction | sp.Rational | sp.Float) and abs(value) < 1e300 else value

@@ -10,19 +10,19 @@ import numpy as np
 
 from symrel.errors import SymrelError
 from symrel.evaluation.array_functions import Array
-from symrel.evaluation.formula import PLAIN_NUMBERS, as_numbers, flattened
+from symrel.evaluation.columns import as_numbers, at_rows, flattened
 from symrel.evaluation.matrix_functions import Numbers
 from symrel.models import Distribution
 from symrel.models.base import describe, models_in
 from symrel.models.values import given_values, require_model, with_values
-from symrel.numeric.binding import OutsideTheDefault
+from symrel.numeric.binding import InOrder, OutsideTheDefault
 from symrel.numeric.curves import Curves, curves_of
+from symrel.numeric.gradients import Gradient
 from symrel.numeric.moments import moment
 from symrel.numeric.quantiles import quantiles
 from symrel.simulation.simulate import generator
 
 _MOST_MASKED = 1 << 20  # points at a time, so that the masks stay small beside the result
-_MOST_QUICK = 32  # curves kept for calls that repeat their parameters
 _BEFORE_ZERO = {"sf": 1.0, "logcdf": -np.inf, "logpdf": -np.inf, "logpmf": -np.inf}
 _FROM_SURVIVAL: dict[str, Callable[[Array], Array]] = {
     "sf": lambda s: s,
@@ -41,13 +41,15 @@ class Compiled:
 
     def __init__(self, model: Distribution, values: Mapping[str, Any]) -> None:
         self.model, self._values = model, dict(values)
-        self._quick: dict[Any, Any] = {}
+        self._direct: dict[str, Callable[..., Array]] = {}  # the curves that have kernels
+        self._gradients: dict[str, Gradient] = {}
         concrete = with_values(model, {name: value for name, value in values.items() if np.ndim(value) == 0})
         if model.has(Numbers) or any(getattr(part, "is_large", False) for part in models_in(model)):
             # Large matrices take no symbols, so their numbers go in first.
             self.model, self._values = concrete, {name: value for name, value in values.items() if np.ndim(value)}
         self._curves = curves_of(self.model)
         self._fixed = self._resolved(self._values) if len(self._values) == len(self._curves.symbols) else None
+        self._order = InOrder(self._curves.parameters, self._values, is_checked=self._fixed is not None)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Compiled, (self.model, self._values)
@@ -69,7 +71,7 @@ class Compiled:
             special = with_values(model or self.model, {outside.name: values[outside.name]})
             return self._resolved(values, special)
         if curves.parameters.has_open_shape and all(array.ndim == 0 for array in arrays):
-            with_values(curves.model, dict(zip(curves.parameters.symbols, arrays, strict=True)))
+            curves.parameters.check_shape(*map(float, arrays))
         return curves, arrays
 
     def _bound(self, keywords: dict[str, Any]) -> tuple[Curves, list[Array]]:
@@ -80,11 +82,16 @@ class Compiled:
         return self._resolved(self._values | given_values(self.model, keywords.pop("params", None), keywords))
 
     def _curve(self, name: str, t: Any, keywords: dict[str, Any]) -> Array:
-        key: Any = name
-        if keywords:
-            key = (name, *keywords.items()) if PLAIN_NUMBERS.issuperset(map(type, keywords.values())) else None
-        if (curve := self._quick.get(key)) is not None and (found := curve.quickly(t)) is not None:
-            return found
+        direct = self._direct.get(name)
+        if direct is not None and (values := self._order.of(keywords)) is not None:
+            return direct(t, *values)
+        return self._checked_curve(name, t, keywords)
+
+    def _by_position(self, name: str, t: Any, *values: Any) -> Array:
+        given = zip(self._curves.parameters.symbols, values, strict=True)
+        return self._checked_curve(name, t, {k: v for k, v in given if v is not self._order.fixed.get(k)})
+
+    def _checked_curve(self, name: str, t: Any, keywords: dict[str, Any]) -> Array:
         curves, arrays = self._bound(keywords)
         if curves.is_discrete == name.endswith("pdf") and name.endswith(("pdf", "pmf")):
             own, other = ("pmf", "pdf") if curves.is_discrete else ("pdf", "pmf")
@@ -92,10 +99,8 @@ class Compiled:
         shape, (times, *columns) = flattened(
             [_real(t, "t"), *arrays], ["t", *curves.parameters.symbols], first_in_full=True
         )
-        if key and key not in self._quick and not curves.is_discrete and not any(array.ndim for array in arrays):
-            if len(self._quick) >= _MOST_QUICK:
-                self._quick.clear()
-            self._quick[key] = curves.formula(name).curve(0, [np.float64(0), *columns])
+        if name not in self._direct and curves is self._curves and (kernel := curves.formula(name).kernel):
+            self._direct[name] = kernel.direct(partial(self._by_position, name))
         return self._flat(curves, name, times, columns).reshape(shape)[()]
 
     def _flat(self, curves: Curves, name: str, times: Array, columns: list[Array]) -> Array:
@@ -107,7 +112,7 @@ class Compiled:
             return out - (times - whole) if curves.counts and name == "mrl" else out
 
         def at(rows: Array | slice) -> list[Array]:
-            return [column[rows] if column.ndim else column for column in columns]
+            return at_rows(columns, rows)
 
         if len(times) > _MOST_MASKED:
             out = np.empty(len(times))
@@ -218,15 +223,19 @@ class Compiled:
         return self._gradient("logpmf" if self._curves.is_discrete else "logpdf", t, params)
 
     def _gradient(self, name: str, t: Any, keywords: dict[str, Any]) -> dict[str, Array]:
+        gradient = self._gradients.get(name)
+        if gradient is not None and (values := self._order.of(keywords)) is not None:
+            found = gradient.directly(t, values)
+            if found is not None:
+                return found
         curves, arrays = self._bound(keywords)
         times = _real(t, "t")
         times, early = np.floor(times) if curves.counts else times, times < 0
-        found = {}
-        for key, symbol in curves.parameters.symbols.items():
-            if not symbol.is_integer:
-                slope = curves.gradient(name, symbol)(np.where(early, 1.0, times), *arrays)
-                found[key] = np.where(early, 0.0, slope)[()]
-        return found
+        gradient = curves.cached(("gradient", name), lambda: Gradient(curves, name))
+        if curves is self._curves:
+            self._gradients[name] = gradient
+        slopes = gradient(np.where(early, 1.0, times), arrays)
+        return {key: np.where(early, 0.0, slope)[()] for key, slope in slopes.items()}
 
     def to_scipy(self, **params: Any) -> Any:
         """The law as a SciPy distribution: one of the new kind, or for a discrete law a frozen `rv_discrete`."""

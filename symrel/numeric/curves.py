@@ -35,6 +35,8 @@ Form = Callable[[Derivation], sp.Expr]
 # A system's moment is integrated term by term. Past either count, quadrature is much the quicker.
 _MOST_TERMS, _MOST_NODES = 300, 600
 _STEP = sp.Rational(1, 10**25)
+_MONOTONE = ("sf", "cdf", "chf", "logsf", "logcdf")
+_ANTIDERIVATIVES = {"pdf": ("sf", -1), "hf": ("chf", 1)}
 _ONCE_NONE_SURVIVE = {"sf": 0.0, "cdf": 1.0, "logcdf": 0.0, "pdf": 0.0, "pmf": 0.0}
 _AT_ZERO: dict[str, tuple[str, Callable[[Array], Array]]] = {
     "sf": ("cdf", lambda value: 1 - value),
@@ -148,10 +150,17 @@ class Curves:
             expr, spare = self.expression(name), self.expression(name, _by_another_route)
             formula = Formula([self.x, *self.symbols], expr, spare if spare != expr else None)
             formula.is_chance = name in ("sf", "cdf") and not self._may_rise
+            formula.is_monotone = name in _MONOTONE and not self._may_rise
+            if name in _ANTIDERIVATIVES and not self.is_discrete:
+                formula.antiderivative = partial(self._antiderivative, *_ANTIDERIVATIVES[name])
+            formula.conditions = self.parameters.domain.conditions
             formula.shortcut = partial(self._at_an_end, name)
             return formula
 
         return self.cached(name, make)
+
+    def _antiderivative(self, name: str, sign: int, columns: Sequence[Array], length: int) -> Array:
+        return sign * self.formula(name).pointwise(columns, length)
 
     @cached_property
     def _may_rise(self) -> bool:

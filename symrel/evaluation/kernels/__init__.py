@@ -1,0 +1,1 @@
+"""Closed forms as machine code: one fused loop with an error bound for every point."""

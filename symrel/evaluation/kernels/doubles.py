@@ -1,0 +1,170 @@
+"""The kernels' arithmetic in doubles, with exponentials and logarithms that need no branch and no table."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from fractions import Fraction
+from typing import Any
+
+from symrel.evaluation import bounds
+from symrel.evaluation.bounds import MARGIN, Bounded
+from symrel.evaluation.kernels.lanes import Code, Lane, at_least, at_most, fma, where
+
+LOG_2 = (0.6931471805599453, 2.3190468138462996e-17, 5.707708438416212e-34)
+_WHOLE = 1.5 * 2.0**52  # adding it rounds to an integer, and leaves that in the lowest bits
+_ROOT_HALF = 0x3FE6A09E667F3BCD
+# Chebyshev fits: of (exp(r) − 1 − r)/r² for |r| ≤ log(2)/2, and of (2·atanh(z)/z − 2)/z² in z² ≤ 0.02944.
+_EXP = (
+    *(0.5, 0.1666666666666667, 0.04166666666666667, 0.008333333333326084, 0.0013888888888883711),
+    *(0.0001984126987500228, 2.480158732567746e-05, 2.755725517000089e-06, 2.755727347871858e-07),
+    *(2.5105312729622103e-08, 2.09147553258932e-09),
+)
+_LOG = (
+    *(0.666666666666667, 0.3999999999989945, 0.28571428626001427, 0.22222211130560726),
+    *(0.18182889433757515, 0.15331711346672997, 0.14616576421644387),
+)
+
+
+def polynomial(x: Lane, coefficients: Sequence[float]) -> Lane:
+    total = x.code.lane(coefficients[-1])
+    for coefficient in coefficients[-2::-1]:
+        total = fma(total, x, coefficient)
+    return total
+
+
+def octaves(x: Lane) -> tuple[Lane, Lane]:
+    """The integer n nearest x/log 2, and bits that end in n + 2046."""
+    shifted = fma(x, 1 / LOG_2[0], _WHOLE + 2046)
+    return shifted - (_WHOLE + 2046), shifted.recast()
+
+
+def halves(bits: Lane) -> tuple[Lane, Lane]:
+    """Two factors of 2ⁿ, which may itself be out of range."""
+    half = bits >> 1
+    return (half << 52).recast(), ((bits - half) << 52).recast()
+
+
+def _reduced_expm1(x: Lane, n: Lane) -> Lane:
+    r = fma(n, -LOG_2[1], fma(n, -LOG_2[0], x))
+    square = r * r
+    return fma(square, fma(polynomial(square, _EXP[1::2]), r, polynomial(square, _EXP[::2])), r)
+
+
+def exp(x: Lane) -> Lane:
+    x = at_most(at_least(x, -746.0), 710.0)
+    n, bits = octaves(x)
+    first, second = halves(bits)
+    return fma(_reduced_expm1(x, n), first, first) * second
+
+
+def expm1(x: Lane) -> Lane:
+    x = at_most(at_least(x, -40.0), 710.0)
+    n, bits = octaves(x)
+    rest, half = _reduced_expm1(x, n), ((bits - 1024) << 52).recast()
+    return where(n.equals(0.0), rest, fma(rest, half, half - 0.5) * 2.0)
+
+
+def binade(x: Lane) -> tuple[Lane, Lane, Lane]:
+    """k, x/2ᵏ between √½ and √2, and 2⁻ᵏ, for a positive normal x. The last is right only for k < 1023."""
+    biased = (x.recast() + ((1023 << 52) - _ROOT_HALF)) >> 52
+    shift = (biased - 1023) << 52
+    k = (biased | (0x433 << 52)).recast() - (2.0**52 + 1023)
+    return k, (x.recast() - shift).recast(), (x.code.lane(1.0).recast() - shift).recast()
+
+
+def reduced_log1p(f: Lane) -> Lane:
+    z = f / (f + 2.0)
+    square = z * z
+    return fma(z, fma(square, polynomial(square, _LOG), -f), f)
+
+
+def _logarithm(x: Lane, k: Lane, f: Lane) -> Lane:
+    """Of x = 2ᵏ·(1 + f)."""
+    value = fma(k, LOG_2[0], fma(k, LOG_2[1], reduced_log1p(f)))
+    return where(x > 0, where(x < math.inf, value, x), where(x.equals(0.0), -math.inf, math.nan))
+
+
+def log(x: Lane) -> Lane:
+    is_small = x < 2.0**-1022
+    k, mantissa, _ = binade(where(is_small, x * 2.0**54, x))
+    return _logarithm(x, where(is_small, k - 54.0, k), mantissa - 1.0)
+
+
+def log1p(x: Lane) -> Lane:
+    whole = x + 1.0
+    k, mantissa, scale = binade(whole)
+    return _logarithm(whole, k, where(k > 60, mantissa - 1.0, fma(x, scale, scale - 1.0)))
+
+
+class Bounds:
+    """What the table of operations does with sizes and bounds, which are doubles in every kernel."""
+
+    def __init__(self, code: Code) -> None:
+        self.code = code
+
+    def fma(self, x: Any, y: Any, z: Any) -> Lane:
+        x, y, z = map(self.code.lane, (x, y, z))
+        return z if x.known == 0 else x * y if z.known == 0 else fma(x, y, z)
+
+    def root(self, x: Lane) -> Lane:
+        return x.through("sqrt")
+
+    def least(self, x: Lane, y: Any) -> Lane:
+        return at_most(x, y)
+
+    def odds(self, r: Lane) -> Lane:
+        return where(r <= 0.25, fma(r + r, r, r), math.inf)
+
+    def exp_above(self, x: Lane, error: Lane, size: Lane) -> Lane:
+        return where(error <= 1, fma(size + size, error, size), where(x * 0.5 + error < -400, 0.0, math.inf))
+
+    def power_above(self, x: Lane, p: Lane) -> Lane:
+        return where(x <= 0, 0.0, 1.0)
+
+
+class Doubles(Bounds):
+    unit, function_unit, power_unit = (MARGIN * count * 2.0**-53 for count in (1, 4, 5))
+    underflow = 2.0**-1072
+    exp, expm1, log, log1p, where = map(staticmethod, (exp, expm1, log, log1p, where))
+
+    def number(self, value: float) -> Lane:
+        return self.code.lane(value)
+
+    def fraction(self, value: Fraction) -> Bounded:
+        error = 0.0 if float(value) == value else self.unit * abs(float(value))
+        return self.number(float(value)), self.number(error)
+
+    def argument(self, x: Lane) -> Bounded:
+        return x, bounds.reading_error(self, x)  # type: ignore[arg-type]
+
+    def given(self, high: Lane, low: Lane, error: Lane) -> Bounded:
+        return high, fma(abs(low), MARGIN, error)
+
+    def moves(self, x: Lane) -> bool:
+        return x.moves
+
+    def rounded(self, x: Bounded) -> Bounded:
+        return x
+
+    def reciprocal(self, x: Lane) -> Lane:
+        return 1.0 / x
+
+    def sqrt(self, x: Lane) -> Lane:
+        return x.through("sqrt")
+
+    def floor(self, x: Lane) -> Lane:
+        return x.through("floor")
+
+    def power(self, x: Lane, p: Lane) -> tuple[Lane, Lane]:
+        logarithm = log(x)
+        return exp(p * logarithm), logarithm
+
+    def size(self, x: Lane) -> Lane:
+        return abs(x)
+
+    def real(self, x: Lane) -> Lane:
+        return x
+
+    def gap(self, x: Lane, y: Lane) -> Lane:
+        return x - y

@@ -1,0 +1,94 @@
+"""The kernels of some expressions. Each is made once the work that it would have saved pays for it."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from functools import cached_property
+
+import numpy as np
+import sympy as sp
+
+from symrel.errors import SymrelError
+from symrel.evaluation.array_functions import Array
+from symrel.evaluation.fast_forms import kernel_form
+from symrel.evaluation.kernels import native
+from symrel.evaluation.kernels.kernel import Kernel
+from symrel.evaluation.kernels.translation import Program, given_parts
+from symrel.evaluation.program import Lowering, Op, operations
+from symrel.expressions import name_of, size
+
+# Work is counted in points of the interpreter.
+WORTH_COMPILING = 100_000
+CALL = 2000
+POINT_IN_BALLS = 500
+_MOST_NODES, _MOST_OPERATIONS = 6000, 2000
+_SIGNS = {"positive": sp.Gt, "nonnegative": sp.Ge, "negative": sp.Lt, "nonpositive": sp.Le}
+
+
+class Family:
+    """A kernel leaves every point at which a symbol's assumptions, or one of `conditions`, may fail."""
+
+    def __init__(
+        self,
+        arguments: Sequence[sp.Symbol],
+        time: int,
+        exprs: Sequence[sp.Expr],
+        tolerance: float,
+        is_chance: bool = False,
+        conditions: Sequence[sp.Basic] = (),
+    ) -> None:
+        self._arguments, self._time, self._exprs, self._conditions = arguments, time, exprs, conditions
+        self._tolerance, self._is_chance = tolerance, is_chance
+        self._work = 0
+        self.made: dict[tuple[int, ...], Kernel | None] = {}  # by the arguments that move
+
+    @cached_property
+    def _programs(self) -> list[Program]:
+        """The better first: rewritten against cancellation, and as it stands."""
+        symbols = sorted({*self._arguments}.union(*(e.free_symbols for e in self._exprs)), key=sp.default_sort_key)
+        times = [s for s in symbols if name_of(s) == name_of(self._arguments[self._time])]
+        x = next((s for s in times if any(expr.has(s) for expr in self._exprs)), times[0])
+        programs = []
+        for is_rewritten in (True, False) if sum(map(size, self._exprs)) <= _MOST_NODES else (False,):
+            lower = Lowering.of_arguments(self._arguments)
+            with suppress(SymrelError, TypeError):  # SymPy's, for a comparison that the rewriting made complex
+                results = [lower(kernel_form(expr, x) if is_rewritten else expr) for expr in self._exprs]
+                conditions = [*map(lower, self._conditions), *(c for s in symbols for c in _assumed(lower, s))]
+                if len(operations(Op("all", tuple(results)))) <= _MOST_OPERATIONS:
+                    count = len(self._arguments)
+                    programs.append(Program(count, results, conditions, self._tolerance, self._is_chance))
+        return programs
+
+    def _kernel(self, moving: tuple[int, ...]) -> Kernel | None:
+        for program in self._programs:
+            if (given := given_parts(program, moving)) is not None and (machine := native.machine()) is not None:
+                return Kernel(machine, program, moving, given)
+        return None
+
+    def fill(self, outs: Sequence[Array], columns: Sequence[Array], work: int) -> Array | None:
+        """Give the rows that are left, or None if there is no kernel yet. `work` is what the rows cost without one."""
+        if not len(outs[0]) or not columns or any(column.dtype.kind == "c" for column in columns):
+            return None
+        moving = tuple(index for index, column in enumerate(columns) if column.ndim) or (self._time,)
+        if moving not in self.made:
+            self._work += work
+            if self._work < WORTH_COMPILING:
+                return None
+            self.made[moving], self._work = self._kernel(moving), 0
+        if (kernel := self.made[moving]) is None:
+            return None
+        columns = [np.full(len(outs[0]), c) if i in moving and not c.ndim else c for i, c in enumerate(columns)]
+        return kernel.fill(outs, columns)
+
+
+def _assumed(lower: Lowering, symbol: sp.Symbol) -> Iterator[Op]:
+    """SymPy may have used these in rewriting. The sign of an argument is never in doubt, nor whether it is whole."""
+    for sign, relation in _SIGNS.items():
+        if getattr(symbol, f"is_{sign}"):
+            yield lower(relation(symbol, 0, evaluate=False))
+            break
+    for is_so, step, offset in ((symbol.is_integer, 1, 0), (symbol.is_even, 2, 0), (symbol.is_odd, 2, 1)):
+        if is_so:
+            whole = lower((symbol + offset) / step)
+            yield lower.op("compare", [lower.op("function", [whole], "floor"), whole], "equal")

@@ -1,0 +1,118 @@
+"""One program as machine code, for one choice of the arguments that are arrays."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from symrel.evaluation.array_functions import Array
+from symrel.evaluation.kernels import gate
+from symrel.evaluation.kernels.double_doubles import DoubleDoubles
+from symrel.evaluation.kernels.doubles import Doubles
+from symrel.evaluation.kernels.given import Given
+from symrel.evaluation.kernels.native import Machine
+from symrel.evaluation.kernels.translation import Program, translated
+from symrel.evaluation.program import Op, operations
+from symrel.evaluation.threads import BLOCK, in_blocks
+
+_WORTH_PAIRS = 100  # points that doubles missed, counting each call as _CALL more
+_CALL = 3
+_SMALL = 60  # operations; a shorter loop works on more vectors at a time, to hide their latency
+_NO_ROWS = np.zeros(0, np.intp)
+
+
+class Kernel:
+    """It tries doubles, then pairs of doubles, and leaves nan in the rows that both miss."""
+
+    def __init__(self, machine: Machine, program: Program, moving: Sequence[int], given: Sequence[Op]) -> None:
+        self._machine, self._program, self.moving, self._given = machine, program, moving, [*map(Given, given)]
+        size = len(operations(Op("all", tuple(program.results))))
+        self._doubles = self._compiled(Doubles, machine.lanes * (4 if size < _SMALL else 2))
+        self._pairs: Callable[..., Any] | None = None
+        self._missed = 0
+
+    def _compiled(self, arithmetic: type, width: int) -> Callable[..., Any]:
+        program, count = self._program, len(self._program.results)
+        kinds = [gate.COLUMN if index in self.moving else gate.NUMBER for index in range(program.arguments)]
+        kinds = [gate.RESULT] * count + kinds + [gate.NUMBER] * (3 * len(self._given))
+        run = self._machine.function(translated(arithmetic, width, program, self.moving), kinds, width)
+
+        def with_given(*slots: Any) -> Any:
+            values = slots[count:]
+            return run(*slots, *(part for given in self._given for part in given(values)))
+
+        return with_given if self._given else run
+
+    def _finer(self, missed: int) -> Callable[..., Any] | None:
+        """The loop in pairs, once it would have saved its own making."""
+        if self._pairs is None:
+            self._missed += missed + _CALL
+            if self._missed >= _WORTH_PAIRS:
+                self._pairs = self._compiled(DoubleDoubles, 2 * self._machine.lanes)
+        return self._pairs
+
+    def _refine(self, outs: Sequence[Array], values: Sequence[Any]) -> Array:
+        """Redo the rows that doubles missed, and give those that are still left."""
+        rows = np.isnan(outs[0]).nonzero()[0]
+        if (pairs := self._finer(len(rows))) is None:
+            return rows
+        values, found = list(values), [np.empty(len(rows)) for _ in outs]
+        for index in self.moving:
+            values[index] = values[index][rows]
+        missed = pairs(*found, *values)
+        for out, part in zip(outs, found, strict=True):
+            out[rows] = part
+        return rows[np.isnan(found[0])] if missed else _NO_ROWS
+
+    def fill(self, outs: Sequence[Array], columns: Sequence[Array]) -> Array:
+        """Give the rows that are left. The moving columns are flat arrays, and the others NumPy scalars."""
+
+        def block(rows: slice) -> Array:
+            parts = [out[rows] for out in outs]
+            values = [_packed(c[rows]) if index in self.moving else float(c) for index, c in enumerate(columns)]
+            return rows.start + self._refine(parts, values) if self._doubles(*parts, *values) else _NO_ROWS
+
+        return np.concatenate(in_blocks(block, len(outs[0])))
+
+    def direct(self, otherwise: Callable[..., Any]) -> Callable[..., Any]:
+        """The function with the least overhead, for a kernel with one result and one moving argument.
+
+        `otherwise` takes the same arguments. It gets every call that is not plain, and the points that are left.
+        """
+        doubles, (index,) = self._doubles, self.moving
+        ndarray, float64, empty = np.ndarray, np.float64, np.empty
+
+        def call(*values: Any) -> Any:
+            x = values[index]
+            if type(x) is not ndarray:
+                found = doubles(None, *values)
+                if found is None and self._pairs is not None:
+                    found = self._pairs(None, *values)
+                return otherwise(*values) if found is None else float64(found)
+            if x.ndim != 1 or len(x) > BLOCK:
+                return otherwise(*values)
+            out = empty(len(x))
+            missed = doubles(out, *values)
+            if missed is None:
+                return otherwise(*values)
+            if missed and len(rows := self._refine((out,), values)):
+                out[rows] = otherwise(*values[:index], x[rows], *values[index + 1 :])
+            return out
+
+        return call
+
+    def all_at_once(self, x: Any, *values: Any) -> list[Array] | None:
+        """Every result, if the first argument alone moves, the call is plain and no point is left; else None."""
+        if type(x) is not np.ndarray or x.ndim != 1 or len(x) > BLOCK:
+            return None
+        outs = [np.empty(len(x)) for _ in self._program.results]
+        missed = self._doubles(*outs, x, *values)
+        return None if missed is None or (missed and len(self._refine(outs, (x, *values)))) else outs
+
+
+def _packed(column: Array) -> Array:
+    """As the gate takes it: contiguous, aligned and in this machine's byte order."""
+    is_plain = column.dtype == float and column.flags.c_contiguous and column.flags.aligned
+    return column if is_plain else np.array(column, float)
