@@ -31,13 +31,13 @@ class ArrayRun:
         self.parent: ArrayRun | None = None
         self.rows: Array = None
         self.known: dict[Op, Bounded] = {}
-        self.settled: Mapping[Op, Bounded] = {}  # parts that are the same for every entry, found more accurately
+        self.better: Mapping[Op, Callable[[ArrayRun], Bounded]] = {}  # more accurate ways to some operations
 
     def __call__(self, op: Op) -> Bounded:
         if op not in self.known:
-            if op in self.settled:
-                return self.settled[op]
-            if self.parent is not None and op.depth < self.depth:
+            if op in self.better:
+                self.known[op] = self.better[op](self)
+            elif self.parent is not None and op.depth < self.depth:
                 value, error = self.parent(op)
                 self.known[op] = _taken(value, self.rows), _taken(error, self.rows)
             else:
@@ -56,7 +56,7 @@ class ArrayRun:
             self.rules, [(_taken(v, rows), _taken(e, rows)) for v, e in self.variables], len(rows), self.is_complex
         )
         run.depth, run.parent, run.rows = self.depth, self.parent, None if self.rows is None else self.rows[rows]
-        run.binder, run.settled = self.binder, self.settled
+        run.binder, run.better = self.binder, self.better
         return run
 
     def full(self, op: Op) -> Bounded:

@@ -11,6 +11,10 @@ from symrel.errors import SymrelError
 from symrel.evaluation.array_functions import Array
 
 
+def moving_in(columns: Sequence[Array]) -> tuple[int, ...]:
+    return tuple(index for index, column in enumerate(columns) if column.ndim)
+
+
 def at_rows(columns: Sequence[Array], rows: Array | slice) -> list[Array]:
     return [column[rows] if column.ndim else column for column in columns]
 

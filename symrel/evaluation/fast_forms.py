@@ -10,7 +10,9 @@ from collections.abc import Callable
 
 import sympy as sp
 from sympy.codegen.cfunctions import expm1, log1p
+from sympy.core.relational import Relational
 
+from symrel.evaluation.stable import as_either, stable_form
 from symrel.expressions import choice, rebuild, size
 
 Split = tuple[sp.Expr, sp.Expr]  # L and R, for exp(L)·R
@@ -92,17 +94,31 @@ class _Rewriter:
 
 
 class _ForKernels(_Rewriter):
-    """Also takes fractions from zero, and keeps a power whole if its base may be exactly zero."""
+    """Also goes into cases, takes fractions from zero, and keeps a power whole if its base may be exactly zero."""
 
     def _split(self, expr: sp.Expr) -> Split:
         if isinstance(expr, sp.Piecewise):
-            return sp.S.Zero, choice(*((self(value), condition) for value, condition in expr.args))
+            return sp.S.Zero, choice(*((self(value), self._condition(test)) for value, test in expr.args))
+        if (expr.is_Add and as_either(expr) is not None) or (
+            isinstance(expr, sp.log) and as_either(expr.args[0]) is not None
+        ):
+            return self.split(stable_form(expr))
         if expr.is_Pow and not expr.exp.is_Integer and expr.base.has(self.x):
             exponent, rest = self.split(expr.base)
             rest = self.gathered(rest)
             if exponent == 0 and not (rest.is_Add and rest.as_independent(self.x, as_Add=True)[0] == 1):
                 return sp.S.Zero, sp.Pow(rest, self(expr.exp), evaluate=False)
         return super()._split(expr)
+
+    def _condition(self, test: sp.Basic) -> sp.Basic:
+        is_order = isinstance(test, Relational) and test.has(self.x)
+        return test.func(*map(self, test.args), evaluate=False) if is_order else test
+
+    def logarithm(self, expr: sp.Expr) -> sp.Expr:
+        start, rise = expr.as_independent(self.x, as_Add=True)
+        if start != 1 and start.is_positive and rise.is_nonnegative and rise.is_polynomial(self.x):
+            return sp.log(start) + log1p(rise / start, evaluate=False)
+        return super().logarithm(expr)
 
     def gathered(self, expr: sp.Expr) -> sp.Expr:
         total = super().gathered(expr)

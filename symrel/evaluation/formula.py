@@ -16,7 +16,8 @@ from symrel.errors import SymrelError, suggestion
 from symrel.evaluation.array_functions import REAL, Array, Bounded
 from symrel.evaluation.arrays import ArrayRun
 from symrel.evaluation.bounds import reading_error
-from symrel.evaluation.columns import as_numbers, at_rows, flattened
+from symrel.evaluation.columns import as_numbers, at_rows, flattened, moving_in
+from symrel.evaluation.expansions import expansions
 from symrel.evaluation.interpreter import interpreter
 from symrel.evaluation.kernels.family import CALL, POINT_IN_BALLS, Family
 from symrel.evaluation.kernels.kernel import Kernel
@@ -31,6 +32,7 @@ QUADRATURE_TOLERANCE = 5e-11
 _BELOW_EVERY_DOUBLE = arb(2) ** -1080
 _NARROW_MISS = 1e-7
 _BLOCK = 8192
+_WORTH_A_SERIES = 12  # points
 _FEW = 3  # points that are quicker in Arb than in another pass of the interpreter
 _ITERATED = ("integral", "sum", "product", "method")
 
@@ -164,6 +166,8 @@ class Formula:
             left, _ = self._in_doubles(part, target, left, tolerance)
             if len(left) and self.blows_up and not self._has_nested_sums and self._spare is not None:
                 left, _ = self._spare._in_doubles(part, target, left, QUADRATURE_TOLERANCE)
+            if len(left) > _WORTH_A_SERIES and not (self.iterates or is_complex):
+                left, _ = self._in_doubles(part, target, left, tolerance, expands=True)
             if len(left) and kernels is not None:
                 found = np.empty(len(left))
                 if (rest := kernels.fill([found], at_rows(part, left), POINT_IN_BALLS * len(left))) is not None:
@@ -187,7 +191,9 @@ class Formula:
             )
         return min(max(chance, 0.0), 1.0)
 
-    def _in_doubles(self, columns: Sequence[Array], out: Array, rows: Array, tolerance: float | None) -> Bounded:
+    def _in_doubles(
+        self, columns: Sequence[Array], out: Array, rows: Array, tolerance: float | None, expands: bool = False
+    ) -> Bounded:
         """Fill in these rows. Gives those that miss the tolerance, and whether each does so narrowly."""
         if not len(rows):
             return rows, np.zeros(0, bool)
@@ -195,9 +201,11 @@ class Formula:
         run = _run(columns, len(rows), is_complex)
         with np.errstate(all="ignore"):
             better = settled(run, self.root, columns) if self.iterates or len(rows) > _FEW else {}
+        if expands and len(moving := moving_in(columns)) == 1:
+            better |= expansions(self.root, columns, *moving)
         if better:
             run = _run(columns, len(rows), is_complex)
-            run.settled = better
+            run.better = better
         value, error = self._result(run)
         out[rows] = value + 0.0  # never −0
         missed = ~self.trusted(out[rows], error, tolerance)

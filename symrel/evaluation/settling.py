@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -16,16 +16,25 @@ _CONDITIONS = ("compare", "all", "any", "not")
 _PLAIN = POINTWISE.keys() - {"bound", "root_sum", "method"}
 
 
-def settled(run: ArrayRun, root: Op, columns: Sequence[Array]) -> dict[Op, Bounded]:
-    """A tie between parameters, say, would otherwise send every point to ball arithmetic."""
-    point = [1.0 if column.ndim else column.item() for column in columns]
-    if not np.isfinite(point).all():
-        return {}
+def fixed_parts(root: Op, columns: Sequence[Array]) -> dict[Op, bool]:
+    """Whether each operation is a closed form in the scalar columns alone."""
     is_fixed: dict[Op, bool] = {}
     for op in operations(root):
         is_plain = op.kind in _PLAIN and all(is_fixed[arg] for arg in op.args)
         is_fixed[op] = not columns[op.data].ndim if op.kind == "argument" else is_plain
-    found: dict[Op, Bounded] = {}
+    return is_fixed
+
+
+def _always(found: Bounded) -> Callable[[ArrayRun], Bounded]:
+    return lambda run: found
+
+
+def settled(run: ArrayRun, root: Op, columns: Sequence[Array]) -> dict[Op, Callable[[ArrayRun], Bounded]]:
+    """A tie between parameters, say, would otherwise send every point to ball arithmetic."""
+    point, is_fixed = [1.0 if column.ndim else column.item() for column in columns], fixed_parts(root, columns)
+    if not np.isfinite(point).all():
+        return {}
+    found = {}
     for op in dict.fromkeys(arg for user in is_fixed if not is_fixed[user] for arg in user.args if is_fixed[arg]):
         value, error = run(op)
         if not np.any(error if op.kind in _CONDITIONS else ~(error <= _BLURRED * abs(value))):
@@ -34,5 +43,5 @@ def settled(run: ArrayRun, root: Op, columns: Sequence[Array]) -> dict[Op, Bound
         if exact.ball.is_finite() and exact.ball.imag.is_zero() and exact.accurate_to(54) and not exact.estimated:
             value = np.float64(complex(exact).real)
             error = np.float64(0.0 if exact.ball == float(value) else 2 * ROUNDOFF * abs(value) + TINY)
-            found[op] = (value == 1, np.False_) if op.kind in _CONDITIONS else (value, error)
+            found[op] = _always((value == 1, np.False_) if op.kind in _CONDITIONS else (value, error))
     return found

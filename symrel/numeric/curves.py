@@ -121,6 +121,9 @@ class Curves:
         chf = of("cumulative_hazard") if isinstance(self.model, Lifetime) else None
         if chf is None and isinstance(survival := of("survival"), sp.exp):
             chf = -survival.args[0]
+        if chf is None and name == "logcdf" and is_closed_form(survival) and not isinstance(survival, sp.Piecewise):
+            is_late = sp.Lt(survival, sp.S.Half, evaluate=False)
+            return choice((log1p(-survival, evaluate=False), is_late), (_logarithm(1 - survival, 1), True))
         if chf is None:
             base = (
                 of("density")

@@ -80,7 +80,7 @@ def _reading(x: Lane) -> tuple[Lane, Lane]:
 
 class DoubleDoubles(doubles.Bounds):
     unit, function_unit, power_unit = _UNIT, _FUNCTION_UNIT, _UNIT + _FUNCTION_UNIT
-    underflow = 2.0**-1070
+    underflow, has_scales = 2.0**-1070, True
     reciprocal, sqrt, floor = map(staticmethod, (pairs.reciprocal, pairs.sqrt, pairs.floor))
     exp, expm1, log, log1p = map(staticmethod, (pairs.exp, pairs.expm1, pairs.log, pairs.log1p))
 

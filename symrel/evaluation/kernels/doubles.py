@@ -125,7 +125,7 @@ class Bounds:
 
 class Doubles(Bounds):
     unit, function_unit, power_unit = (MARGIN * count * 2.0**-53 for count in (1, 4, 5))
-    underflow = 2.0**-1072
+    underflow, has_scales = 2.0**-1072, False
     exp, expm1, log, log1p, where = map(staticmethod, (exp, expm1, log, log1p, where))
 
     def number(self, value: float) -> Lane:

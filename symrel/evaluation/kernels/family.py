@@ -11,6 +11,7 @@ import sympy as sp
 
 from symrel.errors import SymrelError
 from symrel.evaluation.array_functions import Array
+from symrel.evaluation.columns import moving_in
 from symrel.evaluation.fast_forms import kernel_form
 from symrel.evaluation.kernels import native
 from symrel.evaluation.kernels.kernel import Kernel
@@ -70,7 +71,7 @@ class Family:
         """Give the rows that are left, or None if there is no kernel yet. `work` is what the rows cost without one."""
         if not len(outs[0]) or not columns or any(column.dtype.kind == "c" for column in columns):
             return None
-        moving = tuple(index for index, column in enumerate(columns) if column.ndim) or (self._time,)
+        moving = moving_in(columns) or (self._time,)
         if moving not in self.made:
             self._work += work
             if self._work < WORTH_COMPILING:

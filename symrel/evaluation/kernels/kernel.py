@@ -71,7 +71,7 @@ class Kernel:
 
         def block(rows: slice) -> Array:
             parts = [out[rows] for out in outs]
-            values = [_packed(c[rows]) if index in self.moving else float(c) for index, c in enumerate(columns)]
+            values = [packed(c[rows]) if index in self.moving else float(c) for index, c in enumerate(columns)]
             return rows.start + self._refine(parts, values) if self._doubles(*parts, *values) else _NO_ROWS
 
         return np.concatenate(in_blocks(block, len(outs[0])))
@@ -112,7 +112,7 @@ class Kernel:
         return None if missed is None or (missed and len(self._refine(outs, (x, *values)))) else outs
 
 
-def _packed(column: Array) -> Array:
+def packed(column: Array) -> Array:
     """As the gate takes it: contiguous, aligned and in this machine's byte order."""
     is_plain = column.dtype == float and column.flags.c_contiguous and column.flags.aligned
     return column if is_plain else np.array(column, float)

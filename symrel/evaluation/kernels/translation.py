@@ -6,11 +6,13 @@ import math
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import partial
 from typing import Any
 
 from symrel.evaluation import bounds
 from symrel.evaluation.bounds import Bounded
 from symrel.evaluation.kernels.lanes import Code, Lane, at_least, at_most, loop, where
+from symrel.evaluation.kernels.scales import Scaled, plain, scaled
 from symrel.evaluation.program import Op, operations
 
 SUBNORMAL = 1e-318  # an error this small counts as none
@@ -74,16 +76,17 @@ def _value(a: Any, op: Op, args: Sequence[Bounded]) -> Bounded:
 def traced(a: Any, program: Program, moving: Collection[int]) -> tuple[list[Lane], list[Bounded], list[Bounded]]:
     """The inputs, the results and the conditions. Each given part is three more inputs: high, low and error."""
     inputs = [Lane(a.code, "f", f"%x{index}", index in moving) for index in range(program.arguments)]
-    known: dict[Op, Bounded] = {}
+    known: dict[Op, Scaled] = {}
     for op in given_parts(program, moving) or ():
         inputs += [Lane(a.code, "f", f"%x{len(inputs) + index}") for index in range(3)]
-        known[op] = a.given(*inputs[-3:])
+        known[op] = Scaled(a.given(*inputs[-3:]))
     for op in operations(Op("all", (*program.results, *program.conditions)))[:-1]:
         if op.kind == "argument":
-            known[op] = a.argument(inputs[op.data])
+            known[op] = Scaled(a.argument(inputs[op.data]))
         elif _is_native(op):
-            known[op] = _value(a, op, [known[arg] for arg in op.args])
-    return inputs, [known[op] for op in program.results], [known[op] for op in program.conditions]
+            args, rule = [known[arg] for arg in op.args], partial(_value, a, op)
+            known[op] = scaled(a, op, args, rule) if a.has_scales else Scaled(rule([arg.pair for arg in args]))
+    return inputs, [plain(a, known[op]) for op in program.results], [known[op].pair for op in program.conditions]
 
 
 def translated(arithmetic: Any, width: int, program: Program, moving: Collection[int]) -> str:
