@@ -111,6 +111,7 @@ _IN_SCIPY = {
     "erfcinv": "erfcinv",
 }
 _SCIPY_ROUNDOFF = 32 * ROUNDOFF
+IN_DOUBLES = {*bounds.FUNCTIONS, *bounds.REAL_FUNCTIONS, *_ELEMENTARY, *_IN_SCIPY}
 
 
 def off_the_cut(name: str, argument: Bounded, result: Bounded) -> Bounded:

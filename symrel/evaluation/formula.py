@@ -19,12 +19,14 @@ from symrel.evaluation.bounds import reading_error
 from symrel.evaluation.columns import as_numbers, at_rows, flattened, moving_in
 from symrel.evaluation.expansions import expansions
 from symrel.evaluation.interpreter import interpreter
+from symrel.evaluation.kernels import native, panels
 from symrel.evaluation.kernels.family import CALL, POINT_IN_BALLS, Family
 from symrel.evaluation.kernels.kernel import Kernel
 from symrel.evaluation.kernels.translation import ROUNDINGS, SUBNORMAL
 from symrel.evaluation.precise import Precise
 from symrel.evaluation.program import Lowering, operations
-from symrel.evaluation.settling import settled
+from symrel.evaluation.settling import is_costly, settled
+from symrel.evaluation.tables import tabulated
 from symrel.expressions import canonical, exact, name_of, outermost
 
 CLOSED_FORM_TOLERANCE = 5e-13
@@ -32,6 +34,7 @@ QUADRATURE_TOLERANCE = 5e-11
 _BELOW_EVERY_DOUBLE = arb(2) ** -1080
 _NARROW_MISS = 1e-7
 _BLOCK = 8192
+_WORTH_A_TABLE = 400
 _WORTH_A_SERIES = 12  # points
 _FEW = 3  # points that are quicker in Arb than in another pass of the interpreter
 _ITERATED = ("integral", "sum", "product", "method")
@@ -125,18 +128,34 @@ class Formula:
 
     def evaluate(self, columns: Sequence[Array], length: int) -> Array:
         """The values at `length` points. Each column is a NumPy scalar or a flat array."""
-        if self._kernels is None:
-            return self.pointwise(columns, length)
         out = np.empty(length)
-        left = self._kernels.fill([out], columns, length + CALL)
-        if left is None:
+        left = None if self._kernels is None else self._kernels.fill([out], columns, length + CALL)
+        if left is None and (left := self._by_table(columns, out)) is None:
             return self.pointwise(columns, length)
         self.finish(columns, out, left)
         return out
 
+    def _by_table(self, columns: Sequence[Array], out: Array) -> Array | None:
+        """For a costly formula on one long array. Gives the rows that are left, or None if there is no table."""
+        moving, fewest = moving_in(columns), _WORTH_A_TABLE * (20 if self.shares_work else 1)
+        if len(out) <= fewest or len(moving) != 1 or self.is_complex or any(map(np.iscomplexobj, columns)):
+            return None
+        (index,) = moving
+        if self._counts[index] or not is_costly(self.root, columns):
+            return None
+        if (table := tabulated(self if index == self._time else _Aside(self), columns, index)) is None:
+            return None
+        if len(out) >= panels.WORTH_COMPILING and (machine := native.machine()) is not None:
+            left = panels.fill(machine, table.edges, table.coefficients, columns[index], out)
+        else:
+            table.fill(columns[index], out)
+            left = np.flatnonzero(np.isnan(out))
+        self.capped(out)
+        return left
+
     def finish(self, columns: Sequence[Array], out: Array, rows: Array) -> None:
-        """Fill in the rows that a kernel has left."""
-        if len(rows) <= _FEW:
+        """Fill in the rows that a kernel or a table has left."""
+        if len(rows) <= _FEW and not self.iterates:
             self._redo(columns, out, rows)
             out[rows] = self.capped(out[rows])
             return
@@ -179,9 +198,9 @@ class Formula:
         """In place, so that rounding never takes a chance outside [0, 1]. Anything more than rounding is an error."""
         if not self.is_chance or values.dtype.kind != "f" or not values.size:
             return values
-        for extreme in (np.fmin.reduce(values), np.fmax.reduce(values)):
-            self.capped_number(extreme)
-        return np.clip(values, 0.0, 1.0, out=values)
+        least, most = np.fmin.reduce(values), np.fmax.reduce(values)
+        is_within = (self.capped_number(least), self.capped_number(most)) == (least, most)
+        return values if is_within else np.clip(values, 0.0, 1.0, out=values)
 
     def capped_number(self, chance: float) -> float:
         if chance > 1 + ROUNDINGS * self.tolerance or chance < -SUBNORMAL:
@@ -258,6 +277,16 @@ class Formula:
             f"the expression could not be evaluated accurately at {where or 'all'}. It may be singular there, or "
             "hold an integral or series that diverges, oscillates too much or needs too many terms."
         )
+
+
+class _Aside:
+    """A formula in an argument other than its time, of which nothing more is known."""
+
+    is_monotone = False
+    antiderivative: Callable[[Sequence[Array], int], Array] | None = None
+
+    def __init__(self, formula: Formula) -> None:
+        self.root, self.tolerance, self.pointwise = formula.root, formula.tolerance, formula.pointwise
 
 
 def _run(columns: Sequence[Array], length: int, is_complex: bool) -> ArrayRun:

@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from symrel.evaluation.array_functions import ROUNDOFF, TINY, Array, Bounded
+from symrel.evaluation.array_functions import IN_DOUBLES, ROUNDOFF, TINY, Array, Bounded
 from symrel.evaluation.arrays import POINTWISE, ArrayRun
 from symrel.evaluation.precise import Precise
 from symrel.evaluation.program import Op, operations
@@ -23,6 +23,15 @@ def fixed_parts(root: Op, columns: Sequence[Array]) -> dict[Op, bool]:
         is_plain = op.kind in _PLAIN and all(is_fixed[arg] for arg in op.args)
         is_fixed[op] = not columns[op.data].ndim if op.kind == "argument" else is_plain
     return is_fixed
+
+
+def is_costly(root: Op, columns: Sequence[Array]) -> bool:
+    """Whether some part that varies is an integral, a sum, a method, or a function that only Arb has."""
+    return any(
+        op.kind not in _PLAIN or op.kind == "hyper" or (op.kind == "function" and op.data not in IN_DOUBLES)
+        for op, is_fixed in fixed_parts(root, columns).items()
+        if not is_fixed
+    )
 
 
 def _always(found: Bounded) -> Callable[[ArrayRun], Bounded]:

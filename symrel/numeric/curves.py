@@ -123,7 +123,8 @@ class Curves:
             chf = -survival.args[0]
         if chf is None and name == "logcdf" and is_closed_form(survival) and not isinstance(survival, sp.Piecewise):
             is_late = sp.Lt(survival, sp.S.Half, evaluate=False)
-            return choice((log1p(-survival, evaluate=False), is_late), (_logarithm(1 - survival, 1), True))
+            late = log1p(sp.Mul(-1, survival, evaluate=False), evaluate=False)
+            return choice((late, is_late), (_logarithm(1 - survival, 1), True))
         if chf is None:
             base = (
                 of("density")
