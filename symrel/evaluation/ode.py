@@ -16,7 +16,7 @@ from symrel.evaluation.array_integrals import smooth_edges, varies
 from symrel.evaluation.arrays import ArrayRun
 from symrel.evaluation.ball_functions import NAN
 from symrel.evaluation.balls import BallRun
-from symrel.evaluation.enclosures.shape import Shape, in_bound_variable
+from symrel.evaluation.enclosures.shape import CONDITIONS, Shape, in_bound_variable
 from symrel.evaluation.numerical import Numerical
 from symrel.evaluation.program import Lowering, Op, linear_breaks
 from symrel.expressions import Closure, called
@@ -155,7 +155,7 @@ def _coefficients(op: Op, rates: Sequence[Op]) -> list[Op]:
 
 def _as_number(part: Op) -> Op:
     """A condition stands for the cases that it tells apart."""
-    if part.kind in ("compare", "all", "any", "not"):
+    if part.kind in CONDITIONS:
         one, zero = Op("rational", data=(1, 1)), Op("rational", data=(0, 1))
         return Op("piecewise", (one, part, zero, Op("all")), scopes=part.scopes)
     return part

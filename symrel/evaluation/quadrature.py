@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from symrel.evaluation.array_functions import ROUNDOFF, Array
+from symrel.evaluation.array_functions import Array
 from symrel.evaluation.enclosures.breaks import smooth_pieces
-from symrel.evaluation.enclosures.tails import FARTHEST, Ends, beyond, extrapolated, geometric_rest
+from symrel.evaluation.enclosures.tails import FARTHEST, NEAREST_SHARE, Ends, beyond, extrapolated, geometric_rest
 from symrel.evaluation.panels import LEFT, NOTHING, RIGHT, TOLERANCE, Panels, Sums
 
 _PATIENCE = 2
@@ -36,7 +36,7 @@ class Quadrature(Panels):
         return sums
 
     def _finite(self, owner: Array, left: Array, right: Array) -> Sums:
-        pieces, lost = smooth_pieces(self.body, self.rows[owner], left, right)
+        pieces, lost, blur = smooth_pieces(self.body, self.rows[owner], left, right)
         own, count = owner[pieces.stretch], len(pieces.stretch)
         found = self.over(own, pieces.left, pieces.right, np.full(count, LEFT | RIGHT), np.full(count, _PATIENCE))
         if found.stuck:
@@ -48,7 +48,7 @@ class Quadrature(Panels):
         for place, end in ((pieces.left, left), (pieces.right, right)):
             # A break is placed only to a double's precision, unless it is a round number.
             is_rounded = (place != end[pieces.stretch]) & (np.frexp(place)[0] * 2.0**40 % 1 != 0)
-            found.error += is_rounded * ROUNDOFF * abs(place) * found.mass / (pieces.right - pieces.left)
+            found.error += is_rounded * blur * abs(place) * found.mass / (pieces.right - pieces.left)
         sums = Sums.zeros(len(owner))
         sums.add(pieces.stretch, found.value, found.error, found.mass)
         sums.error[lost] = np.inf
@@ -192,7 +192,7 @@ class _Approach:
         ends = self.ends.only(self.which[rows])
         if ends.pace > 0 or not ends.anchor.any():
             return np.zeros(len(rows))
-        near = ends.anchor * (1 + 8 * ROUNDOFF * ends.side * np.sign(ends.anchor))
+        near = ends.anchor * (1 + NEAREST_SHARE * ends.side * np.sign(ends.anchor))
         low, high = np.minimum(near, ends.anchor), np.maximum(near, ends.anchor)
         size = self.body.log_sizes(self.body.at(ends.rows, near), np.arange(len(rows)), low, high)[1]
         bound = np.exp(size) * (high - low)
@@ -212,5 +212,17 @@ class _Approach:
         is_blank = ~self.masses[rows[:, None], window].any(1) & (octaves + 1 > self.ends.room[self.which[rows]])
         rest, error = np.where(is_blank, 0.0, rest), np.where(is_blank, 0.0, error) + self._at_anchor(rows)
         error[(octaves < np.maximum(_FOR_EXTRAPOLATION, self.fewest[self.which[rows]])) & ~is_blank] = np.inf
+        if len(own := np.flatnonzero(np.isfinite(error) & ~is_blank)):
+            error[own[~self._follows_its_law(rows[own], octaves[own])]] = np.inf
         closes = is_spent[rows] | (error <= 10 * _CLEAN * scale[rows, 0])
         self._close(rows[closes], octaves[closes], rest[closes], error[closes])
+
+    def _follows_its_law(self, rows: Array, octaves: Array) -> Array:
+        """Whether all that is known of the later octaves, roughly or by intervals, agrees with a power law."""
+        last, steps = self.masses[rows, octaves - 1], np.arange(1, self.masses.shape[1] + 1) - octaves[:, None]
+        expected = last[:, None] * (last / self.masses[rows, octaves - 2])[:, None] ** steps
+        is_off = (steps > 0) & (abs(self.masses[rows] - expected) > 0.01 * steps * expected + 4 * self.errors[rows])
+        ends = self.ends.only(self.which[rows]).after(octaves)
+        # An overflow is no sign that the doubles have given out for good.
+        overflows = ~np.isfinite(self.errors[rows, np.minimum(octaves, self.masses.shape[1] - 1)]) & (ends.room > 100)
+        return ~is_off.any(1) & ~overflows & (beyond(self.body, ends, 4 * last).octaves == 0)

@@ -21,6 +21,7 @@ _GOLDEN_STEPS = 80
 
 _WAVES = {"sin", "cos", "tan", "cot", "sec", "csc", "sinc"}
 _STEEP = {"tanh", "coth", "erf", "erfc", "atan", "log", "sqrt"}
+_SATURATING = {"exp", "expm1", "sinh", "cosh", "asinh"}  # a ratio of these has a step where the argument is zero
 _ELEMENTARY = _WAVES | _STEEP | {"Abs", "sign", "Min", "Max", "floor", "ceiling", "re", "im", "conjugate", "arg"}
 _ELEMENTARY |= {"exp", "expm1", "log1p", "sinh", "cosh", "sech", "csch", "asin", "acos", "asinh", "acosh", "atanh"}
 _ELEMENTARY |= {"gamma", "loggamma", "digamma", "harmonic", "binomial", "RisingFactorial"}
@@ -83,7 +84,7 @@ def _watched(op: Op, every_sum: bool) -> Iterator[tuple[str, tuple[Op, ...]]]:
         yield "switch", op.args[:1]
     elif name in ("floor", "ceiling"):
         yield "step", op.args
-    elif name in _STEEP or name == "power" or (name == "integer_power" and op.data < 0):
+    elif name in _STEEP or name in _SATURATING or name == "power" or (name == "integer_power" and op.data < 0):
         yield "zero", op.args[:1]
     if name == "add" and every_sum:
         yield "zero", (op,)

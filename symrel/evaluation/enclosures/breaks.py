@@ -45,7 +45,7 @@ def _switches_of(op: Op) -> Iterator[Switch]:
 
 
 @lru_cache(maxsize=1024)
-def _every_switch(shape: Shape) -> list[Switch]:
+def every_switch(shape: Shape) -> list[Switch]:
     found = (switch for op in shape.moving for switch in _switches_of(op))
     return [switch for switch in dict.fromkeys(found) if any(side in shape.moving for side in switch.sides)]
 
@@ -56,12 +56,12 @@ def _can_isolate(body: Body, switch: Switch) -> bool:
 
 def are_all_found(body: Body) -> bool:
     """Not if a switch holds an inner integral, or some function without intervals."""
-    return all(_can_isolate(body, switch) for switch in _every_switch(body.shape))
+    return all(_can_isolate(body, switch) for switch in every_switch(body.shape))
 
 
-def _line(shape: Shape, at: ArrayRun, op: Op, steps_are_flat: bool) -> tuple[Array, Array] | None:
-    """The intercept and slope of an operation that is linear in the variable."""
-    if op not in shape.moving or (steps_are_flat and op.kind == "function" and op.data in ("floor", "ceiling", "sign")):
+def _line(shape: Shape, at: ArrayRun, op: Op) -> tuple[Array, Array] | None:
+    """The intercept and slope of an operation that is linear in the variable between its steps."""
+    if op not in shape.moving or (op.kind == "function" and op.data in ("floor", "ceiling", "sign")):
         return at(op)[0].real, np.float64(0)
     if shape.is_variable(op):
         return np.float64(0), np.float64(1)
@@ -69,7 +69,7 @@ def _line(shape: Shape, at: ArrayRun, op: Op, steps_are_flat: bool) -> tuple[Arr
         return None
     intercept, slope = np.float64(op.kind == "multiply"), np.float64(0)
     for arg in op.args:
-        if (own := _line(shape, at, arg, steps_are_flat)) is None:
+        if (own := _line(shape, at, arg)) is None:
             return None
         if op.kind == "add":
             intercept, slope = intercept + own[0], slope + own[1]
@@ -78,8 +78,8 @@ def _line(shape: Shape, at: ArrayRun, op: Op, steps_are_flat: bool) -> tuple[Arr
     return intercept, slope
 
 
-def _gap_as_line(body: Body, at: ArrayRun, switch: Switch, steps_are_flat: bool) -> tuple[Array, Array] | None:
-    lines = [_line(body.shape, at, side, steps_are_flat) for side in switch.sides] + [(0.0, 0.0)]
+def _gap_as_line(body: Body, at: ArrayRun, switch: Switch) -> tuple[Array, Array] | None:
+    lines = [_line(body.shape, at, side) for side in switch.sides] + [(0.0, 0.0)]
     if lines[0] is None or lines[1] is None:
         return None
     intercept, slope = (np.broadcast_to(a - b, at.length) for a, b in zip(lines[0], lines[1], strict=True))
@@ -159,28 +159,19 @@ def _cut(pieces: Pieces, which: Array, places: Array) -> Pieces:
     return Pieces(*(a[left < right] for a in (pieces.stretch[which], left, right)))
 
 
-def smooth_pieces(body: Body, rows: Array, left: Array, right: Array) -> tuple[Pieces, Array]:
-    """Finite stretches cut at their breaks, and which of them had too many to be listed."""
+def smooth_pieces(body: Body, rows: Array, left: Array, right: Array) -> tuple[Pieces, Array, float]:
+    """Finite stretches cut at their breaks; which had too many to be listed; and the relative error of a break."""
+    blur = ROUNDOFF
     pieces, lost = Pieces(np.arange(len(rows)), left, right), np.zeros(len(rows), bool)
-    for switch in _every_switch(body.shape):
+    for switch in every_switch(body.shape):
         if not _can_isolate(body, switch):
             continue
         own = rows[pieces.stretch]
         at = body.at(own, (pieces.left + pieces.right) / 2)
-        if (line := _gap_as_line(body, at, switch, steps_are_flat=True)) is None:
-            pieces = _cut(pieces, *_isolated(body, at, own, switch, pieces, lost))
+        if (line := _gap_as_line(body, at, switch)) is None:
+            pieces, blur = _cut(pieces, *_isolated(body, at, own, switch, pieces, lost)), 32 * ROUNDOFF
         elif switch.is_step:
             pieces = _cut(pieces, *_levels(*line, pieces, lost))
         else:
             pieces = _cut(pieces, np.arange(len(own)), -line[0] / line[1])
-    return Pieces(*(a[~lost[pieces.stretch]] for a in pieces)), lost
-
-
-def farthest_linear_break(body: Body, at: ArrayRun, anchor: Array, side: Array) -> Array:
-    """Its distance from the anchor on one side, or 0."""
-    found = np.zeros(at.length)
-    for switch in _every_switch(body.shape):
-        if not switch.is_step and (line := _gap_as_line(body, at, switch, steps_are_flat=False)) is not None:
-            distance = (-line[0] / line[1] - anchor) * side
-            found = np.fmax(found, np.where(np.isfinite(distance), distance, 0.0))
-    return found
+    return Pieces(*(a[~lost[pieces.stretch]] for a in pieces)), lost, blur

@@ -13,12 +13,11 @@ import numpy as np
 
 from symrel.evaluation.array_functions import Array
 from symrel.evaluation.arrays import ArrayRun
-from symrel.evaluation.enclosures.shape import BINDERS, Shape
+from symrel.evaluation.enclosures.shape import BINDERS, CONDITIONS, Shape
 from symrel.evaluation.program import Op, operations
 
-_CONDITIONS = ("compare", "all", "any", "not")
 _STEPS = {"floor": np.floor, "ceiling": np.ceil, "sign": np.sign}
-_ARITHMETIC = frozenset(["bound", "argument", "add", "multiply", "integer_power", "power", "piecewise", *_CONDITIONS])
+_ARITHMETIC = frozenset(["bound", "argument", "add", "multiply", "integer_power", "power", "piecewise", *CONDITIONS])
 _INCOMPLETE = frozenset(["uppergamma", "lowergamma"])
 
 
@@ -128,7 +127,7 @@ class Discs:
         """It is held still only while what enters it moves gently, so that no narrow feature can lie within."""
         calm = np.True_
         for inlet in self.shape.inlets(op):
-            if inlet.kind not in _CONDITIONS:
+            if inlet.kind not in CONDITIONS:
                 x, r = self._pair(inlet)
                 calm = calm & (r <= (4 * abs(x) + 4 if op.kind in BINDERS else 0.7 * abs(x) + 0.5))
         return np.where(calm, 0.0, np.inf)

@@ -7,6 +7,7 @@ from functools import lru_cache
 
 from symrel.evaluation.program import Op, operations
 
+CONDITIONS = ("compare", "all", "any", "not")
 BINDERS = frozenset(["integral", "sum", "product", "root_sum", "method"])
 
 

@@ -7,15 +7,20 @@ from typing import NamedTuple
 import numpy as np
 
 from symrel.evaluation.array_functions import ROUNDOFF, Array, Bounded
+from symrel.evaluation.enclosures import ranges
 from symrel.evaluation.enclosures.body import Body
-from symrel.evaluation.enclosures.breaks import farthest_linear_break
+from symrel.evaluation.enclosures.breaks import every_switch
+from symrel.evaluation.enclosures.range_run import has_range
+from symrel.evaluation.enclosures.shape import CONDITIONS
 
 OCTAVES_BOUNDED = 64
 NEAREST, FARTHEST = 1e-295, 1e295
+NEAREST_SHARE = 256 * ROUNDOFF  # of an anchor other than zero
 _NEAR_CELLS = np.array([0, 1, 2, 4, 8, 16, 32, 64]) / 64
 _FAR_CELLS = np.array([0, 1, 4, 16]) / 16
 _FINEST, _FINEST_FAR = 1 / 16, 4  # octaves
-_FEW_CELLS = 8
+_FEW_CELLS, _FEW_TURNS = 8, 3
+_PROBES = np.array([*range(16), *range(16, 64, 4), *range(64, 1024, 64)], float)
 _QUARTERS = np.linspace(0, 1, 5)
 
 
@@ -43,7 +48,7 @@ class Ends(NamedTuple):
         """How many octaves are left within the doubles."""
         if self.pace > 0:
             return np.log2(FARTHEST) - np.log2(self.distance)
-        return np.log2(self.distance) - np.log2(np.maximum(NEAREST, 8 * ROUNDOFF * abs(self.anchor)))
+        return np.log2(self.distance) - np.log2(np.maximum(NEAREST, NEAREST_SHARE * abs(self.anchor)))
 
 
 class Rest(NamedTuple):
@@ -83,12 +88,33 @@ class _Cells:
         which, last = map(np.concatenate, zip(*found, strict=True))
         return which, last
 
+    def last_turn(self, which: Array) -> Array:
+        """The octave past the last in which a switch, or a part of the function, changes sign. Waves are left out."""
+        shape, found = self.body.shape, np.zeros(len(which))
+        gaps = {(arg,) for op in shape.moving if op.kind not in ("add", "multiply") for arg in op.args}
+        gaps |= {switch.sides for switch in every_switch(shape) if not switch.is_step}
+        gaps = {
+            sides for sides in gaps if all(has_range(shape, side) and side.kind not in CONDITIONS for side in sides)
+        }
+        octaves = np.minimum(_PROBES, self.ends.room[which, None])
+        rows = np.repeat(which, len(_PROBES))
+        places = self.ends.only(rows).after(octaves.ravel()).place
+        at = self.body.ranges(self.held, rows, places, places)
+        for sides in (sides for sides in gaps if any(side in shape.moving for side in sides)):
+            gap = at(sides[0]) if len(sides) == 1 else ranges.add(at(sides[0]), -at(sides[1]))
+            signs = np.broadcast_to(1.0 * (gap.low > 0) - (gap.high < 0), len(rows)).reshape(octaves.shape)
+            known = np.maximum.accumulate(np.where(signs != 0, np.arange(len(_PROBES)), 0), axis=1)
+            turns = signs[:, 1:] * np.take_along_axis(signs, known, 1)[:, :-1] < 0
+            last = ((octaves[:, 1:] + 1) * turns).max(1)
+            found = np.maximum(found, np.where(turns.sum(1) <= _FEW_TURNS, last, 0.0))
+        return found
+
 
 def beyond(body: Body, ends: Ends, allowed: Array, counts_terms: bool = False) -> Rest:
     """Bound the rest by intervals, so that no later hump is lost however narrow it is.
 
     That is done for 64 octaves. Beyond them the cells are wider, and one with no small bound is probed. Where even
-    a narrow cell far out has no small bound, intervals are too coarse, and only probes and linear breaks are left.
+    a narrow cell far out has no small bound, intervals are too coarse, and only probes and changes of sign are left.
     """
     cells, every = _Cells(body, ends, allowed, counts_terms), np.arange(len(allowed))
     horizon, octaves = np.clip(ends.room, _FINEST, OCTAVES_BOUNDED), np.zeros(len(allowed))
@@ -104,9 +130,8 @@ def beyond(body: Body, ends: Ends, allowed: Array, counts_terms: bool = False) -
         is_lone = np.bincount(which, minlength=len(every))[which] <= _FEW_CELLS  # so intervals are not merely coarse
         edges = np.maximum(last[is_lone, None] - _FINEST_FAR * _QUARTERS[::-1], 0)
         np.maximum.at(octaves, *cells.large(which[is_lone], edges, _FINEST))
-    if ends.pace > 0 and not is_bounded.all():
-        last_break = np.log2(farthest_linear_break(body, cells.held, ends.anchor, ends.side) / ends.distance)
-        octaves = np.where(~is_bounded & (last_break >= 0), np.maximum(last_break + 2, octaves), octaves)
+    if len(coarse := every[~is_bounded]):
+        octaves[coarse] = np.maximum(octaves[coarse], cells.last_turn(coarse))
     return Rest(octaves, cells.bound, is_bounded)
 
 
