@@ -16,7 +16,7 @@ from symrel.evaluation.bromwich.places import Points
 MOST_CELLS = 1500
 _MOST_AT_ONCE = 2**18
 _FAR_OUT = 2.0**70
-_SHORT = MAIN._replace(period=4)  # in spans, for a function that starts within half a span of the point
+_SHORT_PERIOD = 4  # in spans, for a function that starts within half a span of the point
 
 
 def lattice_term(image: Image, cell: int, span: float, tilt: float) -> Transform:
@@ -39,9 +39,10 @@ def lattice_term(image: Image, cell: int, span: float, tilt: float) -> Transform
     return term
 
 
-def blurred(term: Transform, points: Points, tilt: Array, frequency: float) -> Sums:
+def blurred(term: Transform, points: Points, tilt: Array, frequency: float, fall: float) -> Sums:
     """The term under the filter that ends at this frequency. The points have one row and one nearest multiple."""
-    return filtered(term, points.row, points.offset, points.span, tilt, frequency * points.span[0], _SHORT)
+    rule = MAIN._replace(period=_SHORT_PERIOD, fall=fall)
+    return filtered(term, points.row, points.offset, points.span, tilt, frequency * points.span[0], rule)
 
 
 def sharp(term: Transform, points: Points, frequency: float) -> Bounded:

@@ -103,7 +103,8 @@ class Inversion:
             own = np.flatnonzero(is_open & (lowest <= top) & (top < highest))
             if len(own):
                 is_short = is_shared or is_opaque or terms_for(top, LONG[0]) > _MOST_LONG_TERMS
-                rules = (MAIN, SECOND) if is_short else LONG
+                fall = max(0.5, _LOWEST_TOP / top) if is_opaque else 1.0  # an integral costs more, the higher up
+                rules = [rule._replace(fall=fall) for rule in ((MAIN, SECOND) if is_short else LONG)]
                 value, error, is_settled = self._under_filter(points[own], horizon[own], tilt[own], top, rules)
                 self._keep(which[own], value, error)
                 self.top[which[own]], is_open[own] = top / horizon[own], ~is_settled
@@ -111,7 +112,7 @@ class Inversion:
         self.top[which[is_open]] = np.inf
 
     def _under_filter(
-        self, points: Points, horizon: Array, tilt: Array, top: float, rules: tuple[Rule, Rule]
+        self, points: Points, horizon: Array, tilt: Array, top: float, rules: list[Rule]
     ) -> tuple[Array, Array, Array]:
         """The values, their errors, and whether a wider filter would be of no use."""
         main = filtered(self.image, points.row, points.x, horizon, tilt, top, rules[0])
@@ -120,11 +121,11 @@ class Inversion:
         def is_quiet() -> Array:
             return ~(_LATER_BANDS * rough > np.maximum(_GOAL / 4 * abs(value), _LATER_BANDS * main.noise))
 
-        in_spans = top / horizon * points.span
+        in_spans = rules[0].fall * top / horizon * points.span
         may_recur = np.isfinite(points.least_delay) & ~(in_spans >= PAST_THE_PEAK * 2 * np.pi)
         unseen = np.flatnonzero(may_recur & (is_quiet() | (rough < _NEARLY * abs(value))))
         if len(unseen):
-            rough[unseen] += self._recurrence(points[unseen], horizon[unseen], tilt[unseen], top)
+            rough[unseen] += self._recurrence(points[unseen], horizon[unseen], tilt[unseen], top, rules[0].fall)
         # From here on every multiple of the span but the nearest is resolved.
         at_corner = ~is_quiet() & (in_spans >= 2 * RESOLVING) & (points.x < corners.MOST_CELLS * points.span)
         at_corner &= abs(points.offset) * top / horizon < RESOLVING / 16
@@ -134,7 +135,7 @@ class Inversion:
         for group in _groups(points.row[near], cell[near], horizon[near]):
             own, one = near[group], near[group[0]]
             term = corners.lattice_term(self.image, int(cell[one]), points.span[one], tilt[one])
-            blurred = corners.blurred(term, points[own], tilt[own], top / horizon[one])
+            blurred = corners.blurred(term, points[own], tilt[own], top / horizon[one], rules[0].fall)
             sharp, error = self.sharp(term, points[own], top / horizon[one])
             value[own] += sharp - blurred.value
             noise[own] += error + blurred.noise
@@ -148,14 +149,14 @@ class Inversion:
             error[hopeful] = noise[hopeful] + _LATER_BANDS * rough[hopeful] + gap
         return value, error, is_settled
 
-    def _recurrence(self, points: Points, horizon: Array, tilt: Array, top: float) -> Array:
+    def _recurrence(self, points: Points, horizon: Array, tilt: Array, top: float, fall: float) -> Array:
         """What would be added if, beyond the filter, all the delays came into phase again, as somewhere they do."""
 
         def side(sign: int) -> Sums:
             def lifted(rows: Array, s: Array) -> Bounded:
                 return self.image(rows, s + 2j * sign * s[:, -1:].imag, s)
 
-            return filtered(lifted, points.row, points.x, horizon, tilt, top)
+            return filtered(lifted, points.row, points.x, horizon, tilt, top, MAIN._replace(fall=fall))
 
         return abs(side(1).one_sided + side(-1).one_sided.conj()) / 2
 

@@ -21,10 +21,14 @@ RESOLVING = 190.0
 
 
 class Rule(NamedTuple):
-    """The period in horizons. What lies a period later aliases into the point, times exp(−damping)."""
+    """The period in horizons. What lies a period later aliases into the point, times exp(−damping).
+
+    The filter falls over the share `fall` of the frequencies. A long fall blurs least; a short one needs fewest terms.
+    """
 
     period: int
     damping: float
+    fall: float = 1.0
 
 
 MAIN, SECOND = Rule(6, 33.0), Rule(5, 30.0)
@@ -56,10 +60,10 @@ def terms_for(top: float, rule: Rule = MAIN) -> int:
     return math.ceil(top * rule.period / (2 * math.pi))
 
 
-def _filter(share: Array) -> Array:
+def _filter(share: Array, fall: float) -> Array:
     from scipy.special import erfc
 
-    return erfc(_STEEPNESS * (share - 0.5)) / 2
+    return erfc(_STEEPNESS * ((share - 1) / fall + 0.5)) / 2
 
 
 def filtered(
@@ -70,7 +74,7 @@ def filtered(
     The filter is an entire function of s − tilt, so it blurs in the same way whatever the rule.
     """
     nodes = (rule.damping + 2j * np.pi * np.arange(terms_for(top, rule))) / rule.period
-    wide, narrow = _filter(-1j * nodes / top), _filter(-1j * _NARROWER * nodes / top)
+    wide, narrow = (_filter(-1j * stretch * nodes / top, rule.fall) for stretch in (1, _NARROWER))
     weights = np.array([wide, wide - narrow]) * 2 / rule.period
     weights[:, 0] /= 2
     return _summed(transform, rows, x, horizon, tilt, nodes, weights)
