@@ -94,6 +94,10 @@ class Distribution(Model):
         """E(T − t | T > t), which is 0 where none survive."""
         return self._result("mean_residual_life", t)
 
+    def falls_too_slowly(self, order: sp.Expr, domain: Domain) -> bool:
+        """Whether the model alone shows that the tail is too heavy for a moment of this order."""
+        return False
+
     def is_defective(self, domain: Domain) -> bool:
         """Whether the model itself shows that the variable may be infinite."""
         return False

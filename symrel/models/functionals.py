@@ -120,10 +120,10 @@ def given_the_frailty(frailty: Any, quantity: sp.Expr) -> sp.Expr:
     tests = quantity.atoms(Relational, sp.sign, sp.Heaviside, sp.KroneckerDelta)
     is_tested = not frailty.template.has_density and any(test.has(frailty) for test in tests)
     z = fresh("z", quantity, **({"nonnegative": True} if is_tested else {}))  # SymPy would take z > 0 to be true
-    return q.Clipped(frailty.template, Closure(z, _held_at(quantity, frailty, z)), 0, sp.oo)
+    return q.Clipped(frailty.template, Closure(z, held_at(quantity, frailty, z)), 0, sp.oo)
 
 
-def _held_at(quantity: sp.Expr, frailty: sp.Basic, value: sp.Expr) -> sp.Expr:
+def held_at(quantity: sp.Expr, frailty: sp.Basic, value: sp.Expr) -> sp.Expr:
     """With a value for the frailty, except within template laws, where it is drawn afresh."""
     changes = {frailty: value}
     for model in models_in(quantity):

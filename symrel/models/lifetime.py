@@ -34,6 +34,7 @@ from symrel.models.process import (
     tangled_frailty,
 )
 from symrel.models.shock_count import ShockCount
+from symrel.models.slow_tails import is_too_slow
 
 
 class HazardExpression(Parameter):
@@ -174,6 +175,9 @@ class Lifetime(Distribution):
         parts = parts_of(self.rate)
         bounded = all(source.stays_bounded(part, domain) for source, part in parts.random.items())
         return bounded and is_finite_total(parts.fixed, domain)
+
+    def falls_too_slowly(self, order: sp.Expr, domain: Domain) -> bool:
+        return is_too_slow(self.rate, order, domain)
 
     def is_proper(self, domain: Domain) -> bool:
         """If no term of the hazard is negative, and one of them has an infinite integral."""

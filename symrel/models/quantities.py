@@ -206,7 +206,10 @@ class Moment(Quantity):
         law, order = self.args
         if order == 0:
             return _total_probability()
-        found = _never_ending(law) if law.is_defective(domain) else law._moment(order)
+        if law.is_defective(domain):
+            found = _never_ending(law)
+        else:
+            found = _slow_tail(law) if law.falls_too_slowly(order, domain) else law._moment(order)
         if domain.positive(order):
             return found
         return replace(found, expr=sp.Piecewise((1, sp.Eq(order, 0)), (found.expr, True)))
@@ -216,6 +219,16 @@ class Moment(Quantity):
 def _total_probability() -> sp.Expr:
     """The mean of 1 is 1."""
     return sp.S.One
+
+
+@rule("Slow tail")
+def _slow_tail(law: sp.Basic) -> sp.Expr:
+    """Given any frailty, survival is at least the exponential of minus the hazard's mean integral, by Jensen's
+    inequality. Even that falls too slowly for this moment to be finite.
+
+    Valid when the order is positive.
+    """
+    return sp.oo
 
 
 @rule("Defective law")

@@ -38,6 +38,7 @@ from symrel.models.shocks.counts import epoch_of
 from symrel.models.shocks.renewal import STATIONARY, RenewalProcess
 from symrel.models.shocks.resistances import ExtremeShock, MaximumShock, Weakest
 from symrel.models.shot_noise import ShotNoise
+from symrel.models.slow_tails import is_too_slow
 from symrel.models.systems.atoms import given_frailties
 
 
@@ -149,6 +150,13 @@ class ShockModel(Distribution):
         rate = stream.args[2].expr * (self.fatal.chance if self._is_timed else 1)
         may_end = rate == 0 or (rate.has(CLOCK) and not rate.has(Identity, sp.core.function.AppliedUndef))
         return may_end and is_finite_total(rate, domain) and self._needs_a_shock(domain)
+
+    def falls_too_slowly(self, order: sp.Expr, domain: Domain) -> bool:
+        """A part that is sound at first outlives the first shock."""
+        if not isinstance(self.stream, PoissonProcess) or self._is_timed or self.fatal.sources():
+            return False
+        is_late = is_too_slow(self.stream.args[2].expr, order, domain)
+        return is_late and domain.positive(resolved(q.Survival(self.fatal, sp.S.Zero), domain))
 
     def is_proper(self, domain: Domain) -> bool:
         return not self._is_timed and self.stream.never_stops(domain) and self.fatal.is_proper(domain)

@@ -1,4 +1,4 @@
-"""The failure rate of a system in the long run."""
+"""A system in the long run: its failure rate, and whether a moment is infinite."""
 
 from __future__ import annotations
 
@@ -16,10 +16,12 @@ from symrel.models.discrete_laws import Discrete
 from symrel.models.distribution import Distribution
 from symrel.models.lifetime import Lifetime
 from symrel.models.parameters import CLOCK
+from symrel.models.slow_tails import is_too_slow
 from symrel.models.systems.monomials import independent_groups
 from symrel.models.systems.structure import structure_of
 
 _MOST_PATHS = 2000
+_MOST_SLOW_PATHS = 12
 
 
 def _together(group: list[Distribution], domain: Domain) -> sp.Expr | None:
@@ -57,6 +59,20 @@ def final_hazard(system: Any, domain: Domain) -> Rewrite | None:
             return None
         rates.append(sp.Add(*own))
     return _slowest_path(rates) if rates else None
+
+
+def has_a_slow_path(system: Any, order: sp.Expr, domain: Domain) -> bool:
+    """The system outlives each of its minimal paths, whose hazards add."""
+    if system.is_opaque or not system.sources():
+        return False
+    found = structure_of(system)
+    try:
+        paths = found.diagram.minimal_sets(found.root, _MOST_SLOW_PATHS)
+    except TooLarge:
+        return False
+    hazards = [[found.parts[i].as_hazard() for i in sorted(path)] for path in paths]
+    totals = dict.fromkeys(sp.Add(*own) for own in hazards if None not in own)
+    return any(is_too_slow(total, order, domain) for total in totals)
 
 
 @rule("Slowest path")

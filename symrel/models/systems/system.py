@@ -22,7 +22,7 @@ from symrel.models.parameters import expression
 from symrel.models.process import shared_in
 from symrel.models.queries import TIME, derivation
 from symrel.models.systems import structure
-from symrel.models.systems.long_run import final_hazard
+from symrel.models.systems.long_run import final_hazard, has_a_slow_path
 from symrel.models.systems.monomials import Joint
 
 IMPORTANCES = ("birnbaum", "criticality", "diagnosis", "raw", "rrw")
@@ -76,6 +76,9 @@ class System(Distribution):
         """Parts are shown to last by events that can happen together: sure ones, their own, or that no shock comes."""
         lasting = {member: member.is_defective(domain) for member in dict.fromkeys(self.members)}
         return bool(self.function(Diagram(), [int(lasting[member]) for member in self.members]))
+
+    def falls_too_slowly(self, order: sp.Expr, domain: Domain) -> bool:
+        return has_a_slow_path(self, order, domain)
 
     def is_proper(self, domain: Domain) -> bool:
         endless = {member: not member.is_proper(domain) for member in dict.fromkeys(self.members)}
