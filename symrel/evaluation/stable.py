@@ -39,11 +39,21 @@ def stable_form(expr: sp.Basic) -> sp.Basic | None:
         return expr.args[0] - expr.args[1] * sp.floor(expr.args[0] / expr.args[1])
     if isinstance(expr, sp.frac):
         return expr.args[0] - sp.floor(expr.args[0])
+    if isinstance(expr, sp.floor | sp.ceiling) and _counts_powers(expr.args[0]):
+        # A ball about log(1/8)/log(1/2) never has one ceiling, but a comparison can tell a tie.
+        near = sp.floor(sp.Add(expr.args[0], 1 / sp.pi, evaluate=False), evaluate=False)
+        is_up = sp.Gt(expr.args[0], near, evaluate=False)
+        is_down = sp.Lt(expr.args[0], near, evaluate=False)
+        return choice((near + 1, is_up) if isinstance(expr, sp.ceiling) else (near - 1, is_down), (near, True))
     if expr.is_Pow and (expr.exp.is_Rational and expr.exp.q == 2 and expr.exp != sp.S.Half):
         return sp.Pow(sp.Pow(expr.base, sp.S.Half, evaluate=False), expr.exp.p, evaluate=False)
     if isinstance(expr, sp.Derivative | sp.Subs):
         return _differentiated(expr)
     return None
+
+
+def _counts_powers(x: sp.Expr) -> bool:
+    return x.is_Mul and all(side.has(sp.log) for side in sp.fraction(x))
 
 
 def as_either(expr: sp.Basic) -> sp.Expr | None:
