@@ -11,6 +11,7 @@ from symrel.evaluation import ball_budget
 from symrel.evaluation.ball_budget import within_budget
 
 NAN = acb("nan")
+_NO_IMAGINARY_PART = arb(2) ** -500
 
 _SAME_NAME = """
     exp expm1 sqrt sin cos tan cot sec csc sinh cosh tanh coth sech csch asin acos atan asinh acosh
@@ -55,6 +56,12 @@ def _extreme(pick: Callable[[arb, arb], arb]) -> Callable[..., acb]:
     return extreme
 
 
+def _by_parts(rounded: Callable[[arb], arb], z: acb) -> acb:
+    """A real value that was reached through complex ones keeps an imaginary part too small to tell from zero."""
+    is_real = z.imag.contains(0) and z.imag.rad() < _NO_IMAGINARY_PART
+    return acb(rounded(z.real), 0 if is_real else rounded(z.imag))
+
+
 def _erfc(z: acb) -> acb:
     """Far out, Arb's own gives only a bound."""
     if z.imag.is_zero() and z.real > 1000:
@@ -82,8 +89,8 @@ FUNCTIONS: dict[str, Callable[..., acb]] = {
     "im": lambda z: acb(z.imag),
     "arg": lambda z: acb(z.arg()),
     "sign": acb.sgn,
-    "floor": lambda z: acb(z.real.floor()),
-    "ceiling": lambda z: acb(z.real.ceil()),
+    "floor": partial(_by_parts, arb.floor),
+    "ceiling": partial(_by_parts, arb.ceil),
     "Min": _extreme(arb.min),
     "Max": _extreme(arb.max),
     "acot": lambda z: (1 / z).atan(),
@@ -101,6 +108,9 @@ FUNCTIONS: dict[str, Callable[..., acb]] = {
     "lerchphi": acb.lerch_phi,
     "binomial": _binomial,
     "harmonic": lambda z: (z + 1).digamma() + arb.const_euler(),
+    "elliptic_k": acb.elliptic_k,
+    "elliptic_e": lambda *args: acb.elliptic_e(*args) if len(args) == 1 else acb.elliptic_e_inc(*args),
+    "elliptic_f": acb.elliptic_f,
     "DiracDelta": lambda z, *_: NAN if z.contains(0) else acb(0),
 }
 

@@ -4,7 +4,16 @@ import sympy as sp
 from sympy.codegen.cfunctions import expm1, log1p
 
 from symrel.errors import SymrelError
+from symrel.evaluation.definitions import definition
 from symrel.expressions import choice, substitute
+
+_LESS_ONE = {
+    sp.exp: lambda x: expm1(x, evaluate=False),
+    sp.erf: lambda x: -sp.erfc(x, evaluate=False),
+    sp.erfc: lambda x: -sp.erf(x, evaluate=False),
+    sp.tanh: lambda x: -2 / (1 + sp.exp(2 * x)),
+    sp.cos: lambda x: -2 * sp.sin(x / 2, evaluate=False) ** 2,
+}
 
 
 def stable_form(expr: sp.Basic) -> sp.Basic | None:
@@ -29,12 +38,8 @@ def stable_form(expr: sp.Basic) -> sp.Basic | None:
         return sp.Piecewise((1, sp.Eq(*expr.args[:2], evaluate=False)), (0, True))
     if isinstance(expr, sp.ITE):
         return expr.to_nnf(simplify=False)
-    if isinstance(expr, sp.factorial):
-        return sp.gamma(expr.args[0] + 1, evaluate=False)
-    if isinstance(expr, sp.beta):
-        return expr.rewrite(sp.gamma, deep=False)
-    if isinstance(expr, sp.FallingFactorial):
-        return sp.RisingFactorial(expr.args[0] - expr.args[1] + 1, expr.args[1], evaluate=False)
+    if (defined := definition(expr)) is not None:
+        return defined
     if isinstance(expr, sp.Mod):
         return expr.args[0] - expr.args[1] * sp.floor(expr.args[0] / expr.args[1])
     if isinstance(expr, sp.frac):
@@ -98,11 +103,11 @@ def _other_tail(expr: sp.Basic) -> sp.Expr | None:
 
 
 def _with_expm1(total: sp.Add) -> sp.Expr | None:
-    """c·exp(x) − c as c·expm1(x), and likewise c·(1 + x)**p − c."""
+    """c·exp(x) − c as c·expm1(x), and likewise c·(1 + x)**p − c, c·erf(x) − c and their like."""
     terms = set(total.args)
     for term in total.args:
         for factor in sp.Mul.make_args(term):
-            if not (isinstance(factor, sp.exp) or (factor.is_Pow and factor.base.has(sp.Add))):
+            if not (type(factor) in _LESS_ONE or (factor.is_Pow and factor.base.has(sp.Add))):
                 continue
             scale = sp.Mul(*(f for f in sp.Mul.make_args(term) if f is not factor))
             if -scale in terms and (excess := _less_one(factor)) is not None:
@@ -112,8 +117,8 @@ def _with_expm1(total: sp.Add) -> sp.Expr | None:
 
 
 def _less_one(power: sp.Expr) -> sp.Expr | None:
-    if isinstance(power, sp.exp):
-        return expm1(power.args[0], evaluate=False)
+    if type(power) in _LESS_ONE:
+        return _LESS_ONE[type(power)](power.args[0])
     base, exponent = power.args
     above, below = sp.fraction(base)
     if not set(sp.Add.make_args(above)) & set(sp.Add.make_args(below)):

@@ -43,7 +43,7 @@ def quantiles(curves: Curves, flat: Flat, levels: Array, columns: list[Array], u
     elif len(inside):
         search = _Search(curve("cdf", inside), curve("sf", inside), levels[inside], upper, curves.counts)
         with np.errstate(all="ignore"):
-            out[inside] = search.quantiles(survival.tolerance)
+            out[inside] = search.quantiles(survival.tolerance, _may_end(survival.expr))
         if len(tied := inside[np.isnan(out[inside])]):
             out[tied] = _exact_quantile(curves, upper).evaluate([levels[tied], *at(tied)], len(tied))
     for top in (False, True):
@@ -87,7 +87,7 @@ class _Search:
     def reaching(self, rows: Array, slack: Array) -> Array:
         return first_reaching(lambda some, x: self.gap(rows[some], x) + slack[some], len(rows), self.whole, 2e-15)
 
-    def quantiles(self, tolerance: float) -> Array:
+    def quantiles(self, tolerance: float, may_halt: bool) -> Array:
         """nan where the curve, known to this tolerance, is too flat about the level to tell."""
         rows, blur, step = np.arange(len(self.target)), self.tie + 2 * tolerance, max(1e-7, 1e4 * tolerance)
         found = self.reaching(rows, np.zeros(len(rows)))
@@ -102,6 +102,8 @@ class _Search:
         rise = self.gap(rows, tied * (1 + 2 * step)) - self.gap(rows, tied * (1 + step))
         is_flat = self.whole | (rise <= 2 * tolerance)
         found[rows] = np.where(is_clear, np.where(is_flat, tied, found[rows]), np.nan)
+        if not may_halt and len(rows := rows[~is_clear]):  # such a curve never reaches its limit
+            found[rows[abs(self.gap(rows, np.full(len(rows), _FARTHEST))) <= self.tie[rows]]] = np.inf
         return found
 
 

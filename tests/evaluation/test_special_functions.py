@@ -1,0 +1,55 @@
+"""Special functions at awkward arguments, against mpmath."""
+
+import mpmath as mp
+import pytest
+import sympy as sp
+import sympy.stats as st
+from support import close
+
+import symrel as sr
+
+a, x = sp.symbols("a x", real=True)
+
+
+@pytest.mark.parametrize(
+    ("expr", "peer", "points"),
+    [
+        (sp.catalan(x), lambda a, x: mp.binomial(2 * x, x) / (x + 1), [(0, 2.5), (0, 300)]),
+        (sp.factorial2(x), lambda a, x: mp.fac2(x), [(0, -1), (0, 5), (0, 6)]),
+        (sp.harmonic(x, a), lambda a, x: mp.fsum(mp.mpf(k + 1) ** -a for k in range(int(x))), [(1, 7), (0.5, 7)]),
+        (
+            sp.betainc_regularized(a, 3 * a, 0, x),
+            lambda a, x: mp.betainc(a, 3 * a, 0, x, regularized=True),
+            [(0.5, 1), (2, 0.9), (400, 0.25)],
+        ),
+        (sp.lowergamma(a, x).diff(a), lambda a, x: mp.diff(lambda b: mp.gammainc(b, 0, x), a), [(0.5, 1), (18, 20)]),
+        (sp.uppergamma(a, x).diff(a), lambda a, x: mp.diff(lambda b: mp.gammainc(b, x), a), [(3, 50)]),
+        (sp.laguerre(a, x), lambda a, x: mp.laguerre(a, 0, x), [(0, 0.3), (60, 50)]),
+        (sp.legendre(a, x) + sp.chebyshevt(a, x), lambda a, x: mp.legendre(a, x) + mp.chebyt(a, x), [(5, 0.3)]),
+        (sp.elliptic_e(x) + sp.elliptic_f(a, x), lambda a, x: mp.ellipe(x) + mp.ellipf(a, x), [(0.7, 0.3)]),
+        (sp.log(1 - sp.tanh(x)), lambda a, x: mp.log(2 / (1 + mp.exp(2 * x))), [(0, 1e8)]),
+        (sp.log(3 - 3 * sp.erf(x)), lambda a, x: mp.log(3 * mp.erfc(x)), [(0, 1e8)]),
+    ],
+    ids=lambda value: str(value) if isinstance(value, sp.Expr) else "",
+)
+def test_against_mpmath(expr, peer, points):
+    with mp.workdps(40):
+        expected = [float(peer(*map(mp.mpf, point))) for point in points]
+    assert [sr.lambdify([a, x], expr)(*point) for point in points] == close(expected)
+
+
+def test_floor_and_ceiling_keep_an_imaginary_part():
+    z = a + sp.I * x
+    assert [sr.lambdify([a, x], f(z, evaluate=False))(0.5, -2.5) for f in (sp.floor, sp.ceiling)] == [-3j, 1 - 2j]
+
+
+def test_laws_with_awkward_functions():
+    assert sr.compile(st.Beta("x", sp.Rational(5, 2), sp.Rational(7, 2))).cdf(0.5) == close(0.669765272631355)
+    wear = sr.FromSurvival(sp.lowergamma(2 * sr.t, 20) / sp.gamma(2 * sr.t))
+    assert sr.compile(wear).sf(9.0) == close(0.702971602075326)
+
+
+def test_mean_residual_life_far_out():
+    assert sr.compile(sr.Weibull(100, 1000)).mrl(10.0) == close(984.325851191506)
+    assert sr.compile(sr.Gamma(2.5, 1)).mrl(1e100) == close(1.0)
+    assert sr.compile(sr.Lifetime(sp.exp(sr.t))).mrl(100.0) == close(float(mp.exp(-100)))
