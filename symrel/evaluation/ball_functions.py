@@ -18,7 +18,6 @@ _SAME_NAME = """
     atanh erf erfi gamma digamma li sinc conjugate
 """.split()
 _RENAMED = {
-    "Ei": "ei",
     "Si": "si",
     "Ci": "ci",
     "Shi": "shi",
@@ -58,6 +57,8 @@ def _extreme(pick: Callable[[arb, arb], arb]) -> Callable[..., acb]:
 
 def _by_parts(rounded: Callable[[arb], arb], z: acb) -> acb:
     """A real value that was reached through complex ones keeps an imaginary part too small to tell from zero."""
+    if not z.is_finite():
+        return z
     is_real = z.imag.contains(0) and z.imag.rad() < _NO_IMAGINARY_PART
     return acb(rounded(z.real), 0 if is_real else rounded(z.imag))
 
@@ -82,6 +83,7 @@ FUNCTIONS: dict[str, Callable[..., acb]] = {
     **{name: getattr(acb, method) for name, method in _RENAMED.items()},
     **{name: _order_first(method) for name, method in _ORDER_FIRST.items()},
     "erfc": _erfc,
+    "Ei": lambda z: -(-z).expint(1) if z.imag.is_zero() and z.real < -1000 else z.ei(),  # as for erfc
     "log1p": lambda z: acb(arb.neg_inf()) if (z + 1).is_zero() else z.log1p(),
     "log": lambda z: acb(arb.neg_inf()) if z.is_zero() else z.log(),
     "Abs": lambda z: acb(abs(z)),

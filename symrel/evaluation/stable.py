@@ -92,8 +92,8 @@ def _other_tail(expr: sp.Basic) -> sp.Expr | None:
         return choice(*((1 - value, condition) for value, condition in chance.args))
     if hasattr(chance, "complement") and isinstance(chance, sp.Expr):
         return chance.complement()
-    if isinstance(chance, sp.erf | sp.erfc):
-        return (sp.erfc if isinstance(chance, sp.erf) else sp.erf)(*chance.args, evaluate=False)
+    if isinstance(chance, sp.erf | sp.erfc | sp.tanh):
+        return -_LESS_ONE[type(chance)](*chance.args)
     for factor in sp.Mul.make_args(chance):
         if isinstance(factor, sp.uppergamma):
             order = factor.args[0]

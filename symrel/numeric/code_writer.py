@@ -3,13 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from contextlib import suppress
 
 import sympy as sp
 from sympy.core.relational import Relational
 
 from symrel.errors import SymrelError
-from symrel.evaluation.stable import stable_form
-from symrel.expressions import name_of, over
+from symrel.evaluation.fast_forms import fast_form
+from symrel.evaluation.stable import as_either, stable_form
+from symrel.expressions import choice, name_of, over, transform
+from symrel.numeric.landmarks import landmarks
 
 _SAME = "exp expm1 log log1p sqrt sin cos tan sinh cosh tanh atan asinh erf erfc floor".split()
 _LIBM = {name: name for name in _SAME} | {
@@ -20,6 +23,19 @@ _LIBM = {name: name for name in _SAME} | {
     "Max": "fmax",
 }
 _BINDERS = {sp.Integral: "_integral", sp.Sum: "_series", sp.Product: "_product"}
+
+
+def rearranged(expr: sp.Expr, x: sp.Symbol) -> sp.Expr:
+    """In a form that cancels less. What is under an integral or a sum is left until that is written."""
+    if isinstance(expr, sp.Piecewise):
+        return choice(*((rearranged(value, x), condition) for value, condition in expr.args))
+    if expr.has(sp.Integral, sp.Sum, sp.Product, sp.Lambda):
+        return expr
+    expr = transform(expr, lambda node: node if (either := as_either(node)) is None else either)
+    with suppress(TypeError, AttributeError):
+        if not expr.has(sp.Piecewise):
+            return fast_form(expr, x, lambda constant: constant)
+    return expr
 
 
 class CodeWriter:
@@ -52,6 +68,8 @@ class CodeWriter:
                     else f"({own} if {condition} else {text})"
                 )
             return text
+        if isinstance(expr, sp.sign):
+            return self.expression(2 * sp.Heaviside(expr.args[0], sp.S.Half) - 1)
         name = type(expr).__name__
         if not (expr.is_Add or expr.is_Mul or expr.is_Pow or name in (*_LIBM, "binomial")):
             raise SymrelError(
@@ -88,9 +106,19 @@ class CodeWriter:
         ends, outer = f"{self._plain(low)}, {self._plain(high)}", self.slots
         slot = max(outer.values()) + 1
         self.slots, self.width = outer | {name_of(variable): slot}, max(self.width, slot + 1)
+        body = over(expr.func, expr.function, *inner) if inner else expr.function
         try:
-            body = self.expression(over(expr.func, expr.function, *inner) if inner else expr.function)
+            if isinstance(expr, sp.Integral):
+                marks = [self._function(mark) for mark in landmarks(body, variable, high)]
+                ends += (
+                    f", (const _function[]){{{', '.join([*marks, '0'])}}}" if self.is_c else f", [{', '.join(marks)}]"
+                )
+                body = rearranged(body, variable)
+            return f"{_BINDERS[type(expr)]}({self._function(body)}, x, {slot}, {ends})"
         finally:
             self.slots = outer
-        self.bodies.append(body)
-        return f"{_BINDERS[type(expr)]}(_body{len(self.bodies)}, x, {slot}, {ends})"
+
+    def _function(self, expr: sp.Expr) -> str:
+        if (text := self.expression(expr)) not in self.bodies:
+            self.bodies.append(text)
+        return f"_body{self.bodies.index(text) + 1}"

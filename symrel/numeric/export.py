@@ -6,7 +6,6 @@ import keyword
 import re
 import textwrap
 from collections.abc import Mapping
-from contextlib import suppress
 from typing import Any
 
 import jinja2
@@ -15,12 +14,10 @@ from sympy.codegen.cfunctions import expm1
 
 from symrel.algebra.field import factored
 from symrel.errors import SymrelError
-from symrel.evaluation.fast_forms import fast_form
-from symrel.evaluation.stable import as_either
 from symrel.expressions import fresh, integral_of, outermost, size, substitute, transform
 from symrel.models import Distribution, Lifetime
 from symrel.models.values import given_values, number, require_model, with_values
-from symrel.numeric.code_writer import CodeWriter
+from symrel.numeric.code_writer import CodeWriter, rearranged
 from symrel.numeric.curves import Curves, as_integrals, curves_of
 from symrel.printing import to_text
 
@@ -87,7 +84,7 @@ def _routes(curves: Curves, name: str, writer: CodeWriter) -> list[str]:
     found, refusal = [], SymrelError(f"this formula has more than {_MOST_NODES} parts, which is too many to export.")
     for form in (form for form in dict.fromkeys(forms) if size(form) <= _MOST_NODES):
         try:
-            found.append(writer.expression(_stable(transform(form, _in_libm_terms), curves.x)))
+            found.append(writer.expression(rearranged(transform(form, _in_libm_terms), curves.x)))
         except SymrelError as problem:
             refusal = problem
     if not found:
@@ -102,18 +99,6 @@ def _near_zero(expr: sp.Expr, x: sp.Symbol) -> sp.Expr:
         return expr
     joined = factored(substitute(expr, {node: 1 + step for node, step in steps.items()}))
     return substitute(joined, {step: expm1(node.args[0], evaluate=False) for node, step in steps.items()})
-
-
-def _stable(expr: sp.Expr, x: sp.Symbol) -> sp.Expr:
-    expr = transform(expr, lambda node: node if (either := as_either(node)) is None else either)
-    if isinstance(expr, sp.Piecewise):
-        return sp.Piecewise(*((_stable(value, x), condition) for value, condition in expr.args))
-    if isinstance(expr, sp.Integral) and len(expr.limits) == 1:
-        return integral_of(_stable(expr.function, expr.variables[0]), *expr.limits)
-    with suppress(TypeError, AttributeError):
-        if not expr.has(sp.Integral, sp.Sum, sp.Piecewise, sp.Product, sp.Lambda):
-            return fast_form(expr, x, lambda constant: constant)
-    return expr
 
 
 def _in_libm_terms(node: sp.Basic) -> sp.Basic:
