@@ -167,7 +167,16 @@ def _function(run: BallRun, op: Op) -> Value:
     args = [run(arg) for arg in op.args]
     if op.data in _EXACT_FUNCTIONS and all(isinstance(arg, fmpq) for arg in args):
         return _EXACT_FUNCTIONS[op.data](*args)
+    if op.data in ("floor", "ceiling") and (whole := _tied_to_a_whole_number(acb(args[0]))) is not None:
+        run.guessed = True
+        return whole
     return ball_functions.function(op.data)(*map(acb, args))
+
+
+def _tied_to_a_whole_number(x: acb) -> fmpq | None:
+    """As log 100/log 10 is, which no precision tells from 2."""
+    whole = x.unique_fmpz() if not x.is_exact() and x.rad() < arb(2) ** -(ctx.prec // 2) else None
+    return None if whole is None else fmpq(whole)
 
 
 def _hyper(run: BallRun, op: Op) -> Value:
