@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from itertools import pairwise
 from typing import Any
 
@@ -20,6 +20,8 @@ from symrel.evaluation.enclosures.shape import CONDITIONS, Shape, in_bound_varia
 from symrel.evaluation.numerical import Numerical
 from symrel.evaluation.program import Lowering, Op, linear_breaks
 from symrel.expressions import Closure, called
+
+_SYSTEMS_AT_ONCE = 48
 
 
 class ODESolution(Numerical):
@@ -97,27 +99,29 @@ class _Solver:
     def on_arrays(self, run: ArrayRun, op: Op) -> Bounded:
         output, rates, end, starts, breaks = self._arguments(op)
         ends, zero = run.full(end)[0].real, np.float64(0)
+        states = np.full((run.length, self.count), np.nan, complex if run.is_complex else float)
+        errors, usable = np.zeros(states.shape), np.flatnonzero((ends >= 0) & (ends < np.inf))
+        # One solution serves every point, unless the system itself differs between them.
+        is_shared = not varies(run, op, (*rates, *starts, *breaks))
+        at_once = max(len(usable), 1) if is_shared else _SYSTEMS_AT_ONCE
+        for rows in (usable[first : first + at_once] for first in range(0, len(usable), at_once)):
+            owners, system = (rows[:1], np.zeros(len(rows), int)) if is_shared else (rows, np.arange(len(rows)))
 
-        def system(rows: Array) -> Callable[[Array, Array], Bounded]:
-            def f(s: Array, y: Array) -> Bounded:
-                scope = run.inside(op, np.resize(rows, len(s)), (s, zero), *((state, zero) for state in y))
+            def f(systems: Array, s: Array, y: Array, owners: Array = owners) -> Bounded:
+                scope = run.inside(op, owners[systems], (s, zero), *((state, zero) for state in y))
                 values, errors = zip(*map(scope.full, rates), strict=True)
                 return np.array(values), np.array(errors)
 
-            return f
-
-        # One solution serves every point, unless the system itself differs between them.
-        is_shared = not varies(run, op, (*rates, *starts, *breaks))
-        states = np.full((self.count, run.length), np.nan, complex if run.is_complex else float)
-        errors, usable = np.zeros(states.shape), np.flatnonzero((ends >= 0) & (ends < np.inf))
-        for rows in ([usable] if is_shared else usable[:, None]) if len(usable) else ():
-            first = [np.array([run.full(arg)[0][rows[0]] for arg in args], states.dtype) for args in (starts, breaks)]
-            stops = [smooth_edges(run, op, part, rows[0], ends[rows].max()) for part in _coefficients(op, rates)]
-            if all(own is not None for own in stops):
-                states[:, rows], errors[:, rows] = ode_solvers.by_collocation(
-                    system(rows[:1]), first[0], ends[rows], np.concatenate([first[1].real, *stops])
+            stops: list[Array] = [np.zeros(0), *(run.full(arg)[0][owners].real for arg in breaks)]
+            for part in _coefficients(op, rates):
+                own = owners if varies(run, op, (part,)) else owners[:1]
+                stops += [smooth_edges(run, op, part, row, ends[rows].max()) for row in own]
+            if all(found is not None for found in stops):
+                first = np.array([run.full(arg)[0][owners] for arg in starts], states.dtype).T
+                states[rows], errors[rows] = ode_solvers.by_collocation(
+                    f, first, system, ends[rows], np.concatenate(stops)
                 )
-        return run.inside(op, np.arange(run.length), (ends, zero), *zip(states, errors, strict=True))(output)
+        return run.inside(op, np.arange(run.length), (ends, zero), *zip(states.T, errors.T, strict=True))(output)
 
     def on_balls(self, run: BallRun, op: Op) -> acb:
         _, _, end, starts, breaks = self._arguments(op)

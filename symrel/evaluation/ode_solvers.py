@@ -12,6 +12,7 @@ from symrel.errors import SymrelError
 from symrel.evaluation.array_functions import Array, Bounded
 from symrel.evaluation.ball_quadrature import widened
 
+Rates = Callable[[Array, Array, Array], Bounded]  # of the system, the time, and a row for each state
 MOST_STEPS = 4000
 _EARLIEST = 1e-15  # before this share of the run, the first steps' own halving takes over from the stops
 _STAGES = 14
@@ -27,73 +28,77 @@ _STAGE_WEIGHTS = legendre.legvander(_roots, _STAGES) @ _INTEGRAL
 _FROM_STAGES = _INTEGRAL @ np.linalg.inv(_STAGE_WEIGHTS)
 
 
-def _radau_step(f: Callable[[Array, Array], Bounded], s: float, y: Array, h: float) -> tuple[Array, Array] | None:
-    """The change in y over the step, as Legendre series, and the rounding in it; None if Newton's method fails."""
-    count = len(y)
-    times, change = s + h * np.minimum(_NODES, 1 - 2e-16 * (1 + s / h)), np.zeros((count, _STAGES), y.dtype)
+def _radau_step(f: Rates, systems: Array, s: float, y: Array, h: float) -> Bounded:
+    """For each system, the change in y over the step as Legendre series, and the rounding in it.
+
+    The series is nan where Newton's method fails.
+    """
+    size, count = y.shape
+    times = s + h * np.minimum(_NODES, 1 - 2e-16 * (1 + s / h))
+    change, noise, going = np.zeros((size, count, _STAGES), y.dtype), np.zeros(y.shape), np.arange(size)
+    shifts = np.eye(count, count + 1, 1)[:, :, None]
     for _ in range(12):
-        state = y[:, None] + change
-        nudges = 1e-7 * abs(state).max(1) + 1e-100
-        probes = np.concatenate([state, *(state + nudges[j] * np.eye(count)[:, j, None] for j in range(count))], axis=1)
-        values, errors = (part.reshape(count, count + 1, _STAGES) for part in f(np.tile(times, count + 1), probes))
-        slopes = (values[:, 1:] - values[:, :1]) / nudges[None, :, None]
-        system = np.eye(count * _STAGES) - h * np.einsum("ab,ijb->iajb", _STAGE_WEIGHTS, slopes).reshape(
-            count * _STAGES, -1
+        state = y[going, :, None] + change[going]
+        nudges = 1e-7 * abs(state).max(2) + 1e-100
+        probes = (state[:, :, None] + nudges[:, :, None, None] * shifts).swapaxes(0, 1)
+        found = f(
+            np.repeat(systems[going], probes[0, 0].size), np.resize(times, probes[0].size), probes.reshape(count, -1)
         )
-        scale = np.repeat(np.maximum(abs(state).max(1), h * abs(values[:, 0]).max(1) * ~state.any(1)) + 1e-290, _STAGES)
-        residuals = np.stack(
-            [h * values[:, 0] @ _STAGE_WEIGHTS.T - change, h * errors[:, 0] @ _STAGE_WEIGHTS.T], axis=-1
-        ).reshape(-1, 2)
+        values, errors = (part.reshape(probes.shape).swapaxes(0, 1) for part in found)
+        slopes = (values[:, :, 1:] - values[:, :, :1]) / nudges[:, None, :, None]
+        scale = np.maximum(abs(state).max(2), h * abs(values[:, :, 0]).max(2) * ~state.any(2)) + 1e-290
+        slopes *= (scale[:, None, :] / scale[:, :, None])[..., None]
+        matrix = -h * np.einsum("ab,rijb->riajb", _STAGE_WEIGHTS, slopes).reshape(len(going), count * _STAGES, -1)
+        residuals = h * values[:, :, 0] @ _STAGE_WEIGHTS.T - change[going], h * errors[:, :, 0] @ _STAGE_WEIGHTS.T
+        right = (np.stack(residuals, axis=-1) / scale[:, :, None, None]).reshape(len(going), -1, 2)
         try:
-            solution = (
-                np.linalg.solve(system * (scale[None, :] / scale[:, None]), residuals / scale[:, None]) * scale[:, None]
-            )
+            solution = np.linalg.solve(matrix + np.eye(count * _STAGES), right)
         except np.linalg.LinAlgError:
-            return None
-        correction, noise = solution[:, 0].reshape(count, -1), abs(solution[:, 1]).reshape(count, -1).max(1)
-        change += correction
-        if not np.isfinite(change).all():
-            return None
-        if np.all(abs(correction).max(1) <= 1e-14 * abs(y[:, None] + change).max(1) + 4 * noise):
-            return change @ _FROM_STAGES.T, noise
-    return None
-
-
-def by_collocation(f: Callable[[Array, Array], Bounded], start: Array, times: Array, breaks: Array) -> Bounded:
-    """The states at the times, a column each, with an estimate of their error. Past a failure they are nan."""
-    states, errors = np.full((len(start), len(times)), np.nan, start.dtype), np.zeros((len(start), len(times)))
-    states[:, times == 0] = start[:, None]
-    last = times.max()
-    stops = np.append(np.unique(breaks[(breaks > _EARLIEST * last) & (breaks < last)]), last)
-    s, y, error = 0.0, start, np.zeros(len(start))
-    h = first = times[times > 0].min(initial=last)
-    for _ in range(MOST_STEPS + min(2 * len(stops), MOST_STEPS)):
-        if s >= last:
             break
-        stop = stops[np.searchsorted(stops, s, side="right")]
+        solution = solution.reshape(len(going), count, _STAGES, 2) * scale[:, :, None, None]
+        change[going] += solution[..., 0]
+        noise[going], height = abs(solution[..., 1]).max(2), abs(y[going, :, None] + change[going]).max(2)
+        has_settled = np.all(abs(solution[..., 0]).max(2) <= 1e-14 * height + 4 * noise[going], axis=1)
+        if not len(going := going[~has_settled & np.isfinite(height).all(1)]):
+            break
+    change[going] = np.nan
+    return change @ _FROM_STAGES.T, noise
+
+
+def by_collocation(f: Rates, starts: Array, system: Array, times: Array, stops: Array) -> Bounded:
+    """Several systems, a row of `starts` each, in common steps. Point i wants the state of system[i] at times[i].
+
+    Gives a row for each point, with an estimate of its error. Past a failure it is nan.
+    """
+    states, errors = np.where((times == 0)[:, None], starts[system], np.nan), np.zeros((len(times), starts.shape[1]))
+    ends = np.zeros(len(starts))
+    np.maximum.at(ends, system, times)
+    stops = np.unique(stops[stops > _EARLIEST * ends.max()])
+    s, y, error, live = 0.0, starts.copy(), np.zeros(starts.shape), np.arange(len(starts))
+    h = first = times[times > 0].min(initial=ends.max())
+    for _ in range(MOST_STEPS + min(2 * len(stops), MOST_STEPS)):
+        if not len(live := live[ends[live] > s]):
+            break
+        stop = min([ends[live].max(), *stops[np.searchsorted(stops, s, side="right") :][:1]])
         end = min(s + h, stop)
-        found = _radau_step(f, s, y, h := end - s)
-        tail = size = np.inf
-        if found is not None:
-            series, noise = found
-            tail, size = abs(series[:, -2:]).sum(1), np.maximum(abs(y), abs(y + series.sum(1)))
+        series, noise = _radau_step(f, live, s, before := y[live], h := end - s)
+        tail, after = abs(series[:, :, -2:]).sum(2), before + series.sum(2)
+        size, has_failed = np.maximum(abs(before), abs(after)), ~np.isfinite(after).all(1)
         # A singularity at the start, or a jump that was not announced, is passed in a step too short to matter.
-        if found is None or (np.any(tail > _TOLERANCE * size + 4 * noise) and h > 1e-15 * s + 1e-30 * first):
+        if has_failed.any() or (np.any(tail > _TOLERANCE * size + 4 * noise) and h > 1e-15 * s + 1e-30 * first):
             h *= 0.4 if s else 1e-3
             if h < 1e-16 * s + 1e-40 * first:
-                break
+                live, h = live[~has_failed], 1e-6 * (s or first)
             continue
-        inside = (times > s) & (times <= end)
-        states[:, inside] = y[:, None] + legendre.legval(2 * (times[inside] - s) / h - 1, series.T)
-        growth = np.minimum(size / np.maximum(abs(y), 1e-300), 1) if s else 1
-        error = (
-            error * np.minimum(abs(y + series.sum(1)) / np.maximum(abs(y), 1e-300), growth)
-            + noise
-            + 1e-3 * tail
-            + 2e-16 * size
-        )
-        errors[:, inside] = (error + tail)[:, None]
-        s, y = end, y + series.sum(1)
+        shrinking = np.minimum(abs(after) / np.maximum(abs(before), 1e-300), 1)
+        error[live] = error[live] * shrinking + noise + 1e-3 * tail + 2e-16 * size
+        place = np.full(len(starts), -1)
+        place[live] = np.arange(len(live))
+        inside = np.flatnonzero((times > s) & (times <= end) & (place[system] >= 0))
+        own, basis = place[system[inside]], legendre.legvander(2 * (times[inside] - s) / h - 1, _STAGES)
+        states[inside] = before[own] + np.einsum("ijk,ik->ij", series[own], basis)
+        errors[inside] = (error[live] + tail)[own]
+        s, y[live] = end, after
         h = min(h * (3 if np.all(tail <= 0.05 * _TOLERANCE * size + noise) else 1.1), 3 * s) if end < stop else s
     return states, errors
 
