@@ -25,9 +25,9 @@ def _where(condition: Array, x: Array, y: Array) -> Array:
 class _Arrays:
     """NumPy's arithmetic, for the table of operations."""
 
-    def __init__(self, unit: float, function_unit: float, power_unit: float) -> None:
-        self.unit, self.function_unit, self.power_unit = (
-            MARGIN * ROUNDOFF * count for count in (unit, function_unit, power_unit)
+    def __init__(self, unit: float, quotient_unit: float, function_unit: float, power_unit: float) -> None:
+        self.unit, self.quotient_unit, self.function_unit, self.power_unit = (
+            MARGIN * ROUNDOFF * count for count in (unit, quotient_unit, function_unit, power_unit)
         )
         self.underflow = 4 * TINY
         self.number, self.where, self.size, self.floor = np.float64, _where, abs, np.floor
@@ -49,18 +49,21 @@ class _Arrays:
     def fma(self, x: Array, y: Array, z: Array) -> Array:
         return x * y + z
 
-    def least(self, x: Array, y: Array) -> Array:
-        return np.minimum(x, y) if isinstance(x, np.ndarray) or isinstance(y, np.ndarray) else y if y < x else x
+    def vanishing(self, *sizes: Array) -> Array:
+        least = self.underflow
+        for size in sizes:
+            least = np.minimum(size, least) if np.ndarray in (type(size), type(least)) else min(least, size)
+        return least
 
     def odds(self, r: Array) -> Array:
         return r / np.maximum(1 - MARGIN * r, 0.0)
 
-    def exp_above(self, x: Array, error: Array, size: Array) -> Array:
-        return np.exp(x + error)
+    def rise(self, x: Array, error: Array, size: Array) -> Array:
+        return np.exp(x + error) * np.minimum(error, 1.0)
 
 
-REAL: Any = _Arrays(unit=1, function_unit=4, power_unit=0)
-COMPLEX: Any = _Arrays(unit=2.25, function_unit=6, power_unit=4)
+REAL: Any = _Arrays(unit=1, quotient_unit=1, function_unit=4, power_unit=0)
+COMPLEX: Any = _Arrays(unit=2.25, quotient_unit=6, function_unit=6, power_unit=4)
 
 
 def arithmetic(args: list[Bounded]) -> bounds.Arithmetic:

@@ -22,7 +22,8 @@ class Arithmetic(Protocol):
     """Numbers have +, − and ·. Sizes and bounds are plain doubles, with every operator."""
 
     unit: float  # the relative error of a sum or product
-    function_unit: float  # that of the functions below
+    quotient_unit: float  # that of a reciprocal or a square root
+    function_unit: float  # that of an exponential or a logarithm
     power_unit: float  # that of a power, for each unit in the size of its logarithm
     underflow: float
 
@@ -43,9 +44,10 @@ class Arithmetic(Protocol):
 
     fma: Callable[[Any, Any, Any], Any]
     root: Callable[[Any], Any]
-    least: Callable[[Any, Any], Any]  # nan if the first is
+    vanishing: Callable[..., Any]  # `underflow`, or it may be 0 if one of these sizes is
+    # These two may fall short by a part in 2³⁰, which MARGIN covers.
     odds: Callable[[Any], Any]  # at least r/(1 − r), and inf from 1 on
-    exp_above: Callable[[Any, Any, Any], Any]  # at least exp(x + e), given x, e and exp(x)
+    rise: Callable[[Any, Any, Any], Any]  # at least exp(x + e) − exp(x), given x, e and exp(x)
     power_above: Callable[[Any, Any], Any]  # at least x^p, for p > 0
 
 
@@ -59,17 +61,16 @@ def negative(x: Bounded) -> Bounded:
 
 
 def multiply(a: Arithmetic, x: Bounded, y: Bounded) -> Bounded:
-    """Most of the work is on the first factor, which should be the one that varies least."""
-    x_size, y_size = a.size(x[0]), a.size(y[0])
-    reach = x_size + x[1]
-    underflow = a.least(y_size + y[1], a.least(reach, a.underflow))  # none for an exact zero
-    return x[0] * y[0], a.fma(y[1], reach, y_size * a.fma(x_size, a.unit, x[1])) + underflow
+    """The first factor should be the one that varies least."""
+    product, reach, y_size = x[0] * y[0], a.size(x[0]) + x[1], a.size(y[0])
+    error = a.fma(a.size(product), a.unit, a.fma(x[1], y_size, y[1] * reach))
+    return product, error + a.vanishing(reach, y_size + y[1])
 
 
 def reciprocal(a: Arithmetic, x: Bounded) -> Bounded:
     value = a.reciprocal(x[0])
     size = a.size(value)
-    return value, size * (a.odds(x[1] * size) + a.function_unit) + a.underflow
+    return value, size * (a.odds(x[1] * size) + a.quotient_unit) + a.underflow
 
 
 def integer_power(a: Arithmetic, x: Bounded, exponent: int) -> Bounded:
@@ -83,20 +84,18 @@ def integer_power(a: Arithmetic, x: Bounded, exponent: int) -> Bounded:
 def square_root(a: Arithmetic, x: Bounded) -> Bounded:
     value = a.sqrt(x[0])
     size = a.size(value)
-    return value, a.fma(size, a.function_unit, a.where(a.size(x[0]) > x[1], x[1] / size, 1.5 * a.root(x[1])))
+    return value, a.fma(size, a.quotient_unit, a.where(a.size(x[0]) > x[1], x[1] / size, 1.5 * a.root(x[1])))
 
 
 def exp(a: Arithmetic, x: Bounded) -> Bounded:
     value = a.exp(x[0])
     size = a.size(value)
-    slope = a.exp_above(a.real(x[0]), x[1], size)
-    return value, a.fma(slope, a.least(x[1], 1.0), size * a.function_unit) + a.underflow
+    return value, a.fma(size, a.function_unit, a.rise(a.real(x[0]), x[1], size)) + a.underflow
 
 
 def expm1(a: Arithmetic, x: Bounded) -> Bounded:
     value = a.expm1(x[0])
-    slope = a.exp_above(a.real(x[0]), x[1], a.real(value) + (1 + 2.0**-50))
-    return value, a.fma(slope, a.least(x[1], 1.0), a.size(value) * a.function_unit)
+    return value, a.fma(a.size(value), a.function_unit, a.rise(a.real(x[0]), x[1], a.real(value) + (1 + 2.0**-50)))
 
 
 def log(a: Arithmetic, x: Bounded) -> Bounded:
@@ -114,11 +113,10 @@ def power(a: Arithmetic, base: Bounded, exponent: Bounded) -> Bounded:
     value, logarithm = a.power(x, p)
     size, x_size, p_size = a.size(value), a.size(x), a.size(p)
     moved = a.fma(p_size + p_error, a.odds(x_error / x_size), abs(logarithm) * a.fma(p_size, a.power_unit, p_error))
-    slope = a.exp_above(a.real(p * logarithm), moved, size)
-    error = a.fma(slope, a.least(moved, 1.0), size * a.function_unit) + a.underflow
+    error = a.fma(size, a.function_unit, a.rise(a.real(p * logarithm), moved, size)) + a.underflow
     reach, lowest = x_size + x_error, a.real(p) - p_error
     is_near_zero = (x_size <= x_error) & (reach < 1) & (lowest > 0)
-    return value, a.where(is_near_zero, a.power_above(reach, lowest) + size + a.least(reach, a.underflow), error)
+    return value, a.where(is_near_zero, a.power_above(reach, lowest) + size + a.vanishing(reach), error)
 
 
 def _exactly(a: Arithmetic, number: float) -> Bounded:
@@ -175,8 +173,8 @@ def _compare(a: Arithmetic, op: Op, args: Sequence[Bounded]) -> Bounded:
     gap, slack = a.gap(left, right), (left_error + right_error) * MARGIN
     gap = gap.real if op.data in ("less", "at_most") else abs(gap)
     is_sure = (abs(gap) > slack) | (abs(gap) + slack <= 0)
-    if all(side.kind == "argument" for side in op.args):  # the same double means the same decimal
-        is_sure = is_sure | (abs(gap) <= 0)
+    if all(side.kind == "argument" or (side.kind, side.data) == ("rational", (0, 1)) for side in op.args):
+        is_sure = is_sure | (abs(gap) <= 0)  # the same double means the same decimal
     return {"less": gap < 0, "at_most": gap <= 0, "equal": gap <= 0, "unequal": ~(gap <= 0)}[op.data], ~is_sure
 
 

@@ -106,7 +106,7 @@ class Formula:
 
     def __call__(self, *values: Any, **named: Any) -> Array:
         if named or len(values) != len(self._names):
-            values = (*self._bound(values, named),)
+            values = tuple(self._bound(values, named))
         if self._direct is None:
             if (kernel := self.kernel) is None:
                 return self._broadcast(*values)

@@ -49,7 +49,10 @@ def test_functions_of_doubles_over_the_whole_range(name):
     with np.errstate(all="ignore"), ctx.workprec(128):
         usual = getattr(np, name)(points)
         special = ~np.isfinite(usual) | ~np.isfinite(points)
-        np.testing.assert_array_equal(found[special], usual[special])
+        if "log" in name:  # it leaves the two ends of the range to pairs of doubles
+            whole = points + (name == "log1p")
+            special |= (whole < 2.0**-1022) | (whole >= 2.0**1022)
+        np.testing.assert_array_equal(found[special], np.nan if "log" in name else usual[special])
         for point, *values in zip(points[~special], found[~special], usual[~special], strict=True):
             true = getattr(arb(max(point, -1e4)), name)()
             for value in values:  # the interpreter claims as much of NumPy's
@@ -71,7 +74,8 @@ def test_functions_of_pairs_over_the_whole_range(name):
             if not (true.is_finite() and abs(true) < 1.79e308):
                 assert not abs(first + second) < 1.79e308, high
             elif abs(high) > 1e-290 or name != "sqrt":  # a smaller argument's own error outweighs the loss
-                allowed = abs(true) * DoubleDoubles.function_unit + DoubleDoubles.underflow
+                unit = DoubleDoubles.function_unit if name[:3] in ("exp", "log") else DoubleDoubles.quotient_unit
+                allowed = abs(true) * unit + DoubleDoubles.underflow
                 assert abs(arb(first) + arb(second) - true) <= allowed, high
 
 
@@ -89,8 +93,10 @@ def test_arguments_are_read_as_the_numbers_that_they_stand_for():
     points = np.concatenate([points, np.nextafter(simple, 0), np.nextafter(powers, 0), np.nextafter(powers, np.inf)])
     code = Code(WIDTH)
     argument = Lane(code, "f", "%x", True)
-    pair, error = DoubleDoubles(code).argument(argument)
-    found = run(code, [argument], [pair.high, pair.low, error, doubles.Doubles(code).argument(argument)[1]], points)
+    pair, error = DoubleDoubles(code).argument(argument, True)
+    found = run(
+        code, [argument], [pair.high, pair.low, error, doubles.Doubles(code).argument(argument, True)[1]], points
+    )
     for point, high, low, fine, rough in zip(points, *found, strict=True):
         true = Fraction(str(meant(point)))
         assert abs(Fraction(high) + Fraction(low) - true) <= fine, point

@@ -8,18 +8,17 @@ from __future__ import annotations
 
 import math
 from fractions import Fraction
+from functools import reduce
 from typing import Any
 
+from symrel.evaluation import bounds
 from symrel.evaluation.bounds import MARGIN, Bounded
 from symrel.evaluation.kernels import doubles, pairs
-from symrel.evaluation.kernels.lanes import Lane, fma, rint, where
+from symrel.evaluation.kernels.lanes import Lane, at_most, fma, rint, where
 from symrel.evaluation.kernels.pairs import Pair, either
 
 _UNIT = 2.0**-103
-_FUNCTION_UNIT = 2.0**-100
 _READING_UNIT = 2.0**-99
-_SIMPLE = 10_000  # as in `exact_number`
-_CONVERGENTS = 12  # enough to pass that denominator
 _TIE = 1e-9
 
 
@@ -49,37 +48,19 @@ def _to_decimal(x: Lane, last_place: Lane) -> tuple[Lane, Lane, Lane]:
     return chosen / scale.high, is_sure & ~is_lopsided, is_long
 
 
-def _to_fraction(x: Lane, last_place: Lane) -> tuple[Lane, Lane]:
-    """The way to a simple fraction with an endless decimal, and whether x is as good as that fraction."""
-    one, zero = x.code.lane(1.0), x.code.lane(0.0)
-    before, now = (one, zero, -one), (rint(x), one, x - rint(x))  # p, q and q·x − p
-    for _ in range(_CONVERGENTS):
-        count = -rint(before[2] / now[2])
-        p, q = fma(count, now[0], before[0]), fma(count, now[1], before[1])
-        goes_on = abs(q) <= _SIMPLE
-        before, now = (
-            (where(goes_on, new[0], old[0]), where(goes_on, new[1], old[1]), where(goes_on, new[2], old[2]))
-            for new, old in ((now, before), ((p, q, fma(q, x, -p)), now))
-        )
-    p, q, rest = now
-    recurs = abs(fma(rint(1e13 / q), q, -1e13)) > 0
-    return -rest / q, recurs & (abs(p / q - x) <= last_place) & (x > 1 / _SIMPLE) & (x < _SIMPLE)
-
-
 def _reading(x: Lane) -> tuple[Lane, Lane]:
     """What to add to a double to get the number that it stands for, and the error of that."""
     size = abs(x)
-    last_place = (size.recast() & (0x7FF << 52)).recast() * 2.0**-52
-    decimal, is_sure, is_long = _to_decimal(size, last_place)
-    fraction, is_simple = _to_fraction(size, last_place)
-    rough = doubles.Doubles(x.code).argument(x)[1]
+    decimal, is_sure, is_long = _to_decimal(size, doubles.last_place(size))
+    fraction, is_simple = doubles.to_fraction(size)
+    rough = bounds.reading_error(doubles.Doubles(x.code), x)  # type: ignore[arg-type]
     is_read = is_sure & (is_long | ~is_simple) & (size > 1e-270) & (size < 1e270) & (rough > 0)
     way = where(is_read, where(is_simple, fraction, decimal), 0.0)
     return where(x < 0, -way, way), where(is_read, size * _READING_UNIT, rough)
 
 
 class DoubleDoubles(doubles.Bounds):
-    unit, function_unit, power_unit = _UNIT, _FUNCTION_UNIT, _UNIT + _FUNCTION_UNIT
+    unit, quotient_unit, function_unit, power_unit = (MARGIN * _UNIT * count for count in (1, 2, 8, 9))
     underflow, has_scales = 2.0**-1070, True
     reciprocal, sqrt, floor = map(staticmethod, (pairs.reciprocal, pairs.sqrt, pairs.floor))
     exp, expm1, log, log1p = map(staticmethod, (pairs.exp, pairs.expm1, pairs.log, pairs.log1p))
@@ -91,9 +72,12 @@ class DoubleDoubles(doubles.Bounds):
         error = 0.0 if float(value) == value else self.unit * abs(float(value)) + self.underflow
         return Pair.of(self.code, value), self.code.lane(error)
 
-    def argument(self, x: Lane) -> Bounded:
+    def argument(self, x: Lane, has_ties: bool) -> Bounded:
         way, error = self.code.call(_reading, x)
         return pairs.ordered_sum(x, way), error
+
+    def vanishing(self, *sizes: Lane) -> Lane:
+        return reduce(at_most, sizes, self.code.lane(self.underflow))
 
     def given(self, high: Lane, low: Lane, error: Lane) -> Bounded:
         return Pair(high, low), error

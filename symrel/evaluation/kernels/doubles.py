@@ -9,9 +9,11 @@ from typing import Any
 
 from symrel.evaluation import bounds
 from symrel.evaluation.bounds import MARGIN, Bounded
-from symrel.evaluation.kernels.lanes import Code, Lane, at_least, at_most, fma, where
+from symrel.evaluation.kernels.lanes import Code, Lane, at_least, at_most, fma, rint, where
 
 LOG_2 = (0.6931471805599453, 2.3190468138462996e-17, 5.707708438416212e-34)
+_SIMPLE = 10_000  # the largest denominator, as in `exact_number`
+_CONVERGENTS = 12  # enough to pass it
 _WHOLE = 1.5 * 2.0**52  # adding it rounds to an integer, and leaves that in the lowest bits
 _ROOT_HALF = 0x3FE6A09E667F3BCD
 # Chebyshev fits: of (exp(r) − 1 − r)/r² for |r| ≤ log(2)/2, and of (2·atanh(z)/z − 2)/z² in z² ≤ 0.02944.
@@ -67,10 +69,9 @@ def expm1(x: Lane) -> Lane:
 
 def binade(x: Lane) -> tuple[Lane, Lane, Lane]:
     """k, x/2ᵏ between √½ and √2, and 2⁻ᵏ, for a positive normal x. The last is right only for k < 1023."""
-    biased = (x.recast() + ((1023 << 52) - _ROOT_HALF)) >> 52
-    shift = (biased - 1023) << 52
-    k = (biased | (0x433 << 52)).recast() - (2.0**52 + 1023)
-    return k, (x.recast() - shift).recast(), (x.code.lane(1.0).recast() - shift).recast()
+    power = (x.recast() + ((1023 << 52) - _ROOT_HALF)) & (0x7FF << 52)
+    k = ((power >> 52) | (0x433 << 52)).recast() - (2.0**52 + 1023)
+    return k, (x.recast() - power + (1023 << 52)).recast(), (x.code.lane(2.0**1023).recast() - power).recast()
 
 
 def reduced_log1p(f: Lane) -> Lane:
@@ -80,21 +81,42 @@ def reduced_log1p(f: Lane) -> Lane:
 
 
 def _logarithm(x: Lane, k: Lane, f: Lane) -> Lane:
-    """Of x = 2ᵏ·(1 + f)."""
-    value = fma(k, LOG_2[0], fma(k, LOG_2[1], reduced_log1p(f)))
-    return where(x > 0, where(x < math.inf, value, x), where(x.equals(0.0), -math.inf, math.nan))
+    """Of x = 2ᵏ·(1 + f). Outside 2⁻¹⁰²² ≤ x < 2¹⁰²² it is nan, which leaves the point to pairs of doubles."""
+    is_within = (x.recast() - (1 << 52)).is_below(2044 << 52)
+    return where(is_within, fma(k, LOG_2[0], fma(k, LOG_2[1], reduced_log1p(f))), math.nan)
 
 
 def log(x: Lane) -> Lane:
-    is_small = x < 2.0**-1022
-    k, mantissa, _ = binade(where(is_small, x * 2.0**54, x))
-    return _logarithm(x, where(is_small, k - 54.0, k), mantissa - 1.0)
+    k, mantissa, _ = binade(x)
+    return _logarithm(x, k, mantissa - 1.0)
 
 
 def log1p(x: Lane) -> Lane:
     whole = x + 1.0
-    k, mantissa, scale = binade(whole)
-    return _logarithm(whole, k, where(k > 60, mantissa - 1.0, fma(x, scale, scale - 1.0)))
+    k, _, scale = binade(whole)
+    return _logarithm(whole, k, fma(x, scale, scale - 1.0))
+
+
+def last_place(x: Lane) -> Lane:
+    """The gap to the next double away from zero, or 0 for a subnormal."""
+    return (x.recast() & (0x7FF << 52)).recast() * 2.0**-52
+
+
+def to_fraction(x: Lane) -> tuple[Lane, Lane]:
+    """The way to a simple fraction with an endless decimal, and whether x is as good as that fraction."""
+    one, zero = x.code.lane(1.0), x.code.lane(0.0)
+    before, now = (one, zero, -one), (rint(x), one, x - rint(x))  # p, q and q·x − p
+    for _ in range(_CONVERGENTS):
+        count = -rint(before[2] / now[2])
+        p, q = fma(count, now[0], before[0]), fma(count, now[1], before[1])
+        goes_on = abs(q) <= _SIMPLE
+        before, now = (
+            (where(goes_on, new[0], old[0]), where(goes_on, new[1], old[1]), where(goes_on, new[2], old[2]))
+            for new, old in ((now, before), ((p, q, fma(q, x, -p)), now))
+        )
+    p, q, rest = now
+    recurs = abs(fma(rint(1e13 / q), q, -1e13)) > 0
+    return -rest / q, recurs & (abs(p / q - x) <= last_place(x)) & (x > 1 / _SIMPLE) & (x < _SIMPLE)
 
 
 class Bounds:
@@ -105,26 +127,24 @@ class Bounds:
 
     def fma(self, x: Any, y: Any, z: Any) -> Lane:
         x, y, z = map(self.code.lane, (x, y, z))
-        return z if x.known == 0 else x * y if z.known == 0 else fma(x, y, z)
+        return z if x.known == 0 else z + y if x.known == 1 else x * y if z.known == 0 else fma(x, y, z)
 
     def root(self, x: Lane) -> Lane:
         return x.through("sqrt")
 
-    def least(self, x: Lane, y: Any) -> Lane:
-        return at_most(x, y)
-
     def odds(self, r: Lane) -> Lane:
-        return where(r <= 0.25, fma(r + r, r, r), math.inf)
+        return where(r <= 2.0**-31, r, math.inf)
 
-    def exp_above(self, x: Lane, error: Lane, size: Lane) -> Lane:
-        return where(error <= 1, fma(size + size, error, size), where(x * 0.5 + error < -400, 0.0, math.inf))
+    def rise(self, x: Lane, error: Lane, size: Lane) -> Lane:
+        """Far enough to the left for the error to be large, all has underflowed."""
+        return where(error <= fma(abs(x), 2.0**-41, 2.0**-32), size * error, math.inf)
 
     def power_above(self, x: Lane, p: Lane) -> Lane:
         return where(x <= 0, 0.0, 1.0)
 
 
 class Doubles(Bounds):
-    unit, function_unit, power_unit = (MARGIN * count * 2.0**-53 for count in (1, 4, 5))
+    unit, quotient_unit, function_unit, power_unit = (MARGIN * count * 2.0**-53 for count in (1, 1, 4, 5))
     underflow, has_scales = 2.0**-1072, False
     exp, expm1, log, log1p, where = map(staticmethod, (exp, expm1, log, log1p, where))
 
@@ -135,8 +155,16 @@ class Doubles(Bounds):
         error = 0.0 if float(value) == value else self.unit * abs(float(value))
         return self.number(float(value)), self.number(error)
 
-    def argument(self, x: Lane) -> Bounded:
-        return x, bounds.reading_error(self, x)  # type: ignore[arg-type]
+    def argument(self, x: Lane, has_ties: bool) -> Bounded:
+        """Which arguments are exact is worth finding out only if the formula may have a tie to decide."""
+        error = last_place(x) * (1.5 * MARGIN)
+        if not x.moves and self.code.width > 1:  # once for many points, so there is time for a closer look
+            error = where(to_fraction(abs(x))[1], error, error * (1 / 3))
+        error = error + self.underflow
+        return x, where(bounds.reading_error(self, x) > 0, error, 0.0) if has_ties else error  # type: ignore[arg-type]
+
+    def vanishing(self, *sizes: Lane) -> float:
+        return self.underflow
 
     def given(self, high: Lane, low: Lane, error: Lane) -> Bounded:
         return high, fma(abs(low), MARGIN, error)

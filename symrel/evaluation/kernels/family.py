@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
 from functools import cached_property
 
@@ -15,7 +15,7 @@ from symrel.evaluation.columns import moving_in
 from symrel.evaluation.fast_forms import kernel_form
 from symrel.evaluation.kernels import native
 from symrel.evaluation.kernels.kernel import Kernel
-from symrel.evaluation.kernels.translation import Program, given_parts
+from symrel.evaluation.kernels.translation import ASSUMPTIONS, Program, given_parts
 from symrel.evaluation.program import Lowering, Op, operations
 from symrel.expressions import name_of, size
 
@@ -24,7 +24,6 @@ WORTH_COMPILING = 100_000
 CALL = 2000
 POINT_IN_BALLS = 500
 _MOST_NODES, _MOST_OPERATIONS = 6000, 2000
-_SIGNS = {"positive": sp.Gt, "nonnegative": sp.Ge, "negative": sp.Lt, "nonpositive": sp.Le}
 
 
 class Family:
@@ -50,15 +49,18 @@ class Family:
         symbols = sorted({*self._arguments}.union(*(e.free_symbols for e in self._exprs)), key=sp.default_sort_key)
         times = [s for s in symbols if name_of(s) == name_of(self._arguments[self._time])]
         x = next((s for s in times if any(expr.has(s) for expr in self._exprs)), times[0])
+        # SymPy may use these in rewriting.
+        places = {name_of(symbol): index for index, symbol in enumerate(self._arguments)}
+        assumed = [(places[name_of(s)], key) for s in symbols for key in ASSUMPTIONS if getattr(s, f"is_{key}")]
         programs = []
         for is_rewritten in (True, False) if sum(map(size, self._exprs)) <= _MOST_NODES else (False,):
             lower = Lowering.of_arguments(self._arguments)
             with suppress(SymrelError, TypeError):  # SymPy's, for a comparison that the rewriting made complex
                 results = [lower(kernel_form(expr, x) if is_rewritten else expr) for expr in self._exprs]
-                conditions = [*map(lower, self._conditions), *(c for s in symbols for c in _assumed(lower, s))]
+                conditions = [*map(lower, self._conditions)]
                 if len(operations(Op("all", tuple(results)))) <= _MOST_OPERATIONS:
                     count = len(self._arguments)
-                    programs.append(Program(count, results, conditions, self._tolerance, self._is_chance))
+                    programs.append(Program(count, results, conditions, self._tolerance, self._is_chance, assumed))
         return programs
 
     def _kernel(self, moving: tuple[int, ...]) -> Kernel | None:
@@ -81,15 +83,3 @@ class Family:
             return None
         columns = [np.full(len(outs[0]), c) if i in moving and not c.ndim else c for i, c in enumerate(columns)]
         return kernel.fill(outs, columns)
-
-
-def _assumed(lower: Lowering, symbol: sp.Symbol) -> Iterator[Op]:
-    """SymPy may have used these in rewriting. The sign of an argument is never in doubt, nor whether it is whole."""
-    for sign, relation in _SIGNS.items():
-        if getattr(symbol, f"is_{sign}"):
-            yield lower(relation(symbol, 0, evaluate=False))
-            break
-    for is_so, step, offset in ((symbol.is_integer, 1, 0), (symbol.is_even, 2, 0), (symbol.is_odd, 2, 1)):
-        if is_so:
-            whole = lower((symbol + offset) / step)
-            yield lower.op("compare", [lower.op("function", [whole], "floor"), whole], "equal")

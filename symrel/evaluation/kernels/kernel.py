@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -28,10 +29,17 @@ class Kernel:
 
     def __init__(self, machine: Machine, program: Program, moving: Sequence[int], given: Sequence[Op]) -> None:
         self._machine, self._program, self.moving, self._given = machine, program, moving, [*map(Given, given)]
-        size = len(operations(Op("all", tuple(program.results))))
-        self._doubles = self._compiled(Doubles, machine.lanes * (4 if size < _SMALL else 2))
         self._pairs: Callable[..., Any] | None = None
         self._missed = 0
+
+    @cached_property
+    def _doubles(self) -> Callable[..., Any]:
+        size = len(operations(Op("all", tuple(self._program.results))))
+        return self._compiled(Doubles, self._machine.lanes * (4 if size < _SMALL else 2))
+
+    @cached_property
+    def _single(self) -> Callable[..., Any]:
+        return self._compiled(Doubles, 1)
 
     def _compiled(self, arithmetic: type, width: int) -> Callable[..., Any]:
         program, count = self._program, len(self._program.results)
@@ -72,7 +80,8 @@ class Kernel:
         def block(rows: slice) -> Array:
             parts = [out[rows] for out in outs]
             values = [packed(c[rows]) if index in self.moving else float(c) for index, c in enumerate(columns)]
-            return rows.start + self._refine(parts, values) if self._doubles(*parts, *values) else _NO_ROWS
+            missed = (self._single if len(outs[0]) == 1 else self._doubles)(*parts, *values)
+            return rows.start + self._refine(parts, values) if missed else _NO_ROWS
 
         return np.concatenate(in_blocks(block, len(outs[0])))
 
@@ -81,20 +90,20 @@ class Kernel:
 
         `otherwise` takes the same arguments. It gets every call that is not plain, and the points that are left.
         """
-        doubles, (index,) = self._doubles, self.moving
+        (index,) = self.moving
         ndarray, float64, empty = np.ndarray, np.float64, np.empty
 
         def call(*values: Any) -> Any:
             x = values[index]
             if type(x) is not ndarray:
-                found = doubles(None, *values)
+                found = self._single(None, *values)
                 if found is None and self._pairs is not None:
                     found = self._pairs(None, *values)
                 return otherwise(*values) if found is None else float64(found)
             if x.ndim != 1 or len(x) > BLOCK:
                 return otherwise(*values)
             out = empty(len(x))
-            missed = doubles(out, *values)
+            missed = self._doubles(out, *values)
             if missed is None:
                 return otherwise(*values)
             if missed and len(rows := self._refine((out,), values)):

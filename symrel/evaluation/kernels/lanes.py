@@ -52,9 +52,11 @@ class Lane:
         return self.code.lane(other) / self
 
     def __neg__(self) -> Lane:
-        return self.code.op("f", "fneg {f} {0}", self)
+        return self.args[0] if self.text.startswith("fneg") else self.code.op("f", "fneg {f} {0}", self)
 
     def __abs__(self) -> Lane:
+        if self.known is not None:
+            return self.code.lane(abs(self.known))
         return abs(self.args[0]) if self.text.startswith("fneg") else self.through("fabs")
 
     def __lt__(self, other: Any) -> Lane:
@@ -71,6 +73,10 @@ class Lane:
 
     def equals(self, other: Any) -> Lane:
         return self._with("fcmp oeq", other, "b")
+
+    def is_below(self, other: int) -> Lane:
+        """As integers without sign."""
+        return self._with("icmp ult", other, "b")
 
     def __and__(self, other: Any) -> Lane:
         return self._with("and", other)

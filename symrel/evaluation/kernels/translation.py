@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import partial
@@ -11,25 +11,37 @@ from typing import Any
 
 from symrel.evaluation import bounds
 from symrel.evaluation.bounds import Bounded
-from symrel.evaluation.kernels.lanes import Code, Lane, at_least, at_most, loop, where
+from symrel.evaluation.kernels.lanes import Code, Lane, at_most, fma, loop, rint, where
 from symrel.evaluation.kernels.scales import Scaled, plain, scaled
 from symrel.evaluation.program import Op, operations
 
 SUBNORMAL = 1e-318  # an error this small counts as none
 ROUNDINGS = 4  # how many tolerances a chance may lie above 1
 _FUNCTIONS = bounds.FUNCTIONS | bounds.REAL_FUNCTIONS
+_STEPS = ("floor", "ceiling", "sign")
 _LARGEST_EXPONENT = 900
+ASSUMPTIONS: dict[str, Callable[[Lane], Lane]] = {
+    "positive": lambda x: x > 0,
+    "nonnegative": lambda x: x >= 0,
+    "negative": lambda x: x < 0,
+    "nonpositive": lambda x: x <= 0,
+    "nonzero": lambda x: abs(x) > 0,
+    "integer": lambda x: rint(x).equals(x),
+    "even": lambda x: (rint(x * 0.5) * 2.0).equals(x),
+    "odd": lambda x: abs(rint(x * 0.5) * 2.0 - x).equals(1.0),
+}
 
 
 @dataclass(frozen=True)
 class Program:
-    """A point is good if its arguments are finite, the conditions surely hold and the results meet the tolerance."""
+    """A point is good if its arguments are finite, all that is presumed surely holds, and no result misses."""
 
     arguments: int
     results: Sequence[Op]
     conditions: Sequence[Op] = ()
     tolerance: float = 0.0
     is_chance: bool = False
+    assumptions: Sequence[tuple[int, str]] = ()  # an argument, and a key of ASSUMPTIONS
 
 
 def _fraction(op: Op) -> Fraction | None:
@@ -80,9 +92,11 @@ def traced(a: Any, program: Program, moving: Collection[int]) -> tuple[list[Lane
     for op in given_parts(program, moving) or ():
         inputs += [Lane(a.code, "f", f"%x{len(inputs) + index}") for index in range(3)]
         known[op] = Scaled(a.given(*inputs[-3:]))
-    for op in operations(Op("all", (*program.results, *program.conditions)))[:-1]:
+    ops = operations(Op("all", (*program.results, *program.conditions)))[:-1]
+    has_ties = any(op.kind == "compare" or (op.kind == "function" and op.data in _STEPS) for op in ops)
+    for op in ops:
         if op.kind == "argument":
-            known[op] = Scaled(a.argument(inputs[op.data]))
+            known[op] = Scaled(a.argument(inputs[op.data], has_ties))
         elif _is_native(op):
             args, rule = [known[arg] for arg in op.args], partial(_value, a, op)
             known[op] = scaled(a, op, args, rule) if a.has_scales else Scaled(rule([arg.pair for arg in args]))
@@ -93,13 +107,13 @@ def translated(arithmetic: Any, width: int, program: Program, moving: Collection
     a = arithmetic(Code(width))
     inputs, results, conditions = traced(a, program, moving)
     tests = [abs(x) < math.inf for x in inputs[: program.arguments]] + [holds & ~unsure for holds, unsure in conditions]
+    tests += [ASSUMPTIONS[name](inputs[index]) for index, name in program.assumptions]
     values = []
     for value, error in map(a.rounded, results):
-        tests += [error <= abs(value) * program.tolerance + SUBNORMAL, abs(value) < math.inf]
+        tests.append(fma(abs(value), program.tolerance, -error) >= -SUBNORMAL)  # an overflow gives nan here
         if program.is_chance:
             tests += [value >= -SUBNORMAL, value <= 1 + ROUNDINGS * program.tolerance]
-            value = at_most(at_least(value, 0.0), 1.0)
-        values.append(where(value.equals(0.0), 0.0, value))  # never −0
+        values.append(at_most(where(value > 0, value, 0.0), 1.0) if program.is_chance else value - -0.0)  # never −0
     is_good = a.code.lane(True)
     for test in sorted(tests, key=lambda test: test.moves):
         is_good = is_good & test
