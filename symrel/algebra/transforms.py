@@ -17,6 +17,7 @@ from symrel.expressions import fresh, size, substitute
 
 _LARGEST = 1500
 _MOST_MERGES = 6
+_MOST_DELAYS = 12  # each is a case, and tidying many takes far longer than inverting numerically
 
 
 def inverse_laplace(
@@ -67,7 +68,7 @@ def _merging(transform: sp.Expr, general: sp.Expr, s: sp.Symbol) -> list[sp.Expr
 def _generic(transform: sp.Expr, scope: Scope, x: sp.Expr) -> sp.Expr:
     s, domain = scope.x, scope.search.domain
     terms = as_terms(normalised(transform, scope), s)
-    if terms is None:
+    if terms is None or len({term.exponent for term in terms}) > _MOST_DELAYS:
         raise NoRule
     total = sp.S.Zero
     for term in terms:

@@ -23,6 +23,10 @@ from symrel.evaluation.program import Op
 _MOST_TERMS = 8000
 _MOST_AROUND_CIRCLES = 32_000
 _CORNER_BITS = 160
+_UNDERFLOW_BITS = 1100
+_MOST_KEPT = 16
+# A point is asked for again at each higher precision, which changes nothing in doubles.
+_SURVEYED: dict[tuple[object, ...], tuple[float, ...]] = {}
 
 
 class BallInversion:
@@ -91,15 +95,24 @@ class BallInversion:
 
     def _in_doubles(self) -> tuple[acb, float]:
         """The value, and the highest frequency that it needed."""
-        outer = interpreter([], 1)
-        outer.known.update({part: _rounded(self.run(part)) for part in self.layout.parameters(self.op)})
+        parameters = {part: _rounded(self.run(part)) for part in self.layout.parameters(self.op)}
         doubt = self.x.rad() if self.cell is None else self.offset.rad()
         columns = (self.x, doubt, self.least, self.span, self.offset)
         points = Points(np.zeros(1, int), *(np.array([float(column)]) for column in columns))
-        with np.errstate(all="ignore"):
-            inversion = Inversion(Image(outer, self.op, self.layout), points, self._sharp)
-            (value,), (error,) = inversion.solved()
-        return widened(acb(value), arb(error)) if math.isfinite(value + error) else NAN, inversion.top[0]
+        key = (self.op, *(value for value, _ in parameters.values()), *(repr(float(c)) for c in (self.x, *columns[2:])))
+        is_sharp = doubt < ROUNDOFF * self.x and all(error <= 4 * ROUNDOFF * abs(v) for v, error in parameters.values())
+        if not is_sharp or (found := _SURVEYED.get(key)) is None:
+            outer = interpreter([], 1)
+            outer.known.update(parameters)
+            with np.errstate(all="ignore"):
+                inversion = Inversion(Image(outer, self.op, self.layout), points, self._sharp)
+                found = (*np.ravel(inversion.solved()), inversion.top[0])
+            if len(_SURVEYED) >= _MOST_KEPT:
+                _SURVEYED.clear()
+            if is_sharp:
+                _SURVEYED[key] = found
+        value, error, top = found
+        return widened(acb(value), arb(error)) if math.isfinite(value + error) else NAN, top
 
     def _sharp(self, term: Transform, points: Points, frequency: float) -> Bounded:
         """Just after an impulse, doubles lose the term to cancellation."""
@@ -117,10 +130,19 @@ class BallInversion:
                 ball = ball_lines.series(own, self.offset, top, _CORNER_BITS // 2, may_recur=False)[0].real
         return (np.array([float(ball)]), np.array([float(ball.rad())])) if ball.rad() < error[0] else (value, error)
 
+    def _step(self, cell: int, bits: int) -> acb:
+        """A value that may be zero, as after the last jump, is taken on to below every double."""
+        found = ball_lines.step(self.transform, cell, self.span, bits) if cell < _MOST_AROUND_CIRCLES else NAN
+        is_exact = all(isinstance(self.run(part), fmpq | bool) for part in self.layout.parameters(self.op))
+        if not (found.contains(0) and is_exact and cell < _MOST_TERMS // 8) or self.layout.opaque_count:
+            return found
+        with ctx.workprec(ball_lines.working_bits(_UNDERFLOW_BITS) + 64):
+            self._locate()
+            return ball_lines.step(self.transform, cell, self.span, _UNDERFLOW_BITS)
+
     def _finer(self, frequency: float, bits: int) -> acb:
         if self.layout.has_only_jumps and self.cell is not None:
-            is_short = self.cell < _MOST_AROUND_CIRCLES
-            return ball_lines.step(self.transform, self.cell, self.span, bits) if is_short else NAN
+            return self._step(self.cell, bits)
         found, top = NAN, max(ball_lines.lowest_top(bits), frequency * float(self.x))
         while self.x > 0 and top < math.inf and ball_lines.terms_for(top) <= _MOST_TERMS:
             may_recur = self.least.is_finite() and not top * self.span / self.x >= PAST_THE_PEAK * 2 * math.pi

@@ -27,7 +27,7 @@ from symrel.evaluation.bromwich.tilt import saddle
 
 _MOST_TERMS = 1_100_000
 _MOST_OPAQUE_TERMS = 17_000
-_MOST_OPAQUE_DOUBLINGS = 4
+_MOST_OPAQUE_WIDENING = 12
 _MOST_LONG_TERMS = 30_000
 _FEW = 4
 _LOWEST_TOP = RESOLVING * 2**0.5  # a point may lie half an octave before its horizon
@@ -97,7 +97,7 @@ class Inversion:
         lowest = np.maximum(PAST_THE_PEAK * peak * horizon, _LOWEST_TOP)
         lowest = np.maximum(lowest, self.top[which] * horizon / 2)
         is_opaque = self.image.layout.opaque_count > 0
-        highest = lowest * 2 ** (_MOST_OPAQUE_DOUBLINGS + 1) if is_opaque else np.inf
+        highest = lowest * _MOST_OPAQUE_WIDENING if is_opaque else np.inf
         is_open, top = np.ones(len(which), bool), _LOWEST_TOP
         while terms_for(top) <= (_MOST_OPAQUE_TERMS if is_opaque else _MOST_TERMS) and is_open.any():
             own = np.flatnonzero(is_open & (lowest <= top) & (top < highest))
@@ -108,7 +108,9 @@ class Inversion:
                 value, error, is_settled = self._under_filter(points[own], horizon[own], tilt[own], top, rules)
                 self._keep(which[own], value, error)
                 self.top[which[own]], is_open[own] = top / horizon[own], ~is_settled
-            top *= 2
+                if is_opaque and top > _LOWEST_TOP:  # an integral that oscillates too much for doubles is hopeless in Arb
+                    self.top[which[own[is_settled & ~np.isfinite(error)]]] = np.inf
+            top *= 2**0.5 if is_opaque else 2
         self.top[which[is_open]] = np.inf
 
     def _under_filter(
