@@ -84,11 +84,11 @@ def series(run: ArrayRun, op: Op) -> Bounded:
 
 def _redo_at_nodes(run: ArrayRun, op: Op, total: Array, error: Array) -> None:
     """In Arb, where terms overflowed. That costs far less than the whole of the integral around them would."""
-    work = _WORK_FOR_ALL_NODES
+    work: float = _WORK_FOR_ALL_NODES
     for row in np.flatnonzero(~(np.isfinite(error) & np.isfinite(total))):
         budget = Budget(_WORK_FOR_A_NODE)
         try:
-            precise, arguments = _at_row(run, op, row)
+            precise, arguments = _at_row(run, op, int(row))
             found = precise.enclose(arguments, 44, arb(TINY), budget)
         except SymrelError:
             return

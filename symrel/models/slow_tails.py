@@ -54,7 +54,7 @@ def _by_frailty(mean: sp.Expr, names: list[sp.Symbol]) -> dict[tuple[sp.Symbol |
     weights: dict[tuple[sp.Symbol | None, sp.Expr], sp.Expr] = {}
     for term in sp.Add.make_args(sp.expand_mul(mean)):
         weight, random = term.as_independent(*names, as_Add=False)
-        z, power = (None, 0) if random == 1 else random.as_base_exp()
+        z, power = (None, sp.S.Zero) if random == 1 else random.as_base_exp()
         if z is not None and not (z in names and power.is_number and power.is_positive):
             return None
         weights[z, power] = weights.get((z, power), 0) + weight

@@ -129,7 +129,7 @@ def _discrete(law: Any, counts: bool) -> Any:
         values, places = np.unique(table[table[:, 1] > 0, 0], return_inverse=True)
         frozen = stats.rv_discrete(values=(values, np.bincount(places, table[table[:, 1] > 0, 1])))()
 
-    def summary(moments: str = "mv") -> tuple[Any, ...]:
+    def summary(moments: str = "mv") -> Any:
         kinds = {"m": (1, "raw"), "v": (2, "central"), "s": (3, "standardized"), "k": (4, "standardized")}
         found = [
             np.float64(_moment(law, *kinds[letter]) - 3 * (letter == "k")) for letter in kinds if letter in moments

@@ -113,7 +113,7 @@ class Cumulative:
             while len(peaks := self._peaks[-1]) > 1:
                 self._peaks.append(np.maximum.reduceat(peaks, np.arange(0, len(peaks), 2)))
         cell = np.minimum(np.searchsorted(self.knots, starts, side="right"), len(self.heights)) - 1
-        last = min(np.searchsorted(self.knots, end), len(self.heights)) - 1
+        last = min(int(np.searchsorted(self.knots, end)), len(self.heights)) - 1
         orders = np.clip(orders, 0, np.frexp(np.maximum(last - cell, 0))[1])
         bounds = np.empty(len(starts))
         for order in np.flatnonzero(np.bincount(orders)):

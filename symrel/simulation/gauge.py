@@ -66,7 +66,7 @@ class Gauge:
 
     def _is_weight_uneven(self, weight: sp.Expr, edges: Array) -> Array:
         low, high = range_of(weight, {CLOCK: (edges[:-1], edges[1:])})
-        totals = sum(table.finite(edges) for table in self._tables[weight])
+        totals = np.sum([table.finite(edges) for table in self._tables[weight]], axis=0)
         doubt = np.fmin((high - low) * np.diff(edges), np.diff(totals))
         return doubt > _UNEVEN_WEIGHT * np.maximum(totals[1:], min(totals[-1], 1.0))
 

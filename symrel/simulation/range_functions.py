@@ -135,8 +135,8 @@ def apply(name: str, args: list[Range]) -> Range:
     if name in _RULES:
         return _RULES[name](*args)
     if name in _MONOTONE:
-        own, *domain = _MONOTONE[name]
-        return _hull(*(_named(own)(np.clip(end, *domain)) for end in x))
+        own, least, most = _MONOTONE[name]
+        return _hull(*(_named(own)(np.clip(end, least, most)) for end in x))
     if np.all(x[0] >= 0):
         if name in ("gamma", "loggamma"):
             return _gamma(x, "gamma" if name == "gamma" else "gammaln")

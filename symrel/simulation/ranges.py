@@ -71,7 +71,7 @@ def _numbers(expr: sp.Expr) -> Rule:
         operands, name = expr.args, type(expr).__name__
     args = [_rule(arg) for arg in operands]
     if expr.is_Add:
-        return lambda cells: tuple(map(sum, zip(*(arg(cells) for arg in args), strict=True)))
+        return lambda cells: reduce(lambda x, y: (x[0] + y[0], x[1] + y[1]), (arg(cells) for arg in args))
     if expr.is_Mul:
         return lambda cells: reduce(times, (arg(cells) for arg in args))
     if expr.is_Pow:
@@ -153,7 +153,9 @@ def _compared(relation: str, a: Array, b: Array, c: Array, d: Array) -> Range:
 
 
 def _cases(cases: list[tuple[Rule, Rule]], cells: Cells) -> Range:
-    low, high, is_open = np.inf, -np.inf, np.True_
+    low: Any = np.inf
+    high: Any = -np.inf
+    is_open = np.True_
     for value, test in cases:
         surely, maybe = test(cells)
         if (applies := is_open & maybe).any():

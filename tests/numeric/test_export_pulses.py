@@ -3,6 +3,7 @@
 import ctypes
 import runpy
 import subprocess
+from itertools import pairwise
 from math import exp, log1p, sqrt
 
 import pytest
@@ -14,7 +15,7 @@ from symrel.numeric.export import source_code
 
 
 def area(f, *edges):
-    return sum(quad(f, a, b, epsabs=0, epsrel=1e-11)[0] for a, b in zip(edges, edges[1:], strict=False))
+    return sum(quad(f, a, b, epsabs=0, epsrel=1e-11)[0] for a, b in pairwise(edges))
 
 
 def harm(epoch):

@@ -8,7 +8,7 @@ from collections.abc import Callable
 from flint import acb, arb, ctx
 
 from symrel.evaluation.ball_functions import NAN
-from symrel.evaluation.ball_series import widened
+from symrel.evaluation.ball_quadrature import widened
 from symrel.evaluation.balls import Value
 
 Transform = Callable[[acb, acb], acb]  # of s and of the lag

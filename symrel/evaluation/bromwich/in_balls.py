@@ -9,7 +9,8 @@ from flint import acb, arb, ctx, fmpq
 
 from symrel.evaluation.array_functions import ROUNDOFF, Bounded
 from symrel.evaluation.ball_functions import NAN
-from symrel.evaluation.ball_series import TooManyTerms, widened
+from symrel.evaluation.ball_quadrature import widened
+from symrel.evaluation.ball_series import TooManyTerms
 from symrel.evaluation.balls import BallRun, Value
 from symrel.evaluation.bromwich import ball_lines, corners
 from symrel.evaluation.bromwich.image import Image, Layout

@@ -108,7 +108,8 @@ class Inversion:
                 value, error, is_settled = self._under_filter(points[own], horizon[own], tilt[own], top, rules)
                 self._keep(which[own], value, error)
                 self.top[which[own]], is_open[own] = top / horizon[own], ~is_settled
-                if is_opaque and top > _LOWEST_TOP:  # an integral that oscillates too much for doubles is hopeless in Arb
+                # An integral that oscillates too much for doubles is hopeless in Arb.
+                if is_opaque and top > _LOWEST_TOP:
                     self.top[which[own[is_settled & ~np.isfinite(error)]]] = np.inf
             top *= 2**0.5 if is_opaque else 2
         self.top[which[is_open]] = np.inf

@@ -91,8 +91,8 @@ class _Cells:
     def last_turn(self, which: Array) -> Array:
         """The octave past the last in which a switch, or a part of the function, changes sign. Waves are left out."""
         shape, found = self.body.shape, np.zeros(len(which))
-        gaps = {(arg,) for op in shape.moving if op.kind not in ("add", "multiply") for arg in op.args}
-        gaps |= {switch.sides for switch in every_switch(shape) if not switch.is_step}
+        gaps = {switch.sides for switch in every_switch(shape) if not switch.is_step}
+        gaps |= {(arg,) for op in shape.moving if op.kind not in ("add", "multiply") for arg in op.args}
         gaps = {
             sides for sides in gaps if all(has_range(shape, side) and side.kind not in CONDITIONS for side in sides)
         }

@@ -146,7 +146,8 @@ class Bounds:
 class Doubles(Bounds):
     unit, quotient_unit, function_unit, power_unit = (MARGIN * count * 2.0**-53 for count in (1, 1, 4, 5))
     underflow, has_scales = 2.0**-1072, False
-    exp, expm1, log, log1p, where = map(staticmethod, (exp, expm1, log, log1p, where))
+    exp, expm1, log, log1p = map(staticmethod, (exp, expm1, log, log1p))
+    where = staticmethod(where)
 
     def number(self, value: float) -> Lane:
         return self.code.lane(value)
