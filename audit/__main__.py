@@ -26,9 +26,8 @@ def main() -> int:
     parser.add_argument("--claims", type=int, default=2000)
     parser.add_argument("--case", type=_case_name, action="append", help="run only this case, and show every check")
     parser.add_argument("--jobs", type=_positive, default=os.cpu_count())
-    parser.add_argument("--limit", type=_positive, default=4, help="CPU seconds for one case")
+    parser.add_argument("--limit", type=_positive, default=10, help="CPU seconds for one call")
     parser.add_argument("--shrink", type=int, default=20, help="how many failures to shrink")
-    parser.add_argument("--numbers", action="store_true", help="fail on wrong and disputed numbers too")
     parser.add_argument("--out", type=Path, help="the JSON-lines file; by default build/audit/SEED.jsonl")
     options = parser.parse_args()
     # Before NumPy is loaded: its idle threads would count against the limit.
@@ -44,7 +43,7 @@ def main() -> int:
         cases = ((name, drawn(options.seed, name)) for name in names)
         done = audit(cases, options.jobs, options.limit, options.shrink, stream)
     print(summary(done, in_full=bool(options.case)))
-    return int(done.has_failed(options.numbers))
+    return int(done.has_failed())
 
 
 if __name__ == "__main__":

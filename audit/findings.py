@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import signal
+import time
 import traceback
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
@@ -26,8 +27,9 @@ OUTCOMES = (
     RIGHT := "right",
     UNJUDGED := "unjudged",
 )
-FATAL = (WRONG_FORMULA, WRONG_VERDICT, TRACEBACK)
-NUMERIC = (WRONG_NUMBER, DISPUTED)
+FATAL = (WRONG_FORMULA, WRONG_VERDICT, TRACEBACK, WRONG_NUMBER, DISPUTED)
+BUDGET = 0.4  # of the limit: a case that has used so much CPU time begins no further check
+OWN_WORK = "the time ran out in the audit's own work"
 
 PRELUDE = """\
 from sympy import *
@@ -49,11 +51,18 @@ class Stopped(Exception):
 
 
 class Overdue(BaseException):
-    """A numeric step has had its share of the case's time."""
+    """A call has reached the limit of CPU time."""
 
 
 def _overdue(*_: Any) -> None:
     raise Overdue
+
+
+def _allow(seconds: float) -> None:
+    """Interrupt after so much CPU time, or never for 0. What does not heed that is ended by the kernel."""
+    signal.signal(signal.SIGVTALRM, _overdue)
+    signal.setitimer(signal.ITIMER_VIRTUAL, seconds)
+    signal.setitimer(signal.ITIMER_PROF, 2 * seconds)
 
 
 @cache
@@ -72,6 +81,11 @@ class Log:
         self.names = dict(prelude())
         self.lines: tuple[str, ...] = ()
         self.check = ""
+        self.start = time.process_time()
+
+    @property
+    def is_spent(self) -> bool:
+        return time.process_time() - self.start > BUDGET * self.limit
 
     def record(self, outcome: str, detail: str = "", lines: Sequence[str] = ()) -> None:
         self.send(("found", Finding(self.check, outcome, detail, (*self.lines, *lines))))
@@ -86,8 +100,13 @@ class Log:
             pass
         except Unknown as gap:
             self.record(UNJUDGED, str(gap))
+        except Overdue:
+            self.was_interrupted = True
+            self.record(UNJUDGED, OWN_WORK)
         except Exception as error:
             self.record(UNJUDGED, f"the audit broke: {_described(error)}")
+        finally:
+            _allow(0)
 
     def define(self, lines: Sequence[str]) -> None:
         """Run lines that every later finding needs."""
@@ -99,8 +118,14 @@ class Log:
         shown = (*after, *(line for line in lines if line != "None"))
         self.send(("pending", Finding(self.check, SLOW, f"in {_step(lines)}", (*self.lines, *shown))))
         try:
-            exec("\n".join(lines[:-1]), self.names)
+            for line in lines[:-1]:
+                _allow(self.limit)
+                exec(line, self.names)
+            _allow(self.limit)
             return eval(lines[-1], self.names)
+        except Overdue:
+            self.was_interrupted = True
+            self.record(SLOW, f"in {_step(lines)}", shown)
         except symrel.SymrelError as refusal:
             is_a_fault = "by a fault of its own" in str(refusal)  # an exception that symrel put into words
             self.record(TRACEBACK if is_a_fault else REFUSED, str(refusal)[:200], shown)
@@ -115,26 +140,20 @@ class Log:
             self._own_work()
         raise Stopped
 
-    def compute(self, *lines: str, after: Sequence[str] = ()) -> Any:
-        """As `run`, for a numeric step, whose slowness should not keep the formulas from being judged."""
-        signal.signal(signal.SIGVTALRM, _overdue)
-        try:
-            try:
-                signal.setitimer(signal.ITIMER_VIRTUAL, self.limit / 5)
-                return self.run(*lines, after=after)
-            finally:
-                signal.setitimer(signal.ITIMER_VIRTUAL, 0)
-        except Overdue:
-            self.was_interrupted = True
-            self.record(SLOW, f"in {_step(lines)}", (*after, *lines))
-            raise Stopped from None
-
     def _own_work(self) -> None:
-        self.send(("pending", Finding(self.check, SLOW, "the time ran out in the audit's own work", self.lines)))
+        _allow(BUDGET * self.limit)
+        self.send(("pending", Finding(self.check, UNJUDGED, OWN_WORK, self.lines)))
 
 
 def _step(lines: Sequence[str]) -> str:
-    return next((verb for verb in ("lambdify", "compile", "simulate", "verify") if verb in str(lines)), "deriving")
+    steps = {
+        "lambdify": "lambdify",
+        "compile": "compile",
+        "law.": "compile",
+        "simulate": "simulate",
+        "verify": "verify",
+    }
+    return next((step for word, step in steps.items() if word in str(lines)), "deriving")
 
 
 def _described(error: Exception) -> str:

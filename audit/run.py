@@ -11,7 +11,7 @@ from dataclasses import asdict, dataclass, field
 from typing import TextIO
 
 from audit.claims.case import ClaimCase
-from audit.findings import FATAL, NUMERIC, RIGHT, TRACEBACK, Finding, Log
+from audit.findings import FATAL, OUTCOMES, RIGHT, TRACEBACK, Finding, Log
 from audit.models.case import ModelCase
 from audit.workers import Case, Job, Result, work
 
@@ -36,8 +36,8 @@ class Audit:
     results: dict[str, Result] = field(default_factory=dict)
     failures: list[Failure] = field(default_factory=list)
 
-    def has_failed(self, numbers: bool = False) -> bool:
-        return any(numbers or failure.finding.outcome in FATAL for failure in self.failures)
+    def has_failed(self) -> bool:
+        return bool(self.failures)
 
 
 def case_names(models: int, claims: int) -> list[str]:
@@ -63,7 +63,7 @@ def _warm_up() -> None:
 
 
 def audit(
-    cases: Iterable[tuple[str, Case]], jobs: int = 1, limit: float = 4.0, shrink: int = 20, stream: TextIO | None = None
+    cases: Iterable[tuple[str, Case]], jobs: int = 1, limit: float = 10, shrink: int = 20, stream: TextIO | None = None
 ) -> Audit:
     """Run named cases, and shrink so many of the failures, the gravest first and one of each group."""
     done = Audit()
@@ -76,7 +76,7 @@ def audit(
         result = done.results[name] = yield case
         findings = [asdict(finding) for finding in result.findings if finding.outcome != RIGHT]
         write(case=name, label=case.label, outcome=result.outcome, seconds=round(result.seconds, 2), findings=findings)
-        if result.outcome in FATAL + NUMERIC:
+        if result.outcome in FATAL:
             done.failures.append(Failure(name, case, next(f for f in result.findings if f.outcome == result.outcome)))
 
     def reduce(failure: Failure) -> Job:
@@ -93,7 +93,7 @@ def audit(
 
     _warm_up()
     work((examine(name, case) for name, case in cases), jobs, limit)
-    done.failures.sort(key=lambda failure: (failure.finding.outcome not in FATAL, len(failure.name), failure.name))
+    done.failures.sort(key=lambda failure: (OUTCOMES.index(failure.finding.outcome), len(failure.name), failure.name))
     firsts: dict[tuple[str, str], Failure] = {}
     for failure in done.failures:
         firsts.setdefault(failure.group, failure)

@@ -64,9 +64,7 @@ def _serve(pipe: Connection, inherited: Iterable[Connection], limit: float) -> N
         while True:
             case, start = pipe.recv(), _cpu_seconds()
             log = Log(pipe.send, limit)
-            signal.setitimer(signal.ITIMER_PROF, limit)
             case.run(log)
-            signal.setitimer(signal.ITIMER_PROF, 0)
             pipe.send(("done", (_cpu_seconds() - start, log.was_interrupted)))
 
 
@@ -108,7 +106,7 @@ class Worker:
             detail = f"the process died with code {self.process.exitcode}"
             self.pending = Finding(self.pending.check, TRACEBACK, detail, self.pending.source)
         self.result.findings.append(self.pending)
-        self.result.seconds = self.limit
+        self.result.seconds = 2 * self.limit
         self.end()
         return True
 

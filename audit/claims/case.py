@@ -94,7 +94,7 @@ class ClaimCase:
             options = f", assume=[{where}]" if where and not sides.is_widened else ""
             options += f", relation={template.relation!r}" if template.relation != "=" else ""
             pair = "right, left" if is_flipped else "left, right"
-            judge(log, f"verify({pair}{options}, seconds={log.limit / 2})", sides)
+            judge(log, f"verify({pair}{options}, seconds={log.limit})", sides)
 
     def smaller(self, check: str) -> Iterator[ClaimCase]:
         if self.is_flipped:

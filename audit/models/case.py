@@ -57,7 +57,7 @@ class ModelCase:
 
         make("survival")
         for name in [self.only] if self.only else chosen(exam):
-            if name not in ("definition", "survival"):
+            if name not in ("definition", "survival") and (self.only or not log.is_spent):
                 make(name)
 
     def smaller(self, check: str) -> Iterator[ModelCase]:

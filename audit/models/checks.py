@@ -16,8 +16,9 @@ from scipy import stats
 
 from audit.families import FAMILIES
 from audit.findings import RIGHT, WRONG_FORMULA, WRONG_NUMBER
+from audit.models.compiled import compiled_curves, compiled_quantity
 from audit.models.examination import Examination
-from audit.models.judging import Expected, Formula, settled, shown
+from audit.models.judging import Expected, Formula, shown
 from audit.models.quantities import QUANTITIES, WEIGHTS, Quantity, choices
 from audit.models.source import source
 from audit.oracles.functions import constant
@@ -89,7 +90,7 @@ def simulation(exam: Examination, rng: random.Random) -> None:
     def sample(size: int, seed: int) -> tuple[str, np.ndarray]:
         draws = f"simulate(model, {size}, rng={seed}, until={times.max() + 0.01:.3f}{exam.keywords})"
         line = f"({draws}[:, None] > {times.tolist()}).mean(0)"
-        return line, exam.log.compute(line)
+        return line, exam.log.run(line)
 
     def is_near(share: float, size: int, chance: float, level: float) -> bool:
         low, high = np.clip([chance - bias, chance + bias], 0, 1)
@@ -148,26 +149,6 @@ def restatement(exam: Examination, rng: random.Random) -> None:
     second.hold({"t": x}, exam.reference(partial(Law.survival, x=float(x))) if exam.has_oracle else as_first)
 
 
-def compiled(exam: Examination, rng: random.Random) -> None:
-    """`compile` against the formula's value, as a scalar and within an array."""
-    x = rng.choice(exam.times)
-    lines = [
-        f"law = compile(model{exam.keywords})",
-        f"times = [{float(x)}] + [k/64 + 0.003 for k in range({rng.choice([3, 3, 300])})]",
-        "law.sf(times[0]), law.sf(times)[0], 1 - law.cdf(times[0])",
-    ]
-    formula, values = exam.survival, exam.log.compute(*lines)
-    number = formula.number({"t": x})
-    unknown_unless(number is not None, "survival has no value")
-    if all(map(Expected(number).admits, values)):
-        exam.log.record(RIGHT)
-        return
-    own = settled(lambda _: Expected(formula.value({"t": x})), Expected(number, np.inf))
-    unknown_unless(-1e-9 < own.value.real < 1 + 1e-9, "the formula is no probability")
-    if not all(map(own.admits, values)):
-        exam.log.record(WRONG_NUMBER, f"compile gives {list(map(shown, values))} for {shown(own.value)}", lines)
-
-
 def functional(exam: Examination, rng: random.Random) -> None:
     x, (eta, weight) = rng.choice(exam.times), rng.choice(list(WEIGHTS.items()))
     name = rng.choice(["laplace_functional", "characteristic_functional"])
@@ -187,7 +168,8 @@ CHECKS: dict[str, Check] = {
     "probability": probability,
     "simulation": simulation,
     "restatement": restatement,
-    "compiled": compiled,
+    "compiled curves": compiled_curves,
+    "compiled quantity": compiled_quantity,
     "functional": functional,
     **{name: partial(quantity, asked) for name, asked in QUANTITIES.items()},
 }
@@ -200,9 +182,9 @@ def chosen(exam: Examination) -> list[str]:
     fitting = {
         name: asked.weight * (0.1 if asked.integrates and not is_short else 1)
         for name, asked in QUANTITIES.items()
-        if (not asked.needs or hasattr(model, asked.needs)) and not hasattr(model, asked.shuns)
+        if asked.fits(model)
     }
-    fitting |= {"restatement": 3, "compiled": 1.5, "functional": 2 * (exam.tree.family == "Lifetime")}
+    fitting |= {"restatement": 3, "compiled quantity": 4, "functional": 2 * (exam.tree.family == "Lifetime")}
     size = 1 if not is_short else 2 if children(exam.tree) else 4
     picked = random.Random(exam.seed).choices(list(fitting), list(fitting.values()), k=size)
-    return ["probability", "simulation", *dict.fromkeys(picked)]
+    return ["probability", "simulation", "compiled curves", *dict.fromkeys(picked)]

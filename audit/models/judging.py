@@ -72,7 +72,7 @@ class Formula:
             if self.is_computable:
                 self.is_computable = False  # if this point is refused or slow, the next one would be too
                 with suppress(Stopped):
-                    self.numbers[key] = complex(self.log.compute(self.lines(point)[1], after=[self.line]))
+                    self.numbers[key] = complex(self.log.run(self.lines(point)[1], after=[self.line]))
                     self.is_computable = True
         return self.numbers[key]
 

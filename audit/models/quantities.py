@@ -24,6 +24,9 @@ class Quantity:
     needs: str = ""  # an attribute that the model must have
     shuns: str = ""  # one that it must lack
 
+    def fits(self, model: Any) -> bool:
+        return (not self.needs or hasattr(model, self.needs)) and not hasattr(model, self.shuns)
+
     @property
     def integrates(self) -> bool:
         """Whether it needs the whole curve, which is costly."""

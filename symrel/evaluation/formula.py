@@ -251,7 +251,8 @@ class Formula:
             return value, error
 
     def trusted(self, value: Array, error: Array, tolerance: float | None = None) -> Array:
-        return np.isfinite(value) & (error <= (tolerance or self.tolerance) * abs(value) + SUBNORMAL)
+        diverges = self.iterates & np.isinf(value) & (error == 0)  # an overflow has no such error
+        return diverges | np.isfinite(value) & (error <= (tolerance or self.tolerance) * abs(value) + SUBNORMAL)
 
     def carefully(self, point: Sequence[Any], is_complex: bool = False) -> complex:
         """The value at one point, in ball arithmetic."""

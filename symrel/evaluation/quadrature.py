@@ -175,7 +175,8 @@ class _Approach:
         """Octaves of one sign that still follow a power law far out, and do not fall, add to infinity."""
         if self.values.shape[1] < (_TO_INFINITY_WHEN_NESTED if self.body.is_nested else _TO_INFINITY):
             return
-        octaves = np.cumprod(self.errors + self.masses < FARTHEST, 1).sum(1)
+        is_clean = self.body.is_nested | (self.errors <= 1e-11 * np.cumsum(self.masses, 1))  # until a factor underflows
+        octaves = np.cumprod(is_clean & (self.errors + self.masses < FARTHEST), 1).sum(1)
         window = np.maximum(octaves[:, None] + np.arange(-_FOR_EXTRAPOLATION, 0), 0)
         last, errors = (np.take_along_axis(a, window, 1) for a in (self.values, self.errors))
         growth = np.log(last[:, 1:] / last[:, :-1])
@@ -183,7 +184,7 @@ class _Approach:
         rises = is_power & (growth.real > -1e-10).all(1) & ~last.imag.any(1) & ~growth.imag.any(1)
         rises &= errors.sum(1) < 1e-9 * abs(last[:, -1])
         rises &= octaves >= (_TO_INFINITY_WHEN_NESTED if self.body.is_nested else _TO_INFINITY)
-        rises &= self.body.is_nested | ~np.isfinite(self.errors[:, -1])  # a cheap function is followed to the end
+        rises &= self.body.is_nested | (octaves < self.values.shape[1])  # a cheap function is followed to the end
         np.add.at(self.quadrature.infinite, self.owner[self.which[rises]], np.inf * last[rises, -1].real)
         self._close(np.flatnonzero(rises), *np.zeros((3, rises.sum())))
 

@@ -18,7 +18,7 @@ from symrel.models.values import given_values, require_model, with_values
 from symrel.numeric.binding import InOrder, OutsideTheDefault
 from symrel.numeric.curves import Curves, curves_of
 from symrel.numeric.gradients import Gradient
-from symrel.numeric.moments import moment
+from symrel.numeric.moments import mean, variance
 from symrel.numeric.quantiles import quantiles
 from symrel.simulation.simulate import generator
 
@@ -125,7 +125,7 @@ class Compiled:
         if name == "mrl":
             out[inside] -= (times - whole)[inside]
             if (early := times < 0).any():
-                out[early] = curves.constant("mean").evaluate(at(early), int(early.sum())) - times[early]
+                out[early] = mean(curves).evaluate(at(early), int(early.sum())) - times[early]
         if (last := times == np.inf).any():
             out[last] = self._at_infinity(curves, name, at(last), int(last.sum()))
         return out
@@ -181,14 +181,11 @@ class Compiled:
         return self._curve("mrl", t, params)
 
     def mean(self, **params: Any) -> Array:
-        return self._moment("mean", params)
+        curves, arrays = self._bound(params)
+        return mean(curves)(*arrays)
 
     def var(self, **params: Any) -> Array:
-        return self._moment("variance", params)
-
-    def _moment(self, quantity: str, keywords: dict[str, Any]) -> Array:
-        curves, arrays = self._bound(keywords)
-        return moment(curves, partial(self._flat, curves), arrays, quantity)
+        return variance(*self._bound(params))
 
     def ppf(self, q: Any, **params: Any) -> Array:
         """The least t with cdf(t) ≥ q."""

@@ -21,19 +21,16 @@ from symrel.errors import SymrelError
 from symrel.evaluation import Formula
 from symrel.evaluation.array_functions import Array
 from symrel.evaluation.inversion import InverseLaplace
-from symrel.expressions import Closure, choice, integral_of, size, substitute, transform
+from symrel.expressions import Closure, choice, substitute, transform
 from symrel.models import Lifetime, RenewalProcess, derive
 from symrel.models.base import models_in
 from symrel.models.counting import Counting, DiscreteDistribution
 from symrel.models.lifetime import can_be_negative
-from symrel.models.systems.system import System
 from symrel.numeric.binding import Parameters
 from symrel.numeric.horizon import Horizon
 
 Flat = Callable[[str, Array, list[Array]], Array]  # a curve by name, at flat times and parameters
 Form = Callable[[Derivation], sp.Expr]
-# A system's moment is integrated term by term. Past either count, quadrature is much the quicker.
-_MOST_TERMS, _MOST_NODES = 300, 600
 _STEP = sp.Rational(1, 10**25)
 _MONOTONE = ("sf", "cdf", "chf", "logsf", "logcdf")
 _ANTIDERIVATIVES = {"pdf": ("sf", -1), "hf": ("chf", 1)}
@@ -198,28 +195,10 @@ class Curves:
 
     def constant(self, quantity: str, *args: Any) -> Formula:
         def make() -> Formula:
-            if quantity in ("mean", "variance") and self._is_too_long_to_integrate():
-                return Formula(self.symbols, self._by_quadrature(quantity))
             derivation = self.derived(quantity, *args)
             return Formula(self.symbols, derivation.result, None if derivation.closed else as_integrals(derivation))
 
         return self.cached((quantity, args), make)
-
-    def _is_too_long_to_integrate(self) -> bool:
-        if self.is_discrete or not isinstance(self.model, System):
-            return False
-        survival = self.derived("survival", self.x).result
-        return size(survival) > _MOST_NODES or _terms(survival, self.x) > _MOST_TERMS
-
-    def integrates_survival(self, moment: Formula) -> bool:
-        """Whether a moment's formula nests a series or an integral within an integral."""
-        nests = any(node.function.has(sp.Integral, sp.Sum) for node in moment.expr.atoms(sp.Integral))
-        return nests and not self.is_discrete
-
-    def _by_quadrature(self, quantity: str) -> sp.Expr:
-        survival = self.expression("sf")
-        mean, square = (integral_of(f * survival, (self.x, 0, sp.oo)) for f in (1, 2 * self.x))
-        return mean if quantity == "mean" else square - mean**2
 
     def at_infinity(self, quantity: str) -> Formula | None:
         """The limit, if it can be derived."""
@@ -258,18 +237,6 @@ class Curves:
             return Formula([self.x, *self.symbols], (above - below) / (2 * step))
 
         return self.cached((name, symbol), make)
-
-
-def _terms(expr: sp.Basic, x: sp.Symbol) -> int:
-    """How many terms in x there would be once everything was multiplied out, and each case taken apart."""
-    if not expr.has(x):
-        return 1
-    if isinstance(expr, sp.Piecewise):
-        return sum(_terms(value, x) for value, _ in expr.args)
-    if expr.is_Pow and expr.exp.is_Integer and expr.exp > 0:
-        return math.comb(int(expr.exp) + _terms(expr.base, x) - 1, int(expr.exp))
-    counts = (_terms(arg, x) for arg in expr.args)
-    return sum(counts) if expr.is_Add else math.prod(counts) if expr.is_Mul else 1
 
 
 def _logarithm(expr: sp.Expr, sign: int) -> sp.Expr:

@@ -44,7 +44,7 @@ def judged(edit):
 def test_with_nothing_planted_all_is_right():
     done = examined(SYSTEM, "simulation")
     assert {finding.outcome for finding in done.results["model:0"].findings} == {"right"}
-    assert not done.has_failed(numbers=True)
+    assert not done.has_failed()
 
 
 def test_a_wrong_formula_is_caught_and_shrunk(plant):
@@ -71,13 +71,15 @@ def test_without_an_oracle_simulation_catches_a_wrong_formula(plant):
     [
         ("lambdify", lambda *_: lambda *_: 0.5, "survival"),
         ("simulate", lambda *args, **options: 1.2 * symrel.simulate(*args, **options), "simulation"),
+        ("compile", lambda _: symrel.compile(symrel.Gamma(3, 1.2 + 1e-7)), "compiled curves"),
+        ("compile", lambda _: symrel.compile(symrel.Gamma(3, 1.21)), "compiled quantity"),
     ],
 )
-def test_a_wrong_number_fails_the_run_only_on_request(plant, name, fault, check):
+def test_a_wrong_number_fails_the_run(plant, name, fault, check):
     plant(name, fault)
     done = examined(GAMMA, check, shrink=0)
     assert done.results["model:0"].outcome == "wrong number"
-    assert (done.has_failed(), done.has_failed(numbers=True)) == (False, True)
+    assert done.has_failed()
 
 
 def spin(*_):
