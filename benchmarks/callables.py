@@ -79,23 +79,26 @@ def closed_forms():
 
 
 def likelihoods():
-    table("Log-likelihood and gradient, 1e3 points", "Against `lambdify(cse=True)`")
-    for name, (model, _, values) in list(CASES.items())[:2]:
+    table("Against `lambdify(cse=True)`, 1e3 points", "`log_likelihood`", "`logpdf` and `grad_logpdf`")
+    for name, (model, _, values) in list(CASES.items())[:3]:
         law, x, sets = sr.compile(model), rng.uniform(0, 20, 1000), wandering(values)
-        log_density = sp.log(model.hazard(t)) - model.cumulative_hazard(t)
+        is_part = isinstance(model, sr.Lifetime)
+        log_density = sp.log(model.hazard(t)) - model.cumulative_hazard(t) if is_part else sp.log(model.density(t))
         exprs = [log_density, *(log_density.diff(symbol) for symbol in arguments(values)[1:])]
         peer = sp.lambdify(arguments(values), exprs, "numpy", cse=True)
 
         def theirs(*args, peer=peer):
             return [part.sum() for part in peer(*args)]
 
-        def ours(x, law=law, **values):
-            slopes = law.grad_logpdf(x, **values)
-            return [law.logpdf(x, **values).sum(), *(slopes[key].sum() for key in values)]
+        def in_two(x, law=law, **values):
+            return law.logpdf(x, **values).sum(), {k: v.sum() for k, v in law.grad_logpdf(x, **values).items()}
 
-        ours(np.tile(x, 100), **values)
-        assert np.allclose(ours(x, **values), theirs(x, *values.values()), rtol=1e-7)
-        row(name, ratio(by_position(theirs, x, sets), by_name(ours, x, sets)))
+        for ours in (law.log_likelihood, in_two):
+            ours(np.tile(x, 100), **values)
+            total, slopes = ours(x[x > 2], **values)
+            assert np.allclose([total, *map(slopes.get, values)], theirs(x[x > 2], *values.values()), rtol=1e-7)
+        with np.errstate(all="ignore"):  # the peer's density cancels to 0 at small times
+            row(name, *(ratio(by_position(theirs, x, sets), by_name(f, x, sets)) for f in (law.log_likelihood, in_two)))
 
 
 def no_closed_form():

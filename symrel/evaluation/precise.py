@@ -161,7 +161,7 @@ def _nudged(values: Sequence[Any], gap: fmpq) -> list[Any]:
             moved.append(value)
         else:
             centre = as_argument(value, 0)
-            moved.append(centre * (1 + step * step) if centre else step)
+            moved.append(centre * (1 + step * abs(step)) if centre else step)
     return moved
 
 

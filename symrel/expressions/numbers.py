@@ -2,6 +2,7 @@
 
 import math
 import numbers
+import sys
 from decimal import Decimal
 from fractions import Fraction
 from typing import Any
@@ -13,12 +14,15 @@ from symrel.errors import SymrelError
 from symrel.expressions.trees import substitute
 
 _SIMPLE = 10_000  # the largest denominator of a simple fraction
+_LONGEST_DECIMAL = 2300  # as a natural logarithm: a thousand digits
 
 
 def exact_number(value: Any) -> sp.Expr:
     """A float means the decimal that it prints as, or the simple fraction whose endless decimal it cuts short."""
     if isinstance(value, numbers.Rational):
         return sp.Rational(int(value.numerator), int(value.denominator))
+    if isinstance(value, sp.Float) and value and not sys.float_info.min <= abs(float(value)) < math.inf:
+        return _beyond_doubles(value)
     if not math.isfinite(value):
         return sp.nan if value != value else sp.oo if value > 0 else -sp.oo
     if isinstance(value, sp.Float):
@@ -28,6 +32,17 @@ def exact_number(value: Any) -> sp.Expr:
     decimal = Fraction(text)
     is_double = isinstance(value, float) or (isinstance(value, sp.Float) and value._prec == 53)
     return exact_number(_recurring(decimal) if is_double and len(text) > 15 else decimal)
+
+
+def _beyond_doubles(value: sp.Float) -> sp.Expr:
+    """SymPy takes the constant out of exp(−1e6·(t² − 2t + 1)) as such a float, and the rest makes up for it."""
+    digits = mpmath.libmp.prec_to_dps(value._prec)
+    with mpmath.workprec(value._prec + 100):
+        number = mpmath.mpf(value._mpf_)
+        power = int(mpmath.nint(mpmath.log(abs(number))))
+        if abs(power) > _LONGEST_DECIMAL:
+            return sp.Rational(mpmath.nstr(number / mpmath.exp(power), digits)) * sp.exp(power)
+        return sp.Rational(mpmath.nstr(number, digits))
 
 
 def _recurring(decimal: Fraction) -> Fraction:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from fractions import Fraction
 from functools import cached_property, lru_cache
 from operator import itemgetter
@@ -17,11 +17,14 @@ from symrel.errors import SymrelError
 from symrel.evaluation import Formula
 from symrel.evaluation.array_functions import Array
 from symrel.evaluation.columns import as_numbers
+from symrel.evaluation.kernels.kernel import Kernel
 from symrel.expressions import name_of, outermost, substitute
 from symrel.models.base import Model, conditions_of, models_in
 from symrel.models.values import complaint, with_values
 
 _SIGN_TESTS = {">": np.greater, ">=": np.greater_equal, "<": np.less, "<=": np.less_equal}
+
+Route = Callable[[Any, dict[str, Any]], Array]  # a curve, of the times and the keywords
 
 
 class OutsideTheDefault(Exception):
@@ -120,6 +123,25 @@ class InOrder:
             return self._pick(values)
         except KeyError:
             return None
+
+    def route(self, kernel: Kernel, by_position: Callable[..., Array], checked: Route) -> Route:
+        """The shortest way from a call's keywords into a kernel. For one time, the Python is most of the cost."""
+        if self._parameters.has_open_shape and self._all is None:
+            return checked
+        direct, of, pick, float64 = kernel.direct(by_position), self.of, self._pick, np.float64
+        single, count = kernel.single, -1 if self.fixed else len(self._names)
+
+        def call(t: Any, keywords: dict[str, Any]) -> Array:
+            if type(t) is float and len(keywords) == count:
+                try:
+                    if (found := single(None, t, *pick(keywords))) is not None:
+                        return float64(found)
+                except KeyError:
+                    pass
+            values = of(keywords)
+            return checked(t, keywords) if values is None else direct(t, *values)
+
+        return call
 
 
 def _plain(value: Any) -> Any:

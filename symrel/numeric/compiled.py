@@ -15,13 +15,14 @@ from symrel.evaluation.matrix_functions import Numbers
 from symrel.models import Distribution
 from symrel.models.base import describe, models_in
 from symrel.models.values import given_values, require_model, with_values
-from symrel.numeric.binding import InOrder, OutsideTheDefault
+from symrel.numeric.binding import InOrder, OutsideTheDefault, Route
 from symrel.numeric.curves import Curves, curves_of
 from symrel.numeric.gradients import Gradient
 from symrel.numeric.moments import mean, variance
 from symrel.numeric.quantiles import quantiles
 from symrel.simulation.simulate import generator
 
+_CURVES = ("sf", "logsf", "cdf", "logcdf", "pdf", "logpdf", "pmf", "logpmf", "hf", "chf", "mrl")
 _MOST_MASKED = 1 << 20  # points at a time, so that the masks stay small beside the result
 _BEFORE_ZERO = {"sf": 1.0, "logcdf": -np.inf, "logpdf": -np.inf, "logpmf": -np.inf}
 _FROM_SURVIVAL: dict[str, Callable[[Array], Array]] = {
@@ -41,8 +42,9 @@ class Compiled:
 
     def __init__(self, model: Distribution, values: Mapping[str, Any]) -> None:
         self.model, self._values = model, dict(values)
-        self._direct: dict[str, Callable[..., Array]] = {}  # the curves that have kernels
-        self._gradients: dict[str, Gradient] = {}
+        self._routes: dict[str, Route] = {name: partial(self._checked_curve, name) for name in _CURVES}
+        self._direct: set[str] = set()  # the curves whose routes lead into kernels
+        self._gradients: dict[tuple[str, bool], Gradient] = {}
         concrete = with_values(model, {name: value for name, value in values.items() if np.ndim(value) == 0})
         if model.has(Numbers) or any(getattr(part, "is_large", False) for part in models_in(model)):
             # Large matrices take no symbols, so their numbers go in first.
@@ -81,12 +83,6 @@ class Compiled:
             return self._resolved(self._values | keywords)
         return self._resolved(self._values | given_values(self.model, keywords.pop("params", None), keywords))
 
-    def _curve(self, name: str, t: Any, keywords: dict[str, Any]) -> Array:
-        direct = self._direct.get(name)
-        if direct is not None and (values := self._order.of(keywords)) is not None:
-            return direct(t, *values)
-        return self._checked_curve(name, t, keywords)
-
     def _by_position(self, name: str, t: Any, *values: Any) -> Array:
         given = zip(self._curves.parameters.symbols, values, strict=True)
         return self._checked_curve(name, t, {k: v for k, v in given if v is not self._order.fixed.get(k)})
@@ -100,7 +96,9 @@ class Compiled:
             [_real(t, "t"), *arrays], ["t", *curves.parameters.symbols], first_in_full=True
         )
         if name not in self._direct and curves is self._curves and (kernel := curves.formula(name).kernel):
-            self._direct[name] = kernel.direct(partial(self._by_position, name))
+            by_position, checked = partial(self._by_position, name), partial(self._checked_curve, name)
+            self._routes[name] = self._order.route(kernel, by_position, checked)
+            self._direct.add(name)
         return self._flat(curves, name, times, columns).reshape(shape)[()]
 
     def _flat(self, curves: Curves, name: str, times: Array, columns: list[Array]) -> Array:
@@ -142,43 +140,43 @@ class Compiled:
 
     def sf(self, t: Any, **params: Any) -> Array:
         """The survival function, P(T > t)."""
-        return self._curve("sf", t, params)
+        return self._routes["sf"](t, params)
 
     def logsf(self, t: Any, **params: Any) -> Array:
-        return self._curve("logsf", t, params)
+        return self._routes["logsf"](t, params)
 
     def cdf(self, t: Any, **params: Any) -> Array:
         """P(T ≤ t)."""
-        return self._curve("cdf", t, params)
+        return self._routes["cdf"](t, params)
 
     def logcdf(self, t: Any, **params: Any) -> Array:
-        return self._curve("logcdf", t, params)
+        return self._routes["logcdf"](t, params)
 
     def pdf(self, t: Any, **params: Any) -> Array:
         """The density."""
-        return self._curve("pdf", t, params)
+        return self._routes["pdf"](t, params)
 
     def logpdf(self, t: Any, **params: Any) -> Array:
-        return self._curve("logpdf", t, params)
+        return self._routes["logpdf"](t, params)
 
     def pmf(self, t: Any, **params: Any) -> Array:
         """P(N = t), for a discrete law."""
-        return self._curve("pmf", t, params)
+        return self._routes["pmf"](t, params)
 
     def logpmf(self, t: Any, **params: Any) -> Array:
-        return self._curve("logpmf", t, params)
+        return self._routes["logpmf"](t, params)
 
     def hf(self, t: Any, **params: Any) -> Array:
         """The failure rate."""
-        return self._curve("hf", t, params)
+        return self._routes["hf"](t, params)
 
     def chf(self, t: Any, **params: Any) -> Array:
         """The cumulative hazard, −logsf."""
-        return self._curve("chf", t, params)
+        return self._routes["chf"](t, params)
 
     def mrl(self, t: Any, **params: Any) -> Array:
         """The mean residual life, E(T − t | T > t)."""
-        return self._curve("mrl", t, params)
+        return self._routes["mrl"](t, params)
 
     def mean(self, **params: Any) -> Array:
         curves, arrays = self._bound(params)
@@ -213,26 +211,40 @@ class Compiled:
 
     def grad_logsf(self, t: Any, **params: Any) -> dict[str, Array]:
         """The derivative of `logsf` in each parameter that is not a count, by name."""
-        return self._gradient("logsf", t, params)
+        return dict(zip(*self._slopes("logsf", False, t, params), strict=True))
 
     def grad_logpdf(self, t: Any, **params: Any) -> dict[str, Array]:
         """The derivative of `logpdf`, or for a discrete law of `logpmf`, in each parameter that is not a count."""
-        return self._gradient("logpmf" if self._curves.is_discrete else "logpdf", t, params)
+        return dict(zip(*self._slopes(self._log_density, False, t, params), strict=True))
 
-    def _gradient(self, name: str, t: Any, keywords: dict[str, Any]) -> dict[str, Array]:
-        gradient = self._gradients.get(name)
+    def log_likelihood(self, t: Any, censored: bool = False, **params: Any) -> tuple[float, dict[str, float]]:
+        """The sums of `logpdf` and `grad_logpdf` over the times, in one pass; if `censored`, those of `logsf`."""
+        if not isinstance(censored, bool | np.bool_):
+            raise SymrelError("`censored` is True or False for all the times; make one call for each kind.")
+        keys, table = self._slopes("logsf" if censored else self._log_density, True, t, params)
+        *slopes, total = np.add.reduce(table if table.ndim == 2 else table.reshape(len(table), -1), 1).tolist()
+        return total, dict(zip(keys, slopes, strict=True))
+
+    @property
+    def _log_density(self) -> str:
+        return "logpmf" if self._curves.is_discrete else "logpdf"
+
+    def _slopes(self, name: str, with_curve: bool, t: Any, keywords: dict[str, Any]) -> tuple[list[str], Array]:
+        gradient = self._gradients.get((name, with_curve))
         if gradient is not None and (values := self._order.of(keywords)) is not None:
-            found = gradient.directly(t, values)
-            if found is not None:
-                return found
-        curves, arrays = self._bound(keywords)
+            table = gradient.directly(t, values)
+            if table is not None:
+                return gradient.keys, table
+        curves, arrays = self._bound(dict(keywords))
         times = _real(t, "t")
-        times, early = np.floor(times) if curves.counts else times, times < 0
-        gradient = curves.cached(("gradient", name), lambda: Gradient(curves, name))
+        whole, early = np.floor(times) if curves.counts else times, times < 0
+        gradient = curves.cached(("gradient", name, with_curve), lambda: Gradient(curves, name, with_curve))
         if curves is self._curves:
-            self._gradients[name] = gradient
-        slopes = gradient(np.where(early, 1.0, times), arrays)
-        return {key: np.where(early, 0.0, slope)[()] for key, slope in slopes.items()}
+            self._gradients[name, with_curve] = gradient
+        table = np.where(early, 0.0, gradient(np.where(early, 1.0, whole), arrays))
+        if with_curve and np.any(early | (whole != times) | np.isinf(times)):  # the formula does not cover these
+            table[-1] = self._checked_curve(name, t, keywords)
+        return gradient.keys, table
 
     def to_scipy(self, **params: Any) -> Any:
         """The law as a SciPy distribution: one of the new kind, or for a discrete law a frozen `rv_discrete`."""

@@ -222,11 +222,14 @@ class Curves:
 
         return self.cached(("quantile", upper), make)
 
+    def general(self, name: str, form: Form = _result) -> sp.Expr:
+        """To differentiate. A special value's own branch has lost the parameter; the general one has the limit."""
+        return transform(self.expression(name, form), _general_branch)
+
     def gradient(self, name: str, symbol: sp.Symbol) -> Formula:
         def make() -> Formula:
             for form in (_result, as_integrals):
-                # A special value's own branch has lost the parameter; the general one has the right limit.
-                slope = differentiate(transform(self.expression(name, form), _general_branch), symbol)
+                slope = differentiate(self.general(name, form), symbol)
                 try:
                     return Formula([self.x, *self.symbols], slope)
                 except SymrelError:

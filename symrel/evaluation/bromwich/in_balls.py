@@ -25,9 +25,6 @@ _MOST_TERMS = 8000
 _MOST_AROUND_CIRCLES = 32_000
 _CORNER_BITS = 160
 _UNDERFLOW_BITS = 1100
-_MOST_KEPT = 16
-# A point is asked for again at each higher precision, which changes nothing in doubles.
-_SURVEYED: dict[tuple[object, ...], tuple[float, ...]] = {}
 
 
 class BallInversion:
@@ -100,20 +97,12 @@ class BallInversion:
         doubt = self.x.rad() if self.cell is None else self.offset.rad()
         columns = (self.x, doubt, self.least, self.span, self.offset)
         points = Points(np.zeros(1, int), *(np.array([float(column)]) for column in columns))
-        key = (self.op, *(value for value, _ in parameters.values()), *(repr(float(c)) for c in (self.x, *columns[2:])))
-        is_sharp = doubt < ROUNDOFF * self.x and all(error <= 4 * ROUNDOFF * abs(v) for v, error in parameters.values())
-        if not is_sharp or (found := _SURVEYED.get(key)) is None:
-            outer = interpreter([], 1)
-            outer.known.update(parameters)
-            with np.errstate(all="ignore"):
-                inversion = Inversion(Image(outer, self.op, self.layout), points, self._sharp)
-                found = (*np.ravel(inversion.solved()), inversion.top[0])
-            if len(_SURVEYED) >= _MOST_KEPT:
-                _SURVEYED.clear()
-            if is_sharp:
-                _SURVEYED[key] = found
-        value, error, top = found
-        return widened(acb(value), arb(error)) if math.isfinite(value + error) else NAN, top
+        outer = interpreter([], 1)
+        outer.known.update(parameters)
+        with np.errstate(all="ignore"):
+            inversion = Inversion(Image(outer, self.op, self.layout), points, self._sharp)
+            (value,), (error,) = inversion.solved()
+        return widened(acb(value), arb(error)) if math.isfinite(value + error) else NAN, inversion.top[0]
 
     def _sharp(self, term: Transform, points: Points, frequency: float) -> Bounded:
         """Just after an impulse, doubles lose the term to cancellation."""

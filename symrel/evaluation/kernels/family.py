@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from functools import cached_property
 
@@ -37,7 +37,9 @@ class Family:
         tolerance: float,
         is_chance: bool = False,
         conditions: Sequence[sp.Basic] = (),
+        shorter: Callable[[], Sequence[sp.Expr]] | None = None,
     ) -> None:
+        self._shorter = shorter or (lambda: exprs)  # equal to `exprs` wherever every part is real and finite
         self._arguments, self._time, self._exprs, self._conditions = arguments, time, exprs, conditions
         self._tolerance, self._is_chance = tolerance, is_chance
         self._work = 0
@@ -56,7 +58,8 @@ class Family:
         for is_rewritten in (True, False) if sum(map(size, self._exprs)) <= _MOST_NODES else (False,):
             lower = Lowering.of_arguments(self._arguments)
             with suppress(SymrelError, TypeError):  # SymPy's, for a comparison that the rewriting made complex
-                results = [lower(kernel_form(expr, x) if is_rewritten else expr) for expr in self._exprs]
+                forms = [kernel_form(expr, x) for expr in self._shorter()] if is_rewritten else self._exprs
+                results = [*map(lower, forms)]
                 conditions = [*map(lower, self._conditions)]
                 if len(operations(Op("all", tuple(results)))) <= _MOST_OPERATIONS:
                     count = len(self._arguments)

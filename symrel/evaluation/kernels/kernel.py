@@ -38,7 +38,7 @@ class Kernel:
         return self._compiled(Doubles, self._machine.lanes * (4 if size < _SMALL else 2))
 
     @cached_property
-    def _single(self) -> Callable[..., Any]:
+    def single(self) -> Callable[..., Any]:
         return self._compiled(Doubles, 1)
 
     def _compiled(self, arithmetic: type, width: int) -> Callable[..., Any]:
@@ -80,7 +80,7 @@ class Kernel:
         def block(rows: slice) -> Array:
             parts = [out[rows] for out in outs]
             values = [packed(c[rows]) if index in self.moving else float(c) for index, c in enumerate(columns)]
-            missed = (self._single if len(outs[0]) == 1 else self._doubles)(*parts, *values)
+            missed = (self.single if len(outs[0]) == 1 else self._doubles)(*parts, *values)
             return rows.start + self._refine(parts, values) if missed else _NO_ROWS
 
         return np.concatenate(in_blocks(block, len(outs[0])))
@@ -96,7 +96,7 @@ class Kernel:
         def call(*values: Any) -> Any:
             x = values[index]
             if type(x) is not ndarray:
-                found = self._single(None, *values)
+                found = self.single(None, *values)
                 if found is None and self._pairs is not None:
                     found = self._pairs(None, *values)
                 return otherwise(*values) if found is None else float64(found)
@@ -112,13 +112,20 @@ class Kernel:
 
         return call
 
-    def all_at_once(self, x: Any, *values: Any) -> list[Array] | None:
-        """Every result, if the first argument alone moves, the call is plain and no point is left; else None."""
+    def all_at_once(self, x: Any, *values: Any) -> Array | None:
+        """A row for each result, if the first argument alone moves, the call is plain and no point is left."""
         if type(x) is not np.ndarray or x.ndim != 1 or len(x) > BLOCK:
             return None
-        outs = [np.empty(len(x)) for _ in self._program.results]
-        missed = self._doubles(*outs, x, *values)
-        return None if missed is None or (missed and len(self._refine(outs, (x, *values)))) else outs
+        table = np.empty((len(self._program.results), len(x)))
+        missed = self._doubles(*table, x, *values)
+        if not missed:
+            return None if missed is None else table
+        rows = np.isnan(table[0]).nonzero()[0]
+        found = np.empty((len(table), len(rows)))
+        if (pairs := self._finer(len(rows))) is None or pairs(*found, x[rows], *values):
+            return None
+        table[:, rows] = found
+        return table
 
 
 def packed(column: Array) -> Array:
