@@ -13,7 +13,7 @@ demo: $(VENV)/has-base
 	$(BIN)/python examples/pump.py
 
 test: $(VENV)/has-test
-	$(BIN)/python -m pytest -q -n auto --dist worksteal
+	$(BIN)/python -m pytest -q -n auto --dist loadgroup
 
 lint: $(VENV)/has-lint
 	$(BIN)/ruff check .

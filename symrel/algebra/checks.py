@@ -1,5 +1,6 @@
 """Numerical checks on closed forms. They guard against slips, and stand in for no hypothesis."""
 
+from collections.abc import Iterator, Mapping
 from itertools import islice
 
 import numpy as np
@@ -34,11 +35,8 @@ def _compared(closed: sp.Expr, original: sp.Expr, domain: Domain, decades: float
     compared, is_clear, is_sound = 0, False, False
     try:
         exact, numeric = Precise(symbols, closed), Formula(symbols, original)
-        for count, point in enumerate(islice(points(domain, symbols, decades), 3 * _POINTS if symbols else 1)):
-            values = [point[symbol] for symbol in symbols]
-            columns = [np.float64(v) if v.is_real else np.complex128(complex(v)) for v in values]
-            is_complex = numeric.is_complex or not all(v.is_real for v in values)
-            want, error = (np.ravel(part)[0] for part in numeric.bounded(columns, 1, is_complex))
+        sample = islice(points(domain, symbols, decades), 3 * _POINTS if symbols else 1)
+        for count, (values, want, error) in enumerate(_in_doubles(numeric, sample)):
             found = exact.enclose(values, 40)
             is_sound |= found.known and bool(found.ball.imag.contains(0))
             if error < 1e-7 * abs(want) + 1e-300:
@@ -46,11 +44,21 @@ def _compared(closed: sp.Expr, original: sp.Expr, domain: Domain, decades: float
                 if is_off and not _agrees_once_surveyed(Precise(symbols, original), values, complex(found)):
                     return False
                 compared, is_clear = compared + found.known, True
-            if compared == _POINTS or (count == _POINTS and not is_clear):
+            if compared == _POINTS or (count + 1 == _POINTS and not is_clear):
                 break
     except SymrelError:
         return False
     return True if compared else None if is_sound and not is_clear else False
+
+
+def _in_doubles(
+    formula: Formula, sample: Iterator[Mapping[sp.Symbol, sp.Expr]]
+) -> Iterator[tuple[list[sp.Expr], complex, float]]:
+    """Each point with its value and error. Several at a time cost little more than one."""
+    while batch := [[point[symbol] for symbol in formula.arguments] for point in islice(sample, _POINTS)]:
+        columns = [np.array(c, float if all(v.is_real for v in c) else complex) for c in zip(*batch, strict=True)]
+        found = formula.bounded(columns, len(batch), formula.is_complex or any(map(np.iscomplexobj, columns)))
+        yield from zip(batch, *(np.broadcast_to(part, len(batch)) for part in found), strict=True)
 
 
 def _agrees_once_surveyed(original: Precise, values: list[sp.Expr], closed: complex) -> bool:

@@ -6,8 +6,8 @@ from audit.run import audit, case_names, drawn
 from audit.summary import summary
 
 
-def test_a_seeded_sample_has_no_wrong_formula_or_verdict():
-    done = audit(((name, drawn(1, name)) for name in case_names(18, 36)), shrink=0)
+def test_a_seeded_sample_has_nothing_wrong():
+    done = audit(((name, drawn(1, name)) for name in case_names(10, 36)), shrink=0)
     assert not done.has_failed(), summary(done)
     findings = [finding for result in done.results.values() for finding in result.findings]
     assert [finding for finding in findings if "the audit broke" in finding.detail] == []

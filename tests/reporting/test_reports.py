@@ -1,5 +1,3 @@
-import os
-import re
 import shutil
 import subprocess
 
@@ -21,34 +19,10 @@ def compiled_log(path):
     return path.with_suffix(".log").read_text(errors="replace")
 
 
-def page_in_browser(path):
-    quiet = "gpu quic background-networking component-update sync".split()
-    flags = ["--headless", "--no-first-run", *(f"--disable-{feature}" for feature in quiet)]
-    flags += [f"--user-data-dir={path.parent / 'profile'}", *["--no-sandbox"] * (os.geteuid() == 0)]
-    command = [tool("chromium"), *flags, "--dump-dom", path.as_uri()]
-    return subprocess.run(command, capture_output=True, text=True, timeout=120, check=True).stdout
-
-
-@pytest.mark.parametrize("name", PAPERS)
-def test_a_bundled_report_is_current(name, tmp_path):
-    sr.report(sr.load(ROOT / f"derivations/{name}.toml"), tmp_path / "new.tex")
-    assert (tmp_path / "new.tex").read_text() == (ROOT / f"reports/{name}.tex").read_text(), "run `make reports`"
-
-
 @pytest.mark.parametrize("name", PAPERS)
 def test_a_bundled_report_compiles_with_no_overfull_line(name, tmp_path):
     shutil.copy(ROOT / f"reports/{name}.tex", tmp_path)
     assert "Overfull" not in compiled_log(tmp_path / f"{name}.tex")
-
-
-@pytest.mark.parametrize("name", PAPERS)
-def test_a_paper_opens_in_the_browser(name, tmp_path):
-    tool("chromium")
-    study = sr.load(ROOT / f"derivations/{name}.toml")
-    sr.report(study, tmp_path / "paper.html")
-    page = page_in_browser(tmp_path / "paper.html")
-    assert page.count("<math") > len(study.equations)
-    assert not re.search(r'(src|href)="(?!#|data:)|<script|<m[ion]>\\[a-zA-Z]', page)
 
 
 @pytest.fixture

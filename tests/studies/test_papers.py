@@ -1,3 +1,6 @@
+import os
+import re
+import subprocess
 from functools import cache
 from unittest import mock
 
@@ -5,7 +8,7 @@ import numpy as np
 import pytest
 import sympy as sp
 from concrete_models import checks_of
-from support import ROOT
+from support import ROOT, tool
 from sympy.core.function import AppliedUndef
 
 import symrel as sr
@@ -21,6 +24,10 @@ ERRORS = {
 }
 
 
+# A paper is verified once, so its tests must share a process.
+each_paper = pytest.mark.parametrize("name", [pytest.param(n, marks=pytest.mark.xdist_group(n)) for n in ERRORS])
+
+
 @cache
 def outcomes_of(name):
     def verified(study):
@@ -32,7 +39,7 @@ def outcomes_of(name):
     return outcomes
 
 
-@pytest.mark.parametrize("name", ERRORS)
+@each_paper
 def test_a_paper_has_exactly_its_known_errors_without_sympys_integrator(name):
     outcomes = outcomes_of(name)
     assert {o.id: o.summary()["holds_if"] for o in outcomes if o.status == "refuted"} == ERRORS[name]
@@ -58,7 +65,7 @@ def assert_agrees(side, truth, check, label):
         assert abs(value - np.mean(true)) <= slack < 0.06 * abs(value), label
 
 
-@pytest.mark.parametrize("name", ERRORS)
+@each_paper
 def test_each_equation_that_restates_a_rule_holds_on_a_concrete_model(name):
     restated, checks = [outcome for outcome in outcomes_of(name) if outcome.restates], checks_of(name)
     assert {outcome.id for outcome in restated} == checks.keys()
@@ -68,3 +75,34 @@ def test_each_equation_that_restates_a_rule_holds_on_a_concrete_model(name):
         assert_agrees(verdict.claimed, check.claimed, check, outcome.id)
         if outcome.equation.relation != "=":
             assert_agrees(verdict.derived, check.derived, check, outcome.id)
+
+
+def page_in_browser(path):
+    quiet = "gpu quic background-networking component-update sync".split()
+    flags = ["--headless", "--no-first-run", *(f"--disable-{feature}" for feature in quiet)]
+    flags += [f"--user-data-dir={path.parent / 'profile'}", *["--no-sandbox"] * (os.geteuid() == 0)]
+    command = [tool("chromium"), *flags, "--dump-dom", path.as_uri()]
+    return subprocess.run(command, capture_output=True, text=True, timeout=120, check=True).stdout
+
+
+@pytest.fixture
+def study(name, monkeypatch):
+    """With the outcomes that are known already."""
+    outcomes = outcomes_of(name)
+    monkeypatch.setattr(sr.Study, "verify", lambda *_, **__: outcomes)
+    return sr.load(ROOT / f"derivations/{name}.toml")
+
+
+@each_paper
+def test_a_bundled_report_is_current(name, study, tmp_path):
+    sr.report(study, tmp_path / "new.tex")
+    assert (tmp_path / "new.tex").read_text() == (ROOT / f"reports/{name}.tex").read_text(), "run `make reports`"
+
+
+@each_paper
+def test_a_paper_opens_in_the_browser(study, tmp_path):
+    tool("chromium")
+    sr.report(study, tmp_path / "paper.html")
+    page = page_in_browser(tmp_path / "paper.html")
+    assert page.count("<math") > len(study.equations)
+    assert not re.search(r'(src|href)="(?!#|data:)|<script|<m[ion]>\\[a-zA-Z]', page)

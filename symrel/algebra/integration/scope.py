@@ -9,6 +9,7 @@ import sympy as sp
 from symrel.algebra.domain import Domain
 from symrel.expressions import fresh, substitute
 
+MOST_SUBSTITUTIONS = 3  # one within another; longer chains only undo each other
 MOST_STEPS = 250
 MOST_WORK = 4000  # nodes in the integrands on which a substitution is tried blindly
 
@@ -52,6 +53,10 @@ class Scope:
     parent: Scope | None = None
     depth: int = 0
 
+    @property
+    def substitutions(self) -> int:
+        return 0 if self.parent is None else self.parent.substitutions + 1
+
     def sign(self, expr: sp.Expr) -> int | None:
         if self.parent is None:
             return self.search.domain.sign(expr)
@@ -75,5 +80,7 @@ class Scope:
         return Scope(self.x, self.search, self.meaning, self.parent, self.depth + 1)
 
     def substituting(self, meaning: sp.Expr) -> Scope:
+        if self.substitutions >= MOST_SUBSTITUTIONS:
+            raise NoRule
         facts = {"positive": True} if self.sign(meaning) == 1 else {"real": True}
         return Scope(fresh(f"v{self.depth}", meaning, **facts), self.search, meaning, self, self.deeper().depth)
