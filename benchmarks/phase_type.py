@@ -27,10 +27,15 @@ def shock_model(order):
     return sr.compile(model).sf(TIMES)
 
 
-def by_expm_multiply(order):
+def chain(order):
     alpha, generator, beta, steps = random_model(order)
     whole = sparse.kron(generator, np.eye(order)) + sparse.kron(np.outer(-generator.sum(1), alpha), steps)
-    return expm_multiply(whole.T.tocsr(), np.kron(alpha, beta), start=0, stop=TIMES[-1], num=len(TIMES)).sum(1)
+    return np.kron(alpha, beta), whole
+
+
+def by_expm_multiply(order):
+    initial, whole = chain(order)
+    return expm_multiply(whole.T.tocsr(), initial, start=0, stop=TIMES[-1], num=len(TIMES)).sum(1)
 
 
 def stiff_generator(order=80):
@@ -40,6 +45,15 @@ def stiff_generator(order=80):
 
 def error(values, expected):
     return f"{np.max(abs(values / expected - 1)):.1e}"
+
+
+def by_stepping(initial, generator, times):
+    """Only for evenly spaced times that start one step in."""
+    step, alive, values = linalg.expm(generator * times[0]), initial, []
+    for _ in times:
+        alive = alive @ step
+        values.append(alive.sum())
+    return np.array(values)
 
 
 def stiff():
@@ -52,6 +66,9 @@ def stiff():
             alive = step * alive
             expected.append(float(alive[0]))
     row("80 stiff states; `expm` at each time", ours, theirs, theirs / ours, error(values[99::100], expected))
+    stepping, rough = once(lambda: by_stepping(initial, generator, times))
+    theirs = f"the peer's: {error(rough[99::100], expected)}"
+    row("The same; one `expm` with stepping", ours, stepping, stepping / ours, theirs)
 
 
 if __name__ == "__main__":
@@ -59,6 +76,9 @@ if __name__ == "__main__":
     table("Model; peer", "symrel, s", "Peer, s", "Ratio", "Largest relative error")
     (ours, values), (theirs, expected) = once(lambda: shock_model(50)), once(lambda: by_expm_multiply(50))
     row("Orders (50, 50); `expm_multiply`", ours, theirs, theirs / ours, error(values, expected))
+    initial, whole = chain(50)
+    stepping, rough = once(lambda: by_stepping(initial, whole.toarray(), TIMES[1:]))
+    row("The same; one `expm` with stepping", ours, stepping, stepping / ours, error(values[1:], rough))
     seconds, megabytes, _ = apart(shock_model, 300)
     row(f"Orders (300, 300), cold, {megabytes:.0f} MB at the peak", seconds, "", "", "")
     stiff()

@@ -109,10 +109,10 @@ class _Approach:
             is_regular &= np.isfinite(self.errors.sum(1) + tables[1][:, -1])
             rest, error = (table[is_regular, -1] for table in tables[:2])
             self._close(np.flatnonzero(is_regular), np.full(len(rest), done + count), rest, error)
+            self._close_where_infinite()
             self._close_where_bounded()
             if crowd > _MANY_PANELS and self.ends.pace > 0:
                 self._give_up_on_waves()
-            self._close_where_infinite()
             self._extrapolate()
         return self.found.value, self.found.error, self.found.mass
 
@@ -175,14 +175,16 @@ class _Approach:
         """Octaves of one sign that still follow a power law far out, and do not fall, add to infinity."""
         if self.values.shape[1] < (_TO_INFINITY_WHEN_NESTED if self.body.is_nested else _TO_INFINITY):
             return
-        is_clean = self.body.is_nested | (self.errors <= 1e-11 * np.cumsum(self.masses, 1))  # until a factor underflows
-        octaves = np.cumprod(is_clean & (self.errors + self.masses < FARTHEST), 1).sum(1)
+        passed, reach = np.arange(1, self.values.shape[1] + 1), self.errors + self.masses
+        is_sharp = self.body.is_nested | (self.errors <= 1e-11 * self.masses)  # until a factor underflows
+        octaves = (passed * is_sharp * np.cumprod(reach < FARTHEST, 1)).max(1)
         window = np.maximum(octaves[:, None] + np.arange(-_FOR_EXTRAPOLATION, 0), 0)
         last, errors = (np.take_along_axis(a, window, 1) for a in (self.values, self.errors))
         growth = np.log(last[:, 1:] / last[:, :-1])
         is_power = np.ptp(growth.real, axis=1) < (1e-8 if self.body.is_nested else 1e-3)
         rises = is_power & (growth.real > -1e-10).all(1) & ~last.imag.any(1) & ~growth.imag.any(1)
         rises &= errors.sum(1) < 1e-9 * abs(last[:, -1])
+        rises &= ~((passed > octaves[:, None]) & (reach < 0.99 * abs(last[:, -1:]))).any(1)
         rises &= octaves >= (_TO_INFINITY_WHEN_NESTED if self.body.is_nested else _TO_INFINITY)
         rises &= self.body.is_nested | (octaves < self.values.shape[1])  # a cheap function is followed to the end
         np.add.at(self.quadrature.infinite, self.owner[self.which[rises]], np.inf * last[rises, -1].real)

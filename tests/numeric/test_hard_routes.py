@@ -5,6 +5,7 @@ import math
 import mpmath
 import numpy as np
 import pytest
+import sympy as sp
 from scipy import integrate, special, stats
 from support import assert_simulation_agrees, build, close, value
 
@@ -138,3 +139,21 @@ def test_rounding_never_takes_a_chance_above_one():
     times = np.append(0, np.logspace(-25, -12, 4000))
     for _ in range(2):  # the second call runs generated code
         assert law.sf(0.0) == law.sf(times).max() == 1
+
+
+def test_a_variance_found_by_quadrature_may_be_infinite():
+    parts = sr.Parallel(*(sr.FromSurvival((1 + sr.t / k) ** -build("a")) for k in range(1, 11)))
+
+    def area(power):
+        def f(x):
+            return -(x**power) * math.expm1(sum(math.log1p(-((1 + x / k) ** -3.5)) for k in range(1, 11)))
+
+        return integrate.quad(f, 0, math.inf, epsabs=0, epsrel=1e-12)[0]
+
+    assert sr.compile(parts).var(a=[0.5, 1.5, 3.5]) == close([np.inf, np.inf, 2 * area(1) - area(0) ** 2], 1e-9)
+
+
+def test_a_float_beyond_the_doubles_is_not_zero_or_infinite():
+    t = sr.t
+    assert sr.lambdify([t], sp.exp(-1e4 * (t**2 - 2.0 * t + 1.0)))(1) == close(1, 1e-13)
+    assert sr.lambdify([t], sp.exp(800.0 - t))(800) == close(1, 1e-13)

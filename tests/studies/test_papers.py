@@ -13,6 +13,7 @@ from sympy.core.function import AppliedUndef
 
 import symrel as sr
 from symrel.expressions import size
+from symrel.studies import Study
 from symrel.worker import limited
 
 ERRORS = {
@@ -89,7 +90,7 @@ def page_in_browser(path):
 def study(name, monkeypatch):
     """With the outcomes that are known already."""
     outcomes = outcomes_of(name)
-    monkeypatch.setattr(sr.Study, "verify", lambda *_, **__: outcomes)
+    monkeypatch.setattr(Study, "verify", lambda *_, **__: outcomes)
     return sr.load(ROOT / f"derivations/{name}.toml")
 
 
