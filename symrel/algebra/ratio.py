@@ -9,6 +9,7 @@ from flint import fmpq
 
 Polynomial = Any  # flint.fmpq_mpoly
 MOST_TERMS = 20_000
+_MOST_DEGREE = 150  # of a long polynomial that is factored
 
 
 class TooLarge(Exception):
@@ -130,7 +131,9 @@ def evaluated(polynomial: Polynomial, index: int, value: Ratio) -> Ratio:
 
 def factors(ratio: Ratio) -> tuple[fmpq, list[tuple[Polynomial, int]]]:
     """The constant and the irreducible factors, those of the denominator with negative powers."""
-    if max(len(ratio.num), len(ratio.den)) > MOST_TERMS // 10:
+    if any(
+        len(p) > MOST_TERMS // 10 or (len(p) > 100 and p.total_degree() > _MOST_DEGREE) for p in (ratio.num, ratio.den)
+    ):
         raise TooLarge
     (top, above), (bottom, below) = ratio.num.factor(), ratio.den.factor()
     return top / bottom, [(f, int(k)) for f, k in above] + [(f, -int(k)) for f, k in below]

@@ -48,7 +48,8 @@ def _features(bodies: tuple[Op, ...], depth: int) -> list[Feature]:
 
 @lru_cache(maxsize=256)
 def _is_quick(binder: Op) -> bool:
-    return all(is_elementary(op) or op.depth < binder.data[0] for op in operations(binder.args[0]))
+    moving = (op for op in operations(binder.args[0]) if op.depth >= binder.data[0])
+    return all(is_elementary(op) or (op.kind == "function" and op.data in _GAMMA_FAMILY) for op in moving)
 
 
 class CheckedRun(BallRun):
@@ -121,6 +122,7 @@ class CheckedRun(BallRun):
         if not _is_quick(op):
             return False
         before = self.guessed, self.lost
-        sizes = [abs(body(x) * acb(x) ** power) for x in places]
+        with ctx.workprec(ctx.prec + 128):  # an exponent of 2⁹⁶ uses up as many bits
+            sizes = [abs(body(x) * acb(x) ** power) for x in places]
         self.guessed, self.lost = before
         return bool(sizes[2] > 0.999 * sizes[1] > 0.998 * sizes[0] and sizes[2] > 0)

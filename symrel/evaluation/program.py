@@ -82,6 +82,9 @@ class Lowering:
         """An operation whose first arguments are evaluated at values of `variable` that it chooses itself."""
         depth = self.depth + 1
         own = [variable] if isinstance(variable, sp.Symbol) else variable
+        impulses = [delta for body in bodies for delta in body.atoms(sp.DiracDelta) if delta.has(*own)]
+        if impulses and kind not in ("sum", "product"):
+            raise SymrelError(f"no numerical method can weigh the impulse {impulses[0]!s:.60}; use a short pulse.")
         bound = {name_of(symbol): Op("bound", data=index, scopes=1 << depth) for index, symbol in enumerate(own)}
         inner = Lowering({**self.variables, **bound}, depth, self)
         op = self.op(kind, [*map(inner, bodies), *map(self, outer)], (depth, data))

@@ -85,6 +85,11 @@ def as_either(expr: sp.Basic) -> sp.Expr | None:
 
 def _other_tail(expr: sp.Basic) -> sp.Expr | None:
     """1 less a chance that may be near 1, with the subtraction done by hand."""
+    for term in expr.args if expr.is_Add else ():
+        scale, normal = term.as_coeff_Mul()
+        if isinstance(normal, sp.erfc) and -2 * scale in expr.args:
+            upper = -scale * sp.erfc(sp.Mul(-1, *normal.args, evaluate=False), evaluate=False)
+            return sp.Add(upper, *(other for other in expr.args if other not in (term, -2 * scale)))
     if not (expr.is_Add and len(expr.args) == 2 and sp.S.One in expr.args):
         return None
     chance = 1 - expr

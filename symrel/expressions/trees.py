@@ -11,6 +11,8 @@ from sympy.utilities.iterables import iterable
 
 Kinds = type | tuple[type, ...]
 
+_MOST_WRITTEN_OUT = 60
+
 
 class Closure(sp.Lambda):
     """A Lambda that keeps its own variable even when it is the identity, which SymPy's does not."""
@@ -25,6 +27,8 @@ def rebuild(node: sp.Basic, args: Sequence[sp.Basic]) -> sp.Basic:
         return node
     if isinstance(node, sp.polylog) and not args[1].is_Rational:
         return sp.polylog(*args, evaluate=False)  # evaluating calls simplify
+    if isinstance(node, sp.uppergamma | sp.lowergamma) and _is_high(args[0], args[1]):
+        return node.func(*args, evaluate=False)
     if isinstance(node, sp.re | sp.im) and args[0].free_symbols:
         return node.func(*args, evaluate=False)
     if isinstance(node, sp.RootSum):
@@ -36,6 +40,15 @@ def rebuild(node: sp.Basic, args: Sequence[sp.Basic]) -> sp.Basic:
     if isinstance(node, sp.Piecewise) and any(_binds_cases(pair.args[1]) for pair in args):
         return choice(*(pair.args for pair in args))
     return node.func(*args)
+
+
+def _is_high(order: sp.Expr, x: sp.Expr) -> bool:
+    return bool(order.is_Rational and order > _MOST_WRITTEN_OUT and x not in (0, sp.oo))
+
+
+def gamma_tail(order: sp.Expr, x: sp.Expr) -> sp.Expr:
+    """Γ(order, x)/Γ(order). SymPy would write out as many terms as a whole or half order, however high."""
+    return sp.uppergamma(order, x, evaluate=not _is_high(sp.S(order), sp.S(x))) / sp.gamma(order)
 
 
 def _binds_cases(condition: sp.Basic) -> bool:

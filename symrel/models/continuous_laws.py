@@ -10,6 +10,7 @@ import sympy as sp
 from symrel.algebra.domain import Domain
 from symrel.engine import Rewrite, rule
 from symrel.expressions import fresh, sum_of
+from symrel.expressions.trees import gamma_tail
 from symrel.models.base import Demand, describe
 from symrel.models.distribution import ByTransform, Distribution
 from symrel.models.parameters import NONNEGATIVE, POSITIVE, Number
@@ -37,12 +38,12 @@ class Gamma(Continuous):
         return Phases.erlang(int(self.shape), self.rate) if self.shape.is_Integer else None
 
     def sum_survival(self, count: sp.Expr, x: sp.Expr) -> sp.Expr:
-        return sp.uppergamma(count * self.shape, self.rate * x) / sp.gamma(count * self.shape)
+        return gamma_tail(count * self.shape, self.rate * x)
 
     @rule("Gamma law")
     def _survival(self, x: sp.Expr) -> sp.Expr:
         """Its survival function is the upper incomplete gamma function, normalised."""
-        return sp.uppergamma(self.shape, self.rate * x) / sp.gamma(self.shape)
+        return gamma_tail(self.shape, self.rate * x)
 
     @rule("Gamma law")
     def _density(self, x: sp.Expr) -> sp.Expr:
@@ -79,7 +80,7 @@ class Exponential(Continuous):
         return Phases.erlang(1, self.rate)
 
     def sum_survival(self, count: sp.Expr, x: sp.Expr) -> sp.Expr:
-        return sp.uppergamma(count, self.rate * x) / sp.gamma(count)
+        return gamma_tail(count, self.rate * x)
 
     @rule("Exponential law")
     def _survival(self, x: sp.Expr) -> sp.Expr:

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 
 import sympy as sp
+from sympy.codegen.cfunctions import log1p
 from sympy.core.relational import Relational
 
 from symrel.errors import SymrelError
@@ -38,8 +39,19 @@ def rearranged(expr: sp.Expr, x: sp.Symbol) -> sp.Expr:
     return expr
 
 
+def _from_one(expr: sp.Basic) -> sp.Expr | None:
+    """log(k/(k + x)) as −log1p(x/k). No later sum would show what the quotient lost."""
+    if not isinstance(expr, sp.log):
+        return None
+    above, below = sp.fraction(expr.args[0])
+    for sign, whole, part in ((1, above, below), (-1, below, above)):
+        if set(sp.Add.make_args(part)) < set(sp.Add.make_args(whole)):
+            return sign * log1p((whole - part) / part, evaluate=False)
+    return None
+
+
 class CodeWriter:
-    """Each sum goes through `_sum`, which notes in x[0] how many digits cancelled."""
+    """Sums, products and powers go through functions that note in x[0] how far they may have magnified an error."""
 
     def __init__(self, language: str, variables: Sequence[sp.Symbol]) -> None:
         self.is_c = language == "c"
@@ -52,7 +64,7 @@ class CodeWriter:
             return f"x[{self.slots[name_of(expr)]}]"
         if expr.is_Atom and expr.is_extended_real:
             return ("INFINITY" if expr > 0 else "(-INFINITY)") if expr.is_infinite else f"({float(expr)!r})"
-        if (stable := stable_form(expr)) is not None:
+        if (stable := stable_form(expr)) is not None or (stable := _from_one(expr)) is not None:
             return self.expression(stable)
         if type(expr) in _BINDERS:
             return self._binder(expr)
@@ -76,17 +88,14 @@ class CodeWriter:
                 f"this model needs {name}, which the standard math libraries lack, so it cannot be exported."
             )
         args = [self.expression(arg) for arg in expr.args]
-        if expr.is_Add:
-            return (
-                f"_sum(x, {len(args)}, (const double[]){{{', '.join(args)}}})"
-                if self.is_c
-                else f"_sum(x, {', '.join(args)})"
-            )
-        if expr.is_Mul:
-            return f"({' * '.join(args)})"
+        if expr.is_Add or expr.is_Mul:
+            listed = f"{len(args)}, (const double[]){{{', '.join(args)}}}" if self.is_c else ", ".join(args)
+            return f"{'_sum' if expr.is_Add else '_times'}(x, {listed})"
+        if expr.is_Pow or name == "log":
+            return f"_{'power' if expr.is_Pow else 'log'}(x, {', '.join(args)})"
         if name in ("Min", "Max"):
             return f"{_LIBM[name]}({args[0]}, {self.expression(expr.func(*expr.args[1:]))})"
-        return f"{'pow' if expr.is_Pow else _LIBM.get(name, '_binomial')}({', '.join(args)})"
+        return f"{_LIBM.get(name, '_binomial')}({', '.join(args)})"
 
     def condition(self, test: sp.Basic) -> str:
         if isinstance(test, Relational):

@@ -15,7 +15,7 @@ from sympy.codegen.cfunctions import expm1
 from symrel.algebra.field import factored
 from symrel.errors import SymrelError
 from symrel.expressions import fresh, integral_of, outermost, size, substitute, transform
-from symrel.models import Distribution, Lifetime
+from symrel.models import Distribution
 from symrel.models.values import given_values, number, require_model, with_values
 from symrel.numeric.code_writer import CodeWriter, rearranged
 from symrel.numeric.curves import Curves, as_integrals, curves_of
@@ -54,7 +54,8 @@ def source_code(model: Distribution, values: Mapping[str, Any], language: str) -
                 "symbol": symbol,
             }
         )
-    is_lifetime = isinstance(model, Lifetime)
+    survival = curves.expression("sf")
+    is_lifetime = isinstance(survival, sp.exp)
     routes = {name: _routes(curves, name, writer) for name in (("chf", "hf") if is_lifetime else ("sf", "cdf", "pdf"))}
     conditions = [
         sp.Rel(s, 0, ">" if s.is_positive else ">=", evaluate=False) for s in curves.symbols if s.is_nonnegative
@@ -70,6 +71,7 @@ def source_code(model: Distribution, values: Mapping[str, Any], language: str) -
         bodies=writer.bodies,
         width=writer.width,
         is_lifetime=is_lifetime,
+        may_end=any(value == 0 for node in survival.atoms(sp.Piecewise) for value, _ in node.args),
     )
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from decimal import Decimal
 
 import numpy as np
 import sympy as sp
@@ -72,7 +73,9 @@ class _Search:
     def __init__(self, cdf: Curve, sf: Curve, levels: Array, upper: bool, whole: bool) -> None:
         self.cdf, self.sf, self.whole = cdf, sf, whole
         self.by_survival = (levels <= 0.5) == upper
-        self.target = np.log(np.minimum(levels, 1 - levels))
+        tails, near_one = np.minimum(levels, 1 - levels), levels > 0.999
+        tails[near_one] = [1 - Decimal(repr(level)) for level in levels[near_one].tolist()]  # as they print
+        self.target = np.log(tails)
         self.tie = _TIE * (1 - self.target) + _LAST_BIT * (levels > 0.5) / (1 - levels)
 
     def gap(self, rows: Array, x: Array) -> Array:

@@ -7,6 +7,7 @@ can find. Whatever rests on those assumptions is replaced here by the law's own 
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -20,6 +21,8 @@ from symrel.numeric.curves import curves_of
 from symrel.numeric.moments import moment_of_order
 
 _LEAST_ATOM = 1e-9  # as a share of the smaller tail; a smaller step between neighbouring doubles may be rounding
+
+_NEGLIGIBLE, _MOST_MASSES = 1e-18, 2_000_000
 
 
 def as_scipy(law: Any, is_discrete: bool, counts: bool) -> Any:
@@ -140,12 +143,34 @@ def _discrete(law: Any, counts: bool) -> Any:
         found = law.rvs(size, frozen.random_state if random_state is None else random_state)
         return found.astype(np.int64) if counts and np.all(found < 2.0**63) else found
 
-    def expect(*args: Any, **options: Any) -> Any:
-        if counts and law.sf(np.inf) > 0:
+    def expect(
+        func: Any = None,
+        args: Any = (),
+        loc: Any = 0,
+        lb: Any = None,
+        ub: Any = None,
+        conditional: bool = False,
+        **options: Any,
+    ) -> Any:
+        """SciPy's own sum stops after a thousand terms, or at the first stretch of small ones."""
+        up_to = partial(type(frozen.dist).expect, frozen.dist, func, args, loc, lb, conditional=conditional)
+        if not counts:
+            return up_to(ub, **options)
+        if law.sf(np.inf) > 0:
             raise SymrelError("this law may be infinite, which a sum over its masses leaves out.")
-        return type(frozen.dist).expect(frozen.dist, *args, **options)
+        reach = min(last, np.inf if ub is None else ub - loc)
+        end = min(reach, float(law.isf(_NEGLIGIBLE)) + max(lb or 0, 0))
+        if end < _MOST_MASSES:
+            options["chunksize"] = 4 * _MOST_MASSES
+            near, far = (up_to(loc + min(reach, stop), **options) for stop in (end, 2 * end + 20))
+            if abs(far - near) <= 1e-11 * abs(far):
+                return far
+        raise SymrelError(f"this sum over the masses does not settle within {_MOST_MASSES:,} of them.")
+
+    def entropy() -> Any:
+        return expect(lambda k: -np.log(np.maximum(law.pmf(k), 1e-320)))
 
     own = {"cdf": law.cdf, "sf": law.sf, "logcdf": law.logcdf, "logsf": law.logsf, "_ppf": law.ppf, "_isf": law.isf}
     own |= {"stats": summary, "moment": lambda order: _moment(law, order), "rvs": draws, "expect": expect}
-    vars(frozen.dist).update(own | ({"_logpmf": law.logpmf} if counts else {}))
+    vars(frozen.dist).update(own | ({"_logpmf": law.logpmf, "entropy": entropy} if counts else {}))
     return frozen

@@ -23,6 +23,8 @@ _QUADRATURE_ERROR = 1e-6
 @lru_cache(maxsize=256)
 def numeric(expr: sp.Expr, variables: tuple[sp.Symbol, ...] = (CLOCK,)) -> Callable[..., Array]:
     """In plain doubles, which is accuracy enough for a sampler. Overflow stands as infinity."""
+    if expr.has(sp.DiracDelta):
+        raise SymrelError(f"`simulate` takes an impulse only as a shock's response, and not in {shown(expr)}.")
     formula = Formula(variables, expr)
 
     def call(*arrays: Array) -> Array:

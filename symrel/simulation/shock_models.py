@@ -159,6 +159,16 @@ class RenewalStream(Stream):
         self.law, self.sample = driver.law, draw(driver.law, 4000, world.rng)
         self.elapsed: Array | None = None  # since the last shock before time zero, in the stationary state
         self.upcoming = self._first(driver, world.size)
+        self.has_atoms = len(np.unique(self.sample)) < len(self.sample)
+
+    def _rounded(self, sums: Array) -> Array:
+        """Three intervals of 0.1 end at 0.3, and not one rounding later."""
+        if not self.has_atoms:
+            return sums
+        with np.errstate(all="ignore"):
+            scale = 10.0 ** np.clip(8 - np.floor(np.log10(sums)), 0, 22)
+            short = np.rint(sums * scale) / scale
+            return np.where(abs(short - sums) < 1e-12 * sums, short, sums)
 
     def _first(self, driver: models.RenewalProcess, size: int) -> Array:
         if driver.beginning == RENEWAL:
@@ -191,7 +201,7 @@ class RenewalStream(Stream):
         while len(paths := paths[self.upcoming[paths] <= end]):
             rows.append(paths)
             epochs.append(self.upcoming[paths])
-            self.upcoming[paths] += draw(self.law, len(paths), self.rng)
+            self.upcoming[paths] = self._rounded(self.upcoming[paths] + draw(self.law, len(paths), self.rng))
         order = np.argsort(np.concatenate(rows), kind="stable")
         return Shocks(np.concatenate(rows)[order], np.concatenate(epochs)[order], np.ones(len(order)))
 
@@ -215,7 +225,8 @@ class RenewalStream(Stream):
                 * sample.mean()
                 * (1 + self.rng.normal(size=long.sum()) * sample.std() / sample.mean() / np.sqrt(counts[long]))
             )
-        return np.where(np.isinf(numbers), np.inf, self.upcoming + np.cumsum(np.nan_to_num(waits, nan=np.inf), axis=0))
+        epochs = self._rounded(self.upcoming + np.cumsum(np.nan_to_num(waits, nan=np.inf), axis=0))
+        return np.where(np.isinf(numbers), np.inf, epochs)
 
 
 @enter.register

@@ -130,6 +130,10 @@ def beyond(body: Body, ends: Ends, allowed: Array, counts_terms: bool = False) -
         is_lone = np.bincount(which, minlength=len(every))[which] <= _FEW_CELLS  # so intervals are not merely coarse
         edges = np.maximum(last[is_lone, None] - _FINEST_FAR * _QUARTERS[::-1], 0)
         np.maximum.at(octaves, *cells.large(which[is_lone], edges, _FINEST))
+        if ends.pace > 0 and len(far):  # a tail that does not fall adds up to infinity, however faint it is
+            middle, end = ends.room[far] / 2, ends.room[far]
+            stays = cells.masses(far, end - _FINEST, end)[0] > 0.9 * cells.masses(far, middle - _FINEST, middle)[1]
+            octaves[far[stays]] = end[stays]
     if len(coarse := every[~is_bounded]):
         octaves[coarse] = np.maximum(octaves[coarse], cells.last_turn(coarse))
     return Rest(octaves, cells.bound, is_bounded)

@@ -1,0 +1,95 @@
+"""Inputs at which a shortcut would give a wrong number in silence."""
+
+import math
+import runpy
+
+import mpmath
+import pytest
+import sympy as sp
+from scipy import stats
+from support import build, close
+
+import symrel as sr
+from symrel.numeric.export import source_code
+
+
+@pytest.mark.parametrize(
+    "call",
+    [
+        "compile(Lifetime(Wiener()**2*DiracDelta(t - 1))).sf(2)",
+        "simulate(Lifetime(1 + DiracDelta(t - 1)), 10)",
+        "lambdify([a], Integral(exp(-x)*DiracDelta(x - a), (x, 0, oo)))(1.0)",
+    ],
+)
+def test_an_impulse_is_never_stepped_over(call):
+    with pytest.raises(sr.SymrelError, match="impulse"):
+        build(call)
+
+
+@pytest.mark.parametrize(
+    ("source", "at"),
+    [
+        ("Sum(a**n/(n + 1)**12, (n, 0, oo))", 1.001),
+        ("Sum(a**n*factorial(n), (n, 0, oo))", 0.001),
+        ("Integral(exp(a*x)/(1 + x)**12, (x, 0, oo))", 1e-4),
+        ("Integral(exp(-x) + a/(1 + x), (x, 0, oo))", 1e-30),
+    ],
+)
+def test_what_diverges_only_far_out_has_no_finite_value(source, at):
+    with pytest.raises(sr.SymrelError, match="diverges"):
+        sr.lambdify(["a"], build(source))(at)
+
+
+def test_decimal_intervals_end_on_their_lattice():
+    draws = sr.simulate(build("ShockModel(RenewalProcess(0.1), Geometric(0.1))"), 20_000, rng=1, until=0.3)
+    assert (draws > 0.3).mean() == pytest.approx(0.9**3, abs=0.013)
+
+
+@pytest.mark.parametrize(("mean", "shape"), [(2, 3), (1e16, 1)])
+def test_inverse_gaussian_draws(mean, shape):
+    law = stats.invgauss(mean / shape, scale=shape) if mean < 10 else stats.levy(scale=shape)
+    assert stats.kstest(sr.simulate(sr.InverseGaussian(mean, shape), 20_000, rng=1), law.cdf).pvalue > 1e-3
+
+
+def test_the_inverse_gaussian_far_out():
+    def log_survival(t):
+        root = mpmath.sqrt(3 / t)
+        return mpmath.log(mpmath.ncdf(root * (1 - t / 2)) - mpmath.exp(3) * mpmath.ncdf(-root * (1 + t / 2)))
+
+    law = sr.compile(sr.InverseGaussian(2, 3))
+    with mpmath.workdps(40):
+        expected = [float(log_survival(mpmath.mpf(10**4))), float(-mpmath.diff(log_survival, 10**4))]
+    assert [law.logsf(1e4), law.hf(1e4)] == close(expected)
+
+
+def test_a_level_near_one_is_the_decimal_that_it_prints_as():
+    pair = sr.compile(sr.Parallel(sr.Exponential(1), copies=2))
+    assert pair.ppf(0.999999999) == close(-math.log(-math.expm1(math.log1p(-1e-9) / 2)))
+
+
+def test_a_high_whole_shape_is_not_written_out():
+    law, peer = sr.Gamma(3000, 3), stats.gamma(3000, scale=1 / 3)
+    assert law.survival(sr.t).has(sp.uppergamma)
+    assert sr.compile(law).hf(1000) == close(peer.pdf(1000) / peer.sf(1000), 1e-10)
+
+
+def test_scipys_sums_over_masses_go_far_enough():
+    assert sr.compile(sr.Geometric(0.01)).to_scipy().entropy() == close(stats.geom(0.01).entropy(), 1e-11)
+    assert sr.compile(sr.Geometric(1e-3)).to_scipy().expect() == close(1000, 1e-11)
+
+
+@pytest.mark.parametrize(
+    ("source", "name", "at", "expected"),
+    [
+        ("Gamma(k, 1)", "pdf", (50, 175), math.nan),
+        ("Gamma(k, 1)", "cdf", (50, 175), math.nan),
+        ("Gamma(k, 1)", "logsf", (760, 2.5), math.nan),
+        ("Gamma(k, 1)", "sf", (900, 2), 0),
+        ("Lifetime(Frailty(Gamma(k, k)))", "sf", (1, 1e15), math.exp(-1)),
+        ("Weibull(k, 2)", "hf", (100, 3), 3750),
+        ("Uniform(0, k)", "chf", (2, 1), math.inf),
+    ],
+)
+def test_exported_code_gives_nan_where_the_doubles_give_out(source, name, at, expected, tmp_path):
+    (tmp_path / "law.py").write_text(source_code(build(source), {}, "python"))
+    assert runpy.run_path(tmp_path / "law.py")[name](*at) == pytest.approx(expected, rel=1e-9, abs=0, nan_ok=True)
