@@ -184,7 +184,12 @@ def chosen(exam: Examination) -> list[str]:
         for name, asked in QUANTITIES.items()
         if asked.fits(model)
     }
-    fitting |= {"restatement": 3, "compiled quantity": 4, "functional": 2 * (exam.tree.family == "Lifetime")}
+    fitting |= {
+        "restatement": 3,
+        "compiled curves": 8,
+        "compiled quantity": 5,
+        "functional": 2 * (exam.tree.family == "Lifetime"),
+    }
     size = 1 if not is_short else 2 if children(exam.tree) else 4
     picked = random.Random(exam.seed).choices(list(fitting), list(fitting.values()), k=size)
-    return ["probability", "simulation", "compiled curves", *dict.fromkeys(picked)]
+    return ["probability", "simulation", *dict.fromkeys(picked)]

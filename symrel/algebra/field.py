@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Hashable
+from functools import lru_cache
 from typing import TypeVar
 
 import sympy as sp
@@ -167,7 +168,12 @@ class Field:
         return sp.Mul(rational(constant), *(self.polynomial_expr(factor) ** power for factor, power in parts))
 
     def depending_on(self, *symbols: sp.Symbol) -> set[int]:
-        return {index for index, atom in enumerate(self.atoms) if not atom.free_symbols.isdisjoint(symbols)}
+        return {index for index, atom in enumerate(self.atoms) if not _symbols_of(atom).isdisjoint(symbols)}
+
+
+@lru_cache(maxsize=4096)
+def _symbols_of(atom: sp.Expr) -> frozenset[sp.Basic]:
+    return frozenset(atom.free_symbols)
 
 
 class RootField(Field):
