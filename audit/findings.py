@@ -106,6 +106,7 @@ class Log:
         except Exception as error:
             self.record(UNJUDGED, f"the audit broke: {_described(error)}")
         finally:
+            self.check = ""
             _allow(0)
 
     def define(self, lines: Sequence[str]) -> None:
@@ -141,7 +142,7 @@ class Log:
         raise Stopped
 
     def _own_work(self) -> None:
-        _allow(BUDGET * self.limit)
+        _allow(BUDGET * self.limit if self.check else 0)
         self.send(("pending", Finding(self.check, UNJUDGED, OWN_WORK, self.lines)))
 
 
