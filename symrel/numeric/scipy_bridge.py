@@ -21,7 +21,6 @@ from symrel.numeric.curves import curves_of
 from symrel.numeric.moments import moment_of_order
 
 _LEAST_ATOM = 1e-9  # as a share of the smaller tail; a smaller step between neighbouring doubles may be rounding
-
 _NEGLIGIBLE, _MOST_MASSES = 1e-18, 2_000_000
 
 

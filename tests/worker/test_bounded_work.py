@@ -61,9 +61,10 @@ def test_kummers_function_with_a_large_lower_parameter(point):
 
 def test_the_route_to_a_mean_depends_on_the_model_alone():
     from symrel.numeric.curves import curves_of
+    from symrel.numeric.moments import mean
 
     small, large = (sr.Parallel(*(sr.Exponential(a * sp.sqrt(i + 1)) for i in range(count))) for count in (3, 12))
-    assert [curves_of(model).constant("mean").expr.has(sp.Integral) for model in (small, large)] == [False, True]
+    assert [mean(curves_of(model)).expr.has(sp.Integral) for model in (small, large)] == [False, True]
     expected = mpmath.quad(
         lambda u: 1 - mpmath.fprod(1 - mpmath.exp(-2 * u * i**0.5) for i in range(1, 13)), [0, 1, 30]
     )
