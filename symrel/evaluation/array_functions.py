@@ -115,14 +115,23 @@ _IN_SCIPY = {
 }
 _SCIPY_ROUNDOFF = 32 * ROUNDOFF
 IN_DOUBLES = {*bounds.FUNCTIONS, *bounds.REAL_FUNCTIONS, *_ELEMENTARY, *_IN_SCIPY}
+PARTLY_IN_DOUBLES = ("lowergamma", "uppergamma")
 
 
-def off_the_cut(name: str, argument: Bounded, result: Bounded) -> Bounded:
+def _off_the_cut(name: str, argument: Bounded, result: Bounded) -> Bounded:
     """No bound where the argument may lie on either side. One that is exactly on the cut is taken to stay there."""
     if name not in _CUTS or not np.iscomplexobj(argument[0]):
         return result
     offset, is_level = _CUTS[name](argument[0])
     return result[0], _where(is_level & (offset != 0) & (abs(offset) <= argument[1]), np.inf, result[1])
+
+
+def power(base: Bounded, exponent: Bounded) -> Bounded:
+    """A whole exponent, as in a series, makes no cut. The exponent zero needs no digit of the base."""
+    value, error = bounds.power(arithmetic([base, exponent]), base, exponent)
+    is_whole = (exponent[1] == 0) & (exponent[0] == np.floor(exponent[0].real))
+    error = _where(is_whole, error, _off_the_cut("power", base, (value, error))[1])
+    return value, _where(is_whole & (exponent[0] == 0) & np.isfinite(base[0] + base[1]), 0.0, error)
 
 
 def _by_probing(f: Callable[[Array], Array], x: Array, error: Array, clearance: Array = np.inf) -> Bounded:
@@ -149,19 +158,58 @@ def _dilogarithm(x: Array) -> Array:
     return np.where(abs(x) < 0.25, series, spence(1 - x))
 
 
+def _incomplete_gamma(name: str, order: Bounded, argument: Bounded) -> Bounded:
+    """SciPy's rounding grows with the exponent of its leading factor. The value is nan where that is large."""
+    from scipy.special import gamma, gammainc, gammaincc, gammaln
+
+    (a, a_error), (x, x_error) = order, argument
+    log_x = np.log(x)
+    rounding = _SCIPY_ROUNDOFF * (32 + abs(a * log_x) + x + abs(gammaln(a)))
+    is_covered = (a >= 1e-3) & (rounding < 2.5e-13) & (a_error < 1e-9 * a) & (x_error < 1e-9 * x)
+    value = np.where(is_covered, (gammainc if name == "lowergamma" else gammaincc)(a, x) * gamma(a), np.nan)
+    # The slope in a, as a share of the value, is a mean of log u over one side of x.
+    by_order = a_error * (abs(log_x) + 1 / a + np.log(2 + a + x))
+    return value, value * (rounding + by_order) + 2 * np.exp(a * log_x - x) * x_error / x + TINY
+
+
+def _complex_erfc(z: Array, error: Array) -> Bounded:
+    """On the left it is 2 − erfc(−z), which cancels near its zeros."""
+    from scipy.special import erfc
+
+    value, size = erfc(z), abs(z)
+    slope = 2 * np.exp((z.imag - z.real) * (z.imag + z.real) + error * (2 * size + error))
+    rounding = _SCIPY_ROUNDOFF * (6 + size**2) * (abs(value) + 2 * (z.real < 0))
+    return value, rounding + slope * error + 1e-300
+
+
+def drift(name: str, args: list[Bounded]) -> Array | None:
+    """How far an exponential integral moves within the error of its argument. None for any other function."""
+    if not (name == "Ei" or (name == "expint" and np.all((args[0][0] == 1) & (args[0][1] == 0)))):
+        return None
+    z, error = args[-1]
+    slope = np.exp((z.real if name == "Ei" else -z.real) + error) / _beside(z, error, 0)
+    return _off_the_cut("log", args[-1], (z, _where(error == 0, 0.0, MARGIN * slope * error)))[1]
+
+
 def apply(name: str, args: list[Bounded]) -> Bounded | None:
     """None if doubles have no trusted implementation of the function."""
     (x, error), a = args[-1], arithmetic(args)
     if name in bounds.FUNCTIONS and not (name == "log1p" and a is COMPLEX):
-        return off_the_cut(name, args[0], bounds.FUNCTIONS[name](a, *args))
+        return _off_the_cut(name, args[0], bounds.FUNCTIONS[name](a, *args))
     if name in bounds.REAL_FUNCTIONS and a is REAL:
         return bounds.REAL_FUNCTIONS[name](a, *args)
     if name in _ELEMENTARY:
         f, slope = _ELEMENTARY[name]
         value, spread = f(x), _where(error == 0, 0.0, MARGIN * slope(x, error) * error + TINY)
-        return off_the_cut(name, args[0], (value, spread + a.function_unit * abs(value)))
-    if a is COMPLEX or np.size(x) <= 8:  # Arb is quicker than importing SciPy for a few points
+        return _off_the_cut(name, args[0], (value, spread + a.function_unit * abs(value)))
+    if max(np.size(value) for value, _ in args) <= 8:  # Arb is quicker than importing SciPy for a few points
         return None
+    if name in ("erf", "erfc") and a is COMPLEX and not x.imag.any():
+        x, a = x.real, REAL
+    if a is COMPLEX:
+        return _complex_erfc(x, error) if name == "erfc" else None
+    if name in PARTLY_IN_DOUBLES:
+        return _incomplete_gamma(name, *args)
     if name in _IN_SCIPY:
         import scipy.special
 

@@ -7,16 +7,13 @@ import numpy as np
 from symrel.evaluation.array_functions import ROUNDOFF, Array, Bounded
 from symrel.evaluation.arrays import ArrayRun
 from symrel.evaluation.enclosures.body import Body
-from symrel.evaluation.program import Op, operations
+from symrel.evaluation.program import Op, inlets
 from symrel.evaluation.quadrature import Quadrature
 
 
 def varies(run: ArrayRun, binder: Op, bodies: tuple[Op, ...]) -> bool:
     """Whether anything that enters a binder's bodies from outside differs between the points."""
-    depth = binder.data[0]
-    inner = [op for body in bodies for op in operations(body) if op.depth >= depth]
-    outer = {op for op in (*bodies, *(arg for op in inner for arg in op.args)) if op.depth < depth}
-    values = (run(op)[0] for op in outer if op.scopes)
+    values = (run(op)[0] for op in inlets(binder, bodies) if op.scopes)
     return any(np.ndim(value) and np.any(value != value[0]) for value in values)
 
 
@@ -34,15 +31,22 @@ def integral(run: ArrayRun, op: Op) -> Bounded:
             quadrature = Quadrature(body, rows)
             found = quadrature.between(np.arange(len(rows)), start[rows], end[rows])
             value[rows], error[rows] = found.value + quadrature.infinite, found.error
-    for limit, slack in ((low, low_error), (high, high_error)):
-        if len(rows := np.flatnonzero((slack != 0) & np.isfinite(limit))):
-            height = abs(body.values(rows, limit[rows].real, slack[rows])[0])
-            # At a singular limit, its rounding counts as that of a point a little way in.
-            mean = 4 * abs(value[rows]) / (end - start)[rows]
-            error[rows] += slack[rows] * np.where(np.isfinite(height), height, 1e8 * mean)
+    error += blur_of_limits(body, [(low, low_error), (high, high_error)], value, end - start)
     value = np.where(low.real <= high.real, value, -value)
     error[np.isinf(value) & np.isfinite(error)] = 0.0
     return value if value.imag.any() else value.real, error
+
+
+def blur_of_limits(body: Body, limits: list[Bounded], integrals: Array, widths: Array) -> Array:
+    """The error that the limits' own errors cause."""
+    error = np.zeros(len(widths))
+    for limit, slack in limits:
+        if len(rows := np.flatnonzero((slack != 0) & np.isfinite(limit))):
+            height = abs(body.values(rows, limit[rows].real, slack[rows])[0])
+            # At a singular limit, its rounding counts as that of a point a little way in.
+            mean = 4 * abs(integrals[rows]) / widths[rows]
+            error[rows] += slack[rows] * np.where(np.isfinite(height), height, 1e8 * mean)
+    return error
 
 
 def _running(body: Body, row: int, fixed: float, limits: Array, side: int) -> Bounded:

@@ -9,13 +9,32 @@ from typing import Any
 import numpy as np
 from flint import acb, arb, ctx
 
+from symrel.errors import SymrelError
 from symrel.evaluation import array_functions, ball_functions, bounds
 from symrel.evaluation.array_functions import ROUNDOFF, TINY, Array, Bounded
+from symrel.evaluation.columns import distinct
 from symrel.evaluation.precise import ARB_LOCK
 from symrel.evaluation.program import Op, operations
 
 Rules = Mapping[str, Callable[["ArrayRun", Op], Any]]
 _EXACT = np.float64(0.0)
+_PRECISIONS = (96, 256)  # in bits; the second is for exact arguments at which a series cancels
+
+
+class Shared:
+    """What the scopes of one evaluation have in common. A unit of `work` is one operation on one entry."""
+
+    def __init__(self, rules: Rules, work: float) -> None:
+        self.rules, self.work = rules, work
+        self.memory: dict[Any, Any] = {}  # for a method that is asked about the same function again
+
+    def spend(self, work: float) -> None:
+        self.work -= work
+        if self.work < 0:
+            raise SymrelError(
+                "the expression could not be evaluated within the limit on work, for its integrals, series or "
+                "transforms are nested too deeply. `simulate` may give an estimate."
+            )
 
 
 class ArrayRun:
@@ -24,8 +43,8 @@ class ArrayRun:
     A condition's value is a boolean, and its "error" says where rounding could change it.
     """
 
-    def __init__(self, rules: Rules, variables: Sequence[Bounded], length: int, is_complex: bool = False) -> None:
-        self.rules, self.variables, self.length, self.is_complex = rules, variables, length, is_complex
+    def __init__(self, shared: Shared, variables: Sequence[Bounded], length: int, is_complex: bool = False) -> None:
+        self.shared, self.variables, self.length, self.is_complex = shared, variables, length, is_complex
         self.binder: Op | None = None
         self.depth = 0
         self.parent: ArrayRun | None = None
@@ -41,19 +60,19 @@ class ArrayRun:
                 value, error = self.parent(op)
                 self.known[op] = _taken(value, self.rows), _taken(error, self.rows)
             else:
-                self.known[op] = self.rules[op.kind](self, op)
+                self.known[op] = self.shared.rules[op.kind](self, op)
         return self.known[op]
 
     def inside(self, binder: Op, rows: Array, *variables: Bounded) -> ArrayRun:
         """The scope of a binder, whose entry i belongs to this scope's entry rows[i]."""
-        run = ArrayRun(self.rules, variables, len(rows), self.is_complex)
+        run = ArrayRun(self.shared, variables, len(rows), self.is_complex)
         run.binder, run.depth, run.parent, run.rows = binder, binder.data[0], self, rows
         return run
 
     def only(self, rows: Array) -> ArrayRun:
         """This scope, cut down to some of its entries."""
         run = ArrayRun(
-            self.rules, [(_taken(v, rows), _taken(e, rows)) for v, e in self.variables], len(rows), self.is_complex
+            self.shared, [(_taken(v, rows), _taken(e, rows)) for v, e in self.variables], len(rows), self.is_complex
         )
         run.depth, run.parent, run.rows = self.depth, self.parent, None if self.rows is None else self.rows[rows]
         run.binder, run.better = self.binder, self.better
@@ -95,8 +114,7 @@ def _is_array(value: Array) -> bool:
 
 
 def _power(run: ArrayRun, op: Op) -> Bounded:
-    args = [_in_field(run, run(op.args[0])), run(op.args[1])]
-    return array_functions.off_the_cut("power", args[0], bounds.power(array_functions.arithmetic(args), *args))
+    return array_functions.power(_in_field(run, run(op.args[0])), run(op.args[1]))
 
 
 def _in_field(run: ArrayRun, pair: Bounded) -> Bounded:
@@ -107,7 +125,22 @@ def _function(run: ArrayRun, op: Op) -> Bounded:
     args = [run(arg) for arg in op.args]
     if op.data in ("log", "sqrt"):
         args = [_in_field(run, args[0])]
-    return array_functions.apply(op.data, args) or _entrywise(ball_functions.function(op.data), args)
+    if (found := array_functions.apply(op.data, args)) is None:
+        return _in_arb(op.data, args)
+    value, error = found
+    if op.data in array_functions.PARTLY_IN_DOUBLES and len(rows := np.flatnonzero(np.isnan(value))):
+        rest, error[rows] = _in_arb(op.data, [(_taken(v, rows), _taken(e, rows)) for v, e in args])
+        value = value.astype(np.result_type(value, rest))
+        value[rows] = rest
+    return value, error
+
+
+def _in_arb(name: str, args: list[Bounded]) -> Bounded:
+    """Arb's series magnify the radius of a ball, so its centre goes in alone where the slope is known."""
+    if (drift := array_functions.drift(name, args)) is None:
+        return _entrywise(ball_functions.function(name), args)
+    value, error = _entrywise(ball_functions.function(name), [*args[:-1], (args[-1][0], _EXACT)])
+    return value, error + drift
 
 
 def _hyper(run: ArrayRun, op: Op) -> Bounded:
@@ -124,16 +157,24 @@ def _hyper(run: ArrayRun, op: Op) -> Bounded:
 
 
 def _entrywise(f: Callable[..., acb], args: list[Bounded]) -> Bounded:
-    """A function that only Arb has, applied to each entry."""
-    columns = np.broadcast_arrays(*(part for pair in args for part in pair))
-    values, errors = np.empty(columns[0].shape, complex), np.empty(columns[0].shape)
-    with ARB_LOCK, ctx.workprec(96):
-        for index in np.ndindex(values.shape):
-            entries = [column[index] for column in columns]
-            ball = f(*(acb(complex(v)) + arb(0, float(e)) for v, e in zip(entries[::2], entries[1::2], strict=True)))
+    """A function that only Arb has, applied to each distinct entry."""
+    spread = np.broadcast_arrays(*(part for pair in args for part in pair))
+    columns = [column.ravel() for column in spread]
+    first, which = distinct(*(part for column in columns for part in (column.real, column.imag)))
+    values, errors = np.empty(len(first), complex), np.empty(len(first))
+    with ARB_LOCK:
+        for index, row in enumerate(first):
+            entries = [column[row] for column in columns]
+            balls = [acb(complex(v)) + arb(0, float(e)) for v, e in zip(entries[::2], entries[1::2], strict=True)]
+            for bits in _PRECISIONS:
+                with ctx.workprec(bits):
+                    ball = f(*balls)
+                if ball.rel_accuracy_bits() >= 53 or any(entries[1::2]):
+                    break
             values[index], errors[index] = complex(ball.mid()), float(ball.rad())
-    result = values[()] if values.imag.any() else values.real[()]
-    return result, errors[()] + (ROUNDOFF * abs(result) + TINY)
+    places = which.reshape(spread[0].shape)
+    result = (values if values.imag.any() else values.real)[places]
+    return result, errors[places] + (ROUNDOFF * abs(result) + TINY)
 
 
 def _is_of_a_node(run: ArrayRun, condition: Op) -> bool:
@@ -183,7 +224,6 @@ def _root_sum(run: ArrayRun, op: Op) -> Bounded:
 
 POINTWISE: Rules = {
     "argument": lambda run, op: run.variables[op.data],
-    "bound": lambda run, op: run.variables[op.data],
     "rational": _rational,
     "constant": _constant,
     **dict.fromkeys(bounds.OPERATIONS, _from_table),

@@ -115,7 +115,7 @@ def power(a: Arithmetic, base: Bounded, exponent: Bounded) -> Bounded:
     moved = a.fma(p_size + p_error, a.odds(x_error / x_size), abs(logarithm) * a.fma(p_size, a.power_unit, p_error))
     error = a.fma(size, a.function_unit, a.rise(a.real(p * logarithm), moved, size)) + a.underflow
     reach, lowest = x_size + x_error, a.real(p) - p_error
-    is_near_zero = (x_size <= x_error) & (reach < 1) & (lowest > 0)
+    is_near_zero = (x_size <= 4 * x_error) & (reach < 1) & (lowest > 0)
     return value, a.where(is_near_zero, a.power_above(reach, lowest) + size + a.vanishing(reach), error)
 
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -17,6 +17,25 @@ def moving_in(columns: Sequence[Array]) -> tuple[int, ...]:
 
 def at_rows(columns: Sequence[Array], rows: Array | slice) -> list[Array]:
     return [column[rows] if column.ndim else column for column in columns]
+
+
+def distinct(*columns: Array) -> tuple[Array, Array]:
+    """The first row of each kind, and the kind of each row."""
+    order = np.lexsort(columns)
+    is_new = np.ones(len(order), bool)
+    is_new[1:] = np.any([column[order][1:] != column[order][:-1] for column in columns], axis=0)
+    which = np.empty(len(order), int)
+    which[order] = np.cumsum(is_new) - 1
+    return order[is_new], which
+
+
+def groups(*columns: Array, fewest: int = 1) -> Iterator[Array]:
+    """The rows of each kind that has so many."""
+    if len(columns[0]):
+        which = distinct(*columns)[1]
+        order, counts = np.argsort(which, kind="stable"), np.bincount(which)
+        ends = np.cumsum(counts)
+        yield from (order[ends[kind] - counts[kind] : ends[kind]] for kind in np.flatnonzero(counts >= fewest))
 
 
 def flattened(

@@ -84,7 +84,7 @@ class _Expansion:
 
     def __call__(self, run: ArrayRun) -> Bounded:
         """The series, or the operation's own rule where that does better."""
-        (x, x_error), (plain, plain_error) = run.variables[self.index], run.rules[self.op.kind](run, self.op)
+        (x, x_error), (plain, plain_error) = run.variables[self.index], run.shared.rules[self.op.kind](run, self.op)
         y, y_error = x / self.radius, x_error / self.radius + TINY * (x != 0)
         reach, orders, sizes = abs(y) + y_error, np.arange(_TERMS), abs(self.coefficients)
         error = polyval(reach, self.errors + (2 * orders + 3) * ROUNDOFF * sizes) + 2 * self.most * reach**_TERMS

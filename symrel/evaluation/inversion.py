@@ -6,6 +6,7 @@ The error is an estimate. It holds what a narrower filter changes, and the gap b
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import sympy as sp
@@ -19,6 +20,7 @@ from symrel.evaluation.bromwich.in_balls import BallInversion
 from symrel.evaluation.bromwich.in_doubles import Inversion
 from symrel.evaluation.bromwich.places import points_of
 from symrel.evaluation.bromwich.structure import structure_of
+from symrel.evaluation.laplace_integrals import as_laplace_integral
 from symrel.evaluation.numerical import Numerical
 from symrel.evaluation.program import Lowering, Op
 from symrel.expressions import Closure
@@ -37,7 +39,8 @@ class InverseLaplace(Numerical):
             return lowering(sp.S.Zero)
         method = _Bromwich(Layout(len(found.waves), len(found.opaque), found.has_only_jumps))
         bodies = [found.body, *found.waves, *found.opaque]
-        return lowering.binder("method", (found.s, found.lag), bodies, [point, *found.delays], method)
+        rewrites = [partial(as_laplace_integral, found.s)]
+        return lowering.binder("method", (found.s, found.lag), bodies, [point, *found.delays], method, rewrites)
 
     def complement(self) -> InverseLaplace:
         """1 less the function, subtracted before the inversion, where it loses no digits."""

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -37,6 +37,7 @@ class Lowered(sp.Expr):
         raise NotImplementedError
 
 
+Rewrite = Callable[[sp.Basic], sp.Expr | None]
 _COMPARISONS = {"<": "less", "<=": "at_most", "==": "equal", "!=": "unequal"}
 _LOGIC = {sp.And: "all", sp.Or: "any", sp.Not: "not"}
 _BINDERS = {sp.Integral: "integral", sp.Sum: "sum", sp.Product: "product"}
@@ -52,6 +53,7 @@ class Lowering:
         self.parent = parent
         self._done: dict[sp.Basic, Op] = {}
         self._ops: dict[Any, Op] = parent._ops if parent else {}
+        self._rewrites: tuple[Rewrite, ...] = parent._rewrites if parent else (from_the_other_tail, stable_form)
 
     @classmethod
     def of_arguments(cls, arguments: Sequence[sp.Symbol]) -> Lowering:
@@ -78,8 +80,12 @@ class Lowering:
         bodies: Sequence[sp.Expr],
         outer: Sequence[sp.Expr],
         data: Any = None,
+        rewrites: Sequence[Rewrite] = (),
     ) -> Op:
-        """An operation whose first arguments are evaluated at values of `variable` that it chooses itself."""
+        """An operation whose first arguments are evaluated at values of `variable` that it chooses itself.
+
+        `rewrites` give better forms to the parts of those arguments.
+        """
         depth = self.depth + 1
         own = [variable] if isinstance(variable, sp.Symbol) else variable
         impulses = [delta for body in bodies for delta in body.atoms(sp.DiracDelta) if delta.has(*own)]
@@ -87,6 +93,7 @@ class Lowering:
             raise SymrelError(f"no numerical method can weigh the impulse {impulses[0]!s:.60}; use a short pulse.")
         bound = {name_of(symbol): Op("bound", data=index, scopes=1 << depth) for index, symbol in enumerate(own)}
         inner = Lowering({**self.variables, **bound}, depth, self)
+        inner._rewrites += tuple(rewrites)
         op = self.op(kind, [*map(inner, bodies), *map(self, outer)], (depth, data))
         op.scopes &= (1 << depth) - 1
         op.__post_init__()
@@ -105,7 +112,7 @@ class Lowering:
             return self.op("all" if expr else "any")
         if isinstance(expr, Lowered):
             return expr.lower(self)
-        for rewrite in (from_the_other_tail, stable_form):
+        for rewrite in self._rewrites:
             if (better := rewrite(expr)) is not None:
                 return self(better)
         return self._compound(expr)
@@ -181,6 +188,13 @@ def linear_breaks(integrand: sp.Expr, variable: sp.Symbol) -> Iterator[sp.Expr]:
             slope = switch.diff(variable)
             if not slope.has(variable):
                 yield -substitute(switch, {variable: sp.S.Zero}) / slope
+
+
+def inlets(binder: Op, bodies: Sequence[Op]) -> list[Op]:
+    """The largest parts of some of a binder's arguments that do not hold its variables."""
+    depth = binder.data[0]
+    inner = [op for body in bodies for op in operations(body) if op.depth >= depth]
+    return list(dict.fromkeys(op for op in (*bodies, *(arg for op in inner for arg in op.args)) if op.depth < depth))
 
 
 def operations(root: Op) -> list[Op]:

@@ -13,7 +13,7 @@ from symrel.evaluation.program import Op, operations
 
 _BLURRED = 64 * ROUNDOFF
 _CONDITIONS = ("compare", "all", "any", "not")
-_PLAIN = POINTWISE.keys() - {"bound", "root_sum", "method"}
+_PLAIN = POINTWISE.keys() - {"root_sum", "method"}
 
 
 def fixed_parts(root: Op, columns: Sequence[Array]) -> dict[Op, bool]:

@@ -1,14 +1,18 @@
 """Special functions at awkward arguments, against mpmath."""
 
 import mpmath as mp
+import numpy as np
 import pytest
 import sympy as sp
 import sympy.stats as st
 from support import close
 
 import symrel as sr
+from symrel.evaluation.interpreter import interpreter
+from symrel.evaluation.program import Lowering
 
 a, x = sp.symbols("a x", real=True)
+z = sp.Symbol("z")
 
 
 @pytest.mark.parametrize(
@@ -53,3 +57,42 @@ def test_mean_residual_life_far_out():
     assert sr.compile(sr.Weibull(100, 1000)).mrl(10.0) == close(984.325851191506)
     assert sr.compile(sr.Gamma(2.5, 1)).mrl(1e100) == close(1.0)
     assert sr.compile(sr.Lifetime(sp.exp(sr.t))).mrl(100.0) == close(float(mp.exp(-100)))
+
+
+@pytest.mark.parametrize(
+    ("expr", "peer", "is_complex"),
+    [
+        (sp.lowergamma(a, z), lambda a, z: mp.gammainc(a, 0, z), False),
+        (sp.uppergamma(a, z), lambda a, z: mp.gammainc(a, z), False),
+        (sp.erfc(z), lambda a, z: mp.erfc(z), True),
+        (sp.Ei(z), lambda a, z: mp.ei(z), True),
+        (sp.expint(1, z), lambda a, z: mp.e1(z), True),
+        (z ** sp.floor(a), lambda a, z: z ** mp.floor(a), True),
+    ],
+    ids=lambda value: str(value) if isinstance(value, sp.Expr) else "",
+)
+@pytest.mark.parametrize("blur", [0, 1e-11])
+def test_the_bound_on_arrays_holds_the_true_value(expr, peer, is_complex, blur):
+    rng = np.random.default_rng(3)
+    orders, points = 10 ** rng.uniform(-3.5, 2, 300), 10 ** rng.uniform(-2, 2.3, 300)
+    points = points * np.exp(1j * rng.uniform(-3, 3, 300)) if is_complex else points
+    run = interpreter([(orders, blur * orders * (not is_complex)), (points, blur * abs(points))], 300, is_complex)
+    with np.errstate(all="ignore"):
+        value, error = run(Lowering.of_arguments([a, z])(expr))
+    is_ordinary = (abs(value) > 1e-280) & (abs(value) < 1e280)
+    assert is_ordinary.mean() > 0.8
+    conditioning = 10 + abs(points) ** 2
+    assert np.mean((error < (3e-14 + 30 * blur) * conditioning * abs(value))[is_ordinary]) > 0.9
+    with mp.workdps(40):
+        for i in np.flatnonzero(is_ordinary):
+            order, point = (mp.mpmathify(v[i]) * (1 + mp.mpf(blur) * rng.choice([-1, 1])) for v in (orders, points))
+            assert abs(peer(order, point) - mp.mpmathify(value[i])) <= error[i], (orders[i], points[i])
+
+
+def test_whole_powers_of_a_base_that_is_lost_in_rounding():
+    bases = (np.array([1e-13, -1e-13 + 1e-20j, -1e-12 + 1e-20j, 1e-12]), np.float64(9e-13))
+    run = interpreter([(np.array([0.0, 1, 2, 60]), np.float64(0)), bases], 4, is_complex=True)
+    with np.errstate(all="ignore"):
+        value, error = run(Lowering.of_arguments([a, z])(z**a))
+    assert value[0] == 1
+    assert np.all(error <= [0, 2e-12, 1e-23, 1e-300])

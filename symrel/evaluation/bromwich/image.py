@@ -9,7 +9,8 @@ import numpy as np
 
 from symrel.evaluation.array_functions import Array, Bounded
 from symrel.evaluation.arrays import ArrayRun
-from symrel.evaluation.program import Op, operations
+from symrel.evaluation.columns import distinct
+from symrel.evaluation.program import Op, inlets
 
 _BLOCK = 16_384
 
@@ -36,10 +37,7 @@ class Layout:
 
     def parameters(self, op: Op) -> list[Op]:
         """The largest parts of the transform that do not hold its variable."""
-        depth, bodies = op.data[0], op.args[: 1 + self.wave_count + self.opaque_count]
-        inner = [part for body in bodies for part in operations(body) if part.depth >= depth]
-        used = [*bodies, *(arg for part in inner for arg in part.args)]
-        return list(dict.fromkeys(part for part in used if part.depth < depth))
+        return inlets(op, op.args[: 1 + self.wave_count + self.opaque_count])
 
 
 class Image:
@@ -65,12 +63,3 @@ class Image:
             return np.zeros(self.run.length, int)
         first, which = distinct(*(part for column in columns for part in (column.real, column.imag)))
         return first[which]
-
-
-def distinct(*columns: Array) -> tuple[Array, Array]:
-    """The first row of each kind, and the kind of each row."""
-    order = np.lexsort(columns)
-    is_new = np.append(True, np.any([column[order][1:] != column[order][:-1] for column in columns], axis=0))
-    which = np.empty(len(order), int)
-    which[order] = np.cumsum(is_new) - 1
-    return order[is_new], which

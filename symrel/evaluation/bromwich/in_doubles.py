@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 
 import numpy as np
 
 from symrel.evaluation.array_functions import Array, Bounded
 from symrel.evaluation.bromwich import corners
-from symrel.evaluation.bromwich.image import Image, distinct
+from symrel.evaluation.bromwich.image import Image
 from symrel.evaluation.bromwich.lines import (
     LONG,
     MAIN,
@@ -24,6 +24,7 @@ from symrel.evaluation.bromwich.lines import (
 from symrel.evaluation.bromwich.places import MOST_CELLS, Points
 from symrel.evaluation.bromwich.reach import first_peak
 from symrel.evaluation.bromwich.tilt import saddle
+from symrel.evaluation.columns import distinct, groups
 
 _MOST_TERMS = 1_100_000
 _MOST_OPAQUE_TERMS = 17_000
@@ -82,7 +83,7 @@ class Inversion:
             factor = -s * spans[rows, None] / np.expm1(-s * spans[rows, None])
             return values * factor, errors * abs(factor)
 
-        for own in _groups(cells):
+        for own in groups(cells):
             place = points.row[own], (cell * points.span)[own], horizon[own], tilt[own], int(cells[own[0]])
             main, second = (around_circle(of_impulses, *place, rule) for rule in (MAIN, SECOND))
             self._keep(which[own], main.value, main.noise + abs(main.value - second.value))
@@ -135,7 +136,7 @@ class Inversion:
         noise[at_corner & points.is_undecided] = np.inf
         near = np.flatnonzero(at_corner & ~points.is_undecided)
         cell = np.rint(points.x / points.span)
-        for group in _groups(points.row[near], cell[near], horizon[near]):
+        for group in groups(points.row[near], cell[near], horizon[near]):
             own, one = near[group], near[group[0]]
             term = corners.lattice_term(self.image, int(cell[one]), points.span[one], tilt[one])
             blurred = corners.blurred(term, points[own], tilt[own], top / horizon[one], rules[0].fall)
@@ -162,9 +163,3 @@ class Inversion:
             return filtered(lifted, points.row, points.x, horizon, tilt, top, MAIN._replace(fall=fall))
 
         return abs(side(1).one_sided + side(-1).one_sided.conj()) / 2
-
-
-def _groups(*columns: Array) -> Iterator[Array]:
-    if len(columns[0]):
-        first, which = distinct(*columns)
-        yield from (np.flatnonzero(which == kind) for kind in range(len(first)))

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from symrel.evaluation.array_functions import ROUNDOFF, TINY, Array, Bounded
-from symrel.evaluation.bromwich.image import distinct
+from symrel.evaluation.columns import distinct
 
 Transform = Callable[[Array, Array], Bounded]  # of rows and of s
 _STEEPNESS = 11.0  # the filter is 1 at frequency zero and 0 at the top, both within 4e-15

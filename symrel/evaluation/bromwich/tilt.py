@@ -31,7 +31,9 @@ def _to_the_left(transform: Transform, rows: Array, x: Array) -> Array:
 
     The transform of a function of one sign has its first singularity on the real axis.
     """
-    passed, going, start = np.zeros(len(rows)), np.arange(len(rows)), 0
+    # Where an integral diverges, each point of a circle would be slow to say so.
+    exists = np.isfinite(transform(rows, -(_APART + _RADIUS) / x[:, None] + 0j)[1][:, 0])
+    passed, going, start = np.zeros(len(rows)), np.flatnonzero(exists), 0
     while len(going) and start < _MOST_CIRCLES:
         centres = -_APART * np.arange(start, 2 * start + 8)
         s = (centres[:, None] + _RADIUS * _HALF_TURN).ravel() / x[going, None]
