@@ -17,6 +17,7 @@ from symrel.evaluation.precise import ARB_LOCK
 from symrel.evaluation.program import Op, operations
 
 Rules = Mapping[str, Callable[["ArrayRun", Op], Any]]
+Recall = dict[Any, Bounded]  # costly values within a formula, which it keeps from one evaluation to the next
 _EXACT = np.float64(0.0)
 _PRECISIONS = (96, 256)  # in bits; the second is for exact arguments at which a series cancels
 
@@ -24,8 +25,8 @@ _PRECISIONS = (96, 256)  # in bits; the second is for exact arguments at which a
 class Shared:
     """What the scopes of one evaluation have in common. A unit of `work` is one operation on one entry."""
 
-    def __init__(self, rules: Rules, work: float) -> None:
-        self.rules, self.work = rules, work
+    def __init__(self, rules: Rules, work: float, recall: Recall) -> None:
+        self.rules, self.work, self.recall = rules, work, recall
         self.memory: dict[Any, Any] = {}  # for a method that is asked about the same function again
 
     def spend(self, work: float) -> None:

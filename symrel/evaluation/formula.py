@@ -14,8 +14,9 @@ from flint import arb
 
 from symrel.errors import SymrelError, suggestion
 from symrel.evaluation.array_functions import REAL, Array, Bounded
-from symrel.evaluation.arrays import ArrayRun
+from symrel.evaluation.arrays import ArrayRun, Recall
 from symrel.evaluation.bounds import reading_error
+from symrel.evaluation.checked import Budget
 from symrel.evaluation.columns import as_numbers, at_rows, flattened, moving_in
 from symrel.evaluation.expansions import expansions
 from symrel.evaluation.interpreter import interpreter
@@ -37,6 +38,8 @@ _BLOCK = 8192
 _WORTH_A_TABLE = 400
 _WORTH_A_SERIES = 12  # points
 _FEW = 3  # points that are quicker in Arb than in another pass of the interpreter
+_LITTLE_WORK = 4e7  # on arrays
+_WORK_FOR_AN_EARLY_POINT, _WORK_FOR_EARLY_POINTS = 2e5, 3.5e6  # in balls; work that was wasted counts tenfold
 _ITERATED = ("integral", "sum", "product", "method")
 
 
@@ -62,7 +65,8 @@ class Formula:
         self.blows_up = any(
             op.kind in _ITERATED and not getattr(op.data[1], "shares_work", False) for op in operations(self.root)
         )
-        self._has_nested_sums = any(op.kind == "sum" and op.depth for op in operations(self.root))
+        is_nested = any(op.kind == "sum" and op.depth for op in operations(self.root))
+        self._is_series = is_nested or kinds.intersection(_ITERATED) == {"sum"}
         self.tolerance = QUADRATURE_TOLERANCE if kinds & {"integral", "method"} else CLOSED_FORM_TOLERANCE
         self.tolerance = max(
             [
@@ -79,6 +83,7 @@ class Formula:
         self.antiderivative: Callable[[Sequence[Array], int], Array] | None = None  # in the time
         self.conditions: Sequence[sp.Basic] = ()  # a kernel leaves the points at which one of them fails
         self._direct: Callable[..., Array] | None = None
+        self._recall: Recall = {}
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Formula, (self.arguments, self.expr, self.fallback)
@@ -175,15 +180,10 @@ class Formula:
         for start in range(0, length, block):
             part, target = at_rows(columns, slice(start, start + block)), out[start : start + block]
             left = np.arange(len(target))
-            if self._has_nested_sums and self._spare is not None:  # then the other form is far cheaper
-                left, is_near = self._spare._in_doubles(part, target, left, QUADRATURE_TOLERANCE)
-                for place in np.flatnonzero(is_near):
-                    with suppress(SymrelError):
-                        self._spare._redo(part, target, left[place : place + 1])
-                        left[place] = -1
-                left = left[left >= 0]
+            if self._is_series and self._spare is not None:  # a series is short early on, and late on far dearer
+                left = self._spare._nearly_in_doubles(part, target, self._quickly(part, target, left))
             left, _ = self._in_doubles(part, target, left, tolerance)
-            if len(left) and self.blows_up and not self._has_nested_sums and self._spare is not None:
+            if len(left) and self.blows_up and not self._is_series and self._spare is not None:
                 left, _ = self._spare._in_doubles(part, target, left, QUADRATURE_TOLERANCE)
             if len(left) > _WORTH_A_SERIES and not (self.iterates or is_complex):
                 left, _ = self._in_doubles(part, target, left, tolerance, expands=True)
@@ -193,6 +193,39 @@ class Formula:
                     target[left], left = found, left[rest]
             self._redo(part, target, left)
         return self.capped(out)
+
+    def _quickly(self, columns: Sequence[Array], out: Array, rows: Array) -> Array:
+        """Fill in what little work can give, the earliest times first. Gives the other rows."""
+        with suppress(SymrelError):
+            rows, _ = self._in_doubles(columns, out, rows, None, work=_LITTLE_WORK)
+        if np.iscomplexobj(out) or not columns:
+            return rows
+        rows = rows[np.argsort(np.broadcast_to(columns[self._time], len(out))[rows])]
+        work, bits, is_left = _WORK_FOR_EARLY_POINTS, 6 - int(math.log2(self.tolerance)), np.ones(len(rows), bool)
+        for place, row in enumerate(rows):
+            point, budget = [(c[row] if c.ndim else c).item() for c in columns], Budget(_WORK_FOR_AN_EARLY_POINT)
+            if np.isfinite(point).all():
+                with suppress(SymrelError):
+                    found = Precise((), self.root).enclose(self._with_counts(point), bits, _BELOW_EVERY_DOUBLE, budget)
+                    if found.accurate_to(bits) and not complex(found).imag:
+                        out[row], is_left[place] = complex(found).real, False
+            work -= (_WORK_FOR_AN_EARLY_POINT - budget.left) * (10 if is_left[place] else 1)
+            if work < 0:
+                break
+        return rows[is_left]
+
+    def _nearly_in_doubles(self, columns: Sequence[Array], out: Array, rows: Array) -> Array:
+        """Fill in the rows that doubles get, or narrowly miss. Gives the others."""
+        with suppress(SymrelError):
+            rows, is_near = self._in_doubles(columns, out, rows, QUADRATURE_TOLERANCE)
+            for row in rows[is_near]:
+                with suppress(SymrelError):
+                    self._redo(columns, out, np.array([row]))
+                    rows = rows[rows != row]
+        return rows
+
+    def _with_counts(self, point: Sequence[Any]) -> list[Any]:
+        return [int(v) if count and v % 1 == 0 else v for count, v in zip(self._counts, point, strict=True)]
 
     def capped(self, values: Array) -> Array:
         """In place, so that rounding never takes a chance outside [0, 1]. Anything more than rounding is an error."""
@@ -211,20 +244,27 @@ class Formula:
         return min(max(chance, 0.0), 1.0)
 
     def _in_doubles(
-        self, columns: Sequence[Array], out: Array, rows: Array, tolerance: float | None, expands: bool = False
+        self,
+        columns: Sequence[Array],
+        out: Array,
+        rows: Array,
+        tolerance: float | None,
+        expands: bool = False,
+        work: float = math.inf,
     ) -> Bounded:
         """Fill in these rows. Gives those that miss the tolerance, and whether each does so narrowly."""
         if not len(rows):
             return rows, np.zeros(0, bool)
         columns, is_complex = at_rows(columns, rows), np.iscomplexobj(out)
-        run = _run(columns, len(rows), is_complex)
+        run = _run(columns, len(rows), is_complex, self._recall)
         with np.errstate(all="ignore"):
             better = settled(run, self.root, columns) if self.iterates or len(rows) > _FEW else {}
         if expands and len(moving := moving_in(columns)) == 1:
             better |= expansions(self.root, columns, *moving)
         if better:
-            run = _run(columns, len(rows), is_complex)
+            run = _run(columns, len(rows), is_complex, self._recall)
             run.better = better
+        run.shared.work = min(run.shared.work, work)
         value, error = self._result(run)
         out[rows] = value + 0.0  # never −0
         missed = ~self.trusted(out[rows], error, tolerance)
@@ -241,7 +281,7 @@ class Formula:
 
     def bounded(self, columns: Sequence[Array], length: int, is_complex: bool = False) -> Bounded:
         """One pass of the interpreter. A float means the decimal that it prints as, and the bound allows for that."""
-        return self._result(_run(columns, length, is_complex))
+        return self._result(_run(columns, length, is_complex, self._recall))
 
     def _result(self, run: ArrayRun) -> Bounded:
         with np.errstate(all="ignore"):
@@ -261,9 +301,8 @@ class Formula:
         time = point[self._time] if point else None
         if (self.iterates or time == math.inf) and (known := self.shortcut(point, False)) is not None:
             return known
-        exact_point = [int(v) if count and v % 1 == 0 else v for count, v in zip(self._counts, point, strict=True)]
         bits = 6 - int(math.log2(self.tolerance)) if self.iterates else 54
-        found = Precise((), self.root).enclose_limit(exact_point, bits, _BELOW_EVERY_DOUBLE)
+        found = Precise((), self.root).enclose_limit(self._with_counts(point), bits, _BELOW_EVERY_DOUBLE)
         where = ", ".join(f"{symbol.name} = {value}" for symbol, value in zip(self.arguments, point, strict=True))
         is_accurate = found.accurate_to(-int(math.log2(self.tolerance))) or found.below(_BELOW_EVERY_DOUBLE)
         if is_accurate and (is_complex or abs(complex(found).imag) <= self.tolerance * abs(complex(found).real)):
@@ -290,13 +329,13 @@ class _Aside:
         self.root, self.tolerance, self.pointwise = formula.root, formula.tolerance, formula.pointwise
 
 
-def _run(columns: Sequence[Array], length: int, is_complex: bool) -> ArrayRun:
+def _run(columns: Sequence[Array], length: int, is_complex: bool, recall: Recall) -> ArrayRun:
     def read(column: Array) -> Bounded:
         error = reading_error(REAL, column.real)
         return column, error + reading_error(REAL, column.imag) if np.iscomplexobj(column) else error
 
     with np.errstate(all="ignore"):
-        return interpreter([*map(read, columns)], length, is_complex)
+        return interpreter([*map(read, columns)], length, is_complex, recall)
 
 
 class _Several:

@@ -8,7 +8,7 @@ from functools import lru_cache
 from symrel.evaluation.array_functions import Bounded
 from symrel.evaluation.array_integrals import integral
 from symrel.evaluation.array_sums import product, series
-from symrel.evaluation.arrays import POINTWISE, ArrayRun, Shared
+from symrel.evaluation.arrays import POINTWISE, ArrayRun, Recall, Shared
 from symrel.evaluation.program import Op, operations
 from symrel.evaluation.survey import is_elementary
 
@@ -32,5 +32,8 @@ def _bound(run: ArrayRun, op: Op) -> Bounded:
 _RULES = {**POINTWISE, "bound": _bound, "integral": integral, "sum": series, "product": product}
 
 
-def interpreter(arguments: Sequence[Bounded], length: int, is_complex: bool = False) -> ArrayRun:
-    return ArrayRun(Shared(_RULES, _MOST_WORK + _MORE_FOR_EACH_POINT * (length - 1)), arguments, length, is_complex)
+def interpreter(
+    arguments: Sequence[Bounded], length: int, is_complex: bool = False, recall: Recall | None = None
+) -> ArrayRun:
+    shared = Shared(_RULES, _MOST_WORK + _MORE_FOR_EACH_POINT * (length - 1), {} if recall is None else recall)
+    return ArrayRun(shared, arguments, length, is_complex)

@@ -119,9 +119,11 @@ class Panels:
     def _measured(self, owner: Array, left: Array, right: Array, is_last: Array) -> tuple[Array, ...]:
         """Which panels are accepted, which have a value at the centre, and their integrals, errors and masses."""
         rows, centre, half = self.rows[owner], (left + right) / 2, (right - left) / 2
-        height, reach = self.body.discs(rows, centre, _DISC * half)
+        height, rounding, reach = self.body.discs(rows, centre, _DISC * half)
         in_view = np.where(reach <= 4 * abs(height), np.nan_to_num(abs(height), posinf=0.0) * half, 0.0)
         allowed = TOLERANCE * self.pooled(self.mass + np.bincount(owner, in_view, len(self.mass)))[owner] + NOTHING
+        # A function that is lost in rounding has no mass to be measured against, and smaller panels gain nothing.
+        allowed += np.nan_to_num(rounding, posinf=0.0) * half / 16 * (abs(height) < 1e6 * rounding)
         bounds = (reach * half)[:, None] * _FACTORS
         order = (~(bounds <= allowed[:, None])).sum(1)
         done, has_value = (order < len(_ORDERS)) & np.isfinite(height), np.isfinite(height)

@@ -111,7 +111,7 @@ class _Approach:
             self._close(np.flatnonzero(is_regular), np.full(len(rest), done + count), rest, error)
             self._close_where_infinite()
             self._close_where_bounded()
-            if crowd > _MANY_PANELS and self.ends.pace > 0:
+            if crowd > _MANY_PANELS and self.ends.pace > 0 and done + count >= 3:
                 self._give_up_on_waves()
             self._extrapolate()
         return self.found.value, self.found.error, self.found.mass
@@ -129,8 +129,15 @@ class _Approach:
         self.which = np.delete(self.which, rows)
         self.values, self.errors, self.masses = (np.delete(a, rows, 0) for a in (self.values, self.errors, self.masses))
 
+    def _rounding_falls(self) -> Array:
+        first, last = self.errors[:, 0], self.errors[:, -1]
+        return (self.ends.pace < 0) & (last < first / 8) & np.isfinite(self.errors.sum(1))
+
     def _close_where_bounded(self) -> None:
         scale, rest = self._scale, geometric_rest(self.masses)
+        # Where rounding falls on the way to an anchor, what the first octave had of it is all the accuracy there is.
+        is_blurred = self._rounding_falls() & (self.errors[:, 0] > _UNDERFLOW)
+        scale = np.where(is_blurred, np.maximum(scale, self.errors[:, 0] / TOLERANCE), scale)
         allowed, passed = TOLERANCE * scale + NOTHING, np.arange(1, rest.shape[1] + 1)
         is_faint = (rest <= allowed[:, None]) & np.isfinite(np.cumsum(self.errors, 1))
         is_faint &= passed >= self.fewest[self.which, None]
@@ -204,7 +211,7 @@ class _Approach:
     def _extrapolate(self) -> None:
         scale, rounding = self._scale[:, None] + _UNDERFLOW, np.cumsum(self.errors, 1)
         is_seeking = rounding.shape[1] < self.fewest[self.which]  # for mass that is known to lie further on
-        is_spent = ~(rounding[:, -1] < np.where(is_seeking, np.inf, _RUINED * scale[:, 0]))
+        is_spent = ~(rounding[:, -1] < np.where(is_seeking, np.inf, _RUINED * scale[:, 0])) & ~self._rounding_falls()
         may_stop = self.body.is_nested and rounding.shape[1] >= _ENOUGH_WHEN_NESTED
         if not len(rows := np.flatnonzero(is_spent | may_stop)):
             return

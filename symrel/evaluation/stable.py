@@ -90,6 +90,9 @@ def _other_tail(expr: sp.Basic) -> sp.Expr | None:
         if isinstance(normal, sp.erfc) and -2 * scale in expr.args:
             upper = -scale * sp.erfc(sp.Mul(-1, *normal.args, evaluate=False), evaluate=False)
             return sp.Add(upper, *(other for other in expr.args if other not in (term, -2 * scale)))
+        if isinstance(normal, sp.uppergamma) and (whole := -scale * sp.gamma(normal.args[0])) in expr.args:
+            lower = -scale * sp.lowergamma(*normal.args, evaluate=False)
+            return sp.Add(lower, *(other for other in expr.args if other not in (term, whole)))
     if not (expr.is_Add and len(expr.args) == 2 and sp.S.One in expr.args):
         return None
     chance = 1 - expr

@@ -40,16 +40,15 @@ class Body:
         value, bound = self._in_blocks(lambda *block: self.at(*block).full(self.root), rows, x, error)
         return value, bound
 
-    def discs(self, rows: Array, centre: Array, radius: Array) -> Bounded:
-        """The value at each centre, and how far from it the function can go within the disc."""
+    def discs(self, rows: Array, centre: Array, radius: Array) -> tuple[Array, ...]:
+        """The value at each centre, its rounding, and how far from it the function can go within the disc."""
 
-        def work(rows: Array, centre: Array, radius: Array) -> Bounded:
+        def work(rows: Array, centre: Array, radius: Array) -> tuple[Array, ...]:
             at = self.at(rows, centre)
             reach = Discs(self.shape, at, radius, breaks_are_known=True)(self.root)
-            return at.full(self.root)[0], np.broadcast_to(reach, len(rows))
+            return *at.full(self.root), np.broadcast_to(reach, len(rows))
 
-        value, reach = self._in_blocks(work, rows, centre, radius)
-        return value, reach
+        return self._in_blocks(work, rows, centre, radius)
 
     def ranges(self, held: ArrayRun, which: Array, low: Array, high: Array) -> RangeRun:
         """Over some intervals, each of which belongs to an entry of `held`."""
