@@ -12,8 +12,9 @@ demo: $(VENV)/has-base
 	$(BIN)/symrel report derivations/lemoine_wenocur_1984.toml --out build/demo
 	$(BIN)/python examples/pump.py
 
+# The tests already use every core, so threads within BLAS would only wait for each other.
 test: $(VENV)/has-test
-	$(BIN)/python -m pytest -q -n auto --dist loadgroup
+	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -q -n auto --dist loadgroup
 
 lint: $(VENV)/has-lint
 	$(BIN)/ruff check .

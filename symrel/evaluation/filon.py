@@ -23,7 +23,7 @@ _PAIRS_AT_ONCE = 2**16
 
 
 def wave_integrals(values: Array, centre: Array, half: Array, frequency: Array) -> Array:
-    """`values` has a row for each panel, with f at its NODES."""
+    """`values` has a row for each panel, with f at its NODES. A complex frequency may damp a half-panel by e."""
     moments, fine, series = values @ _TO_MOMENTS, values @ _TO_FINE, values @ TO_SERIES
     total, at_once = np.empty(len(frequency), complex), max(_PAIRS_AT_ONCE // max(len(half), 1), 1)
     for block in (slice(start, start + at_once) for start in range(0, len(frequency), at_once)):
@@ -49,14 +49,14 @@ def _by_taylor(moments: Array, panel: Array, turn: Array) -> Array:
 
 def _by_gauss(fine: Array, panel: Array, turn: Array) -> Array:
     middle = len(_FINE_NODES) // 2
-    right, left, phases = fine[:, middle:], fine[:, :middle][:, ::-1], np.outer(turn, _FINE_NODES[middle:])
-    return ((right + left)[panel] * np.cos(phases)).sum(1) - 1j * ((right - left)[panel] * np.sin(phases)).sum(1)
+    waves = np.exp(np.outer(-1j * turn, _FINE_NODES[middle:]))
+    return (fine[panel, middle:] * waves + fine[panel, middle - 1 :: -1] / waves).sum(1)
 
 
 def _by_bessel(series: Array, panel: Array, turn: Array) -> Array:
     """∫Pₙ(x)·exp(−iθx)dx = 2(−i)ⁿ·jₙ(θ), whose upward recurrence is stable while n < |θ|."""
     before, bessel, inverse = np.cos(turn) / turn, np.sin(turn) / turn, 1 / turn
-    parts = [np.zeros(len(turn), series.dtype) for _ in range(4)]  # by the power of −i
+    parts = [np.zeros(len(turn), np.result_type(series, turn)) for _ in range(4)]  # by the power of −i
     for n, coefficient in enumerate(series.T):
         parts[n % 4] += coefficient[panel] * bessel
         before, bessel = bessel, (2 * n + 1) * inverse * bessel - before

@@ -19,7 +19,8 @@ from symrel.evaluation.program import Lowered, Lowering, Op, inlets
 from symrel.evaluation.quadrature import Quadrature
 from symrel.expressions import Closure, integral_of
 
-_FEWEST_ON_A_LINE = 16
+_FEWEST_ON_A_LINE, _FEWEST_IN_AN_OCTAVE = 16, 4
+_MOST_PIECES = 20_000
 _NEGLIGIBLE = 1e-19  # a panel's share of the mass
 _WORK_FOR_A_PAIR = 10  # of a panel and a frequency
 
@@ -52,28 +53,39 @@ class _LaplaceIntegral(Lowered):
 @dataclass(frozen=True)
 class _AlongLines:
     def on_arrays(self, run: ArrayRun, op: Op) -> Bounded:
-        (rate, doubt), entering = run.full(op.args[1]), [run(part) for part in inlets(op, op.args[:1])]
-        value, error = np.empty(run.length, complex), np.empty(run.length)
-        parts = [rate.real, *(part for pair in entering for whole in pair for part in (whole.real, whole.imag))]
-        columns = [part for part in parts if np.ndim(part)]
-        first, which = distinct(rate.imag, doubt, *columns)  # the terms of a series repeat each r
-        is_left = np.isin(np.arange(run.length), first)
-        for rows in (first[own] for own in groups(*(column[first] for column in columns), fewest=_FEWEST_ON_A_LINE)):
-            key = op, *(part[rows[0]] if np.ndim(part) else part for part in parts)
-            if key not in run.shared.memory:
-                line = run.inside(op, rows[:1], (rate.real[rows[0]], np.float64(0)))
-                line.is_complex = any(np.iscomplexobj(part) for part, _ in entering)
-                run.shared.memory[key] = _tabulated(line, op.args[0])
-            if (table := run.shared.memory[key]) is not None:
-                run.shared.spend(_WORK_FOR_A_PAIR * len(table.half) * len(rows))
-                (value[rows], error[rows]), is_left[rows] = table.at(rate.imag[rows], doubt[rows]), False
-        if len(rows := np.flatnonzero(is_left)):
-            value[rows], error[rows] = run.inside(op, rows, (rate[rows], doubt[rows])).full(op.args[0])
-        value = value[first[which]]
-        return value if value.imag.any() else value.real, error[first[which]]
+        columns = [
+            part for inlet in inlets(op, op.args) for whole in run.full(inlet) for part in (whole.real, whole.imag)
+        ]
+        first, which = distinct(*columns)  # the terms of a series repeat each r
+        value, error = _integrals(run.only(first) if len(first) < run.length else run, op)
+        value, error = (value[which], error[which]) if len(first) < run.length else (value, error)
+        return value if value.imag.any() else value.real, error
 
     def on_balls(self, run: BallRun, op: Op) -> acb:
         return run.body(op)(run(op.args[1]))
+
+
+def _integrals(run: ArrayRun, op: Op) -> Bounded:
+    """From a table on its own line if that is crowded, or else from one within an octave to the left, or singly."""
+    (rate, doubt), entering = run.full(op.args[1]), [run(part) for part in inlets(op, op.args[:1])]
+    parts = [part for pair in entering for whole in pair for part in (whole.real, whole.imag)]
+    value, error, is_left = np.empty(run.length, complex), np.empty(run.length), np.isfinite(rate)
+    octave = np.where(rate.real > 0, np.ldexp(0.5, np.frexp(rate.real)[1]), np.nan)
+    for line, fewest in ((rate.real, _FEWEST_ON_A_LINE), (octave, _FEWEST_IN_AN_OCTAVE)):
+        left = np.flatnonzero(is_left)
+        for own in groups(*(column[left] for column in (line, *parts) if np.ndim(column)), fewest=fewest):
+            rows, row = left[own], left[own[0]]
+            key = op, line[row], *(part[row] if np.ndim(part) else part for part in parts)
+            if key not in run.shared.memory:
+                scope = run.inside(op, rows[:1], (line[row], np.float64(0)))
+                scope.is_complex = any(np.iscomplexobj(part) for part, _ in entering)
+                run.shared.memory[key] = _tabulated(scope, op.args[0], line[row])
+            if (table := run.shared.memory[key]) is not None and (line is not octave or table.is_of_positive_x):
+                run.shared.spend(_WORK_FOR_A_PAIR * len(table.half) * len(rows))
+                (value[rows], error[rows]), is_left[rows] = table.at(rate[rows] - line[row], doubt[rows]), False
+    if len(rows := np.flatnonzero(is_left | ~np.isfinite(rate))):
+        value[rows], error[rows] = run.inside(op, rows, (rate[rows], doubt[rows])).full(op.args[0])
+    return value, error
 
 
 @dataclass(frozen=True)
@@ -85,13 +97,16 @@ class _Table:
     half: Array
     error: float
     lever: float
+    is_of_positive_x: bool  # then more damping only lessens the error
 
-    def at(self, frequency: Array, doubt: Array) -> Bounded:
-        value = filon.wave_integrals(self.values, self.centre, self.half, frequency)
-        return value, self.error + (doubt + 2 * ROUNDOFF * abs(frequency)) * self.lever
+    def at(self, shift: Array, doubt: Array) -> Bounded:
+        value = filon.wave_integrals(
+            self.values, self.centre, self.half, -1j * shift if shift.real.any() else shift.imag
+        )
+        return value, self.error + (doubt + 2 * ROUNDOFF * abs(shift)) * self.lever
 
 
-def _tabulated(line: ArrayRun, integral: Op) -> _Table | None:
+def _tabulated(line: ArrayRun, integral: Op, rate: float) -> _Table | None:
     """On the panels that quadrature accepts. None if they miss some mass, as where it extrapolates to a pole."""
     if integral.kind != "integral":
         return None
@@ -105,19 +120,28 @@ def _tabulated(line: ArrayRun, integral: Op) -> _Table | None:
     if not np.isfinite(whole.error + quadrature.infinite):
         return None
     edges = np.unique(np.concatenate([low[np.isfinite(low)], *quadrature.edges]))
-    centre, half = (edges[1:] + edges[:-1]) / 2, np.diff(edges) / 2
-    x = (centre[:, None] + half[:, None] * filon.NODES).ravel()
-    values, errors = (
-        part.reshape(-1, filon.ORDER) for part in body.values(np.zeros(len(x), int), x, ROUNDOFF * abs(x))
-    )
-    mass = abs(values) @ filon.WEIGHTS * half
-    # Quadrature has bounded the panels that have no value, and those past the last that it needed.
-    kept = np.isfinite(mass + errors.sum(1)) & (mass > _NEGLIGIBLE * whole.mass)
-    values, errors, centre, half, mass = (a[kept] for a in (values, errors, centre, half, mass))
+    centre, half, *_ = _sampled(body, (edges[1:] + edges[:-1]) / 2, np.diff(edges) / 2, whole.mass[0])
+    pieces = 2 ** np.ceil(np.log2(np.maximum(rate * half, 1)))  # for twice the rate to be within reach
+    if pieces.sum() > _MOST_PIECES:
+        return None
+    panel = np.repeat(np.arange(len(half)), pieces.astype(int))
+    offset = (2 * (np.arange(len(panel)) - (np.cumsum(pieces) - pieces)[panel]) + 1) / pieces[panel] - 1
+    centre, half = centre[panel] + offset * half[panel], (half / pieces)[panel]
+    centre, half, values, errors, mass = _sampled(body, centre, half, whole.mass[0])
     noise = errors.max(1) @ (2 * half) + 32 * ROUNDOFF * mass.sum()
     missed = abs(values @ filon.WEIGHTS @ half - whole.value[0])
     unsettled = abs(values @ filon.TO_SERIES[:, -2:]).sum(1) @ half / np.sqrt(filon.ORDER)
     if not missed + unsettled <= 30 * (whole.error[0] + noise):
         return None
     blur = blur_of_limits(body, limits, whole.mass, high - low)[0]
-    return _Table(values, centre, half, whole.error[0] + noise + missed + unsettled + blur, mass @ (abs(centre) + half))
+    error = whole.error[0] + noise + missed + unsettled + blur
+    return _Table(values, centre, half, error, mass @ (abs(centre) + half), low[0] >= 0)
+
+
+def _sampled(body: Body, centre: Array, half: Array, whole: float) -> tuple[Array, ...]:
+    """The panels that matter, with their values, errors and masses. Quadrature has bounded those with no value."""
+    x = (centre[:, None] + half[:, None] * filon.NODES).ravel()
+    values, errors = (a.reshape(-1, filon.ORDER) for a in body.values(np.zeros(len(x), int), x, ROUNDOFF * abs(x)))
+    mass = abs(values) @ filon.WEIGHTS * half
+    kept = np.isfinite(mass + errors.sum(1)) & (mass > _NEGLIGIBLE * whole)
+    return tuple(a[kept] for a in (centre, half, values, errors, mass))

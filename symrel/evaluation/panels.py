@@ -122,8 +122,8 @@ class Panels:
         height, rounding, reach = self.body.discs(rows, centre, _DISC * half)
         in_view = np.where(reach <= 4 * abs(height), np.nan_to_num(abs(height), posinf=0.0) * half, 0.0)
         allowed = TOLERANCE * self.pooled(self.mass + np.bincount(owner, in_view, len(self.mass)))[owner] + NOTHING
-        # A function that is lost in rounding has no mass to be measured against, and smaller panels gain nothing.
-        allowed += np.nan_to_num(rounding, posinf=0.0) * half / 16 * (abs(height) < 1e6 * rounding)
+        # Smaller panels gain nothing on rounding, which may be all the mass that a function seems to have.
+        allowed += np.nan_to_num(rounding, posinf=0.0) * half / 16
         bounds = (reach * half)[:, None] * _FACTORS
         order = (~(bounds <= allowed[:, None])).sum(1)
         done, has_value = (order < len(_ORDERS)) & np.isfinite(height), np.isfinite(height)

@@ -7,6 +7,7 @@ import mpmath as mp
 import numpy as np
 import pytest
 import sympy as sp
+from scipy import stats
 from scipy.integrate import solve_ivp
 from support import build, close
 from sympy import Abs, Integral, Max, Mod, Piecewise, Rational, Sum, exp, floor, gamma, log, oo, pi, sin, sqrt
@@ -114,3 +115,38 @@ def test_a_differential_equation_steps_over_no_pulse(weight, edges):
         state = solve_ivp(rates, (left, right), state, "DOP853", rtol=1e-12, atol=1e-15).y[:, -1]
     model = build(f"Lifetime(({weight})*MarkovModulated([[-1, 1], [2, -2]], [1, 3], [1, 0]))")
     assert sr.compile(model).sf(5.0) == close(state.sum(), 1e-9)
+
+
+@pytest.mark.parametrize("end", [1e-30, 1e-10, 1e-4])
+def test_an_integrand_that_cancels_at_an_end_keeps_a_bound(end):
+    inner = Integral(exp(-x - sqrt(x)) / (2 * sqrt(x)), (x, 0, u))
+    formula = sr.lambdify([v], Integral(1 - exp(-u - sqrt(u)) - inner + sp.erfc(log(u)) - 2, (u, 0, v)))
+    (value,), (error,) = formula.bounded([np.array([end])], 1)
+    with mp.workdps(60):  # by parts
+        true = mp.quad(lambda y: (end - y) * mp.exp(-y - mp.sqrt(y)) - mp.erfc(-mp.log(y)), [0, end])
+    assert abs(value - true) <= error < 1e-13 * end
+
+
+def test_a_costly_tail_may_have_many_steps_in_its_first_octave():
+    frailty = "Frailty(FromLaplace(3/(4*exp(3*s/10) - 1), s))"
+    model = build(f"ShockModel(PoissonProcess({frailty}), Discrete({{1: 1 / 7, 2: 5 / 7, 5: 1 / 7}}))")
+    counts = np.arange(1, 40)
+    survives = sum(weight * stats.poisson.cdf(n - 1, 0.3 * counts * 1.357) for n, weight in ((1, 1), (2, 5), (5, 1)))
+    assert sr.lambdify([sr.t], model.survival(sr.t))(1.357) == close(survives / 7 @ (3 / 4.0**counts), 1e-8)
+
+
+def test_a_series_over_renewals_at_its_kinks():
+    law = sr.compile(build("ShockModel(RenewalProcess(Uniform(0.5, 1.5)), CumulativeDamage(Exponential(1), 3))"))
+    times, counts = np.array([1.0, 2.0, 7.3, 10.0]), np.arange(1, 22)
+    come = np.array([stats.irwinhall.cdf(times - n / 2, n) for n in counts])
+    assert law.sf(times) == close(1 - stats.poisson.pmf(counts - 1, 3) @ come, 1e-10)
+
+
+def test_inversions_within_a_series_are_kept_apart_by_their_parameters():
+    model = build("ShockModel(PoissonProcess(1), CumulativeDamage(Weibull(2, 1), a))")
+    used, levels = sr.compile(model), np.array([1.0, 2.0, 1.0])
+    first = [used.sf(1.0, a=level) for level in levels]
+    assert used.sf(1.0, a=levels) == close(first, 1e-8)
+    rng = np.random.default_rng(0)
+    damage = (rng.weibull(2, (200_000, 10)) * (np.arange(10) < rng.poisson(1, (200_000, 1)))).sum(1)
+    assert first == pytest.approx((damage[:, None] <= levels).mean(0), abs=0.005)

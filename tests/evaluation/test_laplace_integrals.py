@@ -63,6 +63,17 @@ def test_the_error_holds_the_true_value_at_every_frequency(g, limits, transform)
     assert np.all(error[abs(rates) < 50] < 1e-10 * abs(true).max())
 
 
+@pytest.mark.parametrize("shape", [0.3, 1, 9])
+def test_rates_that_lie_on_no_line_share_tables_too(shape):
+    rng = np.random.default_rng(0)
+    rates = 2 ** rng.uniform(-4, 5, 300) * (1 + 1j * rng.choice([0, 1, -30, 1000], 300) * rng.random(300))
+    integral = sp.Integral(x ** (a - 1) * sp.exp(-x - s * x), (x, 0, sp.oo))
+    value, error, tables = along(integral, rates, np.float64(shape))
+    assert len(tables) == 9
+    assert np.all(abs(value - special.gamma(shape) / (1 + rates) ** shape) <= error)
+    assert np.all(error < (1e-10 + 1e-11 * abs(rates)) * special.gamma(shape) / (1 + rates.real) ** shape)
+
+
 def test_a_pole_at_an_end_keeps_its_mass():
     rates = 1 + 1j * np.arange(20.0)
     value, error, _ = along(sp.Integral(sp.exp(-s * x) / sp.sqrt(1 - x), (x, 0, 1)), rates, np.float64(1))
