@@ -59,7 +59,8 @@ def value(expr, **at):
 
 def by_sympy(expr, digits=30, **at):
     expr = sp.S(expr)
-    exact = expr.subs({symbol: sp.Rational(str(at[symbol.name])) for symbol in expr.free_symbols})
+    # All at once: with some symbols left, SymPy may factor for minutes to find the sign of an exponent.
+    exact = expr.xreplace({symbol: sp.Rational(str(at[symbol.name])) for symbol in expr.free_symbols})
     return exact.doit().evalf(digits, maxn=5000)
 
 

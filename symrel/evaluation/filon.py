@@ -16,27 +16,55 @@ ORDER = 48
 NODES, WEIGHTS = legendre.leggauss(ORDER)
 TO_SERIES = np.linalg.inv(legendre.legvander(NODES, ORDER - 1)).T
 _POWERS = np.arange(20)  # of the wave's Taylor series, where it turns less than a radian from the panel's centre
-_TO_MOMENTS = (NODES[:, None] ** _POWERS * WEIGHTS[:, None]) * [(-1j) ** k / math.factorial(k) for k in range(20)]
+_TAYLOR = np.array([(-1j) ** k / math.factorial(k) for k in range(20)])
+_TO_MOMENTS = NODES[:, None] ** _POWERS * WEIGHTS[:, None] * _TAYLOR
 _FINE_NODES, _FINE_WEIGHTS = legendre.leggauss(72)
 _TO_FINE = TO_SERIES @ legendre.legvander(_FINE_NODES, ORDER - 1).T * _FINE_WEIGHTS
-_PAIRS_AT_ONCE = 2**16
+_PAIRS_AT_ONCE, _MOST_JOINED = 2**15, 400
 
 
-def wave_integrals(values: Array, centre: Array, half: Array, frequency: Array) -> Array:
-    """`values` has a row for each panel, with f at its NODES. A complex frequency may damp a half-panel by e."""
-    moments, fine, series = values @ _TO_MOMENTS, values @ _TO_FINE, values @ TO_SERIES
-    total, at_once = np.empty(len(frequency), complex), max(_PAIRS_AT_ONCE // max(len(half), 1), 1)
-    for block in (slice(start, start + at_once) for start in range(0, len(frequency), at_once)):
-        turn = np.outer(half, frequency[block])
-        parts, size = np.empty(turn.shape, complex), abs(turn)
+class Waves:
+    """`values` has a row for each panel, in their order, with f at its NODES.
+
+    A frequency may be complex, so long as it damps no half-panel by more than e.
+    """
+
+    def __init__(self, values: Array, centre: Array, half: Array) -> None:
+        self.centre, self.half = centre, half
+        self.moments, self.fine, self.series = values @ _TO_MOMENTS, values @ _TO_FINE, values @ TO_SERIES
+        # The many narrow panels at a singular start count as one, as far as the wave turns less than a radian.
+        first = slice(_MOST_JOINED)
+        self.start = centre[0] - half[0] if len(half) else 0.0
+        self.lengths = (centre - self.start + half)[first]
+        shares = ((centre - self.start)[first, None] + half[first, None] * NODES) / self.lengths[:, None]
+        self.joined = np.einsum("pn,pnk->pk", (values * WEIGHTS * half[:, None])[first], shares[..., None] ** _POWERS)
+        for i in range(1, len(self.lengths)):
+            self.joined[i] += self.joined[i - 1] * (self.lengths[i - 1] / self.lengths[i]) ** _POWERS
+        self.joined = self.joined * _TAYLOR
+
+    def __call__(self, frequency: Array) -> Array:
+        total, joined = np.zeros(len(frequency), complex), np.searchsorted(self.lengths, 1 / (abs(frequency) + 1e-300))
+        own = np.flatnonzero(joined)
+        total[own] = _by_taylor(self.joined, joined[own] - 1, frequency[own] * self.lengths[joined[own] - 1])
+        total[own] *= np.exp(-1j * self.start * frequency[own])
+        at_once = max(_PAIRS_AT_ONCE // max(len(self.half) - joined.min(), 1), 1)
+        for block in (slice(start, start + at_once) for start in range(0, len(frequency), at_once)):
+            is_apart = np.arange(len(self.half)) >= joined[block, None]
+            (wave, panel), parts = np.nonzero(is_apart), np.zeros(is_apart.shape, complex)
+            parts[is_apart] = self._on_panels(panel, frequency[block][wave])
+            total[block] += parts.sum(1)
+        return total
+
+    def _on_panels(self, panel: Array, frequency: Array) -> Array:
+        turn = self.half[panel] * frequency
+        parts, size = np.empty(len(turn), complex), abs(turn)
         for method, table, own in (
-            (_by_taylor, moments, size <= 1),
-            (_by_gauss, fine, (size > 1) & (size <= ORDER)),
-            (_by_bessel, series, ~(size <= ORDER)),
+            (_by_taylor, self.moments, size <= 1),
+            (_by_gauss, self.fine, (size > 1) & (size <= ORDER)),
+            (_by_bessel, self.series, ~(size <= ORDER)),
         ):
-            parts[own] = method(table, np.nonzero(own)[0], turn[own])
-        total[block] = half @ (parts * np.exp(-1j * np.outer(centre, frequency[block])))
-    return total
+            parts[own] = method(table, panel[own], turn[own])
+        return self.half[panel] * parts * np.exp(-1j * self.centre[panel] * frequency)
 
 
 def _by_taylor(moments: Array, panel: Array, turn: Array) -> Array:

@@ -20,9 +20,10 @@ from symrel.evaluation.quadrature import Quadrature
 from symrel.expressions import Closure, integral_of
 
 _FEWEST_ON_A_LINE, _FEWEST_IN_AN_OCTAVE = 16, 4
+_SLIGHT = 2.0**-6  # a real part for which the table at zero is worth trying
 _MOST_PIECES = 20_000
 _NEGLIGIBLE = 1e-19  # a panel's share of the mass
-_WORK_FOR_A_PAIR = 10  # of a panel and a frequency
+_WORK_FOR_A_PAIR = 3  # of a panel and a frequency, most of which are joined
 
 
 def as_laplace_integral(s: sp.Symbol, node: sp.Basic) -> sp.Expr | None:
@@ -66,13 +67,16 @@ class _AlongLines:
 
 
 def _integrals(run: ArrayRun, op: Op) -> Bounded:
-    """From a table on its own line if that is crowded, or else from one within an octave to the left, or singly."""
+    """From a table on its own line if that is crowded, or else from one a little to the left, or singly."""
     (rate, doubt), entering = run.full(op.args[1]), [run(part) for part in inlets(op, op.args[:1])]
     parts = [part for pair in entering for whole in pair for part in (whole.real, whole.imag)]
     value, error, is_left = np.empty(run.length, complex), np.empty(run.length), np.isfinite(rate)
     octave = np.where(rate.real > 0, np.ldexp(0.5, np.frexp(rate.real)[1]), np.nan)
-    for line, fewest in ((rate.real, _FEWEST_ON_A_LINE), (octave, _FEWEST_IN_AN_OCTAVE)):
-        left = np.flatnonzero(is_left)
+    axis = np.where((rate.real > 0) & (rate.real < _SLIGHT), 0.0, np.nan)
+    is_at_a_node = run.binder is not None and run.binder.kind == "integral"  # each of which has a line of its own
+    same = np.where(is_at_a_node & (rate.real > 0), np.nan, rate.real)
+    for line, fewest in ((same, _FEWEST_ON_A_LINE), (axis, _FEWEST_ON_A_LINE), (octave, _FEWEST_IN_AN_OCTAVE)):
+        left = np.flatnonzero(is_left & np.isfinite(line))
         for own in groups(*(column[left] for column in (line, *parts) if np.ndim(column)), fewest=fewest):
             rows, row = left[own], left[own[0]]
             key = op, line[row], *(part[row] if np.ndim(part) else part for part in parts)
@@ -80,8 +84,9 @@ def _integrals(run: ArrayRun, op: Op) -> Bounded:
                 scope = run.inside(op, rows[:1], (line[row], np.float64(0)))
                 scope.is_complex = any(np.iscomplexobj(part) for part, _ in entering)
                 run.shared.memory[key] = _tabulated(scope, op.args[0], line[row])
-            if (table := run.shared.memory[key]) is not None and (line is not octave or table.is_of_positive_x):
-                run.shared.spend(_WORK_FOR_A_PAIR * len(table.half) * len(rows))
+            table = run.shared.memory[key]
+            if table is not None and len(rows := rows[rate.real[rows] - line[row] <= table.reach]):
+                run.shared.spend(_WORK_FOR_A_PAIR * len(table.waves.half) * len(rows))
                 (value[rows], error[rows]), is_left[rows] = table.at(rate[rows] - line[row], doubt[rows]), False
     if len(rows := np.flatnonzero(is_left | ~np.isfinite(rate))):
         value[rows], error[rows] = run.inside(op, rows, (rate[rows], doubt[rows])).full(op.args[0])
@@ -92,17 +97,13 @@ def _integrals(run: ArrayRun, op: Op) -> Bounded:
 class _Table:
     """The integrand at a real r. `error` holds at every frequency, and `lever` bounds ∫|x·f(x)|dx."""
 
-    values: Array
-    centre: Array
-    half: Array
+    waves: filon.Waves
     error: float
     lever: float
-    is_of_positive_x: bool  # then more damping only lessens the error
+    reach: float  # how much larger a real part may be. Over x ≥ 0, more damping only lessens the error
 
     def at(self, shift: Array, doubt: Array) -> Bounded:
-        value = filon.wave_integrals(
-            self.values, self.centre, self.half, -1j * shift if shift.real.any() else shift.imag
-        )
+        value = self.waves(-1j * shift if shift.real.any() else shift.imag)
         return value, self.error + (doubt + 2 * ROUNDOFF * abs(shift)) * self.lever
 
 
@@ -135,7 +136,8 @@ def _tabulated(line: ArrayRun, integral: Op, rate: float) -> _Table | None:
         return None
     blur = blur_of_limits(body, limits, whole.mass, high - low)[0]
     error = whole.error[0] + noise + missed + unsettled + blur
-    return _Table(values, centre, half, error, mass @ (abs(centre) + half), low[0] >= 0)
+    reach = 1 / half.max() if low[0] >= 0 and len(half) else 0.0
+    return _Table(filon.Waves(values, centre, half), error, mass @ (abs(centre) + half), reach)
 
 
 def _sampled(body: Body, centre: Array, half: Array, whole: float) -> tuple[Array, ...]:

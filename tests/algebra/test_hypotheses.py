@@ -56,6 +56,7 @@ def worked(source):
         ("Integral(1/(1 + u**a), (u, 0, oo))", {"a": 3}, "2*pi/sqrt(27)"),
         ("Integral(Piecewise((2, sin(u) > cos(u)), (1, True)), (u, 0, t))", {"t": 8}, "16 - 5*pi/4"),
         ("Integral(Piecewise((2, Eq(Mod(floor(u), 2), 0)), (1, True)), (u, 0, t))", {"t": 4.5}, "7"),
+        ("Integral(Piecewise((2, sin(pi*u) > 0), (1, True)) + Abs((u - 1)*(u - 2)), (u, 0, t))", {"t": 3}, "41/6"),
         ("Sum(sin(k*t)/k, (k, 1, oo))", {"t": 7}, "(3*pi - 7)/2"),
         ("Sum(cos(k*t)/k**2, (k, 1, oo))", {"t": 1}, "pi**2/6 - pi/2 + Rational(1, 4)"),
         ("Integral(1, (v, 0, u), (u, 0, t))", {"t": 4}, "8"),

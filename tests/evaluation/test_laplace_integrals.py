@@ -32,7 +32,7 @@ def along(integral, rates, parameter):
 def test_each_polynomial_times_a_wave(turn):
     for n in (0, 1, 2, 7, 30, 47):
         values = special.eval_legendre(n, filon.NODES)[None]
-        (found,) = filon.wave_integrals(values, np.zeros(1), np.ones(1), np.array([float(turn)]))
+        (found,) = filon.Waves(values, np.zeros(1), np.ones(1))(np.array([float(turn)]))
         assert abs(found - 2 * (-1j * np.sign(turn)) ** n * special.spherical_jn(n, abs(turn))) < 3e-14
 
 
@@ -66,10 +66,10 @@ def test_the_error_holds_the_true_value_at_every_frequency(g, limits, transform)
 @pytest.mark.parametrize("shape", [0.3, 1, 9])
 def test_rates_that_lie_on_no_line_share_tables_too(shape):
     rng = np.random.default_rng(0)
-    rates = 2 ** rng.uniform(-4, 5, 300) * (1 + 1j * rng.choice([0, 1, -30, 1000], 300) * rng.random(300))
+    rates = 2 ** rng.uniform(-30, 5, 300) * (1 + 1j * rng.choice([0, 1, -30, 1000], 300) * rng.random(300))
     integral = sp.Integral(x ** (a - 1) * sp.exp(-x - s * x), (x, 0, sp.oo))
     value, error, tables = along(integral, rates, np.float64(shape))
-    assert len(tables) == 9
+    assert len(tables) <= 12
     assert np.all(abs(value - special.gamma(shape) / (1 + rates) ** shape) <= error)
     assert np.all(error < (1e-10 + 1e-11 * abs(rates)) * special.gamma(shape) / (1 + rates.real) ** shape)
 
@@ -115,3 +115,11 @@ def test_renewals_with_no_transform_in_closed_form(interval, cdf):
     times = [0.5, 2, 10]
     expected = [counted_by_convolution(cdf, t, lambda k: special.gammainc(k, 3) if k else 1, 4000) for t in times]
     assert law.sf(times) == close(expected, 1e-5)
+
+
+def test_shot_noise_whose_marks_have_no_transform_in_closed_form():
+    level = sr.Marginal(sr.ShotNoise(sr.PoissonProcess(2), sr.Weibull(2.5, 1), sp.exp(-sr.t)), sp.oo)
+    rng = np.random.default_rng(0)
+    ages = rng.exponential(0.5, (200_000, 40)).cumsum(1)
+    draws = (rng.weibull(2.5, ages.shape) * np.exp(-ages)).sum(1)
+    assert sr.compile(level).sf(2.0) == pytest.approx(np.mean(draws > 2), abs=0.004)

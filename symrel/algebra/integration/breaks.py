@@ -28,6 +28,12 @@ def _either(
     return joined([(then(domain.given(condition)), condition), (otherwise(domain.given(~condition)), sp.true)])
 
 
+def _has_periodic_breaks(term: sp.Expr, x: sp.Symbol) -> bool:
+    switches = term.atoms(Relational, sp.Abs, sp.Heaviside, sp.sign, sp.Min, sp.Max)
+    waves = (wave for switch in switches for wave in switch.atoms(sp.sin, sp.cos))
+    return any(part.has(x) for part in (*waves, *term.atoms(sp.Mod, sp.floor, sp.ceiling, sp.frac)))
+
+
 class Splitter:
     """Calls `smooth` on each piece, with a case for each way that the breaks can fall."""
 
@@ -36,6 +42,8 @@ class Splitter:
         self._pieces, self._is_within_a_period = 0, False
 
     def __call__(self, f: sp.Expr, x: sp.Symbol, low: sp.Expr, high: sp.Expr, domain: Domain) -> sp.Expr:
+        if (found := self._term_by_term(f, x, low, high, domain)) is not None:
+            return found
         f = as_piecewise(with_floors(f, x), x)
         if low is sp.oo or high is -sp.oo:
             return -self._over(f, Span(x, high, low, domain)) if low != high else sp.S.Zero
@@ -49,6 +57,18 @@ class Splitter:
             lambda d: self._over(f, Span(x, low, high, d)),
             lambda d: -self._over(f, Span(x, high, low, d)),
         )
+
+    def _term_by_term(self, f: sp.Expr, x: sp.Symbol, low: sp.Expr, high: sp.Expr, domain: Domain) -> sp.Expr | None:
+        """Periodic breaks apart from the others, since cases for both would multiply. Valid if one part is finite."""
+        periodic = sp.Add(*(term for term in sp.Add.make_args(f) if _has_periodic_breaks(term, x)))
+        rest = f - periodic
+        if periodic == 0 or high is sp.oo or not any(test.has(x) for test in open_relations(as_piecewise(rest, x))):
+            return None
+        noted, first = len(self.methods), self(rest, x, low, high, domain)
+        if first.has(sp.Integral, sp.oo, -sp.oo, sp.nan, sp.zoo):
+            del self.methods[noted:]
+            return None
+        return first + self(periodic, x, low, high, domain)
 
     def _over(self, f: sp.Expr, span: Span) -> sp.Expr:
         self._pieces += 1
