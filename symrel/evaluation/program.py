@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
+from functools import cache, partial
 from typing import Any
 
 import sympy as sp
@@ -12,6 +14,7 @@ from sympy.core.relational import Relational
 
 from symrel.errors import SymrelError
 from symrel.evaluation.by_parts import from_the_other_tail
+from symrel.evaluation.outlines import outlines
 from symrel.evaluation.stable import stable_form
 from symrel.expressions import name_of, outermost, over, substitute
 
@@ -25,6 +28,7 @@ class Op:
     data: Any = None
     scopes: int = 0
     depth: int = 0  # of the innermost of those scopes
+    outlines: Callable[[], tuple[Op, ...]] = tuple  # of an integral or a sum, made when they are first needed
 
     def __post_init__(self) -> None:
         self.depth = max(self.scopes.bit_length() - 1, 0)
@@ -157,7 +161,15 @@ class Lowering:
             raise SymrelError(f"an integral needs both limits to have a value: {expr!s:.80}")
         body = over(expr.func, expr.function, *inner) if inner else expr.function
         breaks = list(linear_breaks(body, variable)) if isinstance(expr, sp.Integral) or ends[1] is sp.oo else []
-        return self.binder(_BINDERS[expr.func], variable, [body], [*ends, *breaks])
+        op = self.binder(_BINDERS[expr.func], variable, [body], [*ends, *breaks])
+        op.outlines = cache(partial(self._outlines, body, variable, ends))
+        return op
+
+    def _outlines(self, body: sp.Expr, variable: sp.Symbol, ends: list[sp.Expr]) -> tuple[Op, ...]:
+        found: list[Op] = []
+        with suppress(SymrelError, TypeError, ValueError):  # the size that stands in for an inner integral may not fit
+            found += map(self, outlines(body, variable, ends))
+        return tuple(found)
 
 
 def _integer_gaps(series: sp.hyper) -> tuple[bool, ...]:
@@ -195,6 +207,16 @@ def inlets(binder: Op, bodies: Sequence[Op]) -> list[Op]:
     depth = binder.data[0]
     inner = [op for body in bodies for op in operations(body) if op.depth >= depth]
     return list(dict.fromkeys(op for op in (*bodies, *(arg for op in inner for arg in op.args)) if op.depth < depth))
+
+
+def with_outlines(root: Op, depth: int, is_variable: Callable[[Op], bool]) -> list[Op]:
+    """Its operations, and those of the outlines of each integral or sum of this scope whose body holds the variable."""
+    every, reached, more = operations(root), set[Op](), list[Op]()
+    for op in every:
+        if is_variable(op) or not reached.isdisjoint(op.args):
+            reached.add(op)
+            more += op.outlines() if op.depth == depth and op.args and op.args[0] in reached else ()
+    return list(dict.fromkeys([*every, *(part for outline in more for part in operations(outline))]))
 
 
 def operations(root: Op) -> list[Op]:

@@ -13,7 +13,7 @@ from typing import Any
 
 from flint import acb, arb
 
-from symrel.evaluation.program import Op, operations
+from symrel.evaluation.program import Op, operations, with_outlines
 
 Reader = Callable[[Sequence[Op], arb], list[Any]]
 MOST_LEVELS = 64
@@ -52,7 +52,8 @@ def features(roots: Sequence[Op], is_variable: Callable[[Op], bool], depth: int,
     quick: set[Op] = set()
     phases: dict[Op, tuple[Op, ...]] = {}
     found: dict[Feature, None] = {}
-    for op in dict.fromkeys(op for root in roots for op in operations(root)):
+    parts = (with_outlines(root, depth, is_variable) if depth else operations(root) for root in roots)
+    for op in dict.fromkeys(op for part in parts for op in part):
         if is_variable(op) or any(arg in moving for arg in op.args):
             moving.add(op)
         is_fixed = op not in moving and op.depth < depth

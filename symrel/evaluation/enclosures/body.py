@@ -10,7 +10,7 @@ from symrel.evaluation.array_functions import Array, Bounded
 from symrel.evaluation.arrays import ArrayRun
 from symrel.evaluation.enclosures.discs import Discs, held_still
 from symrel.evaluation.enclosures.range_run import RangeRun, has_range
-from symrel.evaluation.enclosures.shape import BINDERS, in_bound_variable
+from symrel.evaluation.enclosures.shape import in_bound_variable
 from symrel.evaluation.program import Op
 
 _AT_ONCE = 16384
@@ -25,7 +25,7 @@ class Body:
         self.shape = in_bound_variable(root, binder.data[0])
         self.has_range = has_range(self.shape, root) and not run.is_complex
         self.is_enclosed = not held_still(self.shape)
-        self.is_nested = any(op.kind in BINDERS for op in self.shape.moving)
+        self.is_nested = bool(self.shape.binders)
         self._at_once = 1024 if self.is_nested else _AT_ONCE
 
     def at(self, rows: Array, x: Array, error: Array = _EXACT) -> ArrayRun:

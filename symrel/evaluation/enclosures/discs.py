@@ -88,6 +88,7 @@ _FUNCTIONS: dict[str, Callable[[Array, Array, Array], Array]] = {
     "gamma": lambda x, r, y: abs(y) * np.expm1(_of_log_gamma(x, r)),
     **dict.fromkeys(("re", "im", "conjugate"), lambda x, r, y: r),
 }
+_SEEN, _FAINT = 1e6, 1e-290  # an outline that grows no more than this within a disc shows at the nodes
 
 
 def _has_rule(shape: Shape, op: Op) -> bool:
@@ -130,7 +131,19 @@ class Discs:
             if inlet.kind not in CONDITIONS:
                 x, r = self._pair(inlet)
                 calm = calm & (r <= (4 * abs(x) + 4 if op.kind in BINDERS else 0.7 * abs(x) + 0.5))
-        return np.where(calm, 0.0, np.inf)
+        return np.where(calm, self._unseen(op), np.inf)
+
+    def _unseen(self, op: Op) -> Array:
+        """What a feature of an integral's or a sum's outlines could add, if it is too narrow for nodes to see."""
+        found: Array = np.float64(0)
+        for outline in self.shape.outlines(op):
+            x, r = self._pair(outline)
+            length = np.nan_to_num(abs(self.at(op.args[2])[0] - self.at(op.args[1])[0]), posinf=1.0) + (
+                op.kind != "integral"
+            )
+            is_seen = (r <= _SEEN * abs(x) + _FAINT) | ~np.isfinite(x)
+            found = found + np.where(is_seen, 0.0, r * length)
+        return found
 
     def _moving(self, op: Op) -> Array:
         if self.shape.is_variable(op):

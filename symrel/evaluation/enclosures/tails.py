@@ -134,7 +134,7 @@ def beyond(body: Body, ends: Ends, allowed: Array, counts_terms: bool = False) -
             middle, end = ends.room[far] / 2, ends.room[far]
             stays = cells.masses(far, end - _FINEST, end)[0] > 0.9 * cells.masses(far, middle - _FINEST, middle)[1]
             octaves[far[stays]] = end[stays]
-    if len(coarse := every[~is_bounded]):
+    if len(coarse := every if any(map(body.shape.outlines, body.shape.binders)) else every[~is_bounded]):
         octaves[coarse] = np.maximum(octaves[coarse], cells.last_turn(coarse))
     return Rest(octaves, cells.bound, is_bounded)
 
