@@ -201,6 +201,9 @@ class Stream:
             ages = np.concatenate([shots.breaks(end + 100) for shots in noises])
             marks = joined(f.breaks for f in (self.rate, *noises.values()))(end)
             first = -100.0 if terms[0].shape.is_stationary else 0.0
+            laws = [shots.magnitude for shots in noises if shots.magnitude]
+            if first and any(abs(1 - law.transform(np.array([1e-20]))[0]) > 1e-8 for law in laws):
+                raise Unknown("shocks of infinite size are never forgotten")
             return -integrate(harm, first, end, marks, np.subtract.outer([0, end, *marks], ages).ravel(), [0.0])
 
         return each(until)(x)

@@ -22,6 +22,8 @@ from symrel.simulation.world import Sampler, World, add_fixed_hazard, sampler_fo
 MOST_SHOCKS_A_PATH = 2_000_000
 MOST_PAST_SHOCKS = 20_000
 FORGOTTEN = 1e-5  # the share of a stationary noise that shocks older than those drawn would add
+_LEAST_SHARE = 1e-13  # that a table of the response can tell from nothing
+_MAY_END = (sp.Piecewise, sp.Heaviside, sp.Min, sp.Max)
 _SHOCKS_A_WINDOW = 1_000_000
 
 
@@ -128,8 +130,17 @@ class DriverSampler(Sampler):
             self._deliver(Shocks(shocks.paths, -shocks.epochs, shocks.jumps), older, is_active, 0.0, 0.0)
 
     def _memory(self, profile: Profile) -> float:
-        """The age beyond which shocks no longer matter."""
-        response = Cumulative(per_path(profile.lasting(CLOCK, EPOCH), self.world.frailties, self.world.size)[1])
-        durations = draw(profile.duration, int(1 / FORGOTTEN), self.world.rng)
-        masses = response.finite(np.minimum(durations, response.spent_by))
-        return float(min(durations.max(), response.inverse(masses.max() - FORGOTTEN * masses.mean())))
+        """The age beyond which shocks no longer matter. The heavier the tail of their sizes, the greater it is."""
+        lasting = profile.lasting(CLOCK, EPOCH)
+        response = Cumulative(per_path(lasting, self.world.frailties, self.world.size)[1])
+        sizes, durations = (
+            draw(law, int(1 / FORGOTTEN), self.world.rng) for law in (profile.magnitude, profile.duration)
+        )
+        masses, sizes = response.finite(np.minimum(durations, response.spent_by)), abs(sizes[sizes != 0])
+        with np.errstate(all="ignore"):
+            share = FORGOTTEN * np.minimum(1, np.median(sizes) / sizes.mean()) if len(sizes) else FORGOTTEN
+        if share >= _LEAST_SHARE:
+            return float(min(durations.max(), response.inverse(masses.max() - share * masses.mean())))
+        if durations.max() < response.spent_by or (np.isfinite(response.spent_by) and lasting.has(*_MAY_END)):
+            return float(min(durations.max(), response.spent_by))
+        raise SymrelError("the shocks of this stationary noise can be so large that no age is too old to matter.")

@@ -78,3 +78,22 @@ def test_an_infinite_rate_of_shocks_is_refused():
     stream = sr.PoissonProcess(sr.Frailty(sr.Discrete({1: 0.5, sp.oo: 0.5})))
     with pytest.raises(sr.SymrelError, match="rate is infinite"):
         sr.simulate(sr.Lifetime(sr.ShotNoise(stream)), 100, rng=1, until=2)
+
+
+@pytest.mark.parametrize(
+    ("magnitude", "response"),
+    [("FromSurvival((1 + t)**-0.5)", "exp(-t)"), ("FromSurvival(0.9 + exp(-t)/10)", "Heaviside(3 - t)")],
+)
+def test_huge_shocks_are_remembered_for_as_long_as_they_matter(magnitude, response):
+    assert_simulation_agrees(
+        build(f"Lifetime(ShotNoise(PoissonProcess(0.25), {magnitude}, {response}, start='stationary'))")
+    )
+
+
+def test_a_past_that_is_never_forgotten_is_refused():
+    model = build(
+        "Lifetime(ShotNoise(PoissonProcess(0.25), FromSurvival(0.9 + exp(-t)/10), exp(-t), start='stationary'))"
+    )
+    assert model.survival(1) == 0
+    with pytest.raises(sr.SymrelError, match="no age is too old"):
+        sr.simulate(model, 100, rng=0)
