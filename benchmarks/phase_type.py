@@ -72,6 +72,7 @@ def stiff():
 
 
 if __name__ == "__main__":
+    seconds, megabytes, _ = apart(shock_model, 300)  # first, since a child starts with its parent's peak
     shock_model(20)
     table("Model; peer", "symrel, s", "Peer, s", "Ratio", "Largest relative error")
     (ours, values), (theirs, expected) = once(lambda: shock_model(50)), once(lambda: by_expm_multiply(50))
@@ -79,6 +80,5 @@ if __name__ == "__main__":
     initial, whole = chain(50)
     stepping, rough = once(lambda: by_stepping(initial, whole.toarray(), TIMES[1:]))
     row("The same; one `expm` with stepping", ours, stepping, stepping / ours, error(values[1:], rough))
-    seconds, megabytes, _ = apart(shock_model, 300)
     row(f"Orders (300, 300), cold, {megabytes:.0f} MB at the peak", seconds, "", "", "")
     stiff()

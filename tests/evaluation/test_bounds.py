@@ -13,7 +13,8 @@ from sympy.codegen.cfunctions import expm1, log1p
 from symrel.evaluation import Formula
 from symrel.evaluation.kernels import doubles, gate, native, pairs
 from symrel.evaluation.kernels.double_doubles import DoubleDoubles
-from symrel.evaluation.kernels.lanes import Code, Lane, loop
+from symrel.evaluation.kernels.lanes import Code, Lane
+from symrel.evaluation.kernels.loops import loop
 from symrel.evaluation.kernels.translation import Program, traced
 from symrel.evaluation.program import Lowering
 from symrel.expressions import exact
@@ -204,3 +205,21 @@ def test_each_bound_contains_the_true_value(seed):
                         assert not abs(arb(high) + arb(low) - true) > error, (route, exprs[index], point)
                         tight[route] += error <= (1e-13, 1e-13, 1e-26)[route] * abs(high)
     assert np.all(tight > 0.4 * len(exprs) * len(points))
+
+
+def test_a_loop_in_stages_fills_every_length_and_reports_a_miss_anywhere():
+    code = Code(WIDTH)
+    argument = Lane(code, "f", "%x0", True)
+    is_good = argument > 0  # made in the first stage, and needed in the last
+    value = doubles.log1p(doubles.exp(doubles.expm1(argument * -0.5))) + argument
+    text = loop(code, [argument], [value], is_good)
+    assert "stage3:" in text
+    kernel = native.machine().function(text, [gate.RESULT, gate.COLUMN], WIDTH)
+    for length in (1, 3, 4, 5, 127, 128, 129, 131, 132, 133, 256, 1001):
+        points, out = np.linspace(0.1, 9, length), np.empty(length + 1)
+        out[-1] = 7
+        assert kernel(out[:-1], points) == 0
+        np.testing.assert_allclose(out, [*np.log1p(np.exp(np.expm1(-points / 2))) + points, 7], rtol=1e-14)
+        for place in {0, length // 2, length - 1}:
+            assert kernel(out[:-1], np.where(np.arange(length) == place, -1, points))
+            assert np.flatnonzero(np.isnan(out)).tolist() == [place]

@@ -15,12 +15,11 @@ from symrel.evaluation.kernels.doubles import Doubles
 from symrel.evaluation.kernels.given import Given
 from symrel.evaluation.kernels.native import Machine
 from symrel.evaluation.kernels.translation import Program, translated
-from symrel.evaluation.program import Op, operations
+from symrel.evaluation.program import Op
 from symrel.evaluation.threads import BLOCK, in_blocks
 
 _WORTH_PAIRS = 100  # points that doubles missed, counting each call as _CALL more
 _CALL = 3
-_SMALL = 60  # operations; a shorter loop works on more vectors at a time, to hide their latency
 _NO_ROWS = np.zeros(0, np.intp)
 
 
@@ -34,8 +33,7 @@ class Kernel:
 
     @cached_property
     def _doubles(self) -> Callable[..., Any]:
-        size = len(operations(Op("all", tuple(self._program.results))))
-        return self._compiled(Doubles, self._machine.lanes * (4 if size < _SMALL else 2))
+        return self._compiled(Doubles, self._machine.lanes)
 
     @cached_property
     def single(self) -> Callable[..., Any]:

@@ -5,7 +5,6 @@ A value that depends on no moving input is a scalar, computed once before the lo
 
 from __future__ import annotations
 
-import math
 import struct
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any
@@ -218,46 +217,12 @@ class Code:
                 before.append(f"{name}.all = shufflevector {vector} {name}.one, {vector} poison, {mask}")
         return before, parts[1][::-1]
 
+    def kinds(self) -> dict[str, str]:
+        return {lane.name: lane.kind for lane in self._lanes.values()}
+
     def declarations(self) -> list[str]:
         return [
             f"declare {types['f']} @llvm.{name}.{types['suffix']}({', '.join([types['f']] * count)})"
             for types in (self.types(False), self.types(True))
             for name, count in _INTRINSICS.items()
         ]
-
-
-def loop(code: Code, inputs: Sequence[Lane], results: Sequence[Lane], is_good: Lane) -> str:
-    """`core(slots, count)`, whose slots point to the results and then to the inputs. It tells if a point was not good.
-
-    Such a point's results are nan. `count` is at least the width, and the last vector may overlap the one before.
-    """
-    stored = [where(is_good, result, math.nan) for result in results]
-    before, within = code.lines([*stored, is_good])
-    width, f, b = code.width, code.types(True)["f"], code.types(True)["b"]
-    setup, loads, stores = [], [], []
-    for slot, lane in enumerate([*stored, *inputs]):
-        setup += [f"%s{slot} = getelementptr ptr, ptr %slots, i64 {slot}", f"%p{slot} = load ptr, ptr %s{slot}"]
-        place = f"%at{slot} = getelementptr double, ptr %p{slot}, i64 %at"
-        if slot < len(stored):
-            stores += [place, f"store {f} {code.operand(lane)}, ptr %at{slot}, align 8"]
-        elif lane.moves:
-            loads += [place, f"{lane.name} = load {f}, ptr %at{slot}, align 8"]
-        else:
-            setup.append(f"{lane.name} = load double, ptr %p{slot}")
-    lines = [
-        *code.declarations(),
-        *code.routines.values(),
-        "define i64 @core(ptr %slots, i64 %count) nounwind {\nentry:",
-        *setup,
-        *before,
-        f"%last = sub i64 %count, {width}\nbr label %loop\nloop:",
-        f"%row = phi i64 [0, %entry], [%next, %loop]\n%so.far = phi i{width} [-1, %entry], [%good, %loop]",
-        "%is.past = icmp sgt i64 %row, %last\n%at = select i1 %is.past, i64 %last, i64 %row",
-        *loads,
-        *within,
-        *stores,
-        f"%these = bitcast {b} {code.operand(is_good)} to i{width}\n%good = and i{width} %so.far, %these",
-        f"%next = add i64 %row, {width}\n%more = icmp slt i64 %next, %count\nbr i1 %more, label %loop, label %done",
-        f"done:\n%missed = icmp ne i{width} %good, -1\n%answer = zext i1 %missed to i64\nret i64 %answer\n}}",
-    ]
-    return "\n".join(lines)

@@ -11,7 +11,8 @@ from typing import Any
 
 from symrel.evaluation import bounds
 from symrel.evaluation.bounds import Bounded
-from symrel.evaluation.kernels.lanes import Code, Lane, at_most, fma, loop, rint, where
+from symrel.evaluation.kernels.lanes import Code, Lane, at_most, fma, rint, where
+from symrel.evaluation.kernels.loops import loop
 from symrel.evaluation.kernels.scales import Scaled, plain, scaled
 from symrel.evaluation.program import Op, operations
 
