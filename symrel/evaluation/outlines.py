@@ -13,13 +13,14 @@ import sympy as sp
 from symrel.expressions import substitute, transform
 
 _MOST = 8
-_ALWAYS_KNOWN = {sp.exp, sp.log, sp.sin, sp.cos, sp.Abs}
+_ALWAYS_KNOWN = {sp.exp, sp.log, sp.sin, sp.cos, sp.Abs, sp.floor, sp.Min, sp.Max}
 
 
-def outlines(body: sp.Expr, variable: sp.Symbol, ends: list[sp.Expr]) -> list[sp.Expr]:
+def outlines(body: sp.Expr, variable: sp.Symbol, ends: list[sp.Expr], is_sum: bool) -> list[sp.Expr]:
     """They have the body's shape but not always its size, since a factor with no value there is left out."""
     body = transform(body, _without_binders)
-    places = dict.fromkeys([*(end for end in ends if not end.is_infinite), *_crests(body, variable)])
+    crests = (_nearest_index(crest, *ends) if is_sum else crest for crest in _crests(body, variable))
+    places = dict.fromkeys([*(end for end in ends if not end.is_infinite), *crests])
     found = (_at(term, variable, place) for place in places for term in sp.Add.make_args(body))
     return list(dict.fromkeys(outline for outline in found if outline.free_symbols))[: _MOST * len(places)]
 
@@ -28,7 +29,7 @@ def _without_binders(node: sp.Basic) -> sp.Basic:
     if isinstance(node, sp.Integral | sp.Sum):
         found = node.function
         for variable, *ends in node.limits:
-            found = sp.Add(1, *outlines(found, variable, ends))
+            found = sp.Add(1, *outlines(found, variable, ends, isinstance(node, sp.Sum)))
         return found
     return node
 
@@ -39,6 +40,12 @@ def _crests(body: sp.Expr, variable: sp.Symbol) -> Iterator[sp.Expr]:
             slope = power.base.diff(variable)
             if slope != 0 and not slope.has(variable):
                 yield -substitute(power.base, {variable: sp.S.Zero}) / slope
+
+
+def _nearest_index(place: sp.Expr, first: sp.Expr, last: sp.Expr) -> sp.Expr:
+    """Each term of a sum has a hump of its own, and the crest passes them one by one."""
+    place = place if last.is_infinite else sp.Min(place, last)
+    return sp.floor((place if first.is_infinite else sp.Max(place, first)) + sp.S.Half)
 
 
 def _at(term: sp.Expr, variable: sp.Symbol, place: sp.Expr) -> sp.Expr:

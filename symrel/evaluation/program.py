@@ -162,13 +162,13 @@ class Lowering:
         body = over(expr.func, expr.function, *inner) if inner else expr.function
         breaks = list(linear_breaks(body, variable)) if isinstance(expr, sp.Integral) or ends[1] is sp.oo else []
         op = self.binder(_BINDERS[expr.func], variable, [body], [*ends, *breaks])
-        op.outlines = cache(partial(self._outlines, body, variable, ends))
+        op.outlines = cache(partial(self._outlines, body, variable, ends, op.kind != "integral"))
         return op
 
-    def _outlines(self, body: sp.Expr, variable: sp.Symbol, ends: list[sp.Expr]) -> tuple[Op, ...]:
+    def _outlines(self, body: sp.Expr, variable: sp.Symbol, ends: list[sp.Expr], is_sum: bool) -> tuple[Op, ...]:
         found: list[Op] = []
         with suppress(SymrelError, TypeError, ValueError):  # the size that stands in for an inner integral may not fit
-            found += map(self, outlines(body, variable, ends))
+            found += map(self, outlines(body, variable, ends, is_sum))
         return tuple(found)
 
 

@@ -56,3 +56,10 @@ def test_a_survival_function_does_not_rise_again():
     rate = sp.Rational(1, 10**5) + Integral(exp(-((sr.t - 300 - v) ** 2)) / (1 + v**3), (v, 0, 1))
     law, mass = sr.compile(sr.Lifetime(rate)), math.sqrt(math.pi) * quad(lambda y: 1 / (1 + y**3), 0, 1)[0]
     assert [law.sf(time) for time in (400, 600, 1000)] == close(np.exp(-np.array([4e-3, 6e-3, 1e-2]) - mass), 1e-10)
+
+
+@pytest.mark.parametrize("last", [5, oo])
+def test_a_train_of_humps_shows_its_middle_terms(last):
+    train = Sum(exp(-((u - 100_000 * k + 30_000) ** 2)), (k, 0, last))
+    found = sr.lambdify([w], integral_of(1 + train, (u, 0, w)))(200_000)
+    assert found == close(200_000 + 2 * math.sqrt(math.pi), 1e-10)
