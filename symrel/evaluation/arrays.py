@@ -161,7 +161,7 @@ def _entrywise(f: Callable[..., acb], args: list[Bounded]) -> Bounded:
     """A function that only Arb has, applied to each distinct entry."""
     spread = np.broadcast_arrays(*(part for pair in args for part in pair))
     columns = [column.ravel() for column in spread]
-    first, which = distinct(*(part for column in columns for part in (column.real, column.imag)))
+    first, which = distinct(*columns)
     values, errors = np.empty(len(first), complex), np.empty(len(first))
     with ARB_LOCK:
         for index, row in enumerate(first):

@@ -21,6 +21,7 @@ def at_rows(columns: Sequence[Array], rows: Array | slice) -> list[Array]:
 
 def distinct(*columns: Array) -> tuple[Array, Array]:
     """The first row of each kind, and the kind of each row."""
+    columns = tuple(part for c in columns for part in ((c.real, c.imag) if np.iscomplexobj(c) else (c,)))
     order = np.lexsort(columns)
     is_new = np.ones(len(order), bool)
     is_new[1:] = np.any([column[order][1:] != column[order][:-1] for column in columns], axis=0)

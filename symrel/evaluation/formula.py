@@ -181,7 +181,7 @@ class Formula:
             part, target = at_rows(columns, slice(start, start + block)), out[start : start + block]
             left = np.arange(len(target))
             if self._is_series and self._spare is not None:  # a series is short early on, and late on far dearer
-                left = self._spare._nearly_in_doubles(part, target, self._quickly(part, target, left))
+                left = self._spare._nearly_in_doubles(part, target, self._quickly(part, target, left, tolerance))
             left, _ = self._in_doubles(part, target, left, tolerance)
             if len(left) and self.blows_up and not self._is_series and self._spare is not None:
                 left, _ = self._spare._in_doubles(part, target, left, QUADRATURE_TOLERANCE)
@@ -194,10 +194,10 @@ class Formula:
             self._redo(part, target, left)
         return self.capped(out)
 
-    def _quickly(self, columns: Sequence[Array], out: Array, rows: Array) -> Array:
+    def _quickly(self, columns: Sequence[Array], out: Array, rows: Array, tolerance: float | None) -> Array:
         """Fill in what little work can give, the earliest times first. Gives the other rows."""
         with suppress(SymrelError):
-            rows, _ = self._in_doubles(columns, out, rows, None, work=_LITTLE_WORK)
+            rows, _ = self._in_doubles(columns, out, rows, tolerance, work=_LITTLE_WORK)
         if np.iscomplexobj(out) or not columns:
             return rows
         rows = rows[np.argsort(np.broadcast_to(columns[self._time], len(out))[rows])]

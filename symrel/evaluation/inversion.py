@@ -72,7 +72,7 @@ class _Bromwich:
         if run.binder is None or run.binder.kind != "sum":
             return self._inverted(run, op)
         columns = [part for inlet in inlets(op, op.args) for part in run.full(inlet)]
-        first, which = distinct(*(part for column in columns for part in (column.real, column.imag)))
+        first, which = distinct(*columns)
         keys, recall = [(op, *(column[row] for column in columns)) for row in first], run.shared.recall
         found = {key: known for key in keys if (known := recall.get(key)) is not None}
         if new := [index for index, key in enumerate(keys) if key not in found]:

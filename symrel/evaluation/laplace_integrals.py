@@ -54,9 +54,7 @@ class _LaplaceIntegral(Lowered):
 @dataclass(frozen=True)
 class _AlongLines:
     def on_arrays(self, run: ArrayRun, op: Op) -> Bounded:
-        columns = [
-            part for inlet in inlets(op, op.args) for whole in run.full(inlet) for part in (whole.real, whole.imag)
-        ]
+        columns = [part for inlet in inlets(op, op.args) for part in run.full(inlet)]
         first, which = distinct(*columns)  # the terms of a series repeat each r
         value, error = _integrals(run.only(first) if len(first) < run.length else run, op)
         value, error = (value[which], error[which]) if len(first) < run.length else (value, error)
@@ -69,7 +67,7 @@ class _AlongLines:
 def _integrals(run: ArrayRun, op: Op) -> Bounded:
     """From a table on its own line if that is crowded, or else from one a little to the left, or singly."""
     (rate, doubt), entering = run.full(op.args[1]), [run(part) for part in inlets(op, op.args[:1])]
-    parts = [part for pair in entering for whole in pair for part in (whole.real, whole.imag)]
+    parts = [part for pair in entering for part in pair]
     value, error, is_left = np.empty(run.length, complex), np.empty(run.length), np.isfinite(rate)
     octave = np.where(rate.real > 0, np.ldexp(0.5, np.frexp(rate.real)[1]), np.nan)
     axis = np.where((rate.real > 0) & (rate.real < _SLIGHT), 0.0, np.nan)

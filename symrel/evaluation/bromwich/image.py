@@ -61,5 +61,5 @@ class Image:
         columns = [value for value, _ in map(self.run, self.layout.parameters(self.op)) if np.ndim(value)]
         if not columns:
             return np.zeros(self.run.length, int)
-        first, which = distinct(*(part for column in columns for part in (column.real, column.imag)))
+        first, which = distinct(*columns)
         return first[which]

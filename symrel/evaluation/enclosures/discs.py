@@ -138,9 +138,8 @@ class Discs:
         found: Array = np.float64(0)
         for outline in self.shape.outlines(op):
             x, r = self._pair(outline)
-            length = np.nan_to_num(abs(self.at(op.args[2])[0] - self.at(op.args[1])[0]), posinf=1.0) + (
-                op.kind != "integral"
-            )
+            low, high = (self.at(limit)[0] for limit in op.args[1:3])
+            length = np.nan_to_num(abs(high - low), posinf=1.0) + (op.kind != "integral")
             is_seen = (r <= _SEEN * abs(x) + _FAINT) | ~np.isfinite(x)
             found = found + np.where(is_seen, 0.0, r * length)
         return found
