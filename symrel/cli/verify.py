@@ -96,7 +96,10 @@ def _results(tasks: list[tuple[Study, int, float, bool]], jobs: int | None) -> I
         futures: list[Future[dict[str, Any]]] = []
         try:
             futures.extend(pool.submit(_summary, *task) for task in tasks)
-            yield from (future.result() for future in futures)
+            for future in futures:
+                while not future.done():  # a Ctrl-C that another thread receives does not end an endless wait
+                    wait([future], 0.1)
+                yield future.result()
         finally:
             pool.shutdown(wait=False, cancel_futures=True)
             while running := [future for future in futures if future.running()]:
