@@ -63,7 +63,7 @@ def negative(x: Bounded) -> Bounded:
 def multiply(a: Arithmetic, x: Bounded, y: Bounded) -> Bounded:
     """The first factor should be the one that varies least."""
     product, reach, y_size = x[0] * y[0], a.size(x[0]) + x[1], a.size(y[0])
-    error = a.fma(a.size(product), a.unit, a.fma(x[1], y_size, y[1] * reach))
+    error = a.fma(a.size(product), a.unit, a.fma(y[1], reach, x[1] * y_size))
     return product, error + a.vanishing(reach, y_size + y[1])
 
 

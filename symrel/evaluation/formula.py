@@ -83,6 +83,7 @@ class Formula:
         self.antiderivative: Callable[[Sequence[Array], int], Array] | None = None  # in the time
         self.conditions: Sequence[sp.Basic] = ()  # a kernel leaves the points at which one of them fails
         self._direct: Callable[..., Array] | None = None
+        self._single: Callable[..., Array | None] = lambda *slots: None
         self._recall: Recall = {}
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -110,12 +111,14 @@ class Formula:
         return None if self._kernels is None else self._kernels.made.get((self._time,))
 
     def __call__(self, *values: Any, **named: Any) -> Array:
+        if not named and (found := self._single(None, *values)) is not None:
+            return found
         if named or len(values) != len(self._names):
             values = tuple(self._bound(values, named))
         if self._direct is None:
             if (kernel := self.kernel) is None:
                 return self._broadcast(*values)
-            self._direct = kernel.direct(self._broadcast)
+            self._direct, self._single = kernel.direct(self._broadcast), kernel.single
         return self._direct(*values)
 
     def _broadcast(self, *values: Any) -> Array:
@@ -160,7 +163,7 @@ class Formula:
 
     def finish(self, columns: Sequence[Array], out: Array, rows: Array) -> None:
         """Fill in the rows that a kernel or a table has left."""
-        if len(rows) <= _FEW and not self.iterates:
+        if len(rows) <= _WORTH_A_SERIES and not self.iterates:
             self._redo(columns, out, rows)
             out[rows] = self.capped(out[rows])
             return
@@ -302,7 +305,9 @@ class Formula:
         if (self.iterates or time == math.inf) and (known := self.shortcut(point, False)) is not None:
             return known
         bits = 6 - int(math.log2(self.tolerance)) if self.iterates else 54
-        found = Precise((), self.root).enclose_limit(self._with_counts(point), bits, _BELOW_EVERY_DOUBLE)
+        # A closed form is here because it cancels, and its cost hardly grows with the precision.
+        precise = Precise((), self.root) if self.iterates else Precise((), self.root, spare_bits=138)
+        found = precise.enclose_limit(self._with_counts(point), bits, _BELOW_EVERY_DOUBLE)
         where = ", ".join(f"{symbol.name} = {value}" for symbol, value in zip(self.arguments, point, strict=True))
         is_accurate = found.accurate_to(-int(math.log2(self.tolerance))) or found.below(_BELOW_EVERY_DOUBLE)
         if is_accurate and (is_complex or abs(complex(found).imag) <= self.tolerance * abs(complex(found).real)):

@@ -82,7 +82,8 @@ class Enclosure:
 class Precise:
     """An expression as a function of exact arguments. Its work is counted against a `budget`."""
 
-    def __init__(self, arguments: Sequence[sp.Symbol], expr: sp.Basic | Op) -> None:
+    def __init__(self, arguments: Sequence[sp.Symbol], expr: sp.Basic | Op, spare_bits: int = 40) -> None:
+        self._spare_bits = spare_bits  # beyond those asked for, in the first attempt
         self.root = expr if isinstance(expr, Op) else Lowering.of_arguments(arguments)(expr)
         self.bound: dict[int, Sequence[acb]] = {}  # by depth, the variables of the binders that the root lies within
 
@@ -107,7 +108,7 @@ class Precise:
         self, values: Sequence[Any], bits: int = 56, floor: arb | None = None, budget: Budget | None = None
     ) -> Enclosure:
         """The best ball within the limits. It stops early once the value is known to be smaller than `floor`."""
-        working, goal, budget = bits + 40, bits + 8, budget or Budget(_USUAL_WORK)
+        working, goal, budget = bits + self._spare_bits, bits + 8, budget or Budget(_USUAL_WORK)
         found = Enclosure(NAN)
         while True:
             before, found = found, self.once(values, working, goal, budget)

@@ -125,23 +125,19 @@ class InOrder:
             return None
 
     def route(self, kernel: Kernel, by_position: Callable[..., Array], checked: Route) -> Route:
-        """The shortest way from a call's keywords into a kernel. For one time, the Python is most of the cost."""
-        if self._parameters.has_open_shape and self._all is None:
+        """The shortest way from a call's keywords into a kernel."""
+        has_open_shape = self._parameters.has_open_shape
+        if has_open_shape and self._all is None:
             return checked
-        direct, of, pick, float64 = kernel.direct(by_position), self.of, self._pick, np.float64
-        single, count = kernel.single, -1 if self.fixed else len(self._names)
+        direct, of = kernel.direct(by_position), self.of
 
         def call(t: Any, keywords: dict[str, Any]) -> Array:
-            if type(t) is float and len(keywords) == count:
-                try:
-                    if (found := single(None, t, *pick(keywords))) is not None:
-                        return float64(found)
-                except KeyError:
-                    pass
             values = of(keywords)
             return checked(t, keywords) if values is None else direct(t, *values)
 
-        return call
+        # Values that need a closer look get keys that no keyword has.
+        keys = range(len(self._names)) if has_open_shape else self._names
+        return kernel.by_name(dict(zip(keys, map(self.fixed.get, self._names), strict=True)), call)
 
 
 def _plain(value: Any) -> Any:

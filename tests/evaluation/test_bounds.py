@@ -96,7 +96,10 @@ def test_arguments_are_read_as_the_numbers_that_they_stand_for():
     argument = Lane(code, "f", "%x", True)
     pair, error = DoubleDoubles(code).argument(argument, True)
     found = run(
-        code, [argument], [pair.high, pair.low, error, doubles.Doubles(code).argument(argument, True)[1]], points
+        code,
+        [argument],
+        [pair.high, pair.low, error, code.lane(doubles.Doubles(code).argument(argument, True)[1])],
+        points,
     )
     for point, high, low, fine, rough in zip(points, *found, strict=True):
         true = Fraction(str(meant(point)))
@@ -173,25 +176,29 @@ def hard_points(rng, count):
     return np.array(first), np.array(second)
 
 
-def by_kernel(arithmetic, exprs, columns):
-    lower, code = Lowering.of_arguments([x, y]), Code(WIDTH)
-    inputs, results, _ = traced(arithmetic(code), Program(2, [*map(lower, exprs)]), (0, 1))
-    parts = [(v.high, v.low, e) if isinstance(v, pairs.Pair) else (v, code.lane(0.0), e) for v, e in results]
-    return np.reshape(run(code, inputs, [lane for part in parts for lane in part], *columns), (len(exprs), 3, -1))
+def by_kernel(arithmetic, exprs, columns, moving=(0, 1), width=WIDTH):
+    lower, code = Lowering.of_arguments([x, y]), Code(width)
+    inputs, results, _ = traced(arithmetic(code), Program(2, [*map(lower, exprs)]), moving)
+    parts = [(v.high, v.low, e) if isinstance(v, pairs.Pair) else (v, code.lane(0.0), code.lane(e)) for v, e in results]
+    lanes = [lane for part in parts for lane in part]
+    kinds = [gate.RESULT] * len(lanes) + [gate.COLUMN if lane.moves else gate.NUMBER for lane in inputs]
+    kernel = native.machine().function(loop(code, inputs, lanes, code.lane(True)), kinds, width)
+    found = np.empty((len(columns[0]), len(lanes), 1))
+    for outs, *point in zip(found, *columns, strict=True):
+        assert kernel(*outs, *point) == 0
+    return found.T.reshape(len(exprs), 3, -1)
 
 
-def by_interpreter(exprs, columns):
-    found = [Formula([x, y], expr).bounded(columns, len(columns[0])) for expr in exprs]
-    return [np.broadcast_arrays(value, 0.0, error, columns[0])[:3] for value, error in found]
+def by_every_route(exprs, columns):
+    """In doubles a parameter's part of a bound is worked out apart, and there is another way for one point."""
+    kinds = [(doubles.Doubles,), (doubles.Doubles, (0,)), (doubles.Doubles, (0,), 1), (DoubleDoubles, (1,))]
+    return [by_interpreter(exprs, columns), *(by_kernel(a, exprs, columns, *more) for a, *more in kinds)]
 
 
-@pytest.mark.parametrize("seed", range(4))
-def test_each_bound_contains_the_true_value(seed):
-    rng = random.Random(seed)
-    exprs, functions = zip(*(random_expression(rng, 4) for _ in range(25)), strict=True)
-    columns = hard_points(rng, 120)
-    routes = [by_interpreter(exprs, columns), *(by_kernel(a, exprs, columns) for a in (doubles.Doubles, DoubleDoubles))]
-    points, tight = [(meant(a), meant(b)) for a, b in zip(*columns, strict=True)], np.zeros(3)
+def count_tight(exprs, functions, columns):
+    """For each route, at how many points its bound is close. Every bound must hold."""
+    routes = by_every_route(exprs, columns)
+    points, tight = [(meant(a), meant(b)) for a, b in zip(*columns, strict=True)], np.zeros(len(routes))
     with ctx.workprec(400):
         for index, function in enumerate(functions):
             for row, point in enumerate(points):
@@ -203,15 +210,45 @@ def test_each_bound_contains_the_true_value(seed):
                     high, low, error = (float(part[row]) for part in found[index])
                     if math.isfinite(high + low + error) and true.is_finite():
                         assert not abs(arb(high) + arb(low) - true) > error, (route, exprs[index], point)
-                        tight[route] += error <= (1e-13, 1e-13, 1e-26)[route] * abs(high)
-    assert np.all(tight > 0.4 * len(exprs) * len(points))
+                        tight[route] += error <= (1e-26 if found is routes[-1] else 1e-13) * abs(high)
+    return tight
+
+
+def by_interpreter(exprs, columns):
+    found = [Formula([x, y], expr).bounded(columns, len(columns[0])) for expr in exprs]
+    return [np.broadcast_arrays(value, 0.0, error, columns[0])[:3] for value, error in found]
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_each_bound_contains_the_true_value(seed):
+    rng = random.Random(seed)
+    exprs, functions = zip(*(random_expression(rng, 4) for _ in range(25)), strict=True)
+    assert np.all(count_tight(exprs, functions, hard_points(rng, 120)) > 0.4 * len(exprs) * 120)
+
+
+def test_a_bound_survives_factors_that_underflow_or_overflow_on_their_own():
+    def chain(inner, count):
+        for _ in range(count):
+            inner = sp.Mul(y, inner, evaluate=False)
+        return inner
+
+    cases = [
+        (chain(x, 3), lambda a, b: a * b**3),
+        (chain(x - 1, 4), lambda a, b: (a - 1) * b**4),
+        (sp.Pow(chain(x, 1), -1, evaluate=False), lambda a, b: 1 / (a * b)),
+        (sp.Mul(1 / y, chain(x, 2), evaluate=False), lambda a, b: a * b),
+        (chain(x, 2) + chain(log1p(x), 1) + x, lambda a, b: a * b * b + b * arb(a).log1p() + a),
+    ]
+    sizes = [0.0, 5e-324, 3e-320, 1.1e-305, 1.7e-160, 1.3e-101, 0.3, 1 + 2**-52, 1.3e101, 1.7e160, 1.1e305]
+    columns = [grid.ravel() for grid in np.meshgrid(sizes, sizes)]
+    assert np.all(count_tight(*zip(*cases, strict=True), columns) > 100)
 
 
 def test_a_loop_in_stages_fills_every_length_and_reports_a_miss_anywhere():
     code = Code(WIDTH)
     argument = Lane(code, "f", "%x0", True)
     is_good = argument > 0  # made in the first stage, and needed in the last
-    value = doubles.log1p(doubles.exp(doubles.expm1(argument * -0.5))) + argument
+    value = doubles.log1p(doubles.exp(doubles.expm1(doubles.log(doubles.exp(argument * -0.5))))) + argument
     text = loop(code, [argument], [value], is_good)
     assert "stage3:" in text
     kernel = native.machine().function(text, [gate.RESULT, gate.COLUMN], WIDTH)

@@ -41,6 +41,20 @@ def test_a_kernel_takes_every_kind_of_argument(pump):
     assert [pump.sf(t, a=3.0, b=2.0) for t in (-1.0, 0.0, np.inf)] == [1, 1, 0]
 
 
+def test_one_point_takes_keywords_over_fixed_values_and_keeps_its_type():
+    law = sr.compile(build(PUMP), b=2.0)
+    for _ in range(2):
+        law.sf(LONG, a=1.0)
+    for time in (1, 1.0, np.float64(1), np.array(1.0)):
+        found = [law.sf(time, a=3), law.sf(time, b=0.5, a=3.0)]
+        assert found == close([float(mpmath.exp(log_survival(1, 3, b))) for b in (2, 0.5)])
+        assert [*map(type, found)] == [np.float64] * 2
+    assert law.sf(np.array([1.0]), a=3.0).shape == (1,)
+    for values in ({}, {"b": 1.0}, {"a": 1.0, "c": 1.0}, {"a": None}):
+        with pytest.raises(sr.SymrelError):
+            law.sf(1.0, **values)
+
+
 @pytest.mark.parametrize("values", [{"a": -1.0, "b": 2.0}, {"a": 1.0, "c": 2.0}, {"a": 1.0}, {"a": "1", "b": 2.0}])
 @pytest.mark.parametrize("times", [1.0, LONG[:50]], ids=["scalar", "array"])
 def test_a_kernel_lets_no_bad_parameter_by(pump, times, values):

@@ -68,12 +68,16 @@ class DoubleDoubles(doubles.Bounds):
     def number(self, value: float) -> Pair:
         return Pair(self.code.lane(value), self.code.lane(0.0))
 
+    def fma(self, x: Any, y: Any, z: Any) -> Lane:
+        x, y, z = map(self.code.lane, (x, y, z))
+        return z if x.known == 0 else z + y if x.known == 1 else x * y if z.known == 0 else fma(x, y, z)
+
     def fraction(self, value: Fraction) -> Bounded:
         error = 0.0 if float(value) == value else self.unit * abs(float(value)) + self.underflow
         return Pair.of(self.code, value), self.code.lane(error)
 
     def argument(self, x: Lane, has_ties: bool) -> Bounded:
-        way, error = self.code.call(_reading, x)
+        way, error = _reading(x)
         return pairs.ordered_sum(x, way), error
 
     def vanishing(self, *sizes: Lane) -> Lane:

@@ -10,6 +10,7 @@ from typing import Any
 from symrel.evaluation import bounds
 from symrel.evaluation.bounds import MARGIN, Bounded
 from symrel.evaluation.kernels.lanes import Code, Lane, at_least, at_most, fma, rint, where
+from symrel.evaluation.kernels.weighted import UNDERFLOW, Weighted
 
 LOG_2 = (0.6931471805599453, 2.3190468138462996e-17, 5.707708438416212e-34)
 _SIMPLE = 10_000  # the largest denominator, as in `exact_number`
@@ -57,7 +58,9 @@ def exp(x: Lane) -> Lane:
     x = at_most(at_least(x, -746.0), 710.0)
     n, bits = octaves(x)
     first, second = halves(bits)
-    return fma(_reduced_expm1(x, n), first, first) * second
+    value = fma(_reduced_expm1(x, n), first, first) * second
+    value.has_no_sign = True
+    return value
 
 
 def expm1(x: Lane) -> Lane:
@@ -125,56 +128,64 @@ class Bounds:
     def __init__(self, code: Code) -> None:
         self.code = code
 
-    def fma(self, x: Any, y: Any, z: Any) -> Lane:
-        x, y, z = map(self.code.lane, (x, y, z))
-        return z if x.known == 0 else z + y if x.known == 1 else x * y if z.known == 0 else fma(x, y, z)
+    def root(self, x: Any) -> Lane:
+        return self.code.lane(x).through("sqrt")
 
-    def root(self, x: Lane) -> Lane:
-        return x.through("sqrt")
-
-    def odds(self, r: Lane) -> Lane:
+    def odds(self, r: Any) -> Lane:
         return where(r <= 2.0**-31, r, math.inf)
 
-    def rise(self, x: Lane, error: Lane, size: Lane) -> Lane:
+    def rise(self, x: Lane, error: Any, size: Any) -> Lane:
         """Far enough to the left for the error to be large, all has underflowed."""
         return where(error <= fma(abs(x), 2.0**-41, 2.0**-32), size * error, math.inf)
 
-    def power_above(self, x: Lane, p: Lane) -> Lane:
-        return where(x <= 0, 0.0, 1.0)
+    def power_above(self, x: Any, p: Lane) -> Lane:
+        return where(x <= 0, 0.0, MARGIN)
 
 
 class Doubles(Bounds):
     unit, quotient_unit, function_unit, power_unit = (MARGIN * count * 2.0**-53 for count in (1, 1, 4, 5))
-    underflow, has_scales = 2.0**-1072, False
+    underflow, has_scales = UNDERFLOW, False
     exp, expm1, log, log1p = map(staticmethod, (exp, expm1, log, log1p))
     where = staticmethod(where)
 
     def number(self, value: float) -> Lane:
         return self.code.lane(value)
 
+    def _bound(self, value: Any) -> Weighted:
+        return Weighted.of(self.code, value)
+
+    def fma(self, x: Any, y: Any, z: Any) -> Weighted:
+        return self._bound(x) * y + z
+
     def fraction(self, value: Fraction) -> Bounded:
-        error = 0.0 if float(value) == value else self.unit * abs(float(value))
-        return self.number(float(value)), self.number(error)
+        error = 0.0 if float(value) == value else self.unit * abs(float(value)) + self.underflow
+        return self.number(float(value)), self._bound(error)
 
     def argument(self, x: Lane, has_ties: bool) -> Bounded:
         """Which arguments are exact is worth finding out only if the formula may have a tie to decide."""
-        error = last_place(x) * (1.5 * MARGIN)
+        error = self.size(x) * (3 * self.unit)
         if not x.moves and self.code.width > 1:  # once for many points, so there is time for a closer look
-            error = where(to_fraction(abs(x))[1], error, error * (1 / 3))
-        error = error + self.underflow
-        return x, where(bounds.reading_error(self, x) > 0, error, 0.0) if has_ties else error  # type: ignore[arg-type]
+            error = self._bound(last_place(x) * where(to_fraction(abs(x))[1], 1.5 * MARGIN, 0.5 * MARGIN))
+        error = error + self.vanishing(self.size(x))
+        if has_ties:
+            return x, self._bound(where(bounds.reading_error(self, x) > 0, error, 0.0))  # type: ignore[arg-type]
+        return x, error
 
-    def vanishing(self, *sizes: Lane) -> float:
-        return self.underflow
+    def vanishing(self, *sizes: Any) -> Lane:
+        """A parameter that is exactly 0 stays so through products."""
+        allowance = self.number(self.underflow)
+        for size in map(self._bound, sizes):
+            allowance = allowance if size.moves else where(size <= 0, 0.0, allowance)
+        return allowance
 
     def given(self, high: Lane, low: Lane, error: Lane) -> Bounded:
-        return high, fma(abs(low), MARGIN, error)
+        return high, self.fma(abs(low), MARGIN, error)
 
     def moves(self, x: Lane) -> bool:
         return x.moves
 
     def rounded(self, x: Bounded) -> Bounded:
-        return x
+        return x[0], self.code.lane(x[1])
 
     def reciprocal(self, x: Lane) -> Lane:
         return 1.0 / x
@@ -189,8 +200,8 @@ class Doubles(Bounds):
         logarithm = log(x)
         return exp(p * logarithm), logarithm
 
-    def size(self, x: Lane) -> Lane:
-        return abs(x)
+    def size(self, x: Lane) -> Weighted:
+        return self._bound(abs(x))
 
     def real(self, x: Lane) -> Lane:
         return x

@@ -5,6 +5,7 @@ of an extension module; the gate checks and unpacks the arguments, and runs the 
 """
 
 import ctypes
+from collections.abc import Sequence
 from string import Template
 
 import numpy as np
@@ -13,10 +14,8 @@ RESULT, COLUMN, NUMBER, WHOLE = range(4)  # the kinds of slot; a WHOLE is an arr
 _CONTIGUOUS_WITH_FORMAT = 0x3C
 _WORTH_UNLOCKING = 512  # points; more than any width
 _API = (
-    "PyTuple_GetItem",
-    "PyBytes_AsString",
     "PyFloat_AsDouble",
-    "PyFloat_FromDouble",
+    "PyType_GenericAlloc",
     "PyLong_FromLongLong",
     "PyObject_GetBuffer",
     "PyBuffer_Release",
@@ -34,8 +33,9 @@ entry:
   %view = alloca [16 x i64]
   %length = alloca i64
   store i64 0, ptr %length
-  %bytes = call ptr $PyTuple_GetItem(ptr %self, i64 0)
-  %plan = call ptr $PyBytes_AsString(ptr %bytes)
+  %bytes.item = getelementptr $TUPLE, ptr %self, i64 0, i32 1, i64 0
+  %bytes = load ptr, ptr %bytes.item
+  %plan = getelementptr i8, ptr %bytes, i64 $BYTES_OFFSET
   %core = load ptr, ptr %plan
   %width.at = getelementptr i64, ptr %plan, i64 1
   %width = load i64, ptr %width.at
@@ -45,6 +45,8 @@ entry:
   %fits = icmp eq i64 %given, %count
   br i1 %fits, label %start, label %refuse
 start:
+  %first = load i64, ptr %args
+  %wants.number = icmp eq i64 %first, $NONE
   %slots = alloca ptr, i64 %count
   %homes = alloca ptr, i64 %count
   %room = mul i64 %count, %width
@@ -60,21 +62,27 @@ read:
   %spare = getelementptr double, ptr %spares, i64 %offset
   %type.at = getelementptr i8, ptr %object, i64 $TYPE_OFFSET
   %type = load i64, ptr %type.at
-  switch i64 %type, label %refuse [i64 $float, label %number  i64 $float64, label %number  i64 $int, label %integer
+  switch i64 %type, label %refuse [i64 $float, label %real  i64 $float64, label %real  i64 $int, label %integer
                                    i64 $ndarray, label %array  i64 $NoneType, label %nothing]
 nothing:
   %is.result = icmp eq i64 %kind, 0
   br i1 %is.result, label %measure, label %refuse
 integer:
-  call double $PyFloat_AsDouble(ptr %object)
+  %converted = call double $PyFloat_AsDouble(ptr %object)
   %overflow = call ptr $PyErr_Occurred()
   %converts = icmp eq ptr %overflow, null
   br i1 %converts, label %number, label %fail
+real:
+  %boxed.at = getelementptr i8, ptr %object, i64 $FLOAT_OFFSET
+  %unboxed = load double, ptr %boxed.at
+  br label %number
 number:
-  %value = call double $PyFloat_AsDouble(ptr %object)
+  %value = phi double [%unboxed, %real], [%converted, %integer]
   store double %value, ptr %spare
   switch i64 %kind, label %refuse [i64 1, label %measure  i64 2, label %advance]
 array:
+  br i1 %wants.number, label %refuse, label %view.it
+view.it:
   %status = call i32 $PyObject_GetBuffer(ptr %object, ptr %view, i32 $FLAGS)
   %has.view = icmp eq i32 %status, 0
   br i1 %has.view, label %viewed, label %fail
@@ -141,15 +149,18 @@ locked:
   %was.padded = icmp slt i64 %n, %width
   %rows = select i1 %was.padded, i64 %width, i64 %n
   %missed.short = call i64 %core(ptr %slots, i64 %rows)
-  %first = load i64, ptr %args
-  %wants.number = icmp eq i64 %first, $NONE
   br i1 %wants.number, label %single, label %several
 single:
   %is.good = icmp eq i64 %missed.short, 0
   br i1 %is.good, label %give, label %refuse
 give:
   %result = load double, ptr %spares
-  %boxed = call ptr $PyFloat_FromDouble(double %result)
+  %boxed = call ptr $PyType_GenericAlloc(ptr inttoptr (i64 $float64 to ptr), i64 0)
+  %has.box = icmp ne ptr %boxed, null
+  br i1 %has.box, label %box, label %fail
+box:
+  %box.at = getelementptr i8, ptr %boxed, i64 $FLOAT_OFFSET
+  store double %result, ptr %box.at
   ret ptr %boxed
 several:
   br i1 %was.padded, label %next.result, label %tell
@@ -189,14 +200,22 @@ refuse:
 """
 
 
-def gate_text() -> str:
-    addresses = {name: ctypes.cast(getattr(ctypes.pythonapi, name), ctypes.c_void_p).value for name in _API}
+def with_addresses(text: str, api: Sequence[str]) -> str:
+    """With this process's functions, types and layouts put in."""
+    addresses = {name: ctypes.cast(getattr(ctypes.pythonapi, name), ctypes.c_void_p).value for name in api}
     constants = {
         **{name: f"inttoptr (i64 {address} to ptr)" for name, address in addresses.items()},
         **{kind.__name__: id(kind) for kind in (float, int, np.float64, np.ndarray, type(None))},
         "NONE": id(None),
         "TYPE_OFFSET": object.__basicsize__ - 8,
+        "FLOAT_OFFSET": object.__basicsize__,  # NumPy's float64 is a subclass of float
+        "BYTES_OFFSET": bytes.__basicsize__ - 1,
+        "TUPLE": f"{{[{tuple.__basicsize__} x i8], [0 x ptr]}}",
         "FLAGS": _CONTIGUOUS_WITH_FORMAT,
         "LONG": _WORTH_UNLOCKING,
     }
-    return Template(_GATE).substitute(constants)
+    return Template(text).substitute(constants)
+
+
+def gate_text() -> str:
+    return with_addresses(_GATE, _API)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -46,7 +46,8 @@ class Kernel:
         run = self._machine.function(translated(arithmetic, width, program, self.moving), kinds, width)
 
         def with_given(*slots: Any) -> Any:
-            values = slots[count:]
+            if len(values := slots[count:]) != program.arguments:
+                return None
             return run(*slots, *(part for given in self._given for part in given(values)))
 
         return with_given if self._given else run
@@ -56,7 +57,7 @@ class Kernel:
         if self._pairs is None:
             self._missed += missed + _CALL
             if self._missed >= _WORTH_PAIRS:
-                self._pairs = self._compiled(DoubleDoubles, 2 * self._machine.lanes)
+                self._pairs = self._compiled(DoubleDoubles, self._machine.lanes)
         return self._pairs
 
     def _refine(self, outs: Sequence[Array], values: Sequence[Any]) -> Array:
@@ -89,7 +90,7 @@ class Kernel:
         `otherwise` takes the same arguments. It gets every call that is not plain, and the points that are left.
         """
         (index,) = self.moving
-        ndarray, float64, empty = np.ndarray, np.float64, np.empty
+        ndarray, empty = np.ndarray, np.empty
 
         def call(*values: Any) -> Any:
             x = values[index]
@@ -97,7 +98,7 @@ class Kernel:
                 found = self.single(None, *values)
                 if found is None and self._pairs is not None:
                     found = self._pairs(None, *values)
-                return otherwise(*values) if found is None else float64(found)
+                return otherwise(*values) if found is None else found
             if x.ndim != 1 or len(x) > BLOCK:
                 return otherwise(*values)
             out = empty(len(x))
@@ -109,6 +110,10 @@ class Kernel:
             return out
 
         return call
+
+    def by_name(self, defaults: Mapping[Any, Any], otherwise: Callable[..., Any]) -> Callable[..., Any]:
+        """A function of the first argument and a dict of the others. `otherwise` gets all but one plain point."""
+        return self._machine.by_name(self.single, defaults, otherwise)
 
     def all_at_once(self, x: Any, *values: Any) -> Array | None:
         """A row for each result, if the first argument alone moves, the call is plain and no point is left."""

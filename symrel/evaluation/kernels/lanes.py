@@ -6,21 +6,31 @@ A value that depends on no moving input is a scalar, computed once before the lo
 from __future__ import annotations
 
 import struct
-from collections.abc import Callable, Iterable, Sequence
+from abc import ABC, abstractmethod
+from collections.abc import Iterable
 from typing import Any
 
 _TYPES = {"f": "double", "i": "i64", "b": "i1"}
 _INTRINSICS = {"fma": 3, "fabs": 1, "sqrt": 1, "floor": 1, "rint": 1}
 
 
-class Lane:
-    """A double (`kind` f), an integer (i), a boolean (b) or two doubles (p). Every operation rounds as IEEE says."""
+class Deferred(ABC):
+    """A double whose operations are written only when it is used as an operand."""
 
-    __slots__ = ("args", "code", "kind", "known", "moves", "name", "text")
+    code: Code
+
+    @abstractmethod
+    def lane(self) -> Lane: ...
+
+
+class Lane:
+    """A double (`kind` f), an integer (i) or a boolean (b). Every operation rounds as IEEE says."""
+
+    __slots__ = ("args", "code", "has_no_sign", "kind", "known", "moves", "name", "text")
 
     def __init__(self, code: Code, kind: str, name: str, moves: bool = False) -> None:
         self.code, self.kind, self.name, self.moves = code, kind, name, moves
-        self.text = ""
+        self.text, self.has_no_sign = "", False
         self.args: tuple[Lane, ...] = ()
         self.known: Any = None  # the value of a literal
 
@@ -56,6 +66,8 @@ class Lane:
     def __abs__(self) -> Lane:
         if self.known is not None:
             return self.code.lane(abs(self.known))
+        if self.has_no_sign:
+            return self
         return abs(self.args[0]) if self.text.startswith("fneg") else self.through("fabs")
 
     def __lt__(self, other: Any) -> Lane:
@@ -110,7 +122,7 @@ class Lane:
 
 
 def _code_of(*values: Any) -> Code:
-    return next(value.code for value in values if isinstance(value, Lane))
+    return next(value.code for value in values if isinstance(value, Lane | Deferred))
 
 
 def fma(x: Any, y: Any, z: Any) -> Lane:
@@ -138,14 +150,15 @@ def rint(x: Lane) -> Lane:
 class Code:
     """The operations of one function, each made once."""
 
-    def __init__(self, width: int, routines: dict[str, str] | None = None) -> None:
+    def __init__(self, width: int) -> None:
         self.width = width
-        self.routines = {} if routines is None else routines  # the text of each function that is called
         self._lanes: dict[Any, Lane] = {}
 
     def lane(self, value: Any) -> Lane:
         if isinstance(value, Lane):
             return value
+        if isinstance(value, Deferred):
+            return value.lane()
         kind = "b" if isinstance(value, bool) else "f"
         text = str(value).lower() if kind == "b" else "0x" + struct.pack(">d", value).hex()
         return self._literal(kind, text, value)
@@ -165,43 +178,19 @@ class Code:
             made.text, made.args = text, args
         return self._lanes[key]
 
-    def call(self, function: Callable[..., Sequence[Lane]], *args: Lane) -> tuple[Lane, Lane]:
-        """A function from doubles to two doubles, whose code is written once however often it is used."""
-        moves = any(arg.moves for arg in args)
-        name, types = f"{function.__name__}.{int(moves)}", self.types(moves)
-        if name not in self.routines:
-            inner = Code(self.width, self.routines)
-            inputs = [Lane(inner, "f", f"%a{index}", moves) for index in range(len(args))]
-            first, second = results = function(*inputs)
-            before, within = inner.lines(results, moves)
-            f, p = types["f"], types["p"]
-            self.routines[name] = "\n".join(
-                [
-                    f"define internal fastcc {p} @{name}({', '.join(f'{f} {x.name}' for x in inputs)}) nounwind {{",
-                    *before,
-                    *within,
-                    f"%first = insertvalue {p} poison, {f} {inner.operand(first, moves)}, 0",
-                    f"%both = insertvalue {p} %first, {f} {inner.operand(second, moves)}, 1",
-                    f"ret {p} %both\n}}",
-                ]
-            )
-        operands = ", ".join(f"{{f}} {{{index}}}" for index in range(len(args)))
-        both = self.op("p", f"call fastcc {{p}} @{name}({operands})", *args)
-        return self.op("f", "extractvalue {p} {0}, 0", both), self.op("f", "extractvalue {p} {0}, 1", both)
-
     def types(self, moves: bool) -> dict[str, str]:
         types = {kind: f"<{self.width} x {name}>" if moves else name for kind, name in _TYPES.items()}
-        return types | {"p": f"{{{types['f']}, {types['f']}}}", "suffix": f"v{self.width}f64" if moves else "f64"}
+        return types | {"suffix": f"v{self.width}f64" if moves else "f64"}
 
     def operand(self, lane: Lane, as_vector: bool = True) -> str:
         if lane.moves or not as_vector:
             return lane.name
         return f"{lane.name}.all" if lane.name[0] == "%" else f"splat ({_TYPES[lane.kind]} {lane.name})"
 
-    def lines(self, results: Iterable[Lane], as_vectors: bool = True) -> tuple[list[str], list[str]]:
+    def lines(self, results: Iterable[Lane]) -> tuple[list[str], list[str]]:
         """The instructions that these results need: those before the loop, and those within it."""
         needed = {lane.name for lane in results}
-        spread = {lane.name: lane for lane in results if as_vectors}
+        spread = {lane.name: lane for lane in results}
         types, parts = (self.types(False), self.types(True)), (list[str](), list[str]())
         for lane in reversed(self._lanes.values()):
             if lane.args and lane.name in needed:

@@ -12,15 +12,15 @@ from collections.abc import Sequence
 
 from symrel.evaluation.kernels.lanes import Code, Lane, where
 
-_STAGE = 24  # the fewest operations in one
+_STAGE = 32  # the fewest operations in one
 _STRETCH = 128  # points
 _NAME = re.compile(r"%\w+(?![.\w#])")  # of a value. In the text, # stands for the number of the stage
 
 
 def _stages(code: Code, within: list[str], last: str) -> list[list[str]]:
-    """Each cut is where the fewest values cross it. A call is a long chain in itself, so cuts gain nothing there."""
+    """Each cut is where the fewest values cross it."""
     lines = [*within, last]
-    if code.routines or code.width == 1:
+    if code.width == 1:
         return [lines]
     last_use = {name: place for place, line in enumerate(lines) for name in _NAME.findall(line)}
     ends = [last_use[line.split(" ", 1)[0]] for line in within]
@@ -57,7 +57,6 @@ def loop(code: Code, inputs: Sequence[Lane], results: Sequence[Lane], is_good: L
     stretch = max(_STRETCH, width)
     lines = [
         *code.declarations(),
-        *code.routines.values(),
         "define i64 @core(ptr %slots, i64 %count) nounwind {\nentry:",
         *(f"%shelf{shelf} = alloca [{stretch} x double], align 64" for shelf in range(shelves)),
         *setup,

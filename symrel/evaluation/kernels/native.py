@@ -7,13 +7,14 @@ import os
 import platform
 import sys
 import threading
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import cache
 from typing import Any
 
 import numpy as np
 
 from symrel.evaluation.kernels.gate import gate_text
+from symrel.evaluation.kernels.keywords import by_name_text
 
 _FAST_CALL = 0x80
 
@@ -44,19 +45,19 @@ class Machine:
         if not (self._features.get("fma") or platform.machine().lower() in ("arm64", "aarch64")):
             raise OSError("the kernels need a fused multiply-add")
         self.lanes = 8 if self._features.get("avx512f") else 4 if self._features.get("avx2") else 2
-        self._gate_engine, address = self._compiled(gate_text(), "gate")
-        self._method = _Method(b"kernel", address, _FAST_CALL, None)
+        self._engine, *addresses = self._compiled(gate_text() + by_name_text(), "gate", "by_name")
+        self._gate, self._by_name = (_Method(b"kernel", address, _FAST_CALL, None) for address in addresses)
         # Functions may be freed at exit after everything that they refer to, and each reads its method then.
-        ctypes.pythonapi.Py_IncRef(ctypes.py_object(self._method))
+        ctypes.pythonapi.Py_IncRef(ctypes.py_object((self._gate, self._by_name)))
 
-    def _compiled(self, text: str, name: str) -> tuple[Any, int]:
+    def _compiled(self, text: str, *names: str) -> tuple[Any, ...]:
         llvm = self._llvm
         target = llvm.Target.from_triple(llvm.get_process_triple()).create_target_machine(
             cpu=llvm.get_host_cpu_name(), features=self._features.flatten(), opt=1, jit=True
         )
         engine = llvm.create_mcjit_compiler(llvm.parse_assembly(text), target)
         engine.finalize_object()
-        return engine, engine.get_function_address(name)
+        return engine, *map(engine.get_function_address, names)
 
     def function(self, text: str, kinds: Sequence[int], width: int) -> Callable[..., Any]:
         """The text's `core`, as a function with one argument for each slot. The results come first.
@@ -67,9 +68,21 @@ class Machine:
         with _LOCK:
             engine, address = self._compiled(text, "core")
         plan = np.array([address, width, len(kinds), *kinds], np.uint64).tobytes()
-        signature = ctypes.PYFUNCTYPE(ctypes.py_object, ctypes.c_void_p, ctypes.py_object, ctypes.c_void_p)
-        make = signature(("PyCFunction_NewEx", ctypes.pythonapi))
-        return make(ctypes.addressof(self._method), (plan, engine, self), None)
+        return _builtin(self._gate, (plan, engine, self))
+
+    def by_name(
+        self, single: Callable[..., Any], defaults: Mapping[Any, Any], otherwise: Callable[..., Any]
+    ) -> Callable[..., Any]:
+        """A function of a time and a dict, whose keys are those of `defaults`, in the order that `single` takes them.
+
+        `otherwise` gets the call unless `single` gives a value. A default of None means that there is none.
+        """
+        return _builtin(self._by_name, (single, otherwise, tuple(defaults), tuple(defaults.values()), self))
+
+
+def _builtin(method: _Method, own: tuple[Any, ...]) -> Callable[..., Any]:
+    signature = ctypes.PYFUNCTYPE(ctypes.py_object, ctypes.c_void_p, ctypes.py_object, ctypes.c_void_p)
+    return signature(("PyCFunction_NewEx", ctypes.pythonapi))(ctypes.addressof(method), own, None)
 
 
 @cache

@@ -11,8 +11,7 @@ from symrel.evaluation.kernels import doubles
 from symrel.evaluation.kernels.doubles import LOG_2
 from symrel.evaluation.kernels.lanes import Code, Lane, at_least, at_most, fma, where
 
-_HALVINGS, _LONG_TERMS, _TERMS = 4, 7, 14
-_NEGLIGIBLE = 2.0**-110
+_LONG_TERMS, _TERMS = 13, 22
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,25 +87,17 @@ def floor(x: Pair) -> Pair:
     return exact_sum(whole, where(whole.equals(x.high), x.low.through("floor"), 0.0))
 
 
-def _beside(larger: Pair, smaller: Pair) -> Pair:
-    """A sum that cannot cancel."""
-    total = ordered_sum(larger.high, smaller.high)
-    return ordered_sum(total.high, total.low + (larger.low + smaller.low))
-
-
-def _small_expm1(high: Lane, low: Lane) -> tuple[Lane, Lane]:
-    """Up to log(2)/2: by Taylor's series at a fraction of the argument, and then by doubling."""
-    x = Pair(high, low)
-    r = x.scaled(2.0**-_HALVINGS)
-    tail = doubles.polynomial(r.high, [1 / math.factorial(k) for k in range(_LONG_TERMS + 1, _TERMS + 1)])
-    total = r * tail
-    for k in range(_LONG_TERMS, 1, -1):
-        total = r * _beside(Pair.of(high.code, Fraction(1, math.factorial(k))), total)
-    total = _beside(r, r * total)
-    for _ in range(_HALVINGS):
-        total = _beside(total.scaled(2.0), total * total)
-    total = either(abs(high) < _NEGLIGIBLE, x, total)
-    return total.high, total.low
+def _small_expm1(high: Lane, low: Any) -> Pair:
+    """Up to log(2)/2, by Taylor's series. Horner's rule runs in doubles, and gathers its own roundings in `rest`."""
+    total = doubles.polynomial(high, [1 / math.factorial(k) for k in range(_LONG_TERMS + 1, _TERMS + 1)])
+    rest = high.code.lane(0.0)
+    for k in range(_LONG_TERMS, 0, -1):
+        coefficient, before = Pair.of(high.code, Fraction(1, math.factorial(k))), total
+        total = fma(before, high, coefficient.high)
+        rounding = fma(before, high, coefficient.high - total)  # the two are within a factor of 2, so this is exact
+        rest = fma(rest, high, rounding + coefficient.low)
+    product = exact_product(total, high)
+    return ordered_sum(product.high, fma(rest, high, product.low) + fma(low, product.high, low))
 
 
 def _reduced_expm1(x: Pair) -> tuple[Lane, Pair, tuple[Lane, Lane]]:
@@ -114,9 +105,9 @@ def _reduced_expm1(x: Pair) -> tuple[Lane, Pair, tuple[Lane, Lane]]:
     high = at_most(at_least(x.high, -746.0), 710.0)
     n, bits = doubles.octaves(high)
     second = exact_product(n, -LOG_2[1])
-    r = exact_sum(fma(n, -LOG_2[0], high), where(high.equals(x.high), x.low, 0.0))
-    r = r + Pair(second.high, fma(n, -LOG_2[2], second.low))
-    return n, Pair(*high.code.call(_small_expm1, r.high, r.low)), doubles.halves(bits)
+    small = exact_sum(second.high, where(high.equals(x.high), x.low, 0.0))
+    r = exact_sum(fma(n, -LOG_2[0], high), small.high)
+    return n, _small_expm1(r.high, r.low + (small.low + fma(n, -LOG_2[2], second.low))), doubles.halves(bits)
 
 
 def exp(x: Pair) -> Pair:
@@ -133,7 +124,7 @@ def _logarithm(k_and_f: tuple[Lane, Pair], whole: Lane) -> Pair:
     """Of whole = 2ᵏ·(1 + f), by one step of Newton's method from the logarithm in doubles."""
     k, f = k_and_f
     guess = doubles.reduced_log1p(f.high)
-    back = Pair(*k.code.call(_small_expm1, guess, k.code.lane(0.0)))
+    back = _small_expm1(guess, 0.0)
     step = ((f.high - back.high) + (f.low - back.low)) / (back.high + 1.0)
     octaves = Pair(k.code.lane(LOG_2[0]), k.code.lane(LOG_2[1])) * k
     value = octaves + ordered_sum(guess, step)
