@@ -1,4 +1,4 @@
-"""Functions on arrays of doubles, each returning a value and a bound on its absolute error."""
+"""Elementary functions on arrays of doubles, each returning a value and a bound on its absolute error."""
 
 from collections.abc import Callable
 from typing import Any
@@ -22,6 +22,14 @@ def _where(condition: Array, x: Array, y: Array) -> Array:
     return np.float64(chosen) if type(chosen) is float else chosen
 
 
+def _log1p(z: Array) -> Array:
+    """NumPy's loses the real part of a small complex number."""
+    if not np.iscomplexobj(z):
+        return np.log1p(z)
+    near = np.log1p(z.real * (2 + z.real) + z.imag**2) / 2 + 1j * np.arctan2(z.imag, 1 + z.real)
+    return _where(abs(z) < 0.4, near, np.log(1 + z))
+
+
 class _Arrays:
     """NumPy's arithmetic, for the table of operations."""
 
@@ -31,7 +39,7 @@ class _Arrays:
         )
         self.underflow = 4 * TINY
         self.number, self.where, self.size, self.floor = np.float64, _where, abs, np.floor
-        self.sqrt, self.exp, self.expm1, self.log, self.log1p = np.sqrt, np.exp, np.expm1, np.log, np.log1p
+        self.sqrt, self.exp, self.expm1, self.log, self.log1p = np.sqrt, np.exp, np.expm1, np.log, _log1p
         self.root, self.power_above = np.sqrt, np.power
 
     def reciprocal(self, x: Array) -> Array:
@@ -101,21 +109,10 @@ _ELEMENTARY: dict[str, tuple[Callable[[Array], Array], Callable[[Array, Array], 
 _CUTS: dict[str, Callable[[Array], tuple[Array, Array]]] = {
     **dict.fromkeys(("log", "sqrt", "power"), lambda z: (z.imag, z.real < 0)),
     **dict.fromkeys(("atan", "asinh"), lambda z: (z.real, abs(z.imag) > 1)),
+    "log1p": lambda z: (z.imag, z.real < -1),
     "atanh": lambda z: (z.imag, abs(z.real) > 1),
 }
-_IN_SCIPY = {
-    "erf": "erf",
-    "erfc": "erfc",
-    "erfi": "erfi",
-    "Ei": "expi",
-    "gamma": "gamma",
-    "loggamma": "gammaln",
-    "erfinv": "erfinv",
-    "erfcinv": "erfcinv",
-}
-_SCIPY_ROUNDOFF = 32 * ROUNDOFF
-IN_DOUBLES = {*bounds.FUNCTIONS, *bounds.REAL_FUNCTIONS, *_ELEMENTARY, *_IN_SCIPY}
-PARTLY_IN_DOUBLES = ("lowergamma", "uppergamma")
+ELEMENTARY = {*bounds.FUNCTIONS, *bounds.REAL_FUNCTIONS, *_ELEMENTARY}
 
 
 def _off_the_cut(name: str, argument: Bounded, result: Bounded) -> Bounded:
@@ -134,54 +131,6 @@ def power(base: Bounded, exponent: Bounded) -> Bounded:
     return value, _where(is_whole & (exponent[0] == 0) & np.isfinite(base[0] + base[1]), 0.0, error)
 
 
-def _by_probing(f: Callable[[Array], Array], x: Array, error: Array, clearance: Array = np.inf) -> Bounded:
-    """The error is found by moving the argument both ways. `clearance` is the distance to a singularity."""
-    value, slack = f(x), error + 4 * ROUNDOFF * abs(x)
-    step = np.maximum(slack, np.minimum(1e-9 * abs(x), clearance / 8))
-    change = np.maximum(abs(f(x + step) - value), abs(f(x - step) - value))
-    moved = np.where(step == 0, 0.0, 2 * change * (slack / step))
-    return value, np.where(4 * step <= clearance, moved + _SCIPY_ROUNDOFF * abs(value) + TINY, np.inf)
-
-
-def _clearance(name: str, x: Array) -> Array:
-    if name == "gamma":
-        return np.where(x > 0, x, abs(x - np.rint(x)))
-    if name in ("erfinv", "erfcinv"):
-        return 1 - abs(x) if name == "erfinv" else np.minimum(x, 2 - x)
-    return {"loggamma": np.where(x > 0, x, -1.0), "Ei": abs(x)}.get(name, np.inf)
-
-
-def _dilogarithm(x: Array) -> Array:
-    from scipy.special import spence
-
-    series = x * np.polynomial.polynomial.polyval(x, 1.0 / np.arange(1, 28) ** 2)
-    return np.where(abs(x) < 0.25, series, spence(1 - x))
-
-
-def _incomplete_gamma(name: str, order: Bounded, argument: Bounded) -> Bounded:
-    """SciPy's rounding grows with the exponent of its leading factor. The value is nan where that is large."""
-    from scipy.special import gamma, gammainc, gammaincc, gammaln
-
-    (a, a_error), (x, x_error) = order, argument
-    log_x = np.log(x)
-    rounding = _SCIPY_ROUNDOFF * (32 + abs(a * log_x) + x + abs(gammaln(a)))
-    is_covered = (a >= 1e-3) & (rounding < 2.5e-13) & (a_error < 1e-9 * a) & (x_error < 1e-9 * x)
-    value = np.where(is_covered, (gammainc if name == "lowergamma" else gammaincc)(a, x) * gamma(a), np.nan)
-    # The slope in a, as a share of the value, is a mean of log u over one side of x.
-    by_order = a_error * (abs(log_x) + 1 / a + np.log(2 + a + x))
-    return value, value * (rounding + by_order) + 2 * np.exp(a * log_x - x) * x_error / x + TINY
-
-
-def _complex_erfc(z: Array, error: Array) -> Bounded:
-    """On the left it is 2 − erfc(−z), which cancels near its zeros."""
-    from scipy.special import erfc
-
-    value, size = erfc(z), abs(z)
-    slope = 2 * np.exp((z.imag - z.real) * (z.imag + z.real) + error * (2 * size + error))
-    rounding = _SCIPY_ROUNDOFF * (6 + size**2) * (abs(value) + 2 * (z.real < 0))
-    return value, rounding + slope * error + 1e-300
-
-
 def drift(name: str, args: list[Bounded]) -> Array | None:
     """How far an exponential integral moves within the error of its argument. None for any other function."""
     if not (name == "Ei" or (name == "expint" and np.all((args[0][0] == 1) & (args[0][1] == 0)))):
@@ -192,9 +141,9 @@ def drift(name: str, args: list[Bounded]) -> Array | None:
 
 
 def apply(name: str, args: list[Bounded]) -> Bounded | None:
-    """None if doubles have no trusted implementation of the function."""
+    """None if it is no elementary function."""
     (x, error), a = args[-1], arithmetic(args)
-    if name in bounds.FUNCTIONS and not (name == "log1p" and a is COMPLEX):
+    if name in bounds.FUNCTIONS:
         return _off_the_cut(name, args[0], bounds.FUNCTIONS[name](a, *args))
     if name in bounds.REAL_FUNCTIONS and a is REAL:
         return bounds.REAL_FUNCTIONS[name](a, *args)
@@ -202,18 +151,4 @@ def apply(name: str, args: list[Bounded]) -> Bounded | None:
         f, slope = _ELEMENTARY[name]
         value, spread = f(x), _where(error == 0, 0.0, MARGIN * slope(x, error) * error + TINY)
         return _off_the_cut(name, args[0], (value, spread + a.function_unit * abs(value)))
-    if max(np.size(value) for value, _ in args) <= 8:  # Arb is quicker than importing SciPy for a few points
-        return None
-    if name in ("erf", "erfc") and a is COMPLEX and not x.imag.any():
-        x, a = x.real, REAL
-    if a is COMPLEX:
-        return _complex_erfc(x, error) if name == "erfc" else None
-    if name in PARTLY_IN_DOUBLES:
-        return _incomplete_gamma(name, *args)
-    if name in _IN_SCIPY:
-        import scipy.special
-
-        return _by_probing(getattr(scipy.special, _IN_SCIPY[name]), x, error, _clearance(name, x))
-    if name == "polylog" and np.all(args[0][0] == 2) and not np.any(args[0][1]) and np.all(x <= 1):
-        return _by_probing(_dilogarithm, x, error, 1 - x)
     return None

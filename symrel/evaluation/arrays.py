@@ -10,7 +10,7 @@ import numpy as np
 from flint import acb, arb, ctx
 
 from symrel.errors import SymrelError
-from symrel.evaluation import array_functions, ball_functions, bounds
+from symrel.evaluation import array_functions, array_special, ball_functions, bounds
 from symrel.evaluation.array_functions import ROUNDOFF, TINY, Array, Bounded
 from symrel.evaluation.columns import distinct
 from symrel.evaluation.precise import ARB_LOCK
@@ -126,10 +126,13 @@ def _function(run: ArrayRun, op: Op) -> Bounded:
     args = [run(arg) for arg in op.args]
     if op.data in ("log", "sqrt"):
         args = [_in_field(run, args[0])]
-    if (found := array_functions.apply(op.data, args)) is None:
+    if (found := array_functions.apply(op.data, args)) is not None:
+        return found
+    if (found := array_special.apply(op.data, args)) is None:
         return _in_arb(op.data, args)
     value, error = found
-    if op.data in array_functions.PARTLY_IN_DOUBLES and len(rows := np.flatnonzero(np.isnan(value))):
+    is_open = reduce(np.logical_and, (np.isfinite(v + e) for v, e in args), np.isnan(value))
+    if len(rows := np.flatnonzero(is_open)):
         rest, error[rows] = _in_arb(op.data, [(_taken(v, rows), _taken(e, rows)) for v, e in args])
         value = value.astype(np.result_type(value, rest))
         value[rows] = rest

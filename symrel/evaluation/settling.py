@@ -6,7 +6,8 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from symrel.evaluation.array_functions import IN_DOUBLES, ROUNDOFF, TINY, Array, Bounded
+from symrel.evaluation.array_functions import ROUNDOFF, TINY, Array, Bounded
+from symrel.evaluation.array_special import IN_DOUBLES
 from symrel.evaluation.arrays import POINTWISE, ArrayRun
 from symrel.evaluation.precise import Precise
 from symrel.evaluation.program import Op, operations

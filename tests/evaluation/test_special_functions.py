@@ -6,6 +6,7 @@ import pytest
 import sympy as sp
 import sympy.stats as st
 from support import close
+from sympy.codegen.cfunctions import log1p
 
 import symrel as sr
 from symrel.evaluation.interpreter import interpreter
@@ -64,6 +65,15 @@ def test_mean_residual_life_far_out():
     [
         (sp.lowergamma(a, z), lambda a, z: mp.gammainc(a, 0, z), False),
         (sp.uppergamma(a, z), lambda a, z: mp.gammainc(a, z), False),
+        (sp.lowergamma(a, z), lambda a, z: z**a / a * mp.hyp1f1(a, a + 1, -z), True),
+        (sp.uppergamma((a + 1) / 4, z), lambda a, z: mp.gammainc((a + 1) / 4, z), True),
+        (sp.uppergamma(-(a + 1) / 4, z), lambda a, z: mp.gammainc(-(a + 1) / 4, z), False),
+        (sp.uppergamma(-(a + 1) / 4, z), lambda a, z: mp.gammainc(-(a + 1) / 4, z), True),
+        (sp.expint(sp.floor(a), z), lambda a, z: mp.expint(int(a), z), False),
+        (sp.expint(a, z), lambda a, z: mp.expint(a, z), True),
+        (log1p(z), lambda a, z: mp.log1p(z), True),
+        (sp.erf(z), lambda a, z: mp.erf(z), True),
+        (sp.erfi(z), lambda a, z: mp.erfi(z), True),
         (sp.erfc(z), lambda a, z: mp.erfc(z), True),
         (sp.Ei(z), lambda a, z: mp.ei(z), True),
         (sp.expint(1, z), lambda a, z: mp.e1(z), True),
@@ -76,17 +86,26 @@ def test_the_bound_on_arrays_holds_the_true_value(expr, peer, is_complex, blur):
     rng = np.random.default_rng(3)
     orders, points = 10 ** rng.uniform(-3.5, 2, 300), 10 ** rng.uniform(-2, 2.3, 300)
     points = points * np.exp(1j * rng.uniform(-3, 3, 300)) if is_complex else points
-    run = interpreter([(orders, blur * orders * (not is_complex)), (points, blur * abs(points))], 300, is_complex)
+    run = interpreter(
+        [(orders, blur * orders * (not expr.has(sp.floor))), (points, blur * abs(points))], 300, is_complex
+    )
     with np.errstate(all="ignore"):
         value, error = run(Lowering.of_arguments([a, z])(expr))
     is_ordinary = (abs(value) > 1e-280) & (abs(value) < 1e280)
     assert is_ordinary.mean() > 0.8
     conditioning = 10 + abs(points) ** 2
     assert np.mean((error < (3e-14 + 30 * blur) * conditioning * abs(value))[is_ordinary]) > 0.9
-    with mp.workdps(40):
+    with mp.workdps(80):  # its expint of a high order cancels
         for i in np.flatnonzero(is_ordinary):
             order, point = (mp.mpmathify(v[i]) * (1 + mp.mpf(blur) * rng.choice([-1, 1])) for v in (orders, points))
             assert abs(peer(order, point) - mp.mpmathify(value[i])) <= error[i], (orders[i], points[i])
+
+
+def test_binomial_coefficients_on_arrays():
+    tops, bottoms = (grid.ravel() for grid in np.meshgrid([0.0, 1, 7, 60, 999, 1001, -3, 2.5], [0.0, 1, 3, 8, 30, 500]))
+    with mp.workdps(40):
+        expected = [float(mp.binomial(n, k)) for n, k in zip(tops, bottoms, strict=True)]
+    assert sr.lambdify([a, x], sp.binomial(a, x))(tops, bottoms) == close(expected)
 
 
 def test_whole_powers_of_a_base_that_is_lost_in_rounding():
