@@ -18,9 +18,8 @@ TO_SERIES = np.linalg.inv(legendre.legvander(NODES, ORDER - 1)).T
 _POWERS = np.arange(20)  # of the wave's Taylor series, where it turns less than a radian from the panel's centre
 _TAYLOR = np.array([(-1j) ** k / math.factorial(k) for k in range(20)])
 _TO_MOMENTS = NODES[:, None] ** _POWERS * WEIGHTS[:, None] * _TAYLOR
-_FINE_NODES, _FINE_WEIGHTS = legendre.leggauss(72)
-_TO_FINE = TO_SERIES @ legendre.legvander(_FINE_NODES, ORDER - 1).T * _FINE_WEIGHTS
-_PAIRS_AT_ONCE, _MOST_JOINED = 2**15, 400
+_TURNS = np.resize([1, -1j, -1, 1j], ORDER)
+_PAIRS_AT_ONCE, _MOST_JOINED = 2**13, 400
 
 
 class Waves:
@@ -31,7 +30,8 @@ class Waves:
 
     def __init__(self, values: Array, centre: Array, half: Array) -> None:
         self.centre, self.half = centre, half
-        self.moments, self.fine, self.series = values @ _TO_MOMENTS, values @ _TO_FINE, values @ TO_SERIES
+        self.moments = np.ascontiguousarray((values @ _TO_MOMENTS).T)
+        self.series = np.ascontiguousarray((values @ TO_SERIES * 2 * _TURNS).T)
         # The many narrow panels at a singular start count as one, as far as the wave turns less than a radian.
         first = slice(_MOST_JOINED)
         self.start = centre[0] - half[0] if len(half) else 0.0
@@ -40,7 +40,7 @@ class Waves:
         self.joined = np.einsum("pn,pnk->pk", (values * WEIGHTS * half[:, None])[first], shares[..., None] ** _POWERS)
         for i in range(1, len(self.lengths)):
             self.joined[i] += self.joined[i - 1] * (self.lengths[i - 1] / self.lengths[i]) ** _POWERS
-        self.joined = self.joined * _TAYLOR
+        self.joined = np.ascontiguousarray((self.joined * _TAYLOR).T)
 
     def __call__(self, frequency: Array) -> Array:
         total, joined = np.zeros(len(frequency), complex), np.searchsorted(self.lengths, 1 / (abs(frequency) + 1e-300))
@@ -60,32 +60,38 @@ class Waves:
         parts, size = np.empty(len(turn), complex), abs(turn)
         for method, table, own in (
             (_by_taylor, self.moments, size <= 1),
-            (_by_gauss, self.fine, (size > 1) & (size <= ORDER)),
-            (_by_bessel, self.series, ~(size <= ORDER)),
+            (_by_falling_orders, self.series, (size > 1) & (size <= ORDER)),
+            (_by_rising_orders, self.series, ~(size <= ORDER)),
         ):
-            parts[own] = method(table, panel[own], turn[own])
+            if own.any():
+                parts[own] = method(table, panel[own], turn[own])
         return self.half[panel] * parts * np.exp(-1j * self.centre[panel] * frequency)
 
 
 def _by_taylor(moments: Array, panel: Array, turn: Array) -> Array:
     total = np.zeros(len(turn), complex)
-    for moment in moments.T[::-1]:
+    for moment in moments[::-1]:
         total *= turn
         total += moment[panel]
     return total
 
 
-def _by_gauss(fine: Array, panel: Array, turn: Array) -> Array:
-    middle = len(_FINE_NODES) // 2
-    waves = np.exp(np.outer(-1j * turn, _FINE_NODES[middle:]))
-    return (fine[panel, middle:] * waves + fine[panel, middle - 1 :: -1] / waves).sum(1)
-
-
-def _by_bessel(series: Array, panel: Array, turn: Array) -> Array:
+def _by_rising_orders(series: Array, panel: Array, turn: Array) -> Array:
     """∫Pₙ(x)·exp(−iθx)dx = 2(−i)ⁿ·jₙ(θ), whose upward recurrence is stable while n < |θ|."""
     before, bessel, inverse = np.cos(turn) / turn, np.sin(turn) / turn, 1 / turn
-    parts = [np.zeros(len(turn), np.result_type(series, turn)) for _ in range(4)]  # by the power of −i
-    for n, coefficient in enumerate(series.T):
-        parts[n % 4] += coefficient[panel] * bessel
+    total = np.zeros(len(turn), complex)
+    for n, coefficient in enumerate(series):
+        total += coefficient[panel] * bessel
         before, bessel = bessel, (2 * n + 1) * inverse * bessel - before
-    return 2 * (parts[0] - parts[2] - 1j * (parts[1] - parts[3]))
+    return total
+
+
+def _by_falling_orders(series: Array, panel: Array, turn: Array) -> Array:
+    """Downward, the recurrence finds jₙ from any start, up to a factor (Miller's method). j₀ and j₋₁ give that."""
+    after, bessel, inverse = np.zeros_like(turn), np.full_like(turn, 1e-60), 1 / turn
+    total = np.zeros(len(turn), complex)
+    for n in range(int(1.25 * abs(turn).max()) + 30, -1, -1):
+        if n < ORDER:
+            total += series[n][panel] * bessel
+        after, bessel = bessel, (2 * n + 1) * inverse * bessel - after
+    return total * inverse / (after * np.sin(turn) + bessel * np.cos(turn))
