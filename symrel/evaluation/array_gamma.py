@@ -10,6 +10,7 @@ import numpy as np
 
 from symrel.evaluation.array_functions import ROUNDOFF, TINY, Array, Bounded
 
+INCOMPLETE = ("lowergamma", "uppergamma", "expint", "scaled_expint")
 SCIPY_ROUNDOFF = 32 * ROUNDOFF
 _MOST_LOST = 2.5e-13
 _MOST_TERMS, _AT_ONCE = 400, 8
@@ -17,10 +18,11 @@ _FAINT = 1e-19
 
 
 def incomplete_gamma(name: str, order: Bounded, argument: Bounded) -> Bounded:
-    """`name` is lowergamma, uppergamma or expint, for which Eₙ(z) = zⁿ⁻¹·Γ(1 − n, z)."""
+    """`name` is lowergamma, uppergamma, expint for Eₙ(z) = zⁿ⁻¹·Γ(1 − n, z), or scaled_expint for eᶻ·Eₙ(z)."""
+    is_expint, is_scaled = name.endswith("expint"), name == "scaled_expint"
     a, a_error, z, z_error = np.broadcast_arrays(*order, *argument)
-    a, a_error = (1 - a, a_error + ROUNDOFF * abs(1 - a) * (a % 1 != 0)) if name == "expint" else (a, a_error)
-    power = -a if name == "expint" else np.zeros(len(a))
+    a, a_error = (1 - a, a_error + ROUNDOFF * abs(1 - a) * (a % 1 != 0)) if is_expint else (a, a_error)
+    power = -a if is_expint else np.zeros(len(a))
     log_z, size = np.log(z), abs(z)
     is_covered = (a_error < 1e-9 * np.maximum(abs(a), name != "lowergamma")) & (z_error * (1 + abs(a)) < 0.1 * size)
     is_covered &= ((z.real > 0) | (abs(z.imag) > z_error)) & (size < np.inf) & ((a > 0) | (name != "lowergamma"))
@@ -31,7 +33,11 @@ def incomplete_gamma(name: str, order: Bounded, argument: Bounded) -> Bounded:
             value[rows] = np.where(rounding[rows] <= _MOST_LOST * abs(found) + 1e-300, found, np.nan)
     # The slope in the order is a mean of log u along the path of the integral, which for the lower one starts at 0.
     by_order = mass * (2 * abs(log_z) + 2 * np.log(2 + abs(a) + size) + (2 / a if name == "lowergamma" else 1))
-    by_argument = 2 * (np.exp(((a + power) * log_z - z).real + z_error) + abs(power * value)) / size
+    if is_scaled:  # its slope is ((z − a)·value − 1)/z, whose terms cancel far out
+        slope = abs((z - a) * value - 1) + abs(z - a) * rounding + (1 + abs(a)) * abs(value)
+        by_argument = 2 * slope * np.exp(z_error * (z.real < 1)) / size
+    else:
+        by_argument = 2 * (np.exp(((a + power) * log_z - z).real + z_error) + abs(power * value)) / size
     return value, rounding + by_order * a_error + by_argument * z_error + 4 * TINY
 
 
@@ -46,7 +52,7 @@ def _by_scipy(name: str, a: Array, x: Array, power: Array) -> tuple[Array, Array
     """Its rounding grows with the exponent of its leading factor."""
     from scipy.special import gamma, gammainc, gammaincc, gammaln
 
-    if name == "expint" or np.iscomplexobj(x):
+    if name.endswith("expint") or np.iscomplexobj(x):
         return np.full(len(a), np.nan), np.inf, 0.0
     value = np.where(a >= 1e-3, (gammainc if name == "lowergamma" else gammaincc)(a, x) * gamma(a), np.nan)
     share = SCIPY_ROUNDOFF * (32 + abs(a * np.log(x)) + x + abs(gammaln(a)))
@@ -64,15 +70,18 @@ def _by_own_sums(name: str, a: Array, z: Array, power: Array) -> tuple[Array, Ar
     for method, own in ((_fraction, is_far), (_rising_series, is_rising), (_plain_series, ~is_far & ~is_rising)):
         if own.any():
             total[own], rounding[own] = method(a[own], z[own])
-    grown, faded = (a + power) * log_z, np.where(is_far | is_rising, z, 0.0)
+    lift = z * (name == "scaled_expint")
+    grown, faded, outer = (a + power) * log_z, np.where(is_far | is_rising, z, 0.0) - lift, power * log_z + lift
     factor, share = np.exp(grown - faded), ROUNDOFF * (8 + 4 * abs(grown) + 2 * abs(faded))
     part = factor * total
     rounding = abs(factor) * rounding + share * abs(part) + TINY * abs(total)
     is_rest = is_far == (name == "lowergamma")  # the part is the other function, which Γ(a) completes
     complete = np.where(is_rest, np.where(at_pole, _beside_a_pole(-a, log_z), gamma(a)), 0.0)
-    whole = np.where(is_rest, complete * np.exp(power * log_z), 0.0)
-    rounding += TINY * (abs(complete) + np.exp(is_rest * (power * log_z).real))  # either factor may underflow
-    rounding += abs(whole) * (SCIPY_ROUNDOFF + 4 * ROUNDOFF * (abs(power * log_z) + abs(a) * np.log(2 + abs(a))))
+    outer = np.where(is_rest, outer, 0.0)
+    whole = complete * np.exp(outer)
+    rounding += TINY * (abs(complete) + np.exp(outer.real))  # either factor may underflow
+    share = SCIPY_ROUNDOFF + 4 * ROUNDOFF * (abs(power * log_z) + abs(lift) + abs(a) * np.log(2 + abs(a)))
+    rounding += abs(whole) * share
     return np.where(is_rest, whole - part, part), rounding, abs(whole) + abs(part)
 
 

@@ -8,7 +8,7 @@ from collections.abc import Callable
 import numpy as np
 
 from symrel.evaluation.array_functions import ELEMENTARY, ROUNDOFF, TINY, Array, Bounded
-from symrel.evaluation.array_gamma import SCIPY_ROUNDOFF, exponential_integral, incomplete_gamma
+from symrel.evaluation.array_gamma import INCOMPLETE, SCIPY_ROUNDOFF, exponential_integral, incomplete_gamma
 from symrel.evaluation.columns import distinct
 
 _IN_SCIPY = {
@@ -66,6 +66,17 @@ def _complex_error_function(name: str, z: Array, error: Array) -> Bounded:
     return -1j * value if name == "erfi" else value, rounding + slope * error + 1e-300
 
 
+def _scaled_erfc(z: Array, error: Array) -> Bounded:
+    """On the right its slope is at most 2/√π, and falls as 1/z². On the left it has 2·exp(z²) as well."""
+    from scipy.special import erfcx
+
+    value, size = erfcx(z), abs(z)
+    growth = np.exp((z.real - z.imag) * (z.real + z.imag) + error * (2 * size + error))
+    growth = np.where(z.real < error, 2 * growth, 0.0)
+    slope = 4 / (1 + np.maximum(size - error, 0) ** 2) + 2 * (size + error) * growth
+    return value, SCIPY_ROUNDOFF * (6 * abs(value) + (6 + size**2) * growth) + slope * error + TINY
+
+
 def _binomial(top: Bounded, bottom: Bounded) -> Bounded:
     """Of whole numbers. In each of them, the slope of its logarithm is a difference of two digamma functions."""
     n, n_error, k, k_error = np.broadcast_arrays(*top, *bottom)
@@ -85,8 +96,10 @@ def apply(name: str, args: list[Bounded]) -> Bounded | None:
     *orders, (x, error) = [(v.real, e) if np.iscomplexobj(v) and not v.imag.any() else (v, e) for v, e in args]
     if any(np.iscomplexobj(value) for value, _ in orders):
         return None
-    if name in ("lowergamma", "uppergamma", "expint"):
+    if name in INCOMPLETE:
         return incomplete_gamma(name, orders[0], (x, error))
+    if name == "erfcx":
+        return _scaled_erfc(x, error)
     if np.iscomplexobj(x):
         if name in ("erf", "erfc", "erfi"):
             return _complex_error_function(name, x, error)

@@ -15,7 +15,7 @@ from symrel.evaluation.precise import Precise
 from symrel.evaluation.program import Op
 
 MOST_TERMS = 4096
-_TERMS_AT_ONCE = 64
+_TERMS_AT_ONCE, _COSTLY_TERMS_AT_ONCE = 64, 16
 _FAINT = 1e-17
 _EXACT = np.float64(0.0)
 _WORK_FOR_A_NODE, _WORK_FOR_ALL_NODES = 400_000, 2_500_000
@@ -28,9 +28,9 @@ def _limits(run: ArrayRun, op: Op) -> tuple[Array, Array, Array]:
     return first, last, np.where(is_plain & ~(np.isfinite(last) & (last - first >= MOST_TERMS)), 0.0, np.inf)
 
 
-def _terms(run: ArrayRun, op: Op, rows: Array, start: Array, last: Array, neutral: float) -> Bounded:
+def _terms(run: ArrayRun, op: Op, rows: Array, start: Array, count: int, last: Array, neutral: float) -> Bounded:
     """A block of terms for each row."""
-    index = start[:, None] + np.arange(_TERMS_AT_ONCE)
+    index = start[:, None] + np.arange(count)
     used = index <= last[:, None]
     terms, errors = np.full(index.shape, neutral), np.zeros(index.shape)
     if used.any():
@@ -47,7 +47,7 @@ def product(run: ArrayRun, op: Op) -> Bounded:
     for offset in range(0, MOST_TERMS, _TERMS_AT_ONCE):
         if not len(rows := np.flatnonzero(np.isfinite(error) & (first + offset <= last))):
             break
-        terms, errors = _terms(run, op, rows, first[rows] + offset, last[rows], 1.0)
+        terms, errors = _terms(run, op, rows, first[rows] + offset, _TERMS_AT_ONCE, last[rows], 1.0)
         total = total.astype(np.result_type(total, terms))
         total[rows] *= terms.prod(1)
         error[rows] += (errors / abs(terms) + ROUNDOFF * (terms != 1)).sum(1)
@@ -58,17 +58,18 @@ def series(run: ArrayRun, op: Op) -> Bounded:
     first, last, error = _limits(run, op)
     total: Array = np.zeros(run.length)
     rows, fewest = np.flatnonzero(error == 0), np.zeros(run.length)
-    for count in range(_TERMS_AT_ONCE, MOST_TERMS + 1, _TERMS_AT_ONCE):
-        if not len(rows):
-            break
-        terms, errors = _terms(run, op, rows, first[rows] + count - _TERMS_AT_ONCE, last[rows], 0.0)
+    body, count = Body(run, op, op.args[0]), 0
+    is_costly = any(part.kind in ("integral", "method") for part in body.shape.binders)
+    while len(rows) and count < MOST_TERMS:
+        block = _COSTLY_TERMS_AT_ONCE if is_costly and count < _TERMS_AT_ONCE else _TERMS_AT_ONCE
+        terms, errors = _terms(run, op, rows, first[rows] + count, block, last[rows], 0.0)
+        count += block
         total = total.astype(np.result_type(total, terms))
         total[rows] += terms.sum(1)
         error[rows] += (errors + 4 * ROUNDOFF * abs(terms)).sum(1) + ROUNDOFF * abs(total[rows])
         stops = np.isinf(last[rows]) & (count >= fewest[rows]) & np.isfinite(error[rows])
         stops &= abs(terms[:, -8:]).max(1) * count <= _FAINT * abs(total[rows])
         if len(own := rows[stops]):
-            body = Body(run, op, op.args[0])
             ends = Ends(own, first[own] - 1, np.ones(len(own)), np.full(len(own), float(count)), 1)
             rest = beyond(body, ends, _FAINT * abs(total[own]) + TINY, counts_terms=True)
             fewest[own] = ends.after(rest.octaves).distance

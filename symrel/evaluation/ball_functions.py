@@ -164,6 +164,8 @@ def _lower_gamma(order: acb, z: acb) -> acb:
 
 FUNCTIONS |= {name: _budgeted(FUNCTIONS[name], most_bits) for name, most_bits in ball_budget.MOST_BITS.items()}
 FUNCTIONS |= {"lowergamma": _lower_gamma, "uppergamma": _upper_gamma}
+FUNCTIONS["erfcx"] = lambda z: (z * z).exp() * _erfc(z)
+FUNCTIONS["scaled_expint"] = lambda order, z: z.exp() * FUNCTIONS["expint"](order, z)
 
 
 def function(name: str) -> Callable[..., acb]:

@@ -91,6 +91,12 @@ class BallRun:
     def expect(self, terms: int) -> None:
         """Told of so many terms to come."""
 
+    def charge(self, microseconds: float) -> None:
+        """Told of work that was done in doubles."""
+
+    def expect_repeats(self, work: Callable[[], object], times: int) -> None:
+        """Told that work like this is to come so many times."""
+
     def splits(self, op: Op, low: Value, high: Value, bodies: Sequence[Op]) -> list[acb]:
         """The breaks, poles and peaks of some functions of a binder's variable."""
         raise NotImplementedError

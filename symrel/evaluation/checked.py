@@ -69,6 +69,18 @@ class CheckedRun(BallRun):
         if 6 * terms > self.budget.left:
             raise TooManyTerms("the work allowed would be used up.")
 
+    def charge(self, microseconds: float) -> None:
+        self.budget.spend(microseconds)
+
+    def expect_repeats(self, work: Callable[[], object], times: int) -> None:
+        flags = self.guessed, self.lost, self.may_diverge
+        work()  # the first time pays for what all of them share
+        before = self.budget.left
+        work()
+        self.guessed, self.lost, self.may_diverge = flags
+        if (before - self.budget.left) * times > self.budget.left:
+            raise TooManyTerms("the work allowed would be used up.")
+
     def order(self, left: Value, right: Value) -> int:
         self.lost |= not all(isinstance(x, fmpq) or x.is_finite() or infinite_sign(x) for x in (left, right))
         return super().order(left, right)

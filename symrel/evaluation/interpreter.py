@@ -6,7 +6,9 @@ from collections.abc import Sequence
 from functools import lru_cache
 
 from symrel.evaluation.array_functions import Bounded
+from symrel.evaluation.array_gamma import INCOMPLETE
 from symrel.evaluation.array_integrals import integral
+from symrel.evaluation.array_special import IN_DOUBLES
 from symrel.evaluation.array_sums import product, series
 from symrel.evaluation.arrays import POINTWISE, ArrayRun, Recall, Shared
 from symrel.evaluation.program import Op, operations
@@ -14,12 +16,19 @@ from symrel.evaluation.survey import is_elementary
 
 _MOST_WORK, _MORE_FOR_EACH_POINT = 3e8, 2e7  # within integrals, sums and methods
 _A_PASS, _A_SPECIAL_FUNCTION = 600, 60
+_QUICKER = dict.fromkeys((*IN_DOUBLES, "erfcx"), 8) | dict.fromkeys(INCOMPLETE, 20)
 
 
 @lru_cache(maxsize=1024)
 def _weight(binder: Op) -> int:
     own = [op for op in operations(binder) if op.depth == binder.data[0]]
-    return sum(1 if is_elementary(op) else _A_SPECIAL_FUNCTION for op in own)
+    return sum(map(_weight_of, own))
+
+
+def _weight_of(op: Op) -> int:
+    if is_elementary(op):
+        return 1
+    return _QUICKER.get(op.data, _A_SPECIAL_FUNCTION) if op.kind == "function" else _A_SPECIAL_FUNCTION
 
 
 def _bound(run: ArrayRun, op: Op) -> Bounded:

@@ -24,6 +24,7 @@ from symrel.evaluation.columns import distinct
 from symrel.evaluation.laplace_integrals import as_laplace_integral
 from symrel.evaluation.numerical import Numerical
 from symrel.evaluation.program import Lowering, Op, inlets
+from symrel.evaluation.scaled_functions import with_growth_cancelled
 from symrel.expressions import Closure
 
 _MOST_RECALLED = 4096
@@ -42,7 +43,7 @@ class InverseLaplace(Numerical):
             return lowering(sp.S.Zero)
         method = _Bromwich(Layout(len(found.waves), len(found.opaque), found.has_only_jumps))
         bodies = [found.body, *found.waves, *found.opaque]
-        rewrites = [partial(as_laplace_integral, found.s)]
+        rewrites = [partial(rewrite, found.s) for rewrite in (as_laplace_integral, with_growth_cancelled)]
         return lowering.binder("method", (found.s, found.lag), bodies, [point, *found.delays], method, rewrites)
 
     def complement(self) -> InverseLaplace:

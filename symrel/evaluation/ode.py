@@ -21,7 +21,7 @@ from symrel.evaluation.numerical import Numerical
 from symrel.evaluation.program import Lowering, Op, linear_breaks
 from symrel.expressions import Closure, called
 
-_SYSTEMS_AT_ONCE = 48
+_SYSTEMS_AT_ONCE = 128
 
 
 class ODESolution(Numerical):

@@ -65,6 +65,11 @@ def _radau_step(f: Rates, systems: Array, s: float, y: Array, h: float) -> Bound
     return change @ _FROM_STAGES.T, noise
 
 
+def _growth(excess: float) -> float:
+    """The factor for a step whose tail was so many times the allowed one."""
+    return max(0.9 * max(excess, 1e-6) ** (-1 / _STAGES), 0.2)
+
+
 def by_collocation(f: Rates, starts: Array, system: Array, times: Array, stops: Array) -> Bounded:
     """Several systems, a row of `starts` each, in common steps. Point i wants the state of system[i] at times[i].
 
@@ -84,9 +89,10 @@ def by_collocation(f: Rates, starts: Array, system: Array, times: Array, stops: 
         series, noise = _radau_step(f, live, s, before := y[live], h := end - s)
         tail, after = abs(series[:, :, -2:]).sum(2), before + series.sum(2)
         size, has_failed = np.maximum(abs(before), abs(after)), ~np.isfinite(after).all(1)
+        excess = np.max(tail / (_TOLERANCE * size + 4 * noise + 1e-300))
         # A singularity at the start, or a jump that was not announced, is passed in a step too short to matter.
-        if has_failed.any() or (np.any(tail > _TOLERANCE * size + 4 * noise) and h > 1e-15 * s + 1e-30 * first):
-            h *= 0.4 if s else 1e-3
+        if has_failed.any() or (excess > 1 and h > 1e-15 * s + 1e-30 * first):
+            h *= 1e-3 if not s else 0.4 if has_failed.any() else min(_growth(excess), 0.6)
             if h < 1e-16 * s + 1e-40 * first:
                 live, h = live[~has_failed], 1e-6 * (s or first)
             continue
@@ -99,7 +105,8 @@ def by_collocation(f: Rates, starts: Array, system: Array, times: Array, stops: 
         states[inside] = before[own] + np.einsum("ijk,ik->ij", series[own], basis)
         errors[inside] = (error[live] + tail)[own]
         s, y[live] = end, after
-        h = min(h * (3 if np.all(tail <= 0.05 * _TOLERANCE * size + noise) else 1.1), 3 * s) if end < stop else s
+        is_lost_in_rounding = np.all(tail <= 0.02 * _TOLERANCE * size + noise / 2)
+        h = min(h * (2 if is_lost_in_rounding else max(_growth(excess), 1)), 3 * s) if end < stop else s
     return states, errors
 
 

@@ -25,6 +25,7 @@ MOST_BITS = 16_384
 MOST_BITS_WITH_QUADRATURE = 700
 _TRUSTED_TIE_BITS = 512
 _USUAL_WORK = 8_000_000  # for one value, with all of its attempts
+_DEARER = 2.2  # an estimate at twice the precision costs at least so many times as much
 
 COSTLY, MAY_DIVERGE, UNSTATED = "costly", "may diverge", "unstated"
 
@@ -111,6 +112,7 @@ class Precise:
         working, goal, budget = bits + self._spare_bits, bits + 8, budget or Budget(_USUAL_WORK)
         found = Enclosure(NAN)
         while True:
+            left = budget.left
             before, found = found, self.once(values, working, goal, budget)
             if found.flaw == COSTLY and (before.known or before.flaw):
                 return replace(before, is_final=True, flaw=before.flaw or COSTLY)
@@ -123,6 +125,8 @@ class Precise:
                 continue
             if working >= MOST_BITS_WITH_QUADRATURE:
                 return found
+            if found.known and _DEARER * (left - budget.left) > budget.left:
+                return replace(found, is_final=True, flaw=found.flaw or COSTLY)
             missing = bits - found.ball.rel_accuracy_bits() if found.known else 0
             goal += min(max(missing, 0) + 8, goal)
             working = max(2 * working, goal + 60)

@@ -96,7 +96,7 @@ class _Approach:
             done = self.values.shape[1]
             is_wary = self.ends.pace > 0 and (crowd > _FEW_PANELS or done == _FIRST_OCTAVES)
             count = 1 + done // 3 if is_costly else 3 if is_wary else _FIRST_OCTAVES + done
-            if is_costly and not self._close_where_values_give_out(done, count):
+            if is_costly and not self._close_where_probes_fade(done, count):
                 break
             ends = self.ends.only(self.which).after(np.float64(done))
             before = len(self.quadrature.edges)
@@ -154,8 +154,8 @@ class _Approach:
         if (self.fewest[self.which] <= len(passed)).any() and not closes.all():
             self._close_where_bounded()
 
-    def _close_where_values_give_out(self, done: int, count: int) -> int:
-        """A series inside may need too many terms soon after the integrand has faded. How many ends stay open."""
+    def _close_where_probes_fade(self, done: int, count: int) -> int:
+        """What is inside may grow costly, or fail, soon after the integrand has faded. How many ends stay open."""
         steps = done + np.arange(1, _PROBES * count + 1) / _PROBES
         probes = self.ends.only(np.repeat(self.which, len(steps))).after(np.tile(steps, len(self.which)))
         value, error = self.body.values(probes.rows, probes.place, np.zeros(len(probes.rows)))
@@ -163,7 +163,8 @@ class _Approach:
         allowed = TOLERANCE * self._scale
         is_known = np.cumprod(np.isfinite(rest), 1) > 0
         stays_faint = np.cumprod(((rest <= allowed[:, None]) | ~is_known)[:, ::-1], 1)[:, ::-1] & is_known
-        if len(rows := np.flatnonzero(~is_known[:, -1] & (stays_faint.sum(1) >= 2))):
+        fewest = np.where(is_known[:, -1], np.where(allowed > 0, _PROBES, np.inf), 2)
+        if len(rows := np.flatnonzero(stays_faint.sum(1) >= fewest)):
             first, ends = stays_faint[rows].argmax(1), self.ends.only(self.which[rows])
             start, stop = ends.after(np.float64(done)).place, ends.after(steps[first])
             closes = beyond(self.body, stop, 4 * allowed[rows]).octaves == 0

@@ -11,6 +11,7 @@ from sympy.codegen.cfunctions import log1p
 import symrel as sr
 from symrel.evaluation.interpreter import interpreter
 from symrel.evaluation.program import Lowering
+from symrel.evaluation.scaled_functions import erfcx, scaled_expint
 
 a, x = sp.symbols("a x", real=True)
 z = sp.Symbol("z")
@@ -72,6 +73,8 @@ def test_mean_residual_life_far_out():
         (sp.expint(sp.floor(a), z), lambda a, z: mp.expint(int(a), z), False),
         (sp.expint(a, z), lambda a, z: mp.expint(a, z), True),
         (log1p(z), lambda a, z: mp.log1p(z), True),
+        (erfcx(z), lambda a, z: mp.exp(z * z) * mp.erfc(z), True),
+        (scaled_expint(a, z), lambda a, z: mp.exp(z) * mp.expint(a, z), True),
         (sp.erf(z), lambda a, z: mp.erf(z), True),
         (sp.erfi(z), lambda a, z: mp.erfi(z), True),
         (sp.erfc(z), lambda a, z: mp.erfc(z), True),

@@ -157,3 +157,28 @@ def test_a_float_beyond_the_doubles_is_not_zero_or_infinite():
     t = sr.t
     assert sr.lambdify([t], sp.exp(-1e4 * (t**2 - 2.0 * t + 1.0)))(1) == close(1, 1e-13)
     assert sr.lambdify([t], sp.exp(800.0 - t))(800) == close(1, 1e-13)
+
+
+def test_a_transform_whose_factors_overflow_along_the_line():
+    """(1 + x)⁻² is the mean of exp(−ux) over a gamma law of u, so survival needs only the damage's own transform."""
+
+    def transform(u):
+        return integrate.quad(lambda x: 8 * x * np.exp(-4 * x * x - u * x), 0, np.inf, epsabs=0, epsrel=1e-12)[0]
+
+    expected = integrate.quad(lambda u: u * np.exp(-u - 0.3 * (1 - transform(u))), 0, np.inf, epsabs=0, epsrel=1e-11)[0]
+    model = build("ShockModel(PoissonProcess(1), CumulativeDamage(Weibull(2, 0.5), FromSurvival((1 + t)**-2)))")
+    assert sr.lambdify([sr.t], model.survival(sr.t))(0.3) == close(expected, 1e-8)
+
+
+def test_a_frailty_over_a_differential_equation():
+    """The chain leaves its one harmful state at rate 2, for good."""
+
+    def given(x, end=4.0):
+        def stays(s):
+            return np.exp(-2 * s - x * s**3 / 6)
+
+        return 0.2 + 0.8 * (stays(end) + 2 * integrate.quad(stays, 0, end, epsabs=0, epsrel=1e-12)[0])
+
+    expected = integrate.quad(lambda x: 2 * x * np.exp(-x * x) * given(x), 0, np.inf, epsabs=0, epsrel=1e-12)[0]
+    model = build("Lifetime(Frailty(Weibull(2, 1))*t**2*MarkovModulated([[0, 0], [2, -2]], [0, 0.5], [0.2, 0.8]))")
+    assert sr.lambdify([sr.t], model.survival(sr.t))(4.0) == close(expected, 5e-11)

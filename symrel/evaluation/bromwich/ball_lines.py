@@ -102,10 +102,10 @@ def series(transform: Transform, x: arb, top: float, bits: int, may_recur: bool)
         rough += abs((above + below.conjugate()).mid()) / 2
     value = total.real
     gap = abs((value - sums(_PERIODS[1], damping - 3)[0].real).mid())
-    is_settled = rough <= (abs(value.mid()) + _size(transform, x)) * arb(2) ** -bits + value.rad()
+    is_settled = rough <= (abs(value.mid()) + size_of(transform, x)) * arb(2) ** -bits + value.rad()
     return widened(acb(value), 8 * rough + gap), bool(is_settled)
 
 
-def _size(transform: Transform, x: arb) -> arb:
+def size_of(transform: Transform, x: arb) -> arb:
     """The order of the function over times like x, against which the damping is measured."""
     return abs((transform(acb(1 / x), acb(1 / x)) / x).mid())

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from functools import partial
 
 import numpy as np
 from flint import acb, arb, ctx, fmpq
@@ -23,6 +24,7 @@ from symrel.evaluation.program import Op
 
 _MOST_TERMS = 8000
 _MOST_AROUND_CIRCLES = 32_000
+_WORK_IN_A_MICROSECOND = 50  # on arrays
 _CORNER_BITS = 160
 _UNDERFLOW_BITS = 1100
 
@@ -51,6 +53,8 @@ class BallInversion:
         found, top = self._in_doubles()
         if found.is_finite() and found.rel_accuracy_bits() >= self.run.bits - 8:
             return found
+        if found.is_finite() and self._is_finer_than_asked(found):
+            return found
         bits, self.run.bits = self.run.bits, ball_lines.working_bits(self.run.bits)
         try:
             with ARB_LOCK, ctx.workprec(ctx.prec + bits):
@@ -60,6 +64,12 @@ class BallInversion:
         if not (found.is_finite() or finer.is_finite()) and math.isinf(top):
             raise TooManyTerms("a transform does not settle within reach.")
         return finer if finer.is_finite() and not (found.is_finite() and found.rad() < finer.rad()) else found
+
+    def _is_finer_than_asked(self, found: acb) -> bool:
+        """On a tilted line, doubles may bound a far tail more closely than sums to so many bits would."""
+        if self.layout.has_only_jumps or not self.x > 0:
+            return False
+        return bool(found.rad() < ball_lines.size_of(self.transform, self.x) * arb(2) ** -(self.run.bits + 8))
 
     def _locate(self) -> None:
         run = self.run
@@ -99,9 +109,11 @@ class BallInversion:
         points = Points(np.zeros(1, int), *(np.array([float(column)]) for column in columns))
         outer = interpreter([], 1)
         outer.known.update(parameters)
+        work = outer.shared.work
         with np.errstate(all="ignore"):
             inversion = Inversion(Image(outer, self.op, self.layout), points, self._sharp)
             (value,), (error,) = inversion.solved()
+        self.run.charge((work - outer.shared.work) / _WORK_IN_A_MICROSECOND)
         return widened(acb(value), arb(error)) if math.isfinite(value + error) else NAN, inversion.top[0]
 
     def _sharp(self, term: Transform, points: Points, frequency: float) -> Bounded:
@@ -136,6 +148,9 @@ class BallInversion:
         found, top = NAN, max(ball_lines.lowest_top(bits), frequency * float(self.x))
         while self.x > 0 and top < math.inf and ball_lines.terms_for(top) <= _MOST_TERMS:
             may_recur = self.least.is_finite() and not top * self.span / self.x >= PAST_THE_PEAK * 2 * math.pi
+            if self.layout.opaque_count:
+                low = acb(bits / 4, top / 8) / self.x.mid()  # an integral costs more, the higher up
+                self.run.expect_repeats(partial(self.transform, low, low), ball_lines.terms_for(top))
             before, (found, is_settled) = found, ball_lines.series(self.transform, self.x, top, bits, may_recur)
             if is_settled or (before.is_finite() and found.rad() > before.rad() / 16):
                 break
