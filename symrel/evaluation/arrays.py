@@ -83,6 +83,15 @@ class ArrayRun:
         value, error = self(op)
         return np.broadcast_to(value, self.length), np.broadcast_to(error, self.length)
 
+    def holds_a_node(self, op: Op) -> bool:
+        """Whether it holds a variable that runs over a continuum, and is no argument or index."""
+        scope: ArrayRun | None = self
+        while scope is not None and scope.binder is not None:
+            if op.scopes >> scope.depth & 1 and scope.binder.kind in ("integral", "method"):
+                return True
+            scope = scope.parent
+        return False
+
     def unknown(self) -> Bounded:
         return np.float64(np.nan), np.float64(np.inf)
 
@@ -181,23 +190,13 @@ def _entrywise(f: Callable[..., acb], args: list[Bounded]) -> Bounded:
     return result, errors[places] + (ROUNDOFF * abs(result) + TINY)
 
 
-def _is_of_a_node(run: ArrayRun, condition: Op) -> bool:
-    """Whether it holds a variable that runs over a continuum, and is no argument or index."""
-    scope: ArrayRun | None = run
-    while scope is not None and scope.binder is not None:
-        if condition.scopes >> scope.depth & 1 and scope.binder.kind in ("integral", "method"):
-            return True
-        scope = scope.parent
-    return False
-
-
 def _piecewise(run: ArrayRun, op: Op) -> Bounded:
     value, error = np.full(run.length, np.nan), np.zeros(run.length)
     waiting, doubtful = np.ones(run.length, bool), np.zeros(run.length, bool)
     for branch, condition in zip(op.args[::2], op.args[1::2], strict=True):
         holds, unsure = run(condition)
         # Within an integral, the nodes that rounding could move across a break have no weight.
-        if not _is_of_a_node(run, condition):
+        if not run.holds_a_node(condition):
             doubtful |= waiting & unsure
         elif np.any(unsure):
             sides = [side for test in operations(condition) if test.kind == "compare" for side in test.args]

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from functools import lru_cache
+from functools import lru_cache, partial
 
 from symrel.evaluation.array_functions import Bounded
 from symrel.evaluation.array_gamma import INCOMPLETE
@@ -11,7 +11,9 @@ from symrel.evaluation.array_integrals import integral
 from symrel.evaluation.array_special import IN_DOUBLES
 from symrel.evaluation.array_sums import product, series
 from symrel.evaluation.arrays import POINTWISE, ArrayRun, Recall, Shared
+from symrel.evaluation.by_logarithms import multiply
 from symrel.evaluation.program import Op, operations
+from symrel.evaluation.recall import recalled
 from symrel.evaluation.survey import is_elementary
 
 _MOST_WORK, _MORE_FOR_EACH_POINT = 3e8, 2e7  # within integrals, sums and methods
@@ -38,7 +40,9 @@ def _bound(run: ArrayRun, op: Op) -> Bounded:
     return run.variables[op.data]
 
 
-_RULES = {**POINTWISE, "bound": _bound, "integral": integral, "sum": series, "product": product}
+_OVER_A_RANGE = {"integral": integral, "sum": series, "product": product}
+_RULES = {**POINTWISE, "bound": _bound, "multiply": multiply}
+_RULES |= {kind: partial(recalled, rule) for kind, rule in _OVER_A_RANGE.items()}
 
 
 def interpreter(

@@ -20,14 +20,12 @@ from symrel.evaluation.bromwich.in_balls import BallInversion
 from symrel.evaluation.bromwich.in_doubles import Inversion
 from symrel.evaluation.bromwich.places import points_of
 from symrel.evaluation.bromwich.structure import structure_of
-from symrel.evaluation.columns import distinct
 from symrel.evaluation.laplace_integrals import as_laplace_integral
 from symrel.evaluation.numerical import Numerical
-from symrel.evaluation.program import Lowering, Op, inlets
+from symrel.evaluation.program import Lowering, Op
+from symrel.evaluation.recall import recalled
 from symrel.evaluation.scaled_functions import with_growth_cancelled
 from symrel.expressions import Closure
-
-_MOST_RECALLED = 4096
 
 
 class InverseLaplace(Numerical):
@@ -69,21 +67,7 @@ class _Bromwich:
     tolerance = 1e-8
 
     def on_arrays(self, run: ArrayRun, op: Op) -> Bounded:
-        """Within a series, the same few inversions are needed at every point and in every call."""
-        if run.binder is None or run.binder.kind != "sum":
-            return self._inverted(run, op)
-        columns = [part for inlet in inlets(op, op.args) for part in run.full(inlet)]
-        first, which = distinct(*columns)
-        keys, recall = [(op, *(column[row] for column in columns)) for row in first], run.shared.recall
-        found = {key: known for key in keys if (known := recall.get(key)) is not None}
-        if new := [index for index, key in enumerate(keys) if key not in found]:
-            values = zip(*self._inverted(run.only(first[new]), op), strict=True)
-            found |= zip((keys[index] for index in new), values, strict=True)
-            if len(recall) > _MOST_RECALLED:
-                recall.clear()
-            recall.update(found)
-        value, error = np.array([found[key] for key in keys]).reshape(-1, 2).T
-        return value[which], error[which]
+        return recalled(self._inverted, run, op)
 
     def _inverted(self, run: ArrayRun, op: Op) -> Bounded:
         image = Image(run, op, self.layout)
