@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from functools import lru_cache, singledispatch
 
 import numpy as np
@@ -17,10 +18,29 @@ from symrel.models.sympy_stats import FromDensity, FromMasses
 from symrel.simulation.functions import Array, numeric, trials_until
 from symrel.simulation.inversion import Tail
 
+_LARGEST_STOCK = 2**16
+_SCOUTS = 256
+
 
 @singledispatch
 def draw(law: models.Distribution, size: int, rng: Generator) -> Array:
     raise SymrelError(f"symrel has no sampler for {type(law).__name__}.")
+
+
+class Supply:
+    """Draws for a loop that asks again and again. They are made ahead, since a call can cost thousands of draws."""
+
+    def __init__(self, law: models.Distribution, rng: Generator) -> None:
+        self.law, self.rng = law, rng
+        self.stock, self.used = np.zeros(0), 0
+
+    def __call__(self, size: int) -> Array:
+        if size > len(self.stock):
+            more = max(size - len(self.stock), min(self.used, _LARGEST_STOCK))
+            self.stock = np.concatenate([self.stock, draw(self.law, more, self.rng)])
+        taken, self.stock = self.stock[:size], self.stock[size:]
+        self.used += size
+        return taken
 
 
 @draw.register
@@ -68,11 +88,26 @@ def _(law: models.Discrete, size: int, rng: Generator) -> Array:
     return np.full(size, values[0]) if len(values) == 1 else rng.choice(values, size, p=chances / chances.sum())
 
 
+def _times_at(survival: Callable[[Array], Array], levels: Array) -> Array:
+    """Where survival falls to each level. A jump is slow to place, so levels between two that share one take it."""
+
+    def searched(own: Array) -> Array:
+        with np.errstate(all="ignore"):
+            return first_reaching(lambda rows, x: own[rows] - survival(x), len(own))
+
+    if len(levels) < 16 * _SCOUTS:
+        return searched(levels)
+    edges = np.linspace(levels.min(), levels.max(), _SCOUTS + 1)
+    scouts, cells = searched(edges), np.searchsorted(edges[1:], levels)
+    times, is_open = scouts[cells], scouts[cells] != scouts[cells + 1]
+    if is_open.any():
+        times[is_open] = searched(levels[is_open])
+    return times
+
+
 @draw.register
 def _(law: models.FromSurvival, size: int, rng: Generator) -> Array:
-    survival, levels = numeric(law.args[1].expr), rng.random(size)
-    with np.errstate(all="ignore"):
-        return first_reaching(lambda rows, x: levels[rows] - survival(x), size)
+    return _times_at(numeric(law.args[1].expr), rng.random(size))
 
 
 @draw.register(FromDensity)

@@ -34,7 +34,7 @@ def needs_a_world(part: models.Distribution) -> bool:
 
 def first_window(part: models.Distribution, until: float) -> float:
     """A time by which few paths have failed, from a small run with its own seed."""
-    world = World(_PILOT_PATHS, np.random.default_rng(0))
+    world = World(_PILOT_PATHS, np.random.default_rng(0), is_pilot=True)
     outcome = world.add(part)
 
     def first_failure(paths: Array) -> Array:
@@ -93,8 +93,7 @@ def _(law: Observable, size: int, rng: Generator) -> Array:
         for (noise, _), weight in polynomial_terms(hazard, degree=1).items():
             fixed += weight * noise.profile.fading_start()
             tally = _Tally(noise, weight, totals, horizon, accumulated, world)
-            sampler.noises.setdefault(noise, []).append(tally.add)
-            sampler.weights.append(tally.weights)
+            sampler.attach(noise, tally.add, tally.weights, np.full(size, np.inf))
     for term in sp.Add.make_args(fixed):
         factor, shape = per_path(term, world.frailties, size)
         totals += _times(factor, _signed_area(shape, horizon) if accumulated else numeric(shape)(horizon))

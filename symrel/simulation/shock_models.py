@@ -20,7 +20,7 @@ from symrel.models.phases import Phases
 from symrel.models.shocks.counts import Count
 from symrel.models.shocks.renewal import RENEWAL, STATIONARY
 from symrel.simulation.functions import END_OF_TIME, Array, numeric, trials_until
-from symrel.simulation.laws import draw
+from symrel.simulation.laws import Supply, draw
 from symrel.simulation.paths import Jumps, choose
 from symrel.simulation.ranges import range_of
 from symrel.simulation.streams import Shocks, Stream, stream_of
@@ -96,9 +96,8 @@ def _(law: models.ExtremeShock, size: int, rng: Generator) -> Array:
 @draw.register
 def _(law: models.MaximumShock, size: int, rng: Generator) -> Array:
     magnitude, thresholds = law.args[1], draw(law.args[2], size, rng)
-    numbers = _shock_by_shock(
-        lambda rows, _: draw(magnitude, len(rows), rng) > thresholds[rows], size, _EXPLICIT_MAXIMA
-    )
+    sizes = Supply(magnitude, rng)
+    numbers = _shock_by_shock(lambda rows, _: sizes(len(rows)) > thresholds[rows], size, _EXPLICIT_MAXIMA)
     if (left := np.isinf(numbers)).any():  # these may wait for billions of shocks, so the wait is drawn whole
         chances = Formula([t], magnitude.survival(t))(thresholds[left])
         numbers[left] = _EXPLICIT_MAXIMA + trials_until(chances, len(chances), rng)
@@ -107,22 +106,25 @@ def _(law: models.MaximumShock, size: int, rng: Generator) -> Array:
 
 @draw.register
 def _(law: models.CumulativeDamage, size: int, rng: Generator) -> Array:
-    room = draw(law.args[2], size, rng)
+    thresholds, damages = draw(law.args[2], size, rng), Supply(law.args[1], rng)
+    is_mortal = thresholds < np.inf  # no damage passes an infinite threshold
+    room, numbers = thresholds[is_mortal], np.full(size, np.inf)
 
     def kills(rows: Array, number: int) -> Array:
-        room[rows] -= draw(law.args[1], len(rows), rng)
+        room[rows] -= damages(len(rows))
         return room[rows] < -1e-13 * number  # constant damages that just reach the threshold do not pass it
 
-    return _shock_by_shock(kills, size)
+    numbers[is_mortal] = _shock_by_shock(kills, len(room))
+    return numbers
 
 
 @draw.register
 def _(law: models.DelayedShock, size: int, rng: Generator) -> Array:
-    due = np.full(size, np.inf)
+    due, delays = np.full(size, np.inf), Supply(law.args[2], rng)
 
     def kills(rows: Array, number: int) -> Array:
         harmed = rows[rng.random(len(rows)) < float(law.p)]
-        due[harmed] = np.minimum(due[harmed], number + draw(law.args[2], len(harmed), rng))
+        due[harmed] = np.minimum(due[harmed], number + delays(len(harmed)))
         return due[rows] <= number
 
     return _shock_by_shock(kills, size)
@@ -132,10 +134,11 @@ def _(law: models.DelayedShock, size: int, rng: Generator) -> Array:
 def _(law: models.DiscreteShotNoise, size: int, rng: Generator) -> Array:
     """Each shock is a competing risk, which kills when its own response has added up to an exponential draw."""
     totals, due = np.cumsum(numeric(law.args[2].expr, (INDEX,))(np.arange(float(_MOST_ROUNDS)))), np.full(size, np.inf)
+    sizes = Supply(law.args[1], rng)
 
     def kills(rows: Array, number: int) -> Array:
         with np.errstate(divide="ignore"):
-            needed = rng.exponential(size=len(rows)) / draw(law.args[1], len(rows), rng)
+            needed = rng.exponential(size=len(rows)) / sizes(len(rows))
         due[rows] = np.minimum(due[rows], number + np.searchsorted(totals, needed))
         return due[rows] <= number
 
@@ -157,8 +160,9 @@ class RenewalStream(Stream):
     def __init__(self, driver: models.RenewalProcess, world: World) -> None:
         super().__init__(world)
         self.law, self.sample = driver.law, draw(driver.law, 4000, world.rng)
+        self.intervals = Supply(self.law, world.rng)
         self.elapsed: Array | None = None  # since the last shock before time zero, in the stationary state
-        self.upcoming = self._first(driver, world.size)
+        self.upcoming = self._first(driver, world)
         self.has_atoms = len(np.unique(self.sample)) < len(self.sample)
 
     def _rounded(self, sums: Array) -> Array:
@@ -170,16 +174,17 @@ class RenewalStream(Stream):
             short = np.rint(sums * scale) / scale
             return np.where(abs(short - sums) < 1e-12 * sums, short, sums)
 
-    def _first(self, driver: models.RenewalProcess, size: int) -> Array:
+    def _first(self, driver: models.RenewalProcess, world: World) -> Array:
+        size = world.size
         if driver.beginning == RENEWAL:
-            first = draw(self.law, size, self.rng)
+            first = self.intervals(size)
             while (zero := first == 0).any():
-                first[zero] = draw(self.law, int(zero.sum()), self.rng)
+                first[zero] = self.intervals(int(zero.sum()))
             return first
         if driver.beginning != STATIONARY:
             return _walk(Phases(driver.beginning, self.law.phases().matrix), False, size, self.rng)
         # An instant falls in an interval with a chance that is proportional to its length.
-        lengths = draw(self.law, 30 * max(size, 10_000), self.rng)
+        lengths = self.sample if world.is_pilot else draw(self.law, 30 * max(size, 10_000), self.rng)
         ends = np.cumsum(lengths)
         covering = lengths[np.searchsorted(ends, self.rng.random(size) * ends[-1])]
         shares = self.rng.random(size)
@@ -201,32 +206,36 @@ class RenewalStream(Stream):
         while len(paths := paths[self.upcoming[paths] <= end]):
             rows.append(paths)
             epochs.append(self.upcoming[paths])
-            self.upcoming[paths] = self._rounded(self.upcoming[paths] + draw(self.law, len(paths), self.rng))
+            self.upcoming[paths] = self._rounded(self.upcoming[paths] + self.intervals(len(paths)))
         order = np.argsort(np.concatenate(rows), kind="stable")
         return Shocks(np.concatenate(rows)[order], np.concatenate(epochs)[order], np.ones(len(order)))
 
-    def epochs_of(self, numbers: Array) -> Array:
-        gaps = np.diff(np.maximum(numbers, 1), axis=0, prepend=1)
-        waits = np.zeros(gaps.shape)
-        flat, counts = waits.reshape(-1), gaps.ravel()
-        rows, done = np.flatnonzero((counts > 0) & (counts <= MOST_INTERVALS_SUMMED)), 0
-        while len(rows):
-            flat[rows] += draw(self.law, len(rows), self.rng)
-            done += 1
-            rows = rows[counts[rows] > done]
-        if (long := ~(counts <= MOST_INTERVALS_SUMMED)).any():
-            sample = draw(self.law, 2_000_000, self.rng)
-            if sample.max() ** 2 > 0.02 * (sample**2).sum() and np.isfinite(counts[long]).any():
-                raise SymrelError(
-                    f"some paths outlive {MOST_INTERVALS_SUMMED} intervals, whose tail is too heavy to sum in bulk."
-                )
-            flat[long] = (
-                counts[long]
-                * sample.mean()
-                * (1 + self.rng.normal(size=long.sum()) * sample.std() / sample.mean() / np.sqrt(counts[long]))
+    def epochs_of(self, numbers: Array, until: float) -> Array:
+        gaps, epochs = np.diff(np.maximum(numbers, 1), axis=0, prepend=1), np.zeros(numbers.shape)
+        reached, past = self.upcoming.copy(), until * (1 + 1e-9)  # rounding cannot bring this one back
+        is_brief = until < np.inf and self.expected(np.arange(len(reached)), 0.0, until) <= MOST_INTERVALS_SUMMED
+        for index, counts in enumerate(gaps):
+            reached[np.isinf(numbers[index])] = np.inf
+            is_long = (counts > MOST_INTERVALS_SUMMED) & (reached < past) & (not is_brief)
+            rows, done = np.flatnonzero((counts > 0) & (reached < past) & ~is_long), 0
+            while len(rows):
+                reached[rows] += self.intervals(len(rows))
+                done += 1
+                rows = rows[(counts[rows] > done) & (reached[rows] < past)]
+            if is_long.any():
+                reached[is_long] += self._in_bulk(counts[is_long])
+            epochs[index] = reached
+        return self._rounded(epochs)
+
+    def _in_bulk(self, counts: Array) -> Array:
+        """Sums of so many intervals, from their normal approximation."""
+        sample = draw(self.law, 2_000_000, self.rng)
+        if sample.max() ** 2 > 0.02 * (sample**2).sum():
+            raise SymrelError(
+                f"some paths outlive {MOST_INTERVALS_SUMMED} intervals, whose tail is too heavy to sum in bulk."
             )
-        epochs = self._rounded(self.upcoming + np.cumsum(np.nan_to_num(waits, nan=np.inf), axis=0))
-        return np.where(np.isinf(numbers), np.inf, epochs)
+        sums = counts * sample.mean() + self.rng.normal(size=len(counts)) * sample.std() * np.sqrt(counts)
+        return np.where(np.isnan(sums), np.inf, sums)
 
 
 @enter.register

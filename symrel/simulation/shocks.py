@@ -19,6 +19,7 @@ from symrel.simulation.risks import Marked, Risk
 from symrel.simulation.streams import Shocks, stream_of
 from symrel.simulation.world import Sampler, World, add_fixed_hazard, sampler_for
 
+Effect = Callable[[Marked, Array, float, float], None]
 MOST_SHOCKS_A_PATH = 2_000_000
 MOST_PAST_SHOCKS = 20_000
 FORGOTTEN = 1e-5  # the share of a stationary noise that shocks older than those drawn would add
@@ -33,8 +34,9 @@ class DriverSampler(Sampler):
 
     def __init__(self, driver: Driver, world: World) -> None:
         self.world, self.stream = world, stream_of(driver, world)
-        self.noises: dict[Process, list[Callable[[Marked, Array, float, float], None]]] = {}
+        self.noises: dict[Process, list[Effect]] = {}
         self.weights: list[Cumulative] = []
+        self.victims: list[Array] = []  # the deaths of the parts that its noises act on
         self.listeners: list[Callable[[Shocks], None]] = []
         self.counters: list[
             tuple[Array, Array]
@@ -46,12 +48,24 @@ class DriverSampler(Sampler):
         for (noise, _), weight in polynomial_terms(hazard, degree=1).items():
             profile = noise.profile
             risk = Risk(profile, weight, deaths, self.world)
-            self.noises.setdefault(noise, []).append(risk.advance)
-            self.weights.append(risk.weights)
+            self.attach(noise, risk.advance, risk.weights, deaths)
             add_fixed_hazard(weight * profile.fading_start(), deaths, self.world)
 
+    def attach(self, noise: Process, effect: Effect, weights: Cumulative, deaths: Array) -> None:
+        self.noises.setdefault(noise, []).append(effect)
+        self.weights.append(weights)
+        self.victims.append(deaths)
+
+    def _at_risk(self, paths: Array, now: float) -> Array:
+        """The paths on which a shock can still matter. Those with the most shocks are the first to drop out."""
+        if self.listeners or now == 0:
+            return paths
+        victims = [*self.victims, *(deaths for _, deaths in self.counters)]
+        return paths[np.any([deaths[paths] > now for deaths in victims], axis=0)] if victims else paths
+
     def reach(self, paths: Array, now: float, wanted: float) -> float:
-        while (self.noises or self.listeners) and self._is_too_long(paths, now, wanted):
+        paths = self._at_risk(paths, now)
+        while len(paths) and (self.noises or self.listeners) and self._is_too_long(paths, now, wanted):
             wanted = middle if (middle := (now + wanted) / 2) < wanted else now
         return wanted
 
@@ -71,6 +85,8 @@ class DriverSampler(Sampler):
     def advance(self, paths: Array, now: float, end: float) -> None:
         if not (self.noises or self.listeners):
             self._skip_to_the_fatal_shocks()
+            return
+        if not len(paths := self._at_risk(paths, now)):
             return
         is_active = np.zeros(self.world.size, bool)
         is_active[paths] = True
@@ -103,9 +119,8 @@ class DriverSampler(Sampler):
         if self.counters:
             numbers = np.array([fatal for fatal, _ in self.counters])
             order = np.argsort(numbers, axis=0)
-            epochs = np.take_along_axis(
-                self.stream.epochs_of(np.take_along_axis(numbers, order, 0)), np.argsort(order, axis=0), 0
-            )
+            epochs = self.stream.epochs_of(np.take_along_axis(numbers, order, 0), self.world.until)
+            epochs = np.take_along_axis(epochs, np.argsort(order, axis=0), 0)
             for (fatal, deaths), times in zip(self.counters, epochs, strict=True):
                 deaths[:] = np.where(fatal == 0, 0.0, times)
         self.counters = []

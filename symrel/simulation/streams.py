@@ -42,8 +42,11 @@ class Stream:
     def shocks(self, paths: Array, now: float, end: float) -> Shocks:
         raise NotImplementedError
 
-    def epochs_of(self, numbers: Array) -> Array:
-        """The times of the shocks with these numbers: a column for each path, rising down it."""
+    def epochs_of(self, numbers: Array, until: float) -> Array:
+        """The times of the shocks with these numbers: a column for each path, rising down it.
+
+        Any time after `until` may stand for any other.
+        """
         raise NotImplementedError
 
     def backwards(self) -> Stream:
@@ -81,7 +84,7 @@ class PoissonStream(Stream):
             rows, np.clip(self.table.inverse(before + shares * (after - before), end), now, end), np.ones(len(rows))
         )
 
-    def epochs_of(self, numbers: Array) -> Array:
+    def epochs_of(self, numbers: Array, until: float) -> Array:
         gaps = np.diff(np.minimum(numbers, 1e300), axis=0, prepend=0)
         is_never = np.isinf(numbers) | (self.factor == 0)
         levels = np.cumsum(self.rng.gamma(gaps), axis=0) / np.where(self.factor == 0, 1.0, self.factor)

@@ -42,6 +42,8 @@ class Sampler:
 class World:
     size: int
     rng: Generator
+    is_pilot: bool = False  # whether only the scale of its times matters
+    until: float = np.inf
     samplers: dict[Any, Any] = field(default_factory=dict)
     outcomes: dict[sp.Basic, Outcome] = field(default_factory=dict)
     frailties: dict[sp.Basic, Array] = field(default_factory=dict)
@@ -69,6 +71,7 @@ class World:
 
     def run(self, outcome: Outcome, first: float = FIRST_TIME, until: float = np.inf) -> Array:
         """Advance until every path has its outcome. Windows double in length."""
+        self.until = until
         paths, now, wanted = np.arange(self.size), 0.0, first
         result, last = np.full(self.size, np.inf), min(until, END_OF_TIME)
         while len(paths) and self.samplers and now < last:

@@ -97,3 +97,26 @@ def test_a_past_that_is_never_forgotten_is_refused():
     assert model.survival(1) == 0
     with pytest.raises(sr.SymrelError, match="no age is too old"):
         sr.simulate(model, 100, rng=0)
+
+
+def test_no_damage_passes_an_infinite_threshold():
+    draws = sr.simulate(build("CumulativeDamage(1, Discrete({2.5: 0.75, oo: 0.25}))"), 20_000, rng=1)
+    assert set(draws) == {3, np.inf}
+    assert abs(np.isinf(draws).mean() - 0.25) < 0.015
+
+
+def test_many_draws_from_a_law_with_jumps():
+    draws = sr.simulate(build("FromSurvival(exp(-t)*Piecewise((0.9, t < 0.5), (0.3, True)))"), 50_000, rng=1)
+    shares = [(draws == 0).mean(), (draws == 0.5).mean(), (draws > 0.25).mean(), (draws > 1).mean()]
+    assert shares == pytest.approx([0.1, 0.6 * np.exp(-0.5), 0.9 * np.exp(-0.25), 0.3 / np.e], abs=0.01)
+
+
+def test_shocks_stop_being_drawn_for_a_part_that_has_failed():
+    noise = "ShotNoise(PoissonProcess(Frailty(Levy(1))), 1, exp(-t))"
+    assert_simulation_agrees(build(f"Parallel(Lifetime({noise}), Exponential(0.5))"), size=3000)
+
+
+@pytest.mark.parametrize(("count", "expected"), [(3, 0.3), (4, np.inf), (10**9, np.inf)])
+def test_renewals_are_summed_only_until_the_end(count, expected):
+    model = build(f"ShockModel(RenewalProcess(0.1), {count})")
+    assert set(sr.simulate(model, 10, rng=1, until=0.3)) == {expected}
