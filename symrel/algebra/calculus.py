@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -11,6 +12,7 @@ from sympy.core.function import AppliedUndef
 from symrel.algebra.cases import map_branches, within
 from symrel.algebra.differentiation import derivative
 from symrel.algebra.domain import Domain
+from symrel.algebra.effort import FULL_EFFORT, LEAST_EFFORT
 from symrel.algebra.failures import BEYOND_ALGEBRA
 from symrel.algebra.integration import integrate
 from symrel.algebra.integration.definite import Integrated
@@ -25,6 +27,7 @@ from symrel.expressions import rebuild
 
 OPERATORS = (sp.Integral, sp.Derivative, sp.Subs, sp.Limit, sp.Sum, sp.Product, MatrixFunction)
 _MOST_SWEEPS = 30
+_MOST_WORK = 4000  # on the integrals of one expression, after which only easy ones are taken
 
 
 @dataclass(frozen=True)
@@ -38,8 +41,9 @@ class Sweep:
 
 def sweeps(expr: sp.Expr, domain: Domain, ask_sympy: bool = True) -> Iterator[Sweep]:
     settled: set[sp.Basic] = set()
+    work: dict[tuple[sp.Integral, Domain], int] = {}
     for _ in range(_MOST_SWEEPS):
-        sweeper = _Sweeper(settled, ask_sympy)
+        sweeper = _Sweeper(settled, work, ask_sympy)
         before, expr = expr, sweeper(expr, domain)
         if not sweeper.operations or expr == before:
             return
@@ -76,8 +80,8 @@ def _better_first(node: sp.Derivative) -> bool:
 
 
 class _Sweeper:
-    def __init__(self, settled: set[sp.Basic], ask_sympy: bool) -> None:
-        self.settled, self.ask_sympy = settled, ask_sympy
+    def __init__(self, settled: set[sp.Basic], work: dict[tuple[sp.Integral, Domain], int], ask_sympy: bool) -> None:
+        self.settled, self.work, self.ask_sympy = settled, work, ask_sympy
         self.operations: list[str] = []
         self.methods: list[str] = []
         self.around: tuple[sp.Symbol, ...] = ()  # the variables of the integrals that enclose this place
@@ -117,12 +121,21 @@ class _Sweeper:
         self.operations.append(operation)
         return result
 
+    def _integrated(self, node: sp.Integral, domain: Domain) -> Integrated:
+        if not self.ask_sympy:  # a proof has no use for a quadrature, and runs under a limit of its own
+            return integrate(node, domain, False, math.inf)
+        is_fresh = sum(self.work.values()) < _MOST_WORK
+        found = integrate(node, domain, is_fresh, FULL_EFFORT if is_fresh else LEAST_EFFORT)
+        is_in_vain = found.value.has(sp.Integral)  # then the result will not be a closed form anyway
+        self.work.setdefault((node, domain), found.work * (2 if is_in_vain else 1))
+        return found
+
     def _attempt(self, node: sp.Expr, domain: Domain) -> tuple[str, sp.Expr | None]:
         result: sp.Expr | None
-        if isinstance(node, sp.Limit | sp.Subs) and _awaits_a_rule(node):
+        if isinstance(node, sp.Limit | sp.Subs | sp.Derivative) and _awaits_a_rule(node):
             return "", None
         if isinstance(node, sp.Integral):
-            found = integrate(node, domain, self.ask_sympy)
+            found = self._integrated(node, domain)
             if _hinders(node, found.value, self.around):
                 found = Integrated(node, ())
             operation, result = "integrate", found.value
@@ -148,9 +161,13 @@ class _Sweeper:
         return operation, result
 
 
-def _awaits_a_rule(node: sp.Limit | sp.Subs) -> bool:
+def _variables(node: sp.Subs | sp.Derivative) -> list[sp.Basic]:
+    return [x for x, _ in node.variable_count] if isinstance(node, sp.Derivative) else list(node.variables)
+
+
+def _awaits_a_rule(node: sp.Limit | sp.Subs | sp.Derivative) -> bool:
     """Nothing is known of how a quantity that is still to be derived behaves near a point."""
-    variables = node.variables if isinstance(node, sp.Subs) else node.args[1:2]
+    variables = node.args[1:2] if isinstance(node, sp.Limit) else _variables(node)
     parts = sp.preorder_traversal(node.args[0])
     return any(getattr(part, "late", False) and part.has(*variables) for part in parts)
 

@@ -11,12 +11,13 @@ from sympy.logic.boolalg import Boolean
 from symrel.algebra.domain import Domain, NeedsSign
 from symrel.algebra.field import irreducible_factors
 from symrel.algebra.ratio import TooLarge
-from symrel.expressions import outermost, rebuild, substitute, transform
+from symrel.expressions import choice, outermost, rebuild, size, substitute, transform
 
 Branches = list[tuple[sp.Expr, Boolean]]
 SWITCHING = (sp.Piecewise, sp.Min, sp.Max, sp.Abs, sp.Heaviside, sp.sign, sp.KroneckerDelta)
 BINDERS = (sp.Integral, sp.Sum, sp.Product, sp.Limit, sp.Derivative, sp.Subs, sp.Lambda)
 MOST_CASES = 24
+_LARGEST_PLAIN_TEST, _LARGEST_TEST = 16, 120  # nodes
 
 
 def essential(expr: sp.Expr, domain: Domain) -> sp.Expr:
@@ -29,7 +30,7 @@ def essential(expr: sp.Expr, domain: Domain) -> sp.Expr:
     for factor, power in parts:
         sign = 1 if domain.positive(factor) else -1 if domain.positive(-factor) else None
         kept *= sign ** abs(power) if sign else factor ** (2 - power % 2)
-    return kept
+    return kept if size(kept) <= _LARGEST_TEST + 2 * size(expr) else expr
 
 
 def relation(gap: sp.Expr, op: str) -> Boolean:
@@ -132,7 +133,15 @@ def joined(branches: Sequence[tuple[sp.Expr, Boolean]]) -> sp.Expr:
         flat += [(part, sp.And(condition, own)) for part, own in inner]
     while len(flat) > 1 and flat[-2][0] == flat[-1][0] and flat[-1][1] is sp.true:
         del flat[-2]
-    return sp.Piecewise(*flat)
+    return piecewise(flat)
+
+
+def piecewise(branches: Sequence[tuple[sp.Expr, Boolean]]) -> sp.Expr:
+    """SymPy's own would lift the cases in a condition out of their integral or sum, and so free its variable."""
+    binders = (node for _, condition in branches for node in outermost(condition, BINDERS))
+    if not any(node.has(sp.Piecewise) for node in binders):
+        return sp.Piecewise(*branches)
+    return choice(*(branch for branch in branches if branch[1] is not sp.false))
 
 
 def open_relations(expr: sp.Basic) -> list[Relational]:
@@ -204,6 +213,16 @@ def _in_question(expr: sp.Expr, domain: Domain) -> sp.Expr:
     return -gap if gap.could_extract_minus_sign() else gap
 
 
+def _is_obscure(test: sp.Basic) -> bool:
+    """Whether little follows from a comparison, so that cases under it are slow, and may be empty unseen."""
+    parts = (part for part in test.atoms(sp.Function, sp.Integral, sp.Sum) if part.free_symbols)
+    return size(test) > _LARGEST_PLAIN_TEST and next(parts, None) is not None
+
+
+def obscurity(domain: Domain) -> int:
+    return sum(map(_is_obscure, domain.conditions))
+
+
 def by_cases(
     solver: Solver,
     problem: sp.Tuple,
@@ -224,6 +243,8 @@ def by_cases(
     if depth == 0 or not gap.free_symbols or not gap.free_symbols <= parameters or gap.has(sp.I, sp.oo, sp.nan):
         return None
     if any(relation(gap, op) in domain.conditions for op in "<>"):  # knowing it did not help
+        return None
+    if _is_obscure(gap) and (obscurity(domain) or size(gap) > _LARGEST_TEST):
         return None
 
     def again(part: sp.Tuple, region: Domain) -> sp.Expr | None:

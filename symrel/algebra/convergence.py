@@ -16,6 +16,7 @@ from symrel.algebra.approach import Approach, toward
 from symrel.algebra.branches import merged, where
 from symrel.algebra.cases import by_cases, pruned
 from symrel.algebra.domain import Domain, NeedsSign
+from symrel.algebra.effort import bulk
 from symrel.algebra.field import factored, irreducible_factors, linear_in
 from symrel.algebra.growth import Leading
 from symrel.algebra.ratio import TooLarge
@@ -28,6 +29,7 @@ from symrel.expressions import fresh, marker, outermost, over, size, substitute,
 FINITE, NO_VALUE, UNKNOWN = (marker(name) for name in ("finite", "no value", "unknown"))
 _MOST_SPLITS = 6
 _LARGEST = 1200
+_MOST_WORK = 3000  # nodes, over all of the cases
 _OUT_OF_REACH = (NoLimit, Unshown, TooLarge, ZeroDivisionError, RecursionError)
 
 
@@ -41,16 +43,21 @@ def converges_absolutely(node: sp.Integral | sp.Sum, domain: Domain) -> bool:
     return bool(fate(node, domain, absolutely=True) == FINITE)
 
 
-@lru_cache(maxsize=2048)
 def fate(node: sp.Expr, domain: Domain, absolutely: bool = False) -> sp.Expr:
     """FINITE, ∞, −∞, NO_VALUE or UNKNOWN, in cases. Undefined functions are taken to be continuous."""
+    return judged(node, domain, absolutely)[0]
+
+
+@lru_cache(maxsize=2048)
+def judged(node: sp.Expr, domain: Domain, absolutely: bool) -> tuple[sp.Expr, int]:
+    """Its fate, and the work that this took, in the units of `Effort`."""
     if node.has(sp.nan, sp.zoo):
-        return UNKNOWN
+        return UNKNOWN, 0
     if is_proper(node, domain):
-        return FINITE
+        return FINITE, 0
     *inner, (x, *ends) = node.limits
     if len(ends) != 2 or size(node) > _LARGEST:
-        return UNKNOWN
+        return UNKNOWN, 0
     body = over(node.func, node.function, *inner) if inner else node.function
     is_rising = domain.nonnegative(ends[0]) and (ends[1] is sp.oo or domain.nonnegative(ends[1] - ends[0]))
     is_integral = isinstance(node, sp.Integral)
@@ -58,7 +65,13 @@ def fate(node: sp.Expr, domain: Domain, absolutely: bool = False) -> sp.Expr:
     own = fresh(x.name, node, *domain.conditions, real=True, **{name: True for name, holds in facts.items() if holds})
     judge = _of_integral if is_integral else _of_series if isinstance(node, sp.Sum) else _of_product
 
+    work = 0
+
     def solver(problem: sp.Tuple, region: Domain) -> sp.Expr | None:
+        nonlocal work
+        if work > _MOST_WORK:
+            return None
+        work += (10 + bulk(node)) * (1 + 3 * max(region.hardness - domain.hardness, 0))
         try:
             return judge(problem[0], Span(own, problem[1], problem[2], region), absolutely)
         except _OUT_OF_REACH:
@@ -67,10 +80,10 @@ def fate(node: sp.Expr, domain: Domain, absolutely: bool = False) -> sp.Expr:
     problem = sp.Tuple(substitute(body, {x: own}), *ends)
     found = by_cases(solver, problem, domain, UNKNOWN, _MOST_SPLITS, node.free_symbols)
     if found is None:
-        return UNKNOWN
+        return UNKNOWN, work
     if node.has(AppliedUndef):  # such a function may vanish just where the rest is singular
         found = substitute(found, dict.fromkeys((sp.oo, -sp.oo, NO_VALUE), UNKNOWN))
-    return merged(found, domain)
+    return merged(found, domain), work
 
 
 def _together(fates: Iterable[sp.Expr]) -> sp.Expr:

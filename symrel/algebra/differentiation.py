@@ -3,7 +3,7 @@
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
-from symrel.algebra.cases import SWITCHING, as_piecewise
+from symrel.algebra.cases import SWITCHING, as_piecewise, piecewise
 from symrel.algebra.convergence import converges_absolutely
 from symrel.algebra.domain import Domain
 from symrel.algebra.field import factored, linear_in
@@ -120,7 +120,7 @@ def _of_opaque(node: sp.Expr, x: sp.Symbol) -> sp.Expr:
         # A formula for a single point says nothing of the slope there, which is the limit of its neighbours'.
         tests = [(value, _beyond_single_points(test, x)) for value, test in node.args]
         wide = [(value, test) for value, test in tests if test is not sp.false]
-        return sp.Piecewise(*((differentiate(value, x), test) for value, test in wide or node.args))
+        return piecewise([(differentiate(value, x), test) for value, test in wide or node.args])
     if isinstance(node, sp.re | sp.im):
         return node.func(differentiate(node.args[0], x), evaluate=False)
     if isinstance(node, sp.Integral):
@@ -142,10 +142,11 @@ def _beyond_single_points(condition: sp.Basic, x: sp.Symbol) -> sp.Basic:
     """The condition without the isolated values of x that meet it. Of a·x = 0, that leaves a = 0."""
     if isinstance(condition, sp.And | sp.Or):
         return condition.func(*(_beyond_single_points(part, x) for part in condition.args))
-    # An analytic function that is not constant has isolated zeros.
-    is_analytic = not any(part.has(x) for part in condition.atoms(*_OPAQUE, *SWITCHING, AppliedUndef))
-    if not (isinstance(condition, sp.Eq) and condition.has(x) and is_analytic):
+    if not (isinstance(condition, sp.Eq) and condition.has(x)):
         return condition
+    # An analytic function that is not constant has isolated zeros. Another's are isolated where it has a slope.
+    if any(part.has(x) for part in condition.atoms(*_OPAQUE, *SWITCHING, AppliedUndef)):
+        return sp.And(condition, sp.Eq(differentiate(condition.lhs - condition.rhs, x), 0))
     return sp.Eq(sp.factor_terms(condition.lhs - condition.rhs).as_independent(x, as_Add=False)[0], 0)
 
 

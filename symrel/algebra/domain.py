@@ -78,6 +78,11 @@ class Domain:
         return _finder(self.conditions)
 
     @cached_property
+    def hardness(self) -> int:
+        """How many of its conditions are neither linear nor solved for a symbol. Each makes every sign dearer."""
+        return sum(not is_linear(fact) for fact in self.signs.facts)
+
+    @cached_property
     def empty(self) -> bool:
         """Whether some condition is seen to contradict those before it."""
         if not self.conditions:

@@ -10,10 +10,12 @@ import sympy as sp
 from flint import fmpq, fmpq_mpoly_ctx
 
 from symrel.algebra.ratio import Polynomial, Ratio, TooLarge, coefficients, evaluated, factors, variables
+from symrel.expressions import size
 
 T = TypeVar("T")
 MOST_GENERATORS = 512
 _HIGHEST_MULTIPLE = 240
+_MOST_TERMS_GAINED = 80
 
 
 class _Restart(Exception):
@@ -190,9 +192,8 @@ def factored(expr: sp.Expr) -> sp.Expr:
     """`expr` in lowest terms, as a product. It is nan if a denominator is identically zero."""
     if expr.is_Atom:
         return expr
-    field = Field()
     try:
-        return field.expr(field.reduced(field.convert(expr)[0]))
+        return sp.Mul(*(factor**power for factor, power in irreducible_factors(expr)))
     except TooLarge:
         return expr
     except ZeroDivisionError:
@@ -200,9 +201,15 @@ def factored(expr: sp.Expr) -> sp.Expr:
 
 
 def irreducible_factors(expr: sp.Expr) -> list[tuple[sp.Expr, int]]:
-    """The factors of `expr` with their powers, a constant other than 1 among them."""
+    """The factors of `expr` with their powers, a constant other than 1 among them.
+
+    Raises TooLarge if they are far longer than `expr`, since all that is done with them would be slow.
+    """
     field = Field()
     constant, parts = factors(field.reduced(field.convert(expr)[0]))
+    gained = sum(len(factor) for factor, _ in parts) - _MOST_TERMS_GAINED
+    if gained > 0 and gained > size(expr) // 4:
+        raise TooLarge
     found = [(field.polynomial_expr(factor), power) for factor, power in parts]
     return found if constant == 1 else [(rational(constant), 1), *found]
 

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 from flint import fmpq
 
 Polynomial = Any  # flint.fmpq_mpoly
+Factored = tuple[fmpq, list[tuple[Polynomial, int]]]
 MOST_TERMS = 20_000
 _MOST_DEGREE = 150  # of a long polynomial that is factored
 
@@ -129,11 +130,20 @@ def evaluated(polynomial: Polynomial, index: int, value: Ratio) -> Ratio:
     return total
 
 
-def factors(ratio: Ratio) -> tuple[fmpq, list[tuple[Polynomial, int]]]:
+def factors(ratio: Ratio) -> Factored:
     """The constant and the irreducible factors, those of the denominator with negative powers."""
+    return _split(ratio, lambda polynomial: polynomial.factor())
+
+
+def square_free(ratio: Ratio) -> Factored:
+    """As `factors`, but those with equal powers may stay together, which is much cheaper."""
+    return _split(ratio, lambda polynomial: polynomial.factor_squarefree())
+
+
+def _split(ratio: Ratio, split: Callable[[Polynomial], Factored]) -> Factored:
     if any(
         len(p) > MOST_TERMS // 10 or (len(p) > 100 and p.total_degree() > _MOST_DEGREE) for p in (ratio.num, ratio.den)
     ):
         raise TooLarge
-    (top, above), (bottom, below) = ratio.num.factor(), ratio.den.factor()
+    (top, above), (bottom, below) = split(ratio.num), split(ratio.den)
     return top / bottom, [(f, int(k)) for f, k in above] + [(f, -int(k)) for f, k in below]

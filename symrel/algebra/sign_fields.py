@@ -9,7 +9,7 @@ from typing import Any
 import sympy as sp
 
 from symrel.algebra.field import Field
-from symrel.algebra.ratio import Polynomial, Ratio, grouped, variables
+from symrel.algebra.ratio import Polynomial, Ratio, TooLarge, grouped, variables
 from symrel.errors import SymrelError
 from symrel.evaluation import Precise
 from symrel.expressions import plain
@@ -17,6 +17,7 @@ from symrel.expressions import plain
 Signs = frozenset[int]
 NEGATIVE, ZERO, POSITIVE = (frozenset([sign]) for sign in (-1, 0, 1))
 NONNEGATIVE, NONPOSITIVE, ANY = ZERO | POSITIVE, ZERO | NEGATIVE, NEGATIVE | ZERO | POSITIVE
+_MOST_TERMS = 1000
 
 
 def of_product(a: Signs, b: Signs) -> Signs:
@@ -71,6 +72,12 @@ class ChartField(Field):
         self.finder = finder
         self.ranges: dict[sp.Expr, Signs] = {}
         super().__init__()
+
+    def ratio(self, expr: sp.Expr) -> Ratio:
+        found = super().ratio(expr)
+        if len(found.num) + len(found.den) > _MOST_TERMS:
+            raise TooLarge
+        return found
 
     def _free(self, atom: sp.Expr, signs: Signs) -> Ratio:
         self.ranges[atom] = signs

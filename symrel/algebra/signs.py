@@ -4,13 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from functools import reduce
+from itertools import accumulate
 
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
 from symrel.algebra.field import factored
 from symrel.algebra.memo import Memo
-from symrel.algebra.ratio import TooLarge, factors
+from symrel.algebra.ratio import TooLarge, square_free
 from symrel.algebra.sign_fields import (
     ANY,
     NEGATIVE,
@@ -25,10 +26,13 @@ from symrel.algebra.sign_fields import (
     of_sum,
     with_shared_exponentials,
 )
-from symrel.expressions import outermost, substitute
+from symrel.expressions import outermost, size, substitute
 
+_LARGEST = 400  # nodes in an expression whose sign is sought by more than its structure
+_LARGEST_WITH_FACTS = 150
 _ODD_INCREASING = (sp.sinh, sp.tanh, sp.asinh, sp.atan, sp.erf, sp.erfi, sp.sign, sp.coth)
 _ALWAYS_POSITIVE = (sp.exp, sp.cosh, sp.erfc, sp.sech)
+_POSITIVE_ON_POSITIVES = (sp.gamma, sp.uppergamma, sp.lowergamma, sp.beta)
 _REAL_ON_REALS: tuple[type, ...] = (
     *_ODD_INCREASING,
     *_ALWAYS_POSITIVE,
@@ -102,8 +106,10 @@ class SignFinder:
         if expr.is_number and (found := of_constant(expr)) != ANY:
             return found
         if expr.is_Add:
-            found = reduce(of_sum, map(self, expr.args))
-            return found if found != ANY else self._of_mixed_sum(expr)
+            for found in accumulate(map(self, expr.args), of_sum):
+                if found == ANY:
+                    return self._of_mixed_sum(expr)
+            return found
         if expr.is_Pow:
             return self._of_power(*expr.args)
         return self._of_function(expr)
@@ -143,7 +149,7 @@ class SignFinder:
         if isinstance(expr, sp.Integral) and len(expr.limits) == 1 and len(expr.limits[0]) == 3:
             _, low, high = expr.limits[0]
             return of_product(self(expr.function), POSITIVE if high is sp.oo else self(high - low))
-        if isinstance(expr, sp.gamma | sp.uppergamma | sp.lowergamma) and all(self(a) == POSITIVE for a in expr.args):
+        if isinstance(expr, _POSITIVE_ON_POSITIVES) and all(self(a) == POSITIVE for a in expr.args):
             return POSITIVE
         if isinstance(expr, sp.floor | sp.ceiling):
             return NONNEGATIVE if self(expr.args[0]) <= NONNEGATIVE else ANY
@@ -160,6 +166,8 @@ class SignFinder:
         return ANY
 
     def _of_mixed_sum(self, expr: sp.Add) -> Signs:
+        if size(expr) > _LARGEST:
+            return ANY
         found = self._by_algebra(expr)
         if len(found) > 1 and (wave := self._plain_wave(expr)) is not None:
             crest, trough = (self(substitute(expr, {wave: sp.S(side)})) for side in (1, -1))
@@ -232,6 +240,8 @@ class SignFinder:
 
     def _by_algebra(self, expr: sp.Expr) -> Signs:
         """Over free positive generators, a polynomial whose coefficients agree in sign has that sign."""
+        if size(expr) > _LARGEST:
+            return ANY
         found = self._in_field(expr, ChartField(self))
         if len(found) > 1 and len(expr.atoms(sp.exp)) > 1 and (apart := with_shared_exponentials(expr)) != expr:
             found &= self._in_field(apart, ChartField(self))
@@ -247,7 +257,7 @@ class SignFinder:
             found = of_product(field.signs(ratio.num), field.signs(ratio.den) - ZERO)
             if not found >= NEGATIVE | POSITIVE:
                 return found
-            constant, parts = factors(ratio)
+            constant, parts = square_free(ratio)  # only a square can hide that the coefficients agree
         except (TooLarge, ZeroDivisionError):
             return ANY
         found = POSITIVE if constant > 0 else NEGATIVE
@@ -260,7 +270,7 @@ class SignFinder:
 
     def _by_facts(self, expr: sp.Expr) -> Signs:
         for fact in self.facts:
-            if fact.free_symbols <= expr.free_symbols:
+            if fact.free_symbols <= expr.free_symbols and size(expr) <= max(_LARGEST_WITH_FACTS, size(fact) + 20):
                 if (found := self._by_algebra(expr / fact)) != ANY:
                     return found
                 for sign, signs in ((1, POSITIVE), (-1, NEGATIVE)):

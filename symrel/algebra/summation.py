@@ -13,7 +13,7 @@ from symrel.algebra.field import factored, irreducible_factors, linear_in, polyn
 from symrel.algebra.ratio import TooLarge
 from symrel.algebra.tower import Tower
 from symrel.algebra.values import value_at
-from symrel.expressions import fresh, substitute
+from symrel.expressions import fresh, substitute, transform
 
 Cases = list[tuple[sp.Expr, sp.Basic]]
 _MOST_SHIFT = 40
@@ -80,7 +80,7 @@ def _ratio(term: sp.Expr, k: sp.Symbol, domain: Domain) -> sp.Expr | None:
         ratio = tower.run(lambda: tower.expr(tower.normal(sp.powsimp(substitute(term, {k: k + 1}) / term))))
     except (TooLarge, ZeroDivisionError):
         return None
-    return factored(ratio.doit(deep=True))
+    return factored(transform(ratio, lambda node: node.func(*node.args) if isinstance(node, sp.exp | sp.log) else node))
 
 
 def _power_sum(coefficients: list[sp.Expr], count: sp.Expr) -> sp.Expr:

@@ -17,8 +17,10 @@ from symrel.evaluation.shared import Where
 from symrel.expressions import Closure, outermost, over, rebuild, size, substitute
 
 _LARGEST = 1500
+_LARGEST_BODY = 600  # of an integral or sum that is tidied; no one reads a longer one
 _MOST_TERMS = 300
 _MOST_EXPONENTIALS = 12
+_ALWAYS_WORTH_TRYING = 30  # terms
 
 
 def tidy(expr: sp.Expr, domain: Domain, main: sp.Symbol | None = None) -> sp.Expr:
@@ -93,7 +95,9 @@ class _Tidier:
         return rebuild(expr, [self(arg) for arg in expr.args])
 
     def _iterated(self, expr: sp.Expr) -> sp.Expr:
-        body = _tidier(within(expr, self.domain), expr.variables[0])(expr.function)
+        body = expr.function
+        if size(body) <= _LARGEST_BODY:
+            body = _tidier(within(expr, self.domain), expr.variables[0])(body)
         if body == 0 and not isinstance(expr, sp.Product):
             return body
         if isinstance(expr, sp.Product):
@@ -198,7 +202,8 @@ class _Tidier:
             kernels = {index for index, atom in enumerate(field.atoms) if is_kernel(atom)}
             if only_gathered:
                 return [expr, self._gathered(field, ratio, kernels, only_logs=True)]
-            forms = [expr, *self._rearranged(field, ratio, kernels)]
+            most = max(_ALWAYS_WORTH_TRYING, size(expr) // 2)
+            forms = [expr, *self._rearranged(field, ratio, kernels, most)]
             if (
                 kernels <= field.roots.keys()
                 and len(ratio.num) < 40
@@ -206,16 +211,19 @@ class _Tidier:
             ):
                 cleared = field.reduced(ratio, clear=True)
                 if self.domain.nonzero(field.polynomial_expr(cleared.den)):
-                    forms += self._rearranged(field, cleared, set(field.roots))
+                    forms += self._rearranged(field, cleared, set(field.roots), most)
             return forms
         except (TooLarge, ZeroDivisionError):
             return [expr]
 
-    def _rearranged(self, field: Field, ratio: Ratio, kernels: set[int]) -> Iterator[sp.Expr]:
-        yield self._product(field, ratio, kernels)
+    def _rearranged(self, field: Field, ratio: Ratio, kernels: set[int], most: int) -> Iterator[sp.Expr]:
+        """Those forms that may be the shortest, which one with more than `most` terms is not."""
+        is_short = len(ratio.num) + len(ratio.den) <= most
+        if is_short or sum(len(factor) for factor, _ in factors(ratio)[1]) <= most:
+            yield self._product(field, ratio, kernels)
         timed = kernels | (field.depending_on(self.main) if self.main is not None else set())
         for chosen in (kernels, timed) if timed != kernels else (kernels,):
-            if chosen and len(ratio.num) > 1:
+            if chosen and 1 < len(ratio.num) <= most:
                 yield self._gathered(field, ratio, chosen)
 
     def _product(self, field: Field, ratio: Ratio, kernels: set[int]) -> sp.Expr:

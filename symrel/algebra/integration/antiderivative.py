@@ -37,6 +37,7 @@ _BY_PARTS: tuple[type, ...] = (
 )
 _BY_PARTS += (sp.asinh, sp.Si, sp.Ci)
 _LARGEST_FOR_SYMPY = 45
+_SYMPY_IN_VAIN = 800  # as much work as so many nodes
 _NOT_FOR_SYMPY = (AppliedUndef, Numerical, sp.Integral, sp.Sum, sp.Piecewise, sp.floor, sp.hyper, sp.re, sp.im)
 _UNWANTED = (sp.Integral, sp.meijerg, sp.exp_polar, sp.polar_lift, sp.Piecewise, sp.I, sp.RootSum, sp.Sum, sp.floor)
 
@@ -72,6 +73,7 @@ def antiderivative_by_sympy(f: sp.Expr, scope: Scope) -> sp.Expr:
     standard = sp.Symbol("variable of integration", **x.assumptions0)
     found = sympy_primitive(substitute(kernel, {x: standard}), standard)
     if found is None or found.has(*_UNWANTED):
+        scope.search.work += _SYMPY_IN_VAIN
         raise NoRule
     found = transform(
         substitute(found, {standard: x}),

@@ -10,10 +10,11 @@ from sympy.logic.boolalg import Boolean
 
 from symrel.algebra.cases import as_piecewise, assuming, by_cases, essential, joined, open_relations, pruned, relation
 from symrel.algebra.domain import Domain, NeedsSign, excess
+from symrel.algebra.effort import Effort
 from symrel.algebra.field import factored, linear_in
 from symrel.algebra.integration.periodic import by_periods, with_floors, with_steps_written_out
 from symrel.algebra.thresholds import Span, Unshown
-from symrel.expressions import substitute
+from symrel.expressions import size, substitute
 
 Smooth = Callable[[sp.Expr, Span], sp.Expr]
 MOST_PIECES = 400
@@ -37,8 +38,8 @@ def _has_periodic_breaks(term: sp.Expr, x: sp.Symbol) -> bool:
 class Splitter:
     """Calls `smooth` on each piece, with a case for each way that the breaks can fall."""
 
-    def __init__(self, smooth: Smooth, methods: list[str]) -> None:
-        self.smooth, self.methods = smooth, methods
+    def __init__(self, smooth: Smooth, methods: list[str], effort: Effort) -> None:
+        self.smooth, self.methods, self.effort = smooth, methods, effort
         self._pieces, self._is_within_a_period = 0, False
 
     def __call__(self, f: sp.Expr, x: sp.Symbol, low: sp.Expr, high: sp.Expr, domain: Domain) -> sp.Expr:
@@ -72,6 +73,7 @@ class Splitter:
 
     def _over(self, f: sp.Expr, span: Span) -> sp.Expr:
         self._pieces += 1
+        self.effort.spend(5 + size(f) // 4, span.domain)
         x, domain = span.x, span.domain
         if f.has(sp.DiracDelta) and (sifted := self._with_impulse(f, span)) is not None:
             return sifted
@@ -111,7 +113,7 @@ class Splitter:
     def _periodic(self, f: sp.Expr, span: Span) -> sp.Expr:
         noted = len(self.methods)
         is_within_one, self._is_within_a_period = self._is_within_a_period, True
-        found = None if is_within_one else by_periods(self, f, span)
+        found = None if is_within_one else by_periods(self, f, span, self.effort)
         self._is_within_a_period = is_within_one
         if found is None:
             del self.methods[noted:]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import lru_cache, partial
@@ -11,8 +12,9 @@ import sympy as sp
 from symrel.algebra.branches import merged
 from symrel.algebra.cases import by_cases, joined, map_branches, on_surface, pruned, relation, within
 from symrel.algebra.checks import agrees, is_not_contradicted
-from symrel.algebra.convergence import FINITE, NO_VALUE, UNKNOWN, fate
+from symrel.algebra.convergence import FINITE, NO_VALUE, UNKNOWN, fate, judged
 from symrel.algebra.domain import Domain, NeedsSign
+from symrel.algebra.effort import FULL_EFFORT, Effort, Spent, bulk
 from symrel.algebra.field import factored, polynomial_in
 from symrel.algebra.integration.antiderivative import antiderivative, antiderivative_by_sympy
 from symrel.algebra.integration.breaks import Splitter
@@ -36,31 +38,37 @@ class Integrated:
 
     value: sp.Expr
     methods: tuple[str, ...]
+    work: int = 0
 
 
 @lru_cache(maxsize=4096)
-def integrate(integral: sp.Integral, domain: Domain, ask_sympy: bool = True) -> Integrated:
+def integrate(integral: sp.Integral, domain: Domain, ask_sympy: bool = True, most: float = FULL_EFFORT) -> Integrated:
     *inner, (x, *ends) = integral.limits
     if len(ends) != 2:
         return Integrated(integral, ())
     low, high = ends
     f, first = integral.function, Integrated(integral, ())
     if inner:
-        first = integrate(integral_of(f, *inner), within(integral_of(x, (x, low, high)), domain), ask_sympy)
+        first = integrate(integral_of(f, *inner), within(integral_of(x, (x, low, high)), domain), ask_sympy, most)
         f = first.value
     is_positive = not f.has(sp.DiracDelta) and all(end is sp.oo or domain.nonnegative(end) for end in ends)
     u = fresh(x.name, f, low, high, *domain.conditions, **({"positive": True} if is_positive else {"real": True}))
-    job = _Job(ask_sympy)
+    effort = Effort(math.inf if f.has(sp.DiracDelta) else most)  # an impulse cannot be left to quadrature
+    job = _Job(ask_sympy, effort)
     job.methods += first.methods
-    value = Splitter(job.smooth, job.methods)(substitute(f, {x: u}), u, low, high, domain)
+    try:
+        value = Splitter(job.smooth, job.methods, effort)(substitute(f, {x: u}), u, low, high, domain)
+    except Spent:
+        value = integral_of(f, (x, low, high))
+        return Integrated(value if first.methods else integral, first.methods, first.work + effort.spent)
     if not job.methods or value.has(sp.nan, sp.zoo):
-        return Integrated(integral, ())
-    return Integrated(merged(value, domain), tuple(dict.fromkeys(job.methods)))
+        return Integrated(integral, (), first.work + effort.spent)
+    return Integrated(merged(value, domain), tuple(dict.fromkeys(job.methods)), first.work + effort.spent)
 
 
 class _Job:
-    def __init__(self, ask_sympy: bool) -> None:
-        self.ask_sympy = ask_sympy
+    def __init__(self, ask_sympy: bool, effort: Effort) -> None:
+        self.ask_sympy, self.effort = ask_sympy, effort
         self.methods: list[str] = []
 
     def smooth(self, f: sp.Expr, span: Span) -> sp.Expr:
@@ -71,7 +79,7 @@ class _Job:
             return sp.S.Zero
         if f.has(sp.nan, sp.zoo):
             return sp.nan
-        if f.is_infinite:
+        if _is_infinite(f):
             self.methods.append("comparison")
             return (
                 sp.Piecewise((f, relation(factored(span.high - span.low), ">")), (0, True))
@@ -90,7 +98,9 @@ class _Job:
             found = (_in_cases(rule, f, span.on(region)) for rule in rules if outcome != NO_VALUE)
             return next((value for value in found if value is not None), unsolved)
 
-        outcome = fate(unsolved, domain)
+        self.effort.spend(10 + bulk(f) // 2, domain)
+        outcome, work = judged(unsolved, domain, False)
+        self.effort.spend(work, domain)
         return map_branches(outcome, domain, where_it_is) if outcome.is_Piecewise else where_it_is(outcome, domain)
 
     def _convergent(self, f: sp.Expr, span: Span) -> sp.Expr | None:
@@ -101,6 +111,7 @@ class _Job:
         try:
             value = tidy(to_infinity(f, span, Scope(span.x, search)), span.domain)
         except (NoRule, TooLarge, ZeroDivisionError):
+            self.effort.spend(search.effort, span.domain)
             return None
         if not is_not_contradicted(value, span.integral(f), span.domain, span.within().signs.real(f)):
             return None
@@ -117,8 +128,7 @@ class _Job:
             span, direction = _oriented(f, span)
             values = []
             for piece in pieces(f, span) if direction else ():
-                scope = Scope(span.x, Search(piece.within(), methods=methods))
-                primitive = finder(pruned(f, scope.search.domain), scope)
+                primitive = self._primitive(finder, f, span.x, Search(piece.within(), methods=methods))
                 values.append(self._between(finder, primitive, f, piece))
         except (NoRule, NoLimit, Unshown):
             return None
@@ -128,16 +138,25 @@ class _Job:
         self.methods += [*(methods or ["the power rule"]), *(["splitting at the singular points"] * (len(values) > 1))]
         return total
 
+    def _primitive(self, finder: Finder, f: sp.Expr, x: sp.Symbol, search: Search) -> sp.Expr:
+        self.effort.spend(bulk(f) // 2, search.domain)
+        try:
+            return finder(pruned(f, search.domain), Scope(x, search))
+        except NoRule:
+            self.effort.spend(search.effort, search.domain)
+            raise
+
     def _between(self, finder: Finder, primitive: sp.Expr, f: sp.Expr, span: Span) -> sp.Expr:
         """The primitive's rise, which is the integral only over pieces on which the primitive is continuous too."""
         x, domain, rises = span.x, span.domain, []
+        self.effort.spend(20 + 2 * bulk(primitive), domain)
         for piece in pieces(primitive, span):
             real = _real_logarithms(primitive, piece)
             rises += [plain_limit(real, x, piece.high, -1, domain), -plain_limit(real, x, piece.low, 1, domain)]
         value = _added(rises)
-        if not (value.is_infinite or is_finite(value)) or value.has(sp.zoo, sp.nan):
+        if not (_is_infinite(value) or is_finite(value)) or value.has(sp.zoo, sp.nan):
             raise NoRule
-        if not value.is_infinite:
+        if not _is_infinite(value):
             value = tidy(value, domain, min(span.high.free_symbols, key=str, default=None))
         return self._with_special_values(finder, value, primitive, f, span)
 
@@ -181,7 +200,7 @@ class _Job:
         signed = {s: sp.Dummy(s.name, positive=True) for s in f.free_symbols - {span.x} if _takes_both_signs(s, span)}
         for unit in (-z, z):
             real = substitute(f, {sp.I: unit, **signed, **{s: -unit * v for s, v in imaginary.items()}})
-            job = _Job(False)
+            job = _Job(False, self.effort)
             found = _in_cases(partial(job._generic, antiderivative), real, span)
             if found is None or found.has(sp.re, sp.Abs, sp.Integral, sp.Piecewise, sp.oo) or _may_wind(found, z):
                 continue
@@ -203,6 +222,11 @@ def _in_cases(rule: Callable[[sp.Expr, Span], sp.Expr | None], f: sp.Expr, span:
 
 def _takes_both_signs(symbol: sp.Symbol, span: Span) -> bool:
     return bool(symbol.is_real) and span.domain.sign(symbol) is None and not (span.high - span.low).has(symbol)
+
+
+def _is_infinite(expr: sp.Expr) -> bool:
+    """SymPy's own test asks for the sign of every part, which is slow."""
+    return expr.has(sp.oo, -sp.oo, sp.zoo) and bool(expr.is_infinite)
 
 
 def _added(values: list[sp.Expr]) -> sp.Expr:

@@ -10,12 +10,13 @@ from sympy.core.relational import Relational
 
 from symrel.algebra.convergence import FINITE, fate
 from symrel.algebra.domain import Domain
+from symrel.algebra.effort import Effort
 from symrel.algebra.field import factored, linear_in
 from symrel.algebra.series import is_finite
 from symrel.algebra.singularities import STEPPING, is_bounded
 from symrel.algebra.sums import closed
 from symrel.algebra.thresholds import Span
-from symrel.expressions import fresh, integral_of, outermost, rebuild, substitute, sum_of, transform
+from symrel.expressions import fresh, integral_of, outermost, rebuild, size, substitute, sum_of, transform
 
 Integrator = Callable[[sp.Expr, sp.Symbol, sp.Expr, sp.Expr, Domain], sp.Expr]
 MOST_STEPS_WRITTEN_OUT = 24
@@ -67,7 +68,7 @@ def _cycles(f: sp.Expr, x: sp.Symbol) -> list[sp.Expr]:
     return sorted({*steps, *waves}, key=sp.default_sort_key)
 
 
-def by_periods(integrate: Integrator, f: sp.Expr, span: Span) -> sp.Expr | None:
+def by_periods(integrate: Integrator, f: sp.Expr, span: Span, effort: Effort) -> sp.Expr | None:
     """The sum over the whole periods, and what is left of the last. None unless f is shown to be integrable."""
     x, domain = span.x, span.domain
     lines = [linear_in(cycle, x) for cycle in _cycles(f, x)]
@@ -109,6 +110,7 @@ def by_periods(integrate: Integrator, f: sp.Expr, span: Span) -> sp.Expr | None:
 
     first, last = sp.floor(start), sp.floor(end)
     total = sum_of(part(k, sp.S.Zero, sp.S.One), (k, first, last - 1))
+    effort.spend(3 * size(total), domain)
     total = closed(total, domain) if is_finite(total.function) else sp.nan
     found = total - part(first, sp.S.Zero, start - first) + (0 if end is sp.oo else part(last, sp.S.Zero, end - last))
     # The first period is entered from its start, where f must be regular too.

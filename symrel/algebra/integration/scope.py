@@ -11,7 +11,7 @@ from symrel.expressions import fresh, substitute
 
 MOST_SUBSTITUTIONS = 3  # one within another; longer chains only undo each other
 MOST_STEPS = 250
-MOST_WORK = 4000  # nodes in the integrands on which a substitution is tried blindly
+MOST_WORK = 2000  # nodes in the integrands on which a substitution is tried blindly
 
 
 class NoRule(Exception):
@@ -43,6 +43,10 @@ class Search:
     steps: int = 0
     work: int = 0
     methods: list[str] = field(default_factory=list)
+
+    @property
+    def effort(self) -> int:
+        return 5 * self.steps + self.work // 2
 
 
 @dataclass(frozen=True)
