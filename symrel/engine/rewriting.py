@@ -104,8 +104,14 @@ def resolved(expr: sp.Expr, domain: Domain, main: sp.Symbol | None = None) -> sp
     return steps[-1].expression if steps else expr
 
 
-def expanded(expr: sp.Expr, domain: Domain) -> sp.Expr:
-    """With the rules applied, but no integral taken."""
+def unfolded(expr: sp.Expr, domain: Domain) -> sp.Expr:
+    """With every rule applied that need not wait."""
     for step in _by_rules(expr, domain):
         expr = step.expression
+    return expr
+
+
+def expanded(expr: sp.Expr, domain: Domain) -> sp.Expr:
+    """With the rules applied, but no integral taken."""
+    expr = unfolded(expr, domain)
     return resolved(expr, domain) if expr.has(Node) else expr

@@ -23,9 +23,9 @@ from symrel.models.base import describe
 from symrel.models.discrete_laws import Constant
 from symrel.models.distribution import Distribution, slope
 from symrel.models.exposures import Average, Load, Profile, loads_of
-from symrel.models.functionals import over_time, refuse_pinning
+from symrel.models.functionals import may_have_poles, over_time, refuse_pinning
 from symrel.models.parameters import CLOCK, EPOCH, IMPULSE, POSITIVE, Function, Number
-from symrel.models.process import Process, processes_in
+from symrel.models.process import Process, processes_in, sources_in
 from symrel.models.queries import worked
 from symrel.models.transforms import CheckedLaplace, at_exposure, may_be_negative
 from symrel.models.user_laws import Transform, role_if_bare, variable_of
@@ -123,20 +123,18 @@ class Driver(Process):
         """Responses are never negative, so an exposure has the sign of its weight."""
         return partial(self._killing, signed=domain if any(may_be_negative(x.weight, domain) for x in loads) else None)
 
+    def _exponent(self, part: sp.Expr, horizon: sp.Expr, accumulated: bool, domain: Domain) -> sp.Expr:
+        loads = loads_of(part) if accumulated else _without_impulses(loads_of(part))
+        initial = sp.Add(*(load.initial() for load in loads))
+        initial = over_time(initial, horizon) if accumulated else substitute(initial, {CLOCK: horizon})
+        return initial + self.over_shocks(self._killing_by(loads, domain), loads, horizon, accumulated)
+
     def _functional(self, part: sp.Expr, horizon: sp.Expr, given: dict[Process, sp.Expr], domain: Domain) -> Rewrite:
         refuse_pinning(given)
-        loads = loads_of(part)
-        initial = over_time(sp.Add(*(load.initial() for load in loads)), horizon)
-        return self._explained(
-            initial + self.over_shocks(self._killing_by(loads, domain), loads, horizon, accumulated=True)
-        )
+        return self._explained(self._exponent(part, horizon, True, domain))
 
     def _marginal(self, part: sp.Expr, horizon: sp.Expr, domain: Domain) -> Rewrite:
-        loads = _without_impulses(loads_of(part))
-        initial = substitute(sp.Add(*(load.initial() for load in loads)), {CLOCK: horizon})
-        return self._explained(
-            initial + self.over_shocks(self._killing_by(loads, domain), loads, horizon, accumulated=False)
-        )
+        return self._explained(self._exponent(part, horizon, False, domain))
 
     @rule("Campbell's theorem for cumulants", cite="lemoine_wenocur_1984")
     def _cumulant(self, part: sp.Expr, horizon: sp.Expr, order: int, accumulated: bool) -> sp.Expr:
@@ -211,12 +209,27 @@ class PoissonProcess(Driver):
     def is_steady(self) -> bool:
         return not self.args[2].expr.has(CLOCK)
 
+    @property
+    def pace(self) -> Any:
+        """The frailty of which the rate is a multiple, if nothing else in the rate is random."""
+        rate = self.args[2].expr
+        frailties = processes_in(rate)
+        return frailties[0] if len(frailties) == 1 and not (rate / frailties[0]).has(Process) else None
+
+    def is_paced_by(self, frailty: Process, part: sp.Expr, domain: Domain) -> bool:
+        """The exponent is at most the mean number of shocks, which is finite if they start at time zero."""
+
+        def is_plain(load: Load) -> bool:
+            is_fixed = load.profile.start == 0 and frailty.identity not in sources_in(load.profile.response)
+            return is_fixed and not may_be_negative(load.weight, domain)
+
+        is_scaled = self.pace == frailty and not may_have_poles(self.args[2].expr, domain)
+        return is_scaled and all(map(is_plain, loads_of(part)))
+
     def never_stops(self, domain: Domain) -> bool:
         rate = self.args[2].expr
         if rate.has(Process):
-            frailties = processes_in(rate)
-            is_scaled = len(frailties) == 1 and not (rate / frailties[0]).has(Process)
-            return is_scaled and frailties[0].grows_for_ever(rate, domain)
+            return self.pace is not None and self.pace.grows_for_ever(rate, domain)
         return is_infinite_total(rate, domain)
 
     def _runs_by_age(self) -> bool:

@@ -13,7 +13,7 @@ from symrel.algebra.jumps import Jumps, jumps_of
 from symrel.algebra.limits import limit
 from symrel.algebra.series import is_finite
 from symrel.algebra.values import value_at
-from symrel.engine import Rewrite, expanded, resolved, rule
+from symrel.engine import Node, Rewrite, expanded, resolved, rule, unfolded
 from symrel.errors import SymrelError
 from symrel.expressions import called, fresh, integral_of, substitute, sum_of
 from symrel.models import quantities as q
@@ -77,8 +77,12 @@ def expectation(law: Any, f: sp.Lambda, low: sp.Expr, high: sp.Expr, domain: Dom
     """E f(X), with X held between two bounds."""
     x = fresh("x", law, f, low, high, **({} if f.variables[0].is_positive else {"nonnegative": True}))
     body = called(f, x)
-    if law.has_density and not expanded(body, domain).has(sp.floor, sp.ceiling, sp.Mod, sp.frac):
+    shape = unfolded(body, domain)
+    if law.has_density and not shape.has(sp.floor, sp.ceiling, sp.Mod, sp.frac):
         return _against_the_law(law, f, low, high, Jumps(sp.S.Zero, x, domain))
+    # To locate the jumps of a function that waits for its integrals would be to derive it twice.
+    if shape.has(Node) and shape.has(sp.Integral) and (atoms := _if_spread(law, domain, f, low, high)) is not None:
+        return _against_the_law(law, f, low, high, atoms)
     jumps = located(body, x, domain)
     if jumps is not None and is_finite(jumps.expr):
         try:
@@ -91,6 +95,13 @@ def expectation(law: Any, f: sp.Lambda, low: sp.Expr, high: sp.Expr, domain: Dom
             "and it can locate neither. `simulate` can estimate it."
         )
     return _against_the_law(law, f, low, high, atoms)
+
+
+def _if_spread(law: Any, domain: Domain, *around: sp.Basic) -> Jumps | None:
+    """The law's jumps, if there are none and no mass lies at infinity."""
+    atoms = jumps_of_law(law, domain, *around)
+    is_spread = atoms is not None and not atoms.places and not atoms.floors
+    return atoms if is_spread and resolved(q.Survival(law, sp.oo), domain) == 0 else None
 
 
 def _over_jumps(jumps: Jumps, term: Callable[[sp.Expr], sp.Expr], high: sp.Expr, *around: sp.Basic) -> sp.Expr:

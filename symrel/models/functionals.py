@@ -20,8 +20,9 @@ from symrel.models.base import describe, models_in
 from symrel.models.discrete_laws import Law
 from symrel.models.distribution import slope
 from symrel.models.parameters import CLOCK
-from symrel.models.process import parts_of, processes_in, tangled_frailty
+from symrel.models.process import parts_of, processes_in, sources_in, tangled_frailties, terms_of
 from symrel.models.queries import worked
+from symrel.models.transforms import at_any_exposure
 
 
 def over_time(f: sp.Expr, horizon: sp.Expr, name: str = "u") -> sp.Expr:
@@ -78,7 +79,7 @@ class OfHazard(Node):
 
     def settles(self, domain: Domain) -> bool:
         """Whether some process in it gives its own factor at an infinite horizon, with no limit to be taken."""
-        if len(self.args) > 2 or tangled_frailty(self.hazard) is not None:
+        if len(self.args) > 2 or tangled_frailties(self.hazard):
             return False
         accumulated = isinstance(self, Functional)
         return any(source.settles(part, accumulated, domain) for source, part in parts_of(self.hazard).random.items())
@@ -89,14 +90,43 @@ class OfHazard(Node):
     def rewritten(self, domain: Domain) -> Rewrite:
         if self.horizon is sp.oo and not self.settles(domain):
             return _in_the_limit(self.until, self)
-        if (frailty := tangled_frailty(self.hazard)) is not None:
-            return given_the_frailty(frailty, self)
+        if frailties := tangled_frailties(self.hazard):
+            held = next((frailty for frailty in frailties if not self._is_paced_by(frailty, domain)), None)
+            return self._paced(frailties[0], domain) if held is None else given_the_frailty(held, self)
         parts = parts_of(self.hazard)
         if parts.fixed != 0 and self.horizon is sp.oo:
             return _independent_parts(sp.S.Zero, self.of, [parts.fixed, *parts.random.values()])
         if parts.fixed != 0 or len(parts.random) != 1:
             return _independent_parts(self.exposure(parts.fixed), self.of, list(parts.random.values()))
         return self.of_one_source(next(iter(parts.random)), domain)
+
+    def _terms_with(self, frailty: Any) -> list[sp.Expr]:
+        return [term for term in terms_of(self.hazard) if frailty.identity in sources_in(term)]
+
+    def _is_paced_by(self, frailty: Any, domain: Domain) -> bool:
+        def is_paced(term: sp.Expr) -> bool:
+            sources = {process.source for process in processes_in(term)}
+            running = [source for source in sources if not source.is_drawn_once]
+            return frailty not in sources and len(running) == 1 and running[0].is_paced_by(frailty, term, domain)
+
+        return len(self.args) == 2 and all(map(is_paced, self._terms_with(frailty)))
+
+    @rule("Mixed Poisson shocks")
+    def _paced(self, frailty: Any, domain: Domain) -> sp.Expr:
+        """A frailty that scales the rate of shocks scales the exponent in Campbell's theorem, and so gives its Laplace
+        transform at that exponent.
+
+        Valid when the frailty stands nowhere else, no other one acts on those shocks, and the exponent is finite and
+        not negative.
+        """
+        own = self._terms_with(frailty)
+        rest = sp.Add(*(term for term in terms_of(self.hazard) if term not in own))
+        parts = parts_of(held_at(sp.Add(*own), frailty, sp.S.One)).random
+        accumulated = isinstance(self, Functional)
+        exponent = sp.Add(
+            *(source._exponent(part, self.horizon, accumulated, domain) for source, part in parts.items())
+        )
+        return at_any_exposure(frailty.template, exponent) * (self.of(rest) if rest != 0 else 1)
 
     def _condition(self, printer: Any) -> str:
         return ""
@@ -183,7 +213,7 @@ class Cumulant(Node):
         transform, order = self.args[0], int(self.args[1])
         if transform.horizon is sp.oo and (isinstance(transform, Functional) or not transform.settles(domain)):
             return _in_the_limit(lambda time: Cumulant(transform.until(time), order), self)
-        if tangled_frailty(transform.hazard) is not None:
+        if tangled_frailties(transform.hazard):
             return _by_the_transform(transform, order)
         parts = parts_of(transform.hazard)
         if parts.fixed != 0 and transform.horizon is sp.oo:

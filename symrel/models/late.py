@@ -42,10 +42,8 @@ class Spread(Node):
         return Rewrite(joined([(sp.oo if _is_infinite(value) else value - first**2, test) for value, test in branches]))
 
 
-class AmongSurvivors(Node):
-    """A function of the survival probability with a value of its own where that is zero, by default infinity:
-    AmongSurvivors(f, survival, value).
-    """
+class Applied(Node):
+    """A function at an argument, once each has been worked out alone: Applied(f, argument)."""
 
     late = True
     prints_as_call = False
@@ -58,6 +56,18 @@ class AmongSurvivors(Node):
         return str(printer._print(self.shown_as))
 
     _latex = _sympystr
+
+    def rewritten(self, domain: Domain) -> Rewrite:
+        f, cases = self.args[0], lifted(self.args[1], domain)
+        return Rewrite(
+            map_branches(cases, domain, lambda value, _: called(f, value)) if cases.is_Piecewise else called(f, cases)
+        )
+
+
+class AmongSurvivors(Applied):
+    """A function of the survival probability with a value of its own where that is zero, by default infinity:
+    AmongSurvivors(f, survival, value).
+    """
 
     def rewritten(self, domain: Domain) -> Rewrite:
         f, survival, *at_end = self.args

@@ -31,7 +31,7 @@ from symrel.models.process import (
     processes_in,
     shared_in,
     sources_in,
-    tangled_frailty,
+    tangled_frailties,
 )
 from symrel.models.shock_count import ShockCount
 from symrel.models.slow_tails import is_too_slow
@@ -170,7 +170,7 @@ class Lifetime(Distribution):
         return ShockCount.of(self)
 
     def is_defective(self, domain: Domain) -> bool:
-        if tangled_frailty(self.rate) is not None or undefined_functions(self.rate):
+        if tangled_frailties(self.rate) or undefined_functions(self.rate):
             return False
         parts = parts_of(self.rate)
         bounded = all(source.stays_bounded(part, domain) for source, part in parts.random.items())
@@ -181,7 +181,7 @@ class Lifetime(Distribution):
 
     def is_proper(self, domain: Domain) -> bool:
         """If no term of the hazard is negative, and one of them has an infinite integral."""
-        if tangled_frailty(self.rate) is not None:
+        if tangled_frailties(self.rate):
             return False
         parts = parts_of(self.rate)
         if any(can_be_negative(term) for term in parts.random.values()) or not _has_no_negative_term(parts, domain):
@@ -194,7 +194,7 @@ class Lifetime(Distribution):
 
     def _chains(self, domain: Domain) -> dict[Any, sp.Expr]:
         """The parts of the hazard that are constant in each state of a Markov chain."""
-        parts = {} if tangled_frailty(self.rate) is not None else parts_of(self.rate).random
+        parts = {} if tangled_frailties(self.rate) else parts_of(self.rate).random
         return {source: part for source, part in parts.items() if source.settles(part, True, domain)}
 
     def _lasting(self, domain: Domain) -> Rewrite | None:
@@ -237,7 +237,7 @@ class Lifetime(Distribution):
 
         Valid when some survive.
         """
-        parts = None if tangled_frailty(self.rate) is not None else parts_of(self.rate)
+        parts = None if tangled_frailties(self.rate) else parts_of(self.rate)
         if self.may_end:
             found = super()._hazard(x)
         elif parts is not None and len(parts.random) > 1:

@@ -15,6 +15,7 @@ from symrel.algebra.sampling import points, undefined_functions
 from symrel.engine.working import Working, member
 from symrel.errors import SymrelError
 from symrel.evaluation import Formula
+from symrel.evaluation.inversion import InverseLaplace
 from symrel.expressions import Closure, arrival, called, exact, impulse, marker, n, name_of, outermost, substitute, t
 from symrel.models.base import Demand, Model, Parameter, describe, models_in
 
@@ -25,6 +26,7 @@ IMPULSE = marker("impulse", positive=True)
 BOUND = {t: CLOCK, arrival: EPOCH, n: INDEX, impulse: IMPULSE}
 
 _PROBE_TIMES = np.unique(np.concatenate([np.geomspace(1e-9, 1e9, 181), np.linspace(0.01, 20, 400)]))
+_FEW_PROBE_TIMES = np.geomspace(0.07, 17, 8)  # for a series or an inversion, which is dear, and dearest far out
 
 
 @dataclass(frozen=True)
@@ -171,7 +173,9 @@ def goes_negative(expr: sp.Expr, x: sp.Symbol, admitted: Sequence[sp.Basic] | No
         return None
     symbols = sorted(expr.free_symbols - {x}, key=sp.default_sort_key)
     formula, where = Formula([x, *symbols], expr), None
-    times = np.arange(1.0, 400) if x.is_integer else _PROBE_TIMES
+    is_endless = any(node.limits[-1][-1] is sp.oo for node in expr.atoms(sp.Sum, sp.Product))
+    is_dear = admitted is None and (is_endless or expr.has(InverseLaplace))
+    times = np.arange(1.0, 400) if x.is_integer else _FEW_PROBE_TIMES if is_dear else _PROBE_TIMES
     for point in islice(points(working.domain, symbols, decades=2), 40 if symbols else 1):
         value, error = formula.bounded([times, *(np.float64(point[symbol]) for symbol in symbols)], len(times))
         below = np.flatnonzero(np.broadcast_to(value < -error, times.shape))

@@ -75,6 +75,16 @@ class Process(Model, sp.Expr):
         """Whether `_functional`, or else `_marginal`, takes an infinite horizon for this part."""
         return False
 
+    def is_paced_by(self, frailty: Process, part: sp.Expr, domain: Domain) -> bool:
+        """Whether, given the frailty, the part's transforms are exp(−frailty·`_exponent`), which is finite and not
+        negative.
+        """
+        return False
+
+    def _exponent(self, part: sp.Expr, horizon: sp.Expr, accumulated: bool, domain: Domain) -> sp.Expr:
+        """Minus the logarithm of `_functional`, or else of `_marginal`. A source that can be paced supplies it."""
+        raise NotImplementedError
+
     def _functional(self, part: sp.Expr, horizon: sp.Expr, given: dict[Process, sp.Expr], domain: Domain) -> Rewrite:
         """E exp(−∫part), for `part` an expression in CLOCK."""
         raise NotImplementedError
@@ -130,13 +140,15 @@ class Parts:
     random: dict[Process, sp.Expr]
 
 
-def tangled_frailty(hazard: sp.Expr) -> Process | None:
-    """A frailty that does more than scale a deterministic term, and so must be held fixed first."""
-    for frailty in (process for process in shared_in(hazard) if process.is_drawn_once):
-        for term in terms_of(hazard):
-            if frailty.identity in sources_in(term) and sources_in(term / frailty):
-                return frailty
-    return None
+def tangled_frailties(hazard: sp.Expr) -> list[Process]:
+    """Those that do more than scale a deterministic term, so that the sources are not independent."""
+    terms = terms_of(hazard)
+    return [
+        frailty
+        for frailty in shared_in(hazard)
+        if frailty.is_drawn_once
+        and any(frailty.identity in sources_in(term) and sources_in(term / frailty) for term in terms)
+    ]
 
 
 def terms_of(hazard: sp.Expr) -> list[sp.Expr]:

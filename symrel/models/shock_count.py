@@ -23,7 +23,7 @@ from symrel.models.drivers import PoissonProcess, is_finite_total, spared
 from symrel.models.exposures import loads_of
 from symrel.models.functionals import Functional, may_have_poles
 from symrel.models.parameters import Part
-from symrel.models.process import parts_of, shared_in, tangled_frailty
+from symrel.models.process import parts_of, shared_in, tangled_frailties
 from symrel.models.queries import TIME, WHOLE, Query, worked
 
 
@@ -71,7 +71,7 @@ class ShockCount(Counting):
         drivers = [process for process in shared_in(life.rate) if isinstance(process, PoissonProcess)]
         if len(drivers) != 1:
             raise SymrelError(f"`shocks` counts the arrivals of one PoissonProcess, but the hazard has {len(drivers)}.")
-        if tangled_frailty(life.rate) is not None:
+        if tangled_frailties(life.rate):
             raise SymrelError("`shocks` is not derived for a hazard in which a frailty acts on the shocks.")
         return cls.stated(life)
 

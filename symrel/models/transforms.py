@@ -7,17 +7,22 @@ from typing import Any
 
 import sympy as sp
 from sympy.core.function import AppliedUndef
+from sympy.core.relational import Relational
 
-from symrel.algebra.cases import SWITCHING, as_piecewise, essential, joined, lifted, map_branches
+from symrel.algebra.cases import SWITCHING, as_piecewise, essential, joined, lifted, map_branches, piecewise
 from symrel.algebra.domain import Domain
+from symrel.algebra.limits import limit
 from symrel.algebra.series import is_finite
 from symrel.algebra.values import value_at
 from symrel.engine import Node, Rewrite, resolved, rule
+from symrel.engine.derivation import is_closed_form
 from symrel.errors import SymrelError
-from symrel.expressions import fresh, outermost
+from symrel.expressions import Closure, fresh, outermost, size, substitute
 from symrel.models import late
 from symrel.models import quantities as q
 from symrel.models.base import describe
+
+_LARGEST_FORMULA = 150  # nodes; the exposure stands in it many times over
 
 
 def may_be_negative(s: sp.Expr, domain: Domain) -> bool:
@@ -51,6 +56,31 @@ class CheckedLaplace(q.Laplace):
         return _split(inside, lambda: law._laplace(s), lambda: sp.oo, domain)
 
 
+class _AtPositive(q.Laplace):
+    """At an exposure that the model knows not to be negative, though its formula may not show it."""
+
+    def rewritten(self, domain: Domain) -> Rewrite:
+        law, exposure = self.args
+        direct, s = law._laplace(exposure), fresh("s", self, *domain.conditions)
+        is_complex = exposure.has(sp.I) or any(symbol.is_imaginary for symbol in exposure.free_symbols)
+        is_obscure = exposure.has(sp.Integral, sp.Function, sp.Add)
+        if is_complex or not is_obscure or law.sources() or not law._laplace(s).expr.has(sp.Integral):
+            return direct
+        formula = resolved(q.Laplace(law, s), domain)
+        is_plain = is_closed_form(formula) and size(formula) <= _LARGEST_FORMULA
+        if not is_plain or any(test.has(s) for test in formula.atoms(Relational)):
+            return direct
+        if limit(formula, s, sp.S.Zero, domain) != 1:  # a parameter may make the exposure zero
+            return direct
+        return _by_its_formula(sp.Eq(q.Laplace(law, s), formula, evaluate=False), exposure)
+
+
+@rule("Transform of the law")
+def _by_its_formula(transform: sp.Eq, exposure: sp.Expr) -> Rewrite:
+    """The transform is found once for every positive argument, and then taken at the exposure."""
+    return Rewrite(substitute(transform.rhs, {transform.lhs.args[1]: exposure}), (transform,))
+
+
 def laplace_at(law: Any, s: sp.Expr) -> sp.Expr:
     """E exp(−sX), which at zero is the chance of a finite value."""
     if s.is_number or s.has(sp.I) or _has_value_at_zero(law):
@@ -69,7 +99,18 @@ def at_exposure(kind: type[q.Laplace], law: Any, exposure: sp.Expr, *, is_averag
     instants_count = not is_averaged and closed_transform(law) is None
     if instants_count or (exposure.has(*SWITCHING, sp.floor) and not _has_value_at_zero(law)):
         return _ApartAtZero(law, exposure, sp.S(kind is CheckedLaplace), sp.false, sp.S(instants_count))
-    return kind(law, exposure)
+    return (_AtPositive if kind is q.Laplace else kind)(law, exposure)
+
+
+def at_any_exposure(law: Any, exposure: sp.Expr) -> sp.Expr:
+    """E exp(−exposure·X), for an exposure that is finite and not negative, however hard its formula makes that to see.
+
+    So the mean is taken at a symbol, which the exposure then replaces.
+    """
+    if _has_value_at_zero(law):
+        return q.Laplace(law, exposure)
+    s, x = fresh("s", law, exposure, nonnegative=True), fresh("x", law, exposure)
+    return late.Applied(Closure(s, q.Clipped(law, Closure(x, sp.exp(-s * x)), 0, sp.oo)), exposure)
 
 
 def closed_transform(law: Any) -> sp.Lambda | None:
@@ -100,9 +141,9 @@ class _ApartAtZero(q.Laplace):
         def in_one_case(value: sp.Expr, region: Domain) -> sp.Expr:
             if value == 0:
                 return at_zero
-            found = (CheckedLaplace if is_checked else q.Laplace)(law, value)
+            found = (CheckedLaplace if is_checked else _AtPositive)(law, value)
             if value.has(sp.floor) or (instants_count and not value.has(AppliedUndef) and not region.nonzero(value)):
-                return sp.Piecewise((at_zero, sp.Eq(essential(value, region), 0)), (found, True))
+                return piecewise([(at_zero, sp.Eq(essential(value, region), 0)), (found, sp.true)])
             return found
 
         cases = lifted(as_piecewise(argument), domain)

@@ -375,3 +375,9 @@ def test_no_result_multiplies_infinity_by_zero():
 def test_a_float_period_keeps_its_steps_in_place(period):
     law = sr.FromSurvival(sp.S.Half ** sp.floor(t / period))
     assert [law.survival(count * sp.Rational(str(period))) for count in (1, 3)] == [sp.S.Half, sp.Rational(1, 8)]
+
+
+def test_a_series_that_rises_is_no_survival_function():
+    k = sp.Symbol("k", integer=True, positive=True)
+    with pytest.raises(sr.SymrelError, match="must not rise"):
+        sr.FromSurvival(sp.Sum((1 - sp.exp(-k * sr.t)) / 2**k, (k, 1, sp.oo)))

@@ -246,7 +246,7 @@ class ShockModel(Distribution):
         """Once the frailty in the rate is known, the arrivals are an ordinary Poisson process."""
         stream = self.stream
         if len(self.sources()) > 1:
-            return given_frailties(q.Survival(self, x), stream)
+            return self._over_mixed_counts(x) or given_frailties(q.Survival(self, x), stream)
         if self._is_timed:
             return by_stream.thinned(over_time(stream.args[2].expr * self.fatal.chance, x))
         if isinstance(stream, PoissonProcess):
@@ -275,6 +275,19 @@ class ShockModel(Distribution):
         return by_stream.by_transform(
             ByTransform._survival(self, x).expr, sp.Eq(q.Survival(self, x), series, evaluate=False)
         )
+
+    def _over_mixed_counts(self, x: sp.Expr) -> Rewrite | None:
+        """One series in place of an integral of one, for a frailty that scales the rate."""
+        stream = self.stream
+        if self._is_timed or x is sp.oo or self.fatal.sources() or stream.pace is None:
+            return None
+        rate = stream.args[2].expr / stream.pace
+        if (
+            may_have_poles(rate, Domain())
+            or (mass := by_stream.mixed_mass(self.fatal, stream.pace.template, self, x)) is None
+        ):
+            return None
+        return by_stream.over_mixed_poisson(self.fatal, mass, over_time(rate, x))
 
     _inverted = ByTransform._inverted
 

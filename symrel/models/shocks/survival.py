@@ -6,14 +6,18 @@ from typing import Any
 
 import sympy as sp
 
+from symrel.algebra.series import is_finite
 from symrel.engine import Rewrite, rule
-from symrel.expressions import sum_of
+from symrel.engine.derivation import is_closed_form
+from symrel.expressions import Closure, fresh, substitute, sum_of
+from symrel.models import late
 from symrel.models import quantities as q
 from symrel.models.counting import DiscreteDistribution, index
 from symrel.models.discrete_laws import Discrete
 from symrel.models.functionals import at_total
 from symrel.models.phase_type import CITE
 from symrel.models.phases import Phases
+from symrel.models.queries import worked
 from symrel.models.shock_count import poisson_mass
 
 
@@ -72,6 +76,31 @@ def over_poisson(fatal: DiscreteDistribution, mean: sp.Expr) -> sp.Expr | Rewrit
         return fatal._mean_of(lambda x: 1 if x is sp.oo else 0 if x == 0 else sp.uppergamma(x, mean) / sp.gamma(x))
     k = index(fatal, mean)
     return sum_of(q.Survival(fatal, k) * poisson_mass(mean, k), (k, 0, sp.oo))
+
+
+@rule("Mixed Poisson counts")
+def over_mixed_poisson(fatal: DiscreteDistribution, mass: sp.Lambda, mean: sp.Expr) -> sp.Expr:
+    """The terms of the series over the number of shocks are not negative, so each is averaged over the frailty alone.
+
+    Valid when the frailty is finite, and the mean number of shocks is that times a finite `mean`.
+    """
+    k, m = mass.variables
+    series = sum_of(q.Survival(fatal, k) * mass.expr, (k, 0, sp.oo))
+    total = fresh("m", series, nonnegative=True)
+    cases = sp.Piecewise((q.Survival(fatal, 0), sp.Eq(total, 0)), (substitute(series, {m: total}), True))
+    return late.Applied(Closure(total, cases), mean)
+
+
+def mixed_mass(fatal: DiscreteDistribution, law: Any, *around: sp.Basic) -> sp.Lambda | None:
+    """P(k shocks), for a mean of m times a draw from `law`, if that closes and the Poisson series does not."""
+    both = sp.Tuple(fatal, law)
+    k, m, z = index(both, *around), fresh("m", both, *around), fresh("z", both, *around)
+    if isinstance(law, Discrete) or not isinstance(series := over_poisson(fatal, m).expr, sp.Sum):
+        return None
+    if is_closed_form(worked(series, fatal)) or worked(q.Survival(law, sp.oo), law) != 0:
+        return None
+    mass = worked(q.Clipped(law, Closure(z, poisson_mass(z * m, k)), 0, sp.oo), law)
+    return Closure((k, m), mass) if is_closed_form(mass) and is_finite(mass) else None
 
 
 @rule("Poisson shocks keep phase type", cite=CITE)
