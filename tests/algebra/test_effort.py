@@ -71,3 +71,14 @@ def test_a_sum_in_a_condition_keeps_its_index():
     k = sp.Symbol("k", integer=True)
     series = sum_of(sp.Piecewise((1, k < x), (0, True)), (k, 0, sp.floor(t)))
     assert joined([(x, sp.Eq(series, 0)), (t, sp.true)]).free_symbols == {x, t}
+
+
+def test_a_long_but_easy_integral_keeps_its_closed_form():
+    frailty = sr.Frailty(sr.Exponential(3))
+    shocks = sr.ShockModel(sr.PoissonProcess(frailty), sr.Discrete({1: 0.5, 3: 0.25, 5: 0.25}))
+    wear = sr.Lifetime(frailty * build("Piecewise((1.2, Mod(t, 0.3) < 0.15), (0, True))"))
+    survival = sr.Series(shocks, wear).survival(sr.t)
+    assert not survival.has(sp.Integral)
+    resists = (1, 0.5, 0.5, 0.25, 0.25)
+    expected = sum(3 * chance * 0.5**k / (3 + 0.5 + 0.36) ** (k + 1) for k, chance in enumerate(resists))
+    assert value(survival, t=0.5) == close(expected)

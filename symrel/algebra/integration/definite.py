@@ -27,9 +27,10 @@ from symrel.algebra.singularities import critical_factors, pieces, singular_fact
 from symrel.algebra.thresholds import Span, Unshown
 from symrel.algebra.tidy import tidy
 from symrel.algebra.values import value_at
-from symrel.expressions import fresh, integral_of, substitute, transform
+from symrel.expressions import fresh, integral_of, size, substitute, transform
 
 Finder = Callable[[sp.Expr, Scope], sp.Expr]
+_LARGEST_EASY = 600  # nodes
 
 
 @dataclass(frozen=True)
@@ -149,7 +150,7 @@ class _Job:
     def _between(self, finder: Finder, primitive: sp.Expr, f: sp.Expr, span: Span) -> sp.Expr:
         """The primitive's rise, which is the integral only over pieces on which the primitive is continuous too."""
         x, domain, rises = span.x, span.domain, []
-        self.effort.spend(20 + 2 * bulk(primitive), domain)
+        self.effort.spend(_cost_of_its_ends(primitive, x), domain)
         for piece in pieces(primitive, span):
             real = _real_logarithms(primitive, piece)
             rises += [plain_limit(real, x, piece.high, -1, domain), -plain_limit(real, x, piece.low, 1, domain)]
@@ -222,6 +223,13 @@ def _in_cases(rule: Callable[[sp.Expr, Span], sp.Expr | None], f: sp.Expr, span:
 
 def _takes_both_signs(symbol: sp.Symbol, span: Span) -> bool:
     return bool(symbol.is_real) and span.domain.sign(symbol) is None and not (span.high - span.low).has(symbol)
+
+
+def _cost_of_its_ends(primitive: sp.Expr, x: sp.Symbol) -> int:
+    """Limits and tidying are dearer with special functions, and grow faster than the size."""
+    nodes = bulk(primitive)
+    is_elementary = all(isinstance(part, sp.exp) or not part.has(x) for part in primitive.atoms(sp.Function))
+    return 20 + (nodes if is_elementary and size(primitive) <= _LARGEST_EASY else 2 * nodes)
 
 
 def _is_infinite(expr: sp.Expr) -> bool:
