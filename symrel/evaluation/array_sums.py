@@ -78,7 +78,7 @@ def series(run: ArrayRun, op: Op) -> Bounded:
             stops[stops] = is_over
         rows = rows[(first[rows] + count <= last[rows]) & ~stops & np.isfinite(error[rows])]
     error[rows] = np.inf
-    if run.binder is not None and run.binder.kind == "integral" and not run.is_complex:
+    if run.binder is not None and run.binder.kind == "integral" and not (run.is_complex or run.shared.is_scout):
         _redo_at_nodes(run, op, total, error)
     return total, error
 

@@ -19,15 +19,24 @@ from symrel.evaluation.program import Op, operations
 Rules = Mapping[str, Callable[["ArrayRun", Op], Any]]
 Recall = dict[Any, Bounded]  # costly values within a formula, which it keeps from one evaluation to the next
 _EXACT = np.float64(0.0)
+_SHARE_OF_A_SCOUT = 1 / 10
 _PRECISIONS = (96, 256)  # in bits; the second is for exact arguments at which a series cancels
 
 
 class Shared:
     """What the scopes of one evaluation have in common. A unit of `work` is one operation on one entry."""
 
-    def __init__(self, rules: Rules, work: float, recall: Recall) -> None:
-        self.rules, self.work, self.recall = rules, work, recall
+    def __init__(self, rules: Rules, work: float, recall: Recall, is_scout: bool = False) -> None:
+        self.rules, self.work, self.recall, self.is_scout = rules, work, recall, is_scout
+        self._scouts: dict[int, Shared] = {}
+        self._work_of_a_scout = work * _SHARE_OF_A_SCOUT
         self.memory: dict[Any, Any] = {}  # for a method that is asked about the same function again
+
+    def scout(self, depth: int) -> Shared | None:
+        """For rough values far ahead, in the binders of one depth. None if there is no work left for that."""
+        if not self.is_scout and depth not in self._scouts:
+            self._scouts[depth] = Shared(self.rules, self._work_of_a_scout, {}, is_scout=True)
+        return None if self.is_scout or self._scouts[depth].work < 0 else self._scouts[depth]
 
     def spend(self, work: float) -> None:
         self.work -= work

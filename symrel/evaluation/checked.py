@@ -3,10 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from functools import lru_cache
+from itertools import pairwise
+from typing import Any
 
 from flint import acb, arb, ctx, fmpq
 
+from symrel.errors import SymrelError
 from symrel.evaluation.ball_series import TooManyTerms, Unsettled
 from symrel.evaluation.balls import RULES, BallRun, Value, infinite_sign
 from symrel.evaluation.program import Op, operations
@@ -15,6 +19,8 @@ from symrel.evaluation.survey import Feature, Survey, features, is_elementary
 _FAR_GRID = [2.0**k for k in (-60, -45, -30, -24, -18, -15, -12, *range(-10, 24), 25, 27, 30, 33, 36, 40, 45, 50, 60)]
 _GAMMA_FAMILY = ("gamma", "loggamma", "digamma", "harmonic", "binomial", "RisingFactorial")
 _NEAR_END = [2.0**k for k in (-60, -45, -30, -24, -18, -15, -12, -10, -8, -6, -5)]
+_SCOUTED = [2 ** (k / 4) for k in range(16, 53)]
+_SHARE_FOR_SCOUTING, _SCOUTING_BITS = 1 / 10, 12
 _INDEX_GRID = [0, 1, 2, 3, *(2**k for k in (*range(2, 21), 22, 24, 27, 30, 35, 40))]
 
 
@@ -56,6 +62,7 @@ class CheckedRun(BallRun):
     def __init__(self, arguments: Sequence[Value], bits: int, budget: Budget) -> None:
         super().__init__(arguments, bits)
         self.budget = budget
+        self._for_scouting = budget.left * _SHARE_FOR_SCOUTING
         self.rate = 1 + (ctx.prec / 600) ** 1.6
 
     def __call__(self, op: Op) -> Value:
@@ -115,7 +122,10 @@ class CheckedRun(BallRun):
         found = self._survey(op, bodies, [x.mid() for x in grid], is_whole=False)
         if not found.complete:
             raise TooManyTerms("an integrand has too many breaks or peaks.")
-        return [acb(x) for x in found.marks]
+        crests: list[Value] = []
+        if outward == [False, True] and op.kind == "integral":
+            crests = self._scouted(op, [acb((start + x).mid()) for x in _SCOUTED])
+        return [acb(x) for x in (*found.marks, *crests)]
 
     def last_mode(self, op: Op, term: Callable[[fmpq], acb], first: int) -> float:
         far = [fmpq(first + 2**k) for k in (64, 80, 96)]
@@ -124,10 +134,24 @@ class CheckedRun(BallRun):
         ):
             raise Unsettled("the terms of a series do not fall fast enough.")
         marks = self._survey(op, op.args[:1], [arb(first + k) for k in _INDEX_GRID], is_whole=True).marks
+        marks = [*marks, *map(arb, self._scouted(op, [fmpq(first + round(k)) for k in _SCOUTED]))]
         near = {max(int(x.floor().unique_fmpz()) + j, first) for x in marks for j in (-1, 0, 1)}
         sizes = {k: abs(term(fmpq(k)).mid()) * (k - first + 1) for k in sorted({first, first + 1, *near})}
         negligible = max(sizes.values()) * arb(2) ** -self.bits
         return max((k for k in near if sizes[k] > negligible), default=first - 1)
+
+    def _scouted(self, op: Op, places: Sequence[Any]) -> list[Any]:
+        """Where a body that is too costly to survey is larger than at the place before, as far as little work shows."""
+        if _is_quick(op) or self._for_scouting <= 0:
+            return []
+        scout = CheckedRun(self.arguments, _SCOUTING_BITS, Budget(self._for_scouting))
+        scout.frames, scout._for_scouting = {depth: dict(frame) for depth, frame in self.frames.items()}, 0
+        at, sizes = scout.body(op), list[acb]()
+        with suppress(TooManyTerms, SymrelError):
+            sizes.extend(abs(at(x)) for x in places)
+        self._for_scouting = scout.budget.left
+        rises = [later > earlier for earlier, later in pairwise(sizes)]
+        return [x for x, up, on in zip(places[1:], rises, [*rises[1:], False], strict=False) if up and not on]
 
     def _stays_large(self, op: Op, body: Callable[[Value], acb], places: Sequence[Value], power: int) -> bool:
         """Whether the body, times this power of its variable, fails to fall along these far places."""

@@ -13,6 +13,7 @@ from symrel.evaluation.columns import distinct
 from symrel.evaluation.program import Op, inlets
 
 _BLOCK = 16_384
+_ALWAYS_EVALUATED = ("add", "multiply", "integer_power", "power", "function")
 
 
 @dataclass(frozen=True)
@@ -55,6 +56,24 @@ class Image:
             scope.is_complex = True  # a real transform may pass through the root of a negative number
             values[block], errors[block] = scope.full(part or self.op.args[0])
         return values.reshape(s.shape), errors.reshape(s.shape)
+
+    def sums(self) -> list[Op]:
+        """Those that vary with s, and that every s passes through."""
+        found, waiting = dict[Op, None](), [self.op.args[0]]
+        while waiting:
+            part = waiting.pop()
+            if part.depth == self.op.data[0] and part not in found and part.kind in _ALWAYS_EVALUATED:
+                found[part] = None
+                waiting += part.args
+        return [part for part in found if part.kind == "add"]
+
+    def with_terms(self, rows: Array, s: Array) -> tuple[Bounded, list[tuple[Array, Bounded]]]:
+        """The transform, and each varying term of each sum within it, after that sum's value."""
+        at = s.ravel(), np.float64(0)
+        scope = self.run.inside(self.op, np.repeat(rows, s.shape[1]), at, at)
+        scope.is_complex = True
+        terms = [(total, term) for total in self.sums() for term in total.args if term.depth == total.depth]
+        return scope.full(self.op.args[0]), [(scope.full(total)[0], scope.full(term)) for total, term in terms]
 
     def first_alike(self) -> Array:
         """For each entry of the run, the first that has the same transform."""

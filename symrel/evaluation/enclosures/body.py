@@ -54,11 +54,14 @@ class Body:
         """Over some intervals, each of which belongs to an entry of `held`."""
         return RangeRun(self.shape, _Repeated(held, which), low, high)
 
-    def log_sizes(self, held: ArrayRun, which: Array, low: Array, high: Array) -> Array:
+    def log_sizes(
+        self, held: ArrayRun, which: Array, low: Array, high: Array, kind: type[RangeRun] = RangeRun
+    ) -> Array:
         """A lower and an upper bound on log|f| over each interval."""
         found = np.empty((2, len(which)))
         for block in (slice(start, start + _AT_ONCE) for start in range(0, len(which), _AT_ONCE)):
-            found[0, block], found[1, block] = self.ranges(held, which[block], low[block], high[block])(self.root)[2:]
+            run = kind(self.shape, _Repeated(held, which[block]), low[block], high[block])
+            found[0, block], found[1, block] = run(self.root)[2:]
         return found
 
 

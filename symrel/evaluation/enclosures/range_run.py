@@ -82,3 +82,11 @@ class RangeRun:
             return ~possibly[0], ~surely[0]
         combine = np.logical_and if condition.kind == "all" else np.logical_or
         return reduce(combine, surely), reduce(combine, possibly)
+
+
+class Outlined(RangeRun):
+    """An integral or a sum ranges over its outlines. That is no bound, but it shows a hump that its body has."""
+
+    def _held(self, op: Op) -> Range:
+        outlines = self.shape.outlines(op) if op in self.shape.binders else []
+        return reduce(ranges.hull, map(self, outlines)) if outlines else super()._held(op)

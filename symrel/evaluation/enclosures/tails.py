@@ -10,10 +10,11 @@ from symrel.evaluation.array_functions import ROUNDOFF, Array, Bounded
 from symrel.evaluation.enclosures import ranges
 from symrel.evaluation.enclosures.body import Body
 from symrel.evaluation.enclosures.breaks import every_switch
-from symrel.evaluation.enclosures.range_run import has_range
+from symrel.evaluation.enclosures.range_run import Outlined, RangeRun, has_range
+from symrel.evaluation.enclosures.scouting import scouted
 from symrel.evaluation.enclosures.shape import CONDITIONS
 
-OCTAVES_BOUNDED = 64
+OCTAVES_BOUNDED, _OCTAVES_OUTLINED = 64, 10
 NEAREST, FARTHEST = 1e-295, 1e295
 NEAREST_SHARE = 256 * ROUNDOFF  # of an anchor other than zero
 _NEAR_CELLS = np.array([0, 1, 2, 4, 8, 16, 32, 64]) / 64
@@ -62,7 +63,10 @@ class Rest(NamedTuple):
 class _Cells:
     """Bounds on the mass between two octaves of each end. A part with no interval is held at its last value."""
 
-    def __init__(self, body: Body, ends: Ends, allowed: Array, counts_terms: bool) -> None:
+    def __init__(
+        self, body: Body, ends: Ends, allowed: Array, counts_terms: bool, kind: type[RangeRun] = RangeRun
+    ) -> None:
+        self.kind = kind
         self.body, self.ends, self.allowed, self.counts_terms = body, ends, allowed, counts_terms
         self.held = body.at(ends.rows, ends.place)
         self.bound = np.zeros(len(allowed))  # of the cells that were found small
@@ -70,7 +74,7 @@ class _Cells:
     def masses(self, which: Array, first: Array, last: Array) -> tuple[Array, Array]:
         """The least and the most that each cell can hold."""
         one, other = (self.ends.only(which).after(octaves).place for octaves in (first, last))
-        sizes = self.body.log_sizes(self.held, which, np.minimum(one, other), np.maximum(one, other))
+        sizes = self.body.log_sizes(self.held, which, np.minimum(one, other), np.maximum(one, other), self.kind)
         least, most = np.exp(sizes + np.log(abs(one - other) + self.counts_terms))
         return least, most
 
@@ -134,9 +138,24 @@ def beyond(body: Body, ends: Ends, allowed: Array, counts_terms: bool = False) -
             middle, end = ends.room[far] / 2, ends.room[far]
             stays = cells.masses(far, end - _FINEST, end)[0] > 0.9 * cells.masses(far, middle - _FINEST, middle)[1]
             octaves[far[stays]] = end[stays]
-    if len(coarse := every if any(map(body.shape.outlines, body.shape.binders)) else every[~is_bounded]):
+    is_opaque = not has_range(body.shape, body.root)
+    if len(coarse := every if is_opaque else every[~is_bounded]):
         octaves[coarse] = np.maximum(octaves[coarse], cells.last_turn(coarse))
+    if is_opaque and ends.pace > 0 and len(own := np.flatnonzero(octaves == 0)):
+        octaves[own] = _unbounded_parts(body, ends.only(own), allowed[own], counts_terms)
     return Rest(octaves, cells.bound, is_bounded)
+
+
+def _unbounded_parts(body: Body, ends: Ends, allowed: Array, counts_terms: bool) -> Array:
+    """The octaves within which a part that was held still may grow: by its outlines, and by its values at probes."""
+    octaves = scouted(body, ends.rows, ends.anchor, ends.side * ends.distance, allowed, counts_terms)
+    if any(map(body.shape.outlines, body.shape.binders)):
+        cells, every = _Cells(body, ends, allowed, counts_terms, Outlined), np.arange(len(allowed))
+        horizon = np.clip(ends.room, _FINEST, _OCTAVES_OUTLINED)
+        # Outlines that do not fade say nothing of the whole.
+        fades = cells.masses(every, horizon - _FINEST, horizon)[1] <= allowed / 16
+        np.maximum.at(octaves, *cells.large(every[fades], horizon[fades, None] * _NEAR_CELLS, _FINEST))
+    return octaves
 
 
 def geometric_rest(masses: Array) -> Array:
