@@ -10,12 +10,12 @@ import sympy as sp
 from sympy.core.function import AppliedUndef
 
 from symrel.algebra.cases import map_branches, within
-from symrel.algebra.differentiation import derivative
+from symrel.algebra.differentiation import derivative, has_moving_break
 from symrel.algebra.domain import Domain
 from symrel.algebra.effort import FULL_EFFORT, LEAST_EFFORT
 from symrel.algebra.failures import BEYOND_ALGEBRA
 from symrel.algebra.integration import integrate
-from symrel.algebra.integration.definite import Integrated
+from symrel.algebra.integration.definite import Integrated, in_pieces
 from symrel.algebra.limits import limit, specialised
 from symrel.algebra.matrices import explicit
 from symrel.algebra.singularities import is_proper
@@ -143,6 +143,9 @@ class _Sweeper:
             self.settled |= result.atoms(sp.Integral)
         elif isinstance(node, sp.Derivative):
             operation, result = "differentiate", derivative(node, domain)
+            if result is None and (split := _split_at_breaks(node.expr, _variables(node), domain)) != node.expr:
+                result = derivative(sp.Derivative(split, *node.variable_count), domain)
+                self.methods += [] if result is None else ["splitting at the breaks"]
         elif isinstance(node, sp.Subs):
             values = dict(zip(node.variables, node.point, strict=True))
             is_ready = not any(part.has(*values) for part in _waiting(node))
@@ -159,6 +162,20 @@ class _Sweeper:
         else:
             operation, result = "sum" if isinstance(node, sp.Sum) else "multiply out", closed(node, domain)
         return operation, result
+
+
+def _split_at_breaks(expr: sp.Basic, variables: list[sp.Basic], domain: Domain) -> sp.Basic:
+    """A derivative cannot pass through an integral that was left whole, if its breaks move."""
+    if not (expr.has(sp.Integral) and expr.has(*variables)) or isinstance(expr, Numerical):
+        return expr
+    if isinstance(expr, sp.Piecewise):
+        return map_branches(expr, domain, lambda value, region: _split_at_breaks(value, variables, region))
+    inside = within(expr, domain)
+    expr = rebuild(expr, [_split_at_breaks(arg, variables, domain if i else inside) for i, arg in enumerate(expr.args)])
+    moves = isinstance(expr, sp.Integral) and any(
+        has_moving_break(expr.function, x, expr.variables[-1]) for x in variables
+    )
+    return in_pieces(expr, domain) if moves else expr
 
 
 def _variables(node: sp.Subs | sp.Derivative) -> list[sp.Basic]:

@@ -19,6 +19,7 @@ from symrel.evaluation.balls import BallRun
 from symrel.evaluation.enclosures.shape import CONDITIONS, Shape, in_bound_variable
 from symrel.evaluation.numerical import Numerical
 from symrel.evaluation.program import Lowering, Op, linear_breaks
+from symrel.evaluation.stable import has_moving_jump
 from symrel.expressions import Closure, called
 
 _SYSTEMS_AT_ONCE = 128
@@ -52,6 +53,8 @@ class ODESolution(Numerical):
         """A parameter's own derivatives join the system."""
         output, rates, starts, end = self.args
         s, *states = variables = rates.variables
+        if has_moving_jump(rates.expr, variables, [x]):
+            return None
         value = called(output, *variables)
         total = sp.S.Zero
         if end.has(x):

@@ -1,5 +1,7 @@
 """Rewrites into forms that lose fewer digits, or that the evaluators know."""
 
+from collections.abc import Sequence
+
 import sympy as sp
 from sympy.codegen.cfunctions import expm1, log1p
 
@@ -149,6 +151,15 @@ def _differentiated(node: sp.Derivative | sp.Subs) -> sp.Expr:
     if isinstance(node, sp.Subs):
         return substitute(inner, dict(zip(node.variables, node.point, strict=True)))
     result = inner.diff(*node.variable_count)
-    if result.has(sp.Derivative):
+    moving, is_repeated = [x for x, _ in node.variable_count], node.derivative_count != 1
+    bodies = ((part.function, part.variables) for part in inner.atoms(sp.Integral))
+    if result.has(sp.Derivative) or any(has_moving_jump(*body, moving, is_repeated) for body in bodies):
         raise SymrelError(f"symrel cannot evaluate the derivative {node!s:.80}")
     return result
+
+
+def has_moving_jump(body: sp.Basic, own: Sequence[sp.Basic], moving: Sequence[sp.Basic], or_kink: bool = False) -> bool:
+    """Whether a jump in its own variables may move with others, which adds what the body's derivative leaves out."""
+    jumps = (sp.Lt, sp.Le, sp.Gt, sp.Ge, sp.Heaviside, sp.sign, sp.floor, sp.ceiling, sp.frac, sp.Mod)
+    found = body.atoms(*jumps, *((sp.Min, sp.Max, sp.Abs) if or_kink else ()))
+    return any(part.has(*own) and part.has(*moving) for part in found)

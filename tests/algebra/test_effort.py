@@ -82,3 +82,25 @@ def test_a_long_but_easy_integral_keeps_its_closed_form():
     resists = (1, 0.5, 0.5, 0.25, 0.25)
     expected = sum(3 * chance * 0.5**k / (3 + 0.5 + 0.36) ** (k + 1) for k, chance in enumerate(resists))
     assert value(survival, t=0.5) == close(expected)
+
+
+def test_a_derivative_splits_an_integral_that_was_left_whole():
+    noise = sr.ShotNoise(sr.PoissonProcess(sp.Piecewise((0, sr.t < 1), (2, True))), 1, sp.Max(0, 1 - sr.t))
+    law = sr.compile(sr.Lifetime(sp.Max(0, 2 - sr.t) * noise))
+
+    def survival(x):
+        def exposure(arrival):
+            return quad(lambda v: (2 - v) * (1 - v + arrival), arrival, x)[0]
+
+        return math.exp(2 * quad(lambda arrival: math.expm1(-exposure(arrival)), 1, x)[0])
+
+    assert law.pdf([1.2, 1.7]) == close([(survival(x - 1e-5) - survival(x + 1e-5)) / 2e-5 for x in (1.2, 1.7)], 1e-8)
+
+
+@pytest.mark.parametrize(
+    "jump", [sp.Piecewise((1, sr.t - sp.Symbol("u") > 1), (2, True)), sp.floor(sr.t * sp.Symbol("u"))]
+)
+def test_no_number_for_a_derivative_that_would_leave_out_a_moving_jump(jump):
+    u = sp.Symbol("u")
+    with pytest.raises(sr.SymrelError, match="derivative"):
+        sr.lambdify([sr.t], sp.Derivative(sp.Integral(jump * sp.exp(-u * u * sr.t), (u, 0, 3)), sr.t))(2.0)

@@ -182,3 +182,13 @@ def test_a_frailty_over_a_differential_equation():
     expected = integrate.quad(lambda x: 2 * x * np.exp(-x * x) * given(x), 0, np.inf, epsabs=0, epsrel=1e-12)[0]
     model = build("Lifetime(Frailty(Weibull(2, 1))*t**2*MarkovModulated([[0, 0], [2, -2]], [0, 0.5], [0.2, 0.8]))")
     assert sr.lambdify([sr.t], model.survival(sr.t))(4.0) == close(expected, 5e-11)
+
+
+def test_the_slope_in_a_change_point_of_a_differential_equation():
+    def log_survival(change):
+        rates, hazards = mpmath.matrix([[-1, 1], [2, -2]]), mpmath.diag([0.25, 1])
+        moved = mpmath.expm((rates - hazards) * change) * mpmath.expm((rates - 3 * hazards) * (2.9 - change))
+        return mpmath.log(moved[0, 0] + moved[0, 1])
+
+    law = compiled("Lifetime(Piecewise((1, t < a), (3, True))*MarkovModulated([[-1, 1], [2, -2]], [1/4, 1], [1, 0]))")
+    assert law.grad_logsf(2.9, a=1.3)["a"] == close(float(mpmath.diff(log_survival, 1.3)), 1e-9)

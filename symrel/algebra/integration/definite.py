@@ -67,6 +67,20 @@ def integrate(integral: sp.Integral, domain: Domain, ask_sympy: bool = True, mos
     return Integrated(merged(value, domain), tuple(dict.fromkeys(job.methods)), first.work + effort.spent)
 
 
+def in_pieces(integral: sp.Integral, domain: Domain) -> sp.Expr:
+    """Only split at its breaks, which is far less work than integrating the pieces; or whole, if even that is long."""
+    if len(integral.limits) != 1 or len(integral.limits[0]) != 3:
+        return integral
+    f, ((x, low, high),) = integral.function, integral.limits
+    is_positive = not f.has(sp.DiracDelta) and all(end is sp.oo or domain.nonnegative(end) for end in (low, high))
+    u = fresh(x.name, f, low, high, *domain.conditions, **({"positive": True} if is_positive else {"real": True}))
+    splitter = Splitter(lambda g, span: span.integral(g) if g != 0 else sp.S.Zero, [], Effort(2 * FULL_EFFORT))
+    try:
+        return splitter(substitute(f, {x: u}), u, low, high, domain)
+    except Spent:
+        return integral
+
+
 class _Job:
     def __init__(self, ask_sympy: bool, effort: Effort) -> None:
         self.ask_sympy, self.effort = ask_sympy, effort
