@@ -8,7 +8,7 @@ from scipy import special
 from audit.families.table import family
 from audit.oracles.functions import Function, constant
 from audit.oracles.law import at, every
-from audit.oracles.quadrature import Array
+from audit.oracles.quadrature import Array, Curve
 
 
 def _duty_cycle(on: float, off: float, period: float, share: float) -> Function:
@@ -46,6 +46,30 @@ def _bump(base: float, centre: float, width: float) -> Function:
         at(*(centre + width * np.arange(-6, 7, 2))),
         base,
     )
+
+
+def _bumps(base: float, centres: Array, shares: Array, width: float, marks: Array) -> Function:
+    def mixed(shape: Curve) -> Curve:
+        return lambda x: shape((np.asarray(x)[..., None] - centres) / width) @ shares
+
+    area = mixed(lambda z: np.sqrt(np.pi) / 2 * special.erf(z))
+    return Function(
+        lambda x: base + mixed(lambda z: np.exp(-(z**2)) / width)(x),
+        lambda x: base * x + area(x) - area(0.0),
+        at(*(marks[:, None] + width * np.arange(-6, 8, 2)).ravel()),
+        base,
+    )
+
+
+def _smeared_bump(base: float, centre: float, width: float) -> Function:
+    nodes, weights = np.polynomial.legendre.leggauss(24)
+    shifts = (nodes + 1) / 2
+    return _bumps(base, centre + width * shifts, weights / 2 / (1 + shifts**2), width, np.array([centre]))
+
+
+def _train_of_bumps(base: float, period: float, width: float) -> Function:
+    counts = np.arange(1, 20)
+    return _bumps(base, period * counts, 1 / special.factorial(counts), width, period * counts)
 
 
 def _absolute_quadratic(first: float, gap: float) -> Function:
@@ -170,6 +194,20 @@ family(
     oracle=_bump,
     function=1,
     weight=0.15,
+)
+family(
+    "bump in an integral",
+    lambda g: (g.rate(), g.time(), g.number("1/20 1/1000")),
+    "({0} + Integral(exp(-((t - {1})/{2} - v)**2)/{2}/(1 + v**2), (v, 0, 1)))",
+    oracle=_smeared_bump,
+    function=0.25,
+)
+family(
+    "bumps in a sum",
+    lambda g: (g.rate(), g.time(), g.number("1/20 1/1000")),
+    "({0} + Sum(exp(-((t - {1}*n)/{2})**2)/{2}/factorial(n), (n, 1, oo)))",
+    oracle=_train_of_bumps,
+    function=0.25,
 )
 family(
     "pole",

@@ -45,7 +45,7 @@ def test_a_function_has_the_values_of_its_texts_and_their_integral(name):
         function, times = Oracles().of_tree(node), np.array([0.117, 0.293, 1.237, 3.117])
         for wording in range(len(FAMILIES[name].texts)):
             expr = sp.S(Log(lambda _: None, 1).run(*source(Node(name, node.args, 1, wording)), "model"))
-            assert [float(evaluate(expr, {"t": x})) for x in times] == pytest.approx(function.value(times))
+            assert [complex(evaluate(expr, {"t": x})) for x in times] == pytest.approx(function.value(times))
         with effort(True):
             end = 0.29 if name == "pole" else 3.117
             area = integrate(function.value, 0.01, end, function.breaks(end))
