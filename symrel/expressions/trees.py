@@ -67,7 +67,10 @@ def over(kind: type, body: sp.Expr, *limits: Sequence[sp.Basic]) -> sp.Expr:
     and all.
     """
     body = sp.S(body)
-    node = _as_given(kind, body, limits) if body.has(sp.Piecewise) else kind(body, *limits)
+    if body.has(sp.Piecewise):
+        node = _as_given(_NOT_ESTIMATED[kind] if _binds_cases(body) else kind, body, limits)
+    else:
+        node = kind(body, *limits)
     if node.func is kind and len(node.limits) > 1 and (twice := node.free_symbols & set(node.variables)):
         return _rebound(node, {variable: variable for variable in twice})  # it was bound inside, and is free outside
     if node.func is kind and not node.free_symbols:
@@ -93,6 +96,14 @@ class _NotEstimated:
     @property
     def func(self) -> type:
         return type(self).__bases__[1]
+
+    @property
+    def free_symbols(self) -> set[sp.Basic]:
+        """SymPy's own rebuilds the body, which frees the variable of an inner binder that has cases."""
+        found = set(self.args[0].free_symbols)
+        for variable, *ends in self.args[1:]:
+            found = (found - {variable} if ends else found | {variable}).union(*(end.free_symbols for end in ends))
+        return found
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, self.func) and self.args == other.args  # type: ignore[attr-defined]

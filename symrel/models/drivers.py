@@ -207,7 +207,7 @@ class PoissonProcess(Driver):
 
     @property
     def is_steady(self) -> bool:
-        return not self.args[2].expr.has(CLOCK)
+        return CLOCK not in self.args[2].expr.free_symbols
 
     @property
     def pace(self) -> Any:

@@ -12,7 +12,8 @@ from symrel.algebra.cases import joined, lifted
 from symrel.algebra.domain import Domain
 from symrel.algebra.series import is_finite
 from symrel.algebra.values import value_at
-from symrel.engine import Node, Rewrite, rule
+from symrel.engine import Node, Rewrite, resolved, rule
+from symrel.engine.derivation import is_closed_form
 from symrel.errors import SymrelError
 from symrel.expressions import Closure, fresh, integral_of, substitute
 from symrel.models import quantities as q
@@ -22,7 +23,7 @@ from symrel.models.distribution import slope
 from symrel.models.parameters import CLOCK
 from symrel.models.process import parts_of, processes_in, sources_in, tangled_frailties, terms_of
 from symrel.models.queries import worked
-from symrel.models.transforms import at_any_exposure
+from symrel.models.transforms import at_any_exposure, has_value_at_zero
 
 
 def over_time(f: sp.Expr, horizon: sp.Expr, name: str = "u") -> sp.Expr:
@@ -109,7 +110,15 @@ class OfHazard(Node):
             running = [source for source in sources if not source.is_drawn_once]
             return frailty not in sources and len(running) == 1 and running[0].is_paced_by(frailty, term, domain)
 
-        return len(self.args) == 2 and all(map(is_paced, self._terms_with(frailty)))
+        if len(self.args) != 2 or not all(map(is_paced, self._terms_with(frailty))):
+            return False
+        # A transform that is 0/0 at zero would have no limit there, through an exponent that stays an integral.
+        return has_value_at_zero(frailty.template) or is_closed_form(resolved(self._exponent(frailty, domain), domain))
+
+    def _exponent(self, frailty: Any, domain: Domain) -> sp.Expr:
+        parts = parts_of(held_at(sp.Add(*self._terms_with(frailty)), frailty, sp.S.One)).random
+        accumulated = isinstance(self, Functional)
+        return sp.Add(*(source._exponent(part, self.horizon, accumulated, domain) for source, part in parts.items()))
 
     @rule("Mixed Poisson shocks")
     def _paced(self, frailty: Any, domain: Domain) -> sp.Expr:
@@ -121,11 +130,7 @@ class OfHazard(Node):
         """
         own = self._terms_with(frailty)
         rest = sp.Add(*(term for term in terms_of(self.hazard) if term not in own))
-        parts = parts_of(held_at(sp.Add(*own), frailty, sp.S.One)).random
-        accumulated = isinstance(self, Functional)
-        exponent = sp.Add(
-            *(source._exponent(part, self.horizon, accumulated, domain) for source, part in parts.items())
-        )
+        exponent = self._exponent(frailty, domain)
         return at_any_exposure(frailty.template, exponent) * (self.of(rest) if rest != 0 else 1)
 
     def _condition(self, printer: Any) -> str:

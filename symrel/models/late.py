@@ -7,7 +7,8 @@ from typing import Any
 
 import sympy as sp
 
-from symrel.algebra.cases import essential, inverse, joined, lifted, map_branches
+from symrel.algebra.calculus import worked_out
+from symrel.algebra.cases import essential, inverse, joined, lifted, map_branches, within
 from symrel.algebra.contour import may_leave_branch, on_one_branch, without_delay
 from symrel.algebra.domain import Domain
 from symrel.algebra.series import is_finite
@@ -16,7 +17,8 @@ from symrel.algebra.transforms import inverse_laplace
 from symrel.engine import Node, Rewrite, expanded, rule
 from symrel.evaluation.crossing import Crossing
 from symrel.evaluation.inversion import InverseLaplace
-from symrel.expressions import Closure, called, fresh, outermost, substitute
+from symrel.evaluation.numerical import Numerical
+from symrel.expressions import Closure, called, fresh, outermost, rebuild, substitute
 
 
 def _is_infinite(moment: sp.Expr) -> bool:
@@ -228,11 +230,21 @@ class Inverted(Node):
             return found
         # A closed form that was derived for real s may leave its branch off the axis; the integrals do not.
         if may_leave_branch(body, s) and first.expr.free_symbols == transform.free_symbols:
-            body = expanded(called(first.expr, s), domain)
+            body = _closed_where_safe(expanded(called(first.expr, s), domain), s, domain)
         anywhere = sp.Dummy("s")
         delay, before, body = without_delay(on_one_branch(body, s), s, domain)
         later = InverseLaplace(Closure(anywhere, substitute(body, {s: anywhere})), x - delay)
         return later if delay == 0 else sp.Piecewise((before, x < delay), (later, True))
+
+
+def _closed_where_safe(expr: sp.Expr, s: sp.Symbol, domain: Domain) -> sp.Expr:
+    """With the integrals and sums that do not hold s worked out. Each would add a level of quadrature."""
+    if not expr.has(sp.Integral, sp.Sum) or isinstance(expr, Numerical):
+        return expr
+    if isinstance(expr, sp.Integral | sp.Sum) and not expr.has(s):
+        return worked_out(expr, domain, ask_sympy=False)
+    inside = within(expr, domain)
+    return rebuild(expr, [_closed_where_safe(arg, s, domain if i else inside) for i, arg in enumerate(expr.args)])
 
 
 class Least(Node):

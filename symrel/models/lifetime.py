@@ -53,7 +53,7 @@ class HazardExpression(Parameter):
     def check(self, stored: sp.Basic, what: str) -> None:
         hazard = stored.expr
         check_processes(hazard, what)
-        if hazard.has(sp.I, sp.oo) and not hazard.has(sp.Integral) and not processes_in(hazard):
+        if hazard.has(sp.I, sp.oo) and not hazard.has(sp.Integral, sp.Sum, sp.Product) and not processes_in(hazard):
             raise SymrelError(f"{what} must be real and finite, but it is {describe(self.shown(stored))}.")
         ranges = {process: process.extremes() for process in processes_in(hazard)}
         if None in ranges.values():

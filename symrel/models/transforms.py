@@ -83,7 +83,7 @@ def _by_its_formula(transform: sp.Eq, exposure: sp.Expr) -> Rewrite:
 
 def laplace_at(law: Any, s: sp.Expr) -> sp.Expr:
     """E exp(−sX), which at zero is the chance of a finite value."""
-    if s.is_number or s.has(sp.I) or _has_value_at_zero(law):
+    if s.is_number or s.has(sp.I) or has_value_at_zero(law):
         return CheckedLaplace(law, s)
     return _ApartAtZero(law, s, sp.true, sp.true, sp.true)
 
@@ -97,7 +97,7 @@ def at_exposure(kind: type[q.Laplace], law: Any, exposure: sp.Expr, *, is_averag
     if exposure == 0:
         return sp.S.One
     instants_count = not is_averaged and closed_transform(law) is None
-    if instants_count or (exposure.has(*SWITCHING, sp.floor) and not _has_value_at_zero(law)):
+    if instants_count or (exposure.has(*SWITCHING, sp.floor) and not has_value_at_zero(law)):
         return _ApartAtZero(law, exposure, sp.S(kind is CheckedLaplace), sp.false, sp.S(instants_count))
     return (_AtPositive if kind is q.Laplace else kind)(law, exposure)
 
@@ -107,7 +107,7 @@ def at_any_exposure(law: Any, exposure: sp.Expr) -> sp.Expr:
 
     So the mean is taken at a symbol, which the exposure then replaces.
     """
-    if _has_value_at_zero(law):
+    if has_value_at_zero(law):
         return q.Laplace(law, exposure)
     s, x = fresh("s", law, exposure, nonnegative=True), fresh("x", law, exposure)
     return late.Applied(Closure(s, q.Clipped(law, Closure(x, sp.exp(-s * x)), 0, sp.oo)), exposure)
@@ -120,7 +120,7 @@ def closed_transform(law: Any) -> sp.Lambda | None:
     return None if formula is None or formula.has(Node) else sp.Lambda(z, formula)
 
 
-def _has_value_at_zero(law: Any) -> bool:
+def has_value_at_zero(law: Any) -> bool:
     formula = closed_transform(law)
     return formula is not None and value_at(formula.expr, {formula.variables[0]: sp.S.Zero}) is not None
 

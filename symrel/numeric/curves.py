@@ -13,6 +13,7 @@ import numpy as np
 import sympy as sp
 from sympy.codegen.cfunctions import expm1, log1p
 
+from symrel.algebra.cases import piecewise
 from symrel.algebra.contour import may_leave_branch
 from symrel.algebra.differentiation import differentiate
 from symrel.engine import Derivation, Node
@@ -244,7 +245,7 @@ class Curves:
 
 def _logarithm(expr: sp.Expr, sign: int) -> sp.Expr:
     if isinstance(expr, sp.Piecewise):
-        return sp.Piecewise(*((_logarithm(value, sign), condition) for value, condition in expr.args))
+        return piecewise([(_logarithm(value, sign), condition) for value, condition in expr.args])
     if isinstance(expr, InverseLaplace):
         is_large = sp.Gt(expr, sp.S.Half, evaluate=False)
         return sign * choice(
@@ -256,9 +257,7 @@ def _logarithm(expr: sp.Expr, sign: int) -> sp.Expr:
 def _general_branch(node: sp.Basic) -> sp.Basic:
     if not isinstance(node, sp.Piecewise):
         return node
-    return sp.Piecewise(
-        *(pair for pair in node.args if not any(isinstance(c, sp.Eq) for c in sp.And.make_args(pair.cond)))
-    )
+    return piecewise([pair for pair in node.args if not any(isinstance(c, sp.Eq) for c in sp.And.make_args(pair.cond))])
 
 
 @lru_cache(maxsize=128)

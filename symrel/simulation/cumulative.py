@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from functools import cached_property
 
 import numpy as np
@@ -75,11 +76,14 @@ class Cumulative:
             if self.knots[-1] > self.spent_by:
                 break
             self._grow()
-        cell = np.clip(np.searchsorted(self.totals, levels), 1, len(self.totals) - 1)
+        # An infinite factor makes a level of 0, which is passed only once the function has begun.
+        cell = np.clip(np.searchsorted(self.totals, np.maximum(levels, math.ulp(0.0))), 1, len(self.totals) - 1)
         low, high = self.totals[cell - 1], self.totals[cell]
         share = (levels - low) / np.where(high > low, high - low, 1.0)
         return np.where(
-            levels <= high, self.knots[cell - 1] + share * (self.knots[cell] - self.knots[cell - 1]), np.inf
+            (levels <= high) & (high > 0),
+            self.knots[cell - 1] + share * (self.knots[cell] - self.knots[cell - 1]),
+            np.inf,
         )
 
     @cached_property

@@ -114,7 +114,8 @@ class FixedHazard(Sampler):
     def advance(self, paths: Array, now: float, end: float) -> None:
         if np.isinf(self.levels[paths]).all():
             return
-        due = paths[self.levels[paths] <= self.table(end)]
+        total = self.table(end)
+        due = paths[(self.levels[paths] <= total) & (total > 0)]
         self.deaths[due] = np.minimum(self.deaths[due], self.table.inverse(self.levels[due], end))
         self.levels[due] = np.inf
 

@@ -9,7 +9,7 @@ from scipy import stats
 from scipy.integrate import quad
 from support import Namespace, assert_simulation_agrees, build, close, value
 
-from symrel import t
+from symrel import lambdify, simulate, t
 
 # Each law, with the mean of a function of it.
 FRAILTIES = {
@@ -90,3 +90,36 @@ def test_a_heavy_frailty_has_no_failure_rate_before_it_acts():
     life = build("Lifetime(Frailty(FromSurvival((1 + t)**-0.5))*Piecewise((0, t < 1), (1, True)))")
     alive, dying = (quad(lambda z: z**j * math.exp(-z) / (1 + z) ** 1.5, 0, np.inf)[0] for j in (0, 1))  # noqa: B023
     assert [value(life.hazard(t), t=x) for x in (0.5, 2)] == close([0, dying / alive], 1e-8)
+
+
+def test_the_failure_rate_at_zero_when_neither_the_transform_nor_the_exponent_has_a_value_there():
+    part = "Lifetime(2 + ShotNoise(PoissonProcess(Frailty(Uniform(1, 2))), Weibull(3, 1), exp(-t)))"
+    assert lambdify([], build(f"Series({part}, Exponential(0.5))").hazard(0))() == close(2.5, 1e-10)
+
+
+def test_two_frailties_around_cases_leave_no_bound_variable_free():
+    rate = "Frailty(Exponential(1))*t + Frailty(InverseGaussian(1, 2))*t"
+    weight = "Piecewise((2, t < 2), (1/2, True))"
+    survival = build(f"Lifetime({weight}*ShotNoise(PoissonProcess({rate}), Exponential(2), Max(0, 1 - t)))").survival(t)
+    assert survival.free_symbols == {t}
+
+    def killed(arrival):
+        age = min(1.7 - arrival, 1)
+        return arrival * (1 - 1 / (1 + age - age**2 / 2))
+
+    exposure = quad(killed, 0, 1.7, points=[0.7])[0]
+    assert lambdify([t], survival)(1.7) == close(math.exp(2 - 2 * math.sqrt(1 + exposure)) / (1 + exposure), 1e-9)
+
+
+@pytest.mark.parametrize("source", ["Lifetime({})", "ShockModel(PoissonProcess({}), Discrete({{3: 1}}))"])
+def test_an_infinite_frailty_does_no_harm_before_the_rate_begins(source):
+    model = build(source.format("Frailty(FromSurvival((1 + exp(-t))/2))*Piecewise((0, t < 1), (2, True))"))
+    lives = simulate(model, 4000, rng=1, until=4.5)
+    assert lives.min() > 1 - 1e-6
+    assert np.mean(lives < 1.001) == pytest.approx(0.5, abs=0.03)
+
+
+def test_a_frailty_stated_by_its_survival_leaves_the_rate_steady():
+    noise = "ShotNoise(PoissonProcess(Frailty({})), Exponential(1), exp(-t), start='stationary')"
+    stated, named = (build(f"Lifetime({noise.format(law)})") for law in ("FromSurvival(exp(-2*t))", "Exponential(2)"))
+    assert lambdify([t], stated.survival(t))(1.0) == close(lambdify([t], named.survival(t))(1.0), 1e-10)
