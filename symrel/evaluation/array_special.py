@@ -77,6 +77,21 @@ def _scaled_erfc(z: Array, error: Array) -> Bounded:
     return value, SCIPY_ROUNDOFF * (6 * abs(value) + (6 + size**2) * growth) + slope * error + TINY
 
 
+def _modified_bessel(name: str, order: Bounded, argument: Bounded) -> Bounded:
+    """Where it has no zeros. The slopes of its logarithm are less than |ν|/x + 1 in x, and about asinh(ν/x) in ν."""
+    from scipy.special import iv, kv
+
+    v, v_error, x, x_error = np.broadcast_arrays(*order, *argument)
+    value = (iv if name == "besseli" else kv)(v, x)
+    by_order, by_argument = 2 * np.arcsinh((abs(v) + 1) / x) + 4, (abs(v) + 1) / x + 1
+    by_order = by_order + (2 / (v + 1) if name == "besseli" else 0)
+    moved = by_order * v_error + by_argument * x_error
+    rounding = SCIPY_ROUNDOFF * (80 + x / 4 + abs(v) * by_order / 4)
+    is_covered = (x > 0) & ((v > -1) | (name == "besselk")) & (moved < 1e-3) & (rounding < 5e-13)
+    is_covered &= (value > 1e-290) & (value < 1e290)
+    return np.where(is_covered, value, np.nan), value * (rounding + 2 * moved)
+
+
 def _binomial(top: Bounded, bottom: Bounded) -> Bounded:
     """Of whole numbers. In each of them, the slope of its logarithm is a difference of two digamma functions."""
     n, n_error, k, k_error = np.broadcast_arrays(*top, *bottom)
@@ -104,6 +119,8 @@ def apply(name: str, args: list[Bounded]) -> Bounded | None:
         if name in ("erf", "erfc", "erfi"):
             return _complex_error_function(name, x, error)
         return exponential_integral(x, error) if name == "Ei" else None
+    if name in ("besseli", "besselk"):
+        return _modified_bessel(name, orders[0], (x, error))
     if name in _IN_SCIPY:
         import scipy.special
 

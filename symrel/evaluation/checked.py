@@ -53,8 +53,8 @@ def _features(bodies: tuple[Op, ...], depth: int) -> list[Feature]:
 
 
 @lru_cache(maxsize=256)
-def _is_quick(binder: Op) -> bool:
-    moving = (op for op in operations(binder.args[0]) if op.depth >= binder.data[0])
+def _is_quick(binder: Op, *allowed: str) -> bool:
+    moving = (op for op in operations(binder.args[0]) if op.depth >= binder.data[0] and op.kind not in allowed)
     return all(is_elementary(op) or (op.kind == "function" and op.data in _GAMMA_FAMILY) for op in moving)
 
 
@@ -142,7 +142,7 @@ class CheckedRun(BallRun):
 
     def _scouted(self, op: Op, places: Sequence[Any]) -> list[Any]:
         """Where a body that is too costly to survey is larger than at the place before, as far as little work shows."""
-        if _is_quick(op) or self._for_scouting <= 0:
+        if _is_quick(op, "product") or self._for_scouting <= 0:
             return []
         scout = CheckedRun(self.arguments, _SCOUTING_BITS, Budget(self._for_scouting))
         scout.frames, scout._for_scouting = {depth: dict(frame) for depth, frame in self.frames.items()}, 0

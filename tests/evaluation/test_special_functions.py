@@ -75,6 +75,8 @@ def test_mean_residual_life_far_out():
         (log1p(z), lambda a, z: mp.log1p(z), True),
         (erfcx(z), lambda a, z: mp.exp(z * z) * mp.erfc(z), True),
         (scaled_expint(a, z), lambda a, z: mp.exp(z) * mp.expint(a, z), True),
+        (sp.besseli(a / 4, z), lambda a, z: mp.besseli(a / 4, z), False),
+        (sp.besselk(a / 4, z), lambda a, z: mp.besselk(a / 4, z), False),
         (sp.erf(z), lambda a, z: mp.erf(z), True),
         (sp.erfi(z), lambda a, z: mp.erfi(z), True),
         (sp.erfc(z), lambda a, z: mp.erfc(z), True),

@@ -192,3 +192,9 @@ def test_the_slope_in_a_change_point_of_a_differential_equation():
 
     law = compiled("Lifetime(Piecewise((1, t < a), (3, True))*MarkovModulated([[-1, 1], [2, -2]], [1/4, 1], [1, 0]))")
     assert law.grad_logsf(2.9, a=1.3)["a"] == close(float(mpmath.diff(log_survival, 1.3)), 1e-9)
+
+
+def test_a_variance_whose_integrand_holds_surds():
+    law = compiled("Lifetime(6*CIR(1/2, 3, 3/10, 1)/5)")
+    first, second = (integrate.quad(lambda x, k=k: k * x ** (k - 1) * law.sf(x), 0, 60, epsabs=0)[0] for k in (1, 2))
+    assert law.var() == close(second - first**2, 1e-7)

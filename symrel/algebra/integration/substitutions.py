@@ -95,9 +95,17 @@ def _by_derivative(f: sp.Expr, atoms: list[sp.Expr], scope: Scope) -> Iterator[S
         scope.spend(size(f) + size(slope))
         inner = scope.substituting(candidate)
         quotient = factored(f / slope)
-        replaced = quotient if quotient.has(sp.Integral, sp.RootSum) else quotient.subs(candidate, inner.x)
+        replaced = quotient if quotient.has(sp.Integral, sp.RootSum) else _in_terms_of(quotient, candidate, inner.x)
         if not replaced.has(x):
             yield replaced, inner
+
+
+def _in_terms_of(expr: sp.Expr, old: sp.Expr, new: sp.Symbol) -> sp.Expr:
+    """SymPy's `subs` asks for the signs of sums, which takes it minutes if they hold surds. So those are hidden."""
+    surds = {part: sp.Dummy(positive=True) for part in expr.atoms(sp.Pow) if part.base.is_Integer and part.is_number}
+    surds = {surd: name for surd, name in surds.items() if surd.is_positive}
+    found = substitute(expr, surds).subs(substitute(old, surds), new)
+    return substitute(found, {name: surd for surd, name in surds.items()})
 
 
 def _of_monomials(f: sp.Expr, atoms: list[sp.Expr], scope: Scope) -> Iterator[Substitution]:

@@ -39,6 +39,7 @@ def between(low: Array, high: Array, least: Array = -np.inf, most: Array = np.in
     nearest = np.maximum(np.maximum(low, -high), 0.0)
     least = _down(np.fmax(least, np.log(np.where(nearest > _UNDERFLOWS, nearest, 0.0))))
     most = -_down(-np.fmin(most, np.log(np.maximum(np.maximum(-low, high), _UNDERFLOWS))))
+    most = np.where((low == 0) & (high == 0), -np.inf, most)  # so that it outweighs any other factor
     small, large = _down(np.exp(least)), np.exp(most) * (1 + _OUTWARD) + TINY
     return Range(
         np.maximum(low, np.where(low >= 0, small, -large)),
@@ -87,7 +88,7 @@ def absolute(x: Range) -> Range:
 def integer_power(x: Range, k: int) -> Range:
     size, logs = absolute(x), (k * x.least, k * x.most) if k > 0 else (k * x.most, k * x.least)
     small, large = (end ** float(k) for end in (size[:2] if k > 0 else size[1::-1]))
-    large = large + TINY
+    large = large + TINY * (size.high > 0)
     if k % 2 == 0:
         return between(small, large, *logs)
     low, high = (x.low**k - TINY, x.high**k + TINY) if k > 0 else (-large, large)
