@@ -13,19 +13,26 @@ from symrel.evaluation import Formula
 from symrel.simulation.functions import Array
 
 _ORDER = 14
+_MOST_TERMS = 5 * _ORDER
+_MOST_RINGING = 1e-2  # how far a longer sum may move the tail, as a share of the mass near that size
 _SIZES = np.geomspace(1e-24, 1e24, 4801)
+
+
+def _euler_weights(whole: int) -> Array:
+    """So many terms count in full, and then the partial sums are averaged."""
+    averaged = [sum(comb(_ORDER, i) for i in range(j, _ORDER + 1)) / 2**_ORDER for j in range(1, _ORDER + 1)]
+    weights = np.array([0.5, *[1.0] * whole, *averaged, *[0.0] * (_MOST_TERMS - whole - _ORDER - 1)])
+    return (-1.0) ** np.arange(_MOST_TERMS) * weights
 
 
 class Tail:
     """The tail of the measure ν for which exponent(s) = drift·s + ∫(1 − exp(−sx))ν(dx)."""
 
-    def __init__(self, exponent: sp.Lambda, what: str) -> None:
+    def __init__(self, exponent: sp.Lambda, what: str, may_blur_atoms: bool = False) -> None:
         formula = Formula(exponent.variables, exponent.expr)
         self.exponent: Callable[[Array], Array] = formula
-        k = np.arange(3 * _ORDER + 1)
-        averaged = [sum(comb(_ORDER, i) for i in range(j, _ORDER + 1)) / 2**_ORDER for j in range(1, _ORDER + 1)]
-        weights = (-1.0) ** k * np.array([0.5, *[1.0] * (2 * _ORDER), *averaged])
-        nodes = _ORDER * np.log(10) / 3 + 1j * np.pi * k
+        weights, longer = _euler_weights(2 * _ORDER), _euler_weights(_MOST_TERMS - _ORDER - 1)
+        nodes = _ORDER * np.log(10) / 3 + 1j * np.pi * np.arange(_MOST_TERMS)
         s = nodes / _SIZES[:, None]
         large = formula(np.array([1e40, 1e60])) / [1e40, 1e60]
         self.drift = float(large[1]) if large[1] > large[0] * 0.999 else 0.0
@@ -36,6 +43,8 @@ class Tail:
             scale = np.exp(nodes[0].real) / _SIZES
             tail = ((values / s - self.drift).real @ weights) * scale
             noise = 10 * ((errors + 1e-16 * abs(values)) / abs(s)) @ abs(weights) * scale
+            ringing = abs(((values / s - self.drift).real @ (longer - weights)) * scale) - 2 * noise
+            self._rings = not may_blur_atoms and bool(np.any(ringing > _MOST_RINGING * abs(values[:, 0]) / 2))
         clear = np.flatnonzero(tail > noise)
         tail = (
             np.where(np.arange(len(tail)) < clear[0], tail[clear[0]], np.where(tail > noise, tail, 0))
@@ -52,7 +61,7 @@ class Tail:
             s * np.trapezoid(np.exp(-s[:, None] * self.sizes) * self.tail * self.sizes, np.log(self.sizes))
             + self.drift * s
         )
-        if not np.all(abs(rebuilt - self.exponent(s)) <= 2e-3 * abs(self.exponent(s))):
+        if self._rings or not np.all(abs(rebuilt - self.exponent(s)) <= 2e-3 * abs(self.exponent(s))):
             raise SymrelError(
                 f"{what} cannot be simulated: its transform does not invert to a smooth law. State it another way."
             )

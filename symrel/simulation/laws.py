@@ -124,4 +124,19 @@ def _tail_of(transform: sp.Lambda) -> Tail:
 
 @draw.register
 def _(law: models.FromLaplace, size: int, rng: Generator) -> Array:
+    if (atoms := _atoms_of(law.args[1])) is not None:
+        places, masses = atoms
+        return np.append(places, np.inf)[np.searchsorted(np.cumsum(masses), rng.random(size), side="right")]
     return _tail_of(law.args[1]).size_at(rng.random(size))
+
+
+def _atoms_of(transform: sp.Lambda) -> Array | None:
+    """Their places and masses, if the transform is a sum of exponentials."""
+    (s,), found = transform.variables, []
+    for term in sp.Add.make_args(sp.expand_mul(transform.expr)):
+        mass, decay = sp.powsimp(term).as_independent(s, as_Add=False)
+        place = sp.S.Zero if decay == 1 else -decay.args[0] / s if isinstance(decay, sp.exp) else s
+        if not (place.is_number and place.is_nonnegative and mass.is_positive):
+            return None
+        found.append((float(place), float(mass)))
+    return np.transpose(sorted(found))

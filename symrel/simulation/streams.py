@@ -110,7 +110,7 @@ class GammaStream(Stream):
 
 @lru_cache(maxsize=32)
 def _levy_tail(driver: models.LevyProcess) -> Tail:
-    return Tail(driver.args[2], "LevyProcess")
+    return Tail(driver.args[2], "LevyProcess", may_blur_atoms=True)
 
 
 @stream_of.register(models.LevyProcess)

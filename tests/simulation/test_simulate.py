@@ -120,3 +120,13 @@ def test_shocks_stop_being_drawn_for_a_part_that_has_failed():
 def test_renewals_are_summed_only_until_the_end(count, expected):
     model = build(f"ShockModel(RenewalProcess(0.1), {count})")
     assert set(sr.simulate(model, 10, rng=1, until=0.3)) == {expected}
+
+
+def test_a_law_stated_by_its_transform_is_not_drawn_with_its_atoms_blurred():
+    places, counts = np.unique(
+        sr.simulate(build("FromLaplace(1/4 + 3*exp(-3*s)/4, s)"), 8000, rng=1), return_counts=True
+    )
+    assert places.tolist() == [0, 3]
+    assert counts[0] / 8000 == pytest.approx(0.25, abs=0.02)
+    with pytest.raises(sr.SymrelError, match="smooth law"):
+        sr.simulate(build("FromLaplace(exp(-s)/10 + 9/(10 + 10*s), s)"), 10, rng=1)
