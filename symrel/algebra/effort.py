@@ -13,7 +13,7 @@ import sympy as sp
 from symrel.algebra.domain import Domain
 from symrel.expressions import size
 
-FULL_EFFORT = 3000
+FULL_EFFORT = 4500
 LEAST_EFFORT = 600
 
 
