@@ -249,6 +249,7 @@ def test_a_loop_in_stages_fills_every_length_and_reports_a_miss_anywhere():
     argument = Lane(code, "f", "%x0", True)
     is_good = argument > 0  # made in the first stage, and needed in the last
     value = doubles.log1p(doubles.exp(doubles.expm1(doubles.log(doubles.exp(argument * -0.5))))) + argument
+    value = doubles.log(doubles.exp(value))
     text = loop(code, [argument], [value], is_good)
     assert "stage3:" in text
     kernel = native.machine().function(text, [gate.RESULT, gate.COLUMN], WIDTH)

@@ -41,6 +41,16 @@ def test_a_kernel_takes_every_kind_of_argument(pump):
     assert [pump.sf(t, a=3.0, b=2.0) for t in (-1.0, 0.0, np.inf)] == [1, 1, 0]
 
 
+def test_a_long_array_may_hold_any_time_in_any_layout(pump):
+    times = LONG.copy()
+    times[[0, 70_000, -2, -1]] = -1, np.nan, np.inf, 2
+    expected = [1, np.nan, 0, float(mpmath.exp(log_survival(2, 3, 2)))]
+    for given in (times, times.astype(">f8"), np.repeat(times, 2)[::2]):
+        np.testing.assert_allclose(pump.sf(given, a=3.0, b=2.0)[[0, 70_000, -2, -1]], expected, rtol=5e-13)
+    with pytest.raises(sr.SymrelError):
+        pump.sf(times, a=-3.0, b=2.0)
+
+
 def test_one_point_takes_keywords_over_fixed_values_and_keeps_its_type():
     law = sr.compile(build(PUMP), b=2.0)
     for _ in range(2):

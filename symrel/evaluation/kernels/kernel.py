@@ -20,6 +20,7 @@ from symrel.evaluation.threads import BLOCK, in_blocks
 
 _WORTH_PAIRS = 100  # points that doubles missed, counting each call as _CALL more
 _CALL = 3
+_MOST_LEFT = 1 << 20  # points that are handed on at a time, so that their copies stay small beside the result
 _NO_ROWS = np.zeros(0, np.intp)
 
 
@@ -99,14 +100,33 @@ class Kernel:
                 if found is None and self._pairs is not None:
                     found = self._pairs(None, *values)
                 return otherwise(*values) if found is None else found
-            if x.ndim != 1 or len(x) > BLOCK:
+            if x.ndim != 1:
                 return otherwise(*values)
             out = empty(len(x))
+            if len(x) > BLOCK:
+                return in_threads(out, values)
             missed = self._doubles(out, *values)
             if missed is None:
                 return otherwise(*values)
             if missed and len(rows := self._refine((out,), values)):
-                out[rows] = otherwise(*values[:index], x[rows], *values[index + 1 :])
+                out[rows] = otherwise(*at(values, rows))
+            return out
+
+        def at(values: Sequence[Any], rows: Array | slice) -> list[Any]:
+            return [*values[:index], values[index][rows], *values[index + 1 :]]
+
+        def in_threads(out: Array, values: Sequence[Any]) -> Any:
+            def block(rows: slice) -> int | None:
+                """How many points it leaves. None if the call is not plain."""
+                missed = self._doubles(out[rows], *(own := at(values, rows)))
+                return missed and len(self._refine((out[rows],), own))
+
+            left = in_blocks(block, len(out))
+            if None in left:
+                return otherwise(*values)
+            for start in range(0, len(out) if any(left) else 0, _MOST_LEFT):
+                if len(rows := start + np.flatnonzero(np.isnan(out[start : start + _MOST_LEFT]))):
+                    out[rows] = otherwise(*at(values, rows))
             return out
 
         return call
