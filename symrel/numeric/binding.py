@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
 from fractions import Fraction
-from functools import cached_property, lru_cache
+from functools import cached_property, lru_cache, partial
 from operator import itemgetter
 from typing import Any
 
@@ -24,7 +24,7 @@ from symrel.models.values import complaint, with_values
 
 _SIGN_TESTS = {">": np.greater, ">=": np.greater_equal, "<": np.less, "<=": np.less_equal}
 
-Route = Callable[[Any, dict[str, Any]], Array]  # a curve, of the times and the keywords
+Route = Callable[..., Array]  # a curve, of the times and of the parameters by name
 
 
 class OutsideTheDefault(Exception):
@@ -131,13 +131,37 @@ class InOrder:
             return checked
         direct, of = kernel.direct(by_position), self.of
 
-        def call(t: Any, keywords: dict[str, Any]) -> Array:
+        def call(t: Any, **keywords: Any) -> Array:
             values = of(keywords)
-            return checked(t, keywords) if values is None else direct(t, *values)
+            return checked(t, **keywords) if values is None else direct(t, *values)
 
         # Values that need a closer look get keys that no keyword has.
         keys = range(len(self._names)) if has_open_shape else self._names
         return kernel.by_name(dict(zip(keys, map(self.fixed.get, self._names), strict=True)), call)
+
+
+class Shortcut(partial):
+    """Stands for a method, until it is led into a kernel. A method's frame would cost more than one point does."""
+
+    def __new__(cls, method: Any) -> Shortcut:
+        shortcut = super().__new__(cls, method)
+        # `__wrapped__` also keeps the method alive for any thread that is in it when the route changes.
+        vars(shortcut).update(__wrapped__=method, __name__=method.__name__, __doc__=method.__doc__)
+        return shortcut
+
+    def lead_to(self, route: Route) -> None:
+        if vars(self).setdefault("route", route) is route:
+            self.__setstate__((route, (), None, vars(self)))  # type: ignore[attr-defined]
+
+    @property
+    def is_direct(self) -> bool:
+        return "route" in vars(self)
+
+    def __reduce__(self) -> Any:
+        return vars(self)["__wrapped__"].__reduce__()
+
+    def __repr__(self) -> str:
+        return repr(vars(self)["__wrapped__"])
 
 
 def _plain(value: Any) -> Any:

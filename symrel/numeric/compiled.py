@@ -15,7 +15,7 @@ from symrel.evaluation.matrix_functions import Numbers
 from symrel.models import Distribution
 from symrel.models.base import describe, models_in
 from symrel.models.values import given_values, require_model, with_values
-from symrel.numeric.binding import InOrder, OutsideTheDefault, Route
+from symrel.numeric.binding import InOrder, OutsideTheDefault, Shortcut
 from symrel.numeric.curves import Curves, curves_of
 from symrel.numeric.gradients import Gradient
 from symrel.numeric.moments import mean, variance
@@ -42,8 +42,8 @@ class Compiled:
 
     def __init__(self, model: Distribution, values: Mapping[str, Any]) -> None:
         self.model, self._values = model, dict(values)
-        self._routes: dict[str, Route] = {name: partial(self._checked_curve, name) for name in _CURVES}
-        self._direct: set[str] = set()  # the curves whose routes lead into kernels
+        self._shortcuts = {name: Shortcut(getattr(self, name)) for name in _CURVES}
+        vars(self).update(self._shortcuts)
         self._gradients: dict[tuple[str, bool], Gradient] = {}
         concrete = with_values(model, {name: value for name, value in values.items() if np.ndim(value) == 0})
         if model.has(Numbers) or any(getattr(part, "is_large", False) for part in models_in(model)):
@@ -95,10 +95,10 @@ class Compiled:
         shape, (times, *columns) = flattened(
             [_real(t, "t"), *arrays], ["t", *curves.parameters.symbols], first_in_full=True
         )
-        if name not in self._direct and curves is self._curves and (kernel := curves.formula(name).kernel):
-            by_position, checked = partial(self._by_position, name), partial(self._checked_curve, name)
-            self._routes[name] = self._order.route(kernel, by_position, checked)
-            self._direct.add(name)
+        shortcut = self._shortcuts[name]
+        if not shortcut.is_direct and curves is self._curves and (kernel := curves.formula(name).kernel):
+            method = partial(getattr(type(self), name), self)
+            shortcut.lead_to(self._order.route(kernel, partial(self._by_position, name), method))
         return self._flat(curves, name, times, columns).reshape(shape)[()]
 
     def _flat(self, curves: Curves, name: str, times: Array, columns: list[Array]) -> Array:
@@ -140,43 +140,43 @@ class Compiled:
 
     def sf(self, t: Any, **params: Any) -> Array:
         """The survival function, P(T > t)."""
-        return self._routes["sf"](t, params)
+        return self._checked_curve("sf", t, params)
 
     def logsf(self, t: Any, **params: Any) -> Array:
-        return self._routes["logsf"](t, params)
+        return self._checked_curve("logsf", t, params)
 
     def cdf(self, t: Any, **params: Any) -> Array:
         """P(T ≤ t)."""
-        return self._routes["cdf"](t, params)
+        return self._checked_curve("cdf", t, params)
 
     def logcdf(self, t: Any, **params: Any) -> Array:
-        return self._routes["logcdf"](t, params)
+        return self._checked_curve("logcdf", t, params)
 
     def pdf(self, t: Any, **params: Any) -> Array:
         """The density."""
-        return self._routes["pdf"](t, params)
+        return self._checked_curve("pdf", t, params)
 
     def logpdf(self, t: Any, **params: Any) -> Array:
-        return self._routes["logpdf"](t, params)
+        return self._checked_curve("logpdf", t, params)
 
     def pmf(self, t: Any, **params: Any) -> Array:
         """P(N = t), for a discrete law."""
-        return self._routes["pmf"](t, params)
+        return self._checked_curve("pmf", t, params)
 
     def logpmf(self, t: Any, **params: Any) -> Array:
-        return self._routes["logpmf"](t, params)
+        return self._checked_curve("logpmf", t, params)
 
     def hf(self, t: Any, **params: Any) -> Array:
         """The failure rate."""
-        return self._routes["hf"](t, params)
+        return self._checked_curve("hf", t, params)
 
     def chf(self, t: Any, **params: Any) -> Array:
         """The cumulative hazard, −logsf."""
-        return self._routes["chf"](t, params)
+        return self._checked_curve("chf", t, params)
 
     def mrl(self, t: Any, **params: Any) -> Array:
         """The mean residual life, E(T − t | T > t)."""
-        return self._routes["mrl"](t, params)
+        return self._checked_curve("mrl", t, params)
 
     def mean(self, **params: Any) -> Array:
         curves, arrays = self._bound(params)

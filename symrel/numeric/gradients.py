@@ -39,13 +39,15 @@ class Gradient:
         self._rows = [curves.gradient(name, symbols[key]) for key in self.keys] + [curves.formula(name)] * with_curve
         exprs, conditions = [row.expr for row in self._rows], curves.parameters.domain.conditions
 
-        def shorter() -> list[sp.Expr]:
-            curve = transform(kernel_form(curves.general(name), curves.x), _logarithms_apart)
-            slopes = [differentiate(curve, symbols[key]) for key in self.keys]
-            return exprs if any(slope.has(sp.Derivative) for slope in slopes) else slopes + exprs[len(slopes) :]
+        def rewritten() -> list[sp.Expr]:
+            curve = kernel_form(curves.general(name), curves.x)
+            slopes = [differentiate(transform(curve, _logarithms_apart), symbols[key]) for key in self.keys]
+            if any(slope.has(sp.Derivative) for slope in slopes):
+                return [kernel_form(expr, curves.x) for expr in exprs]
+            return slopes + [kernel_form(expr, curves.x) for expr in exprs[len(slopes) :]]
 
         tolerance = TERM_TOLERANCE if with_curve else CLOSED_FORM_TOLERANCE
-        self._kernels = Family([curves.x, *curves.symbols], 0, exprs, tolerance, conditions=conditions, shorter=shorter)
+        self._kernels = Family([curves.x, *curves.symbols], 0, exprs, tolerance, False, conditions, rewritten)
         self._is_closed = bool(exprs) and not any(row.iterates or row.is_complex for row in self._rows)
 
     def directly(self, t: Any, values: Sequence[Any]) -> Array | None:

@@ -1,5 +1,6 @@
 """Kernels and tables take over once a callable has been used enough. Nothing that a caller sees may change then."""
 
+import inspect
 import pickle
 from concurrent.futures import ThreadPoolExecutor
 
@@ -63,6 +64,21 @@ def test_one_point_takes_keywords_over_fixed_values_and_keeps_its_type():
     for values in ({}, {"b": 1.0}, {"a": 1.0, "c": 1.0}, {"a": None}):
         with pytest.raises(sr.SymrelError):
             law.sf(1.0, **values)
+
+
+def test_a_curve_that_was_taken_early_stays_a_method_once_it_has_a_kernel():
+    law = sr.compile(build(PUMP), a=3.0, b=2.0)
+    curve, expected = law.sf, close(float(mpmath.exp(log_survival(1, 3, 2))))
+    for _ in range(2):
+        curve(LONG)
+    assert curve.is_direct
+    assert [curve(1.0), curve(t=1.0), curve(1.0, params={"a": 3}), pickle.loads(pickle.dumps(curve))(1.0)] == [
+        expected
+    ] * 4
+    assert list(inspect.signature(curve).parameters) == ["t", "params"] and "P(T > t)" in curve.__doc__
+    for times in ((), (1.0, 2.0)):
+        with pytest.raises(TypeError):
+            curve(*times)
 
 
 @pytest.mark.parametrize("values", [{"a": -1.0, "b": 2.0}, {"a": 1.0, "c": 2.0}, {"a": 1.0}, {"a": "1", "b": 2.0}])

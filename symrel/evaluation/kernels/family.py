@@ -37,9 +37,9 @@ class Family:
         tolerance: float,
         is_chance: bool = False,
         conditions: Sequence[sp.Basic] = (),
-        shorter: Callable[[], Sequence[sp.Expr]] | None = None,
+        rewritten: Callable[[], Sequence[sp.Expr]] | None = None,
     ) -> None:
-        self._shorter = shorter or (lambda: exprs)  # equal to `exprs` wherever every part is real and finite
+        self._rewritten = rewritten  # equal to `exprs` wherever every part is real and finite
         self._arguments, self._time, self._exprs, self._conditions = arguments, time, exprs, conditions
         self._tolerance, self._is_chance = tolerance, is_chance
         self._work = 0
@@ -55,11 +55,11 @@ class Family:
         places = {name_of(symbol): index for index, symbol in enumerate(self._arguments)}
         assumed = [(places[name_of(s)], key) for s in symbols for key in ASSUMPTIONS if getattr(s, f"is_{key}")]
         programs = []
-        for is_rewritten in (True, False) if sum(map(size, self._exprs)) <= _MOST_NODES else (False,):
+        rewritten = self._rewritten or (lambda: [kernel_form(expr, x) for expr in self._exprs])
+        for is_rewritten in (True, False) if max(map(size, self._exprs)) <= _MOST_NODES else (False,):
             lower = Lowering.of_arguments(self._arguments)
             with suppress(SymrelError, TypeError):  # SymPy's, for a comparison that the rewriting made complex
-                forms = [kernel_form(expr, x) for expr in self._shorter()] if is_rewritten else self._exprs
-                results = [*map(lower, forms)]
+                results = [*map(lower, rewritten() if is_rewritten else self._exprs)]
                 conditions = [*map(lower, self._conditions)]
                 if len(operations(Op("all", tuple(results)))) <= _MOST_OPERATIONS:
                     count = len(self._arguments)

@@ -132,7 +132,7 @@ class Kernel:
         return call
 
     def by_name(self, defaults: Mapping[Any, Any], otherwise: Callable[..., Any]) -> Callable[..., Any]:
-        """A function of the first argument and a dict of the others. `otherwise` gets all but one plain point."""
+        """A function of the first argument, and of the others by name. `otherwise` gets all but one plain point."""
         return self._machine.by_name(self.single, defaults, otherwise)
 
     def all_at_once(self, x: Any, *values: Any) -> Array | None:

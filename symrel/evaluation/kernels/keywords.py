@@ -2,22 +2,26 @@
 
 from symrel.evaluation.kernels.gate import with_addresses
 
-_API = ("PyTuple_Size", "PyDict_GetItem", "PyDict_Size", "PyObject_Vectorcall", "Py_DecRef")
-# It is called with a time and a dict. `self` holds the kernel, what to call otherwise, the names and their defaults.
+_API = ("PyTuple_Size", "PyDict_GetItem", "PyDict_Size", "PyObject_Vectorcall", "PyObject_Call", "Py_DecRef")
+# It is called with a time and keywords. `self` holds the kernel, what to call otherwise, the names and defaults.
 _BY_NAME = """
-define ptr @by_name(ptr %self, ptr %args, i64 %given) nounwind {
+define ptr @by_name(ptr %self, ptr %args, ptr %keywords) nounwind {
 entry:
-  %fits = icmp eq i64 %given, 2
+  %given = call i64 $PyTuple_Size(ptr %args)
+  %fits = icmp eq i64 %given, 1
+  %has.keywords = icmp ne ptr %keywords, null
   br i1 %fits, label %start, label %otherwise
 start:
-  %time = load ptr, ptr %args
+  %time.item = getelementptr $TUPLE, ptr %args, i64 0, i32 1, i64 0
+  %time = load ptr, ptr %time.item
   %type.at = getelementptr i8, ptr %time, i64 $TYPE_OFFSET
   %type = load i64, ptr %type.at
   %is.array = icmp eq i64 %type, $ndarray
   br i1 %is.array, label %otherwise, label %gather
 gather:
-  %keywords.at = getelementptr ptr, ptr %args, i64 1
-  %keywords = load ptr, ptr %keywords.at
+  %none.item = getelementptr $TUPLE, ptr %self, i64 0, i32 1, i64 4
+  %no.keywords = load ptr, ptr %none.item
+  %dict = select i1 %has.keywords, ptr %keywords, ptr %no.keywords
   %names.item = getelementptr $TUPLE, ptr %self, i64 0, i32 1, i64 2
   %names = load ptr, ptr %names.item
   %defaults.item = getelementptr $TUPLE, ptr %self, i64 0, i32 1, i64 3
@@ -38,7 +42,7 @@ next:
 read:
   %name.item = getelementptr $TUPLE, ptr %names, i64 0, i32 1, i64 %i
   %name = load ptr, ptr %name.item
-  %named = call ptr $PyDict_GetItem(ptr %keywords, ptr %name)
+  %named = call ptr $PyDict_GetItem(ptr %dict, ptr %name)
   %is.named = icmp ne ptr %named, null
   br i1 %is.named, label %keep, label %fall.back
 fall.back:
@@ -54,7 +58,7 @@ keep:
   %i.next = add i64 %i, 1
   br label %next
 ready:
-  %size = call i64 $PyDict_Size(ptr %keywords)
+  %size = call i64 $PyDict_Size(ptr %dict)
   %all.used = icmp eq i64 %used, %size
   br i1 %all.used, label %run, label %otherwise
 run:
@@ -71,7 +75,7 @@ left:
 otherwise:
   %other.item = getelementptr $TUPLE, ptr %self, i64 0, i32 1, i64 1
   %other = load ptr, ptr %other.item
-  %answer = call ptr $PyObject_Vectorcall(ptr %other, ptr %args, i64 %given, ptr null)
+  %answer = call ptr $PyObject_Call(ptr %other, ptr %args, ptr %keywords)
   ret ptr %answer
 }
 """

@@ -16,7 +16,7 @@ import numpy as np
 from symrel.evaluation.kernels.gate import gate_text
 from symrel.evaluation.kernels.keywords import by_name_text
 
-_FAST_CALL = 0x80
+_FAST_CALL, _WITH_KEYWORDS = 0x80, 0x03  # CPython's calling conventions
 
 # LLVM is not made for threads, and a fork must not copy it halfway through a compilation.
 _LOCK = threading.RLock()
@@ -45,8 +45,9 @@ class Machine:
         if not (self._features.get("fma") or platform.machine().lower() in ("arm64", "aarch64")):
             raise OSError("the kernels need a fused multiply-add")
         self.lanes = 8 if self._features.get("avx512f") else 4 if self._features.get("avx2") else 2
-        self._engine, *addresses = self._compiled(gate_text() + by_name_text(), "gate", "by_name")
-        self._gate, self._by_name = (_Method(b"kernel", address, _FAST_CALL, None) for address in addresses)
+        self._engine, gate, by_name = self._compiled(gate_text() + by_name_text(), "gate", "by_name")
+        self._gate = _Method(b"kernel", gate, _FAST_CALL, None)
+        self._by_name = _Method(b"kernel", by_name, _WITH_KEYWORDS, None)
         # Functions may be freed at exit after everything that they refer to, and each reads its method then.
         ctypes.pythonapi.Py_IncRef(ctypes.py_object((self._gate, self._by_name)))
 
@@ -73,11 +74,11 @@ class Machine:
     def by_name(
         self, single: Callable[..., Any], defaults: Mapping[Any, Any], otherwise: Callable[..., Any]
     ) -> Callable[..., Any]:
-        """A function of a time and a dict, whose keys are those of `defaults`, in the order that `single` takes them.
+        """A function of a time and of the keywords in `defaults`, which are in the order that `single` takes them.
 
         `otherwise` gets the call unless `single` gives a value. A default of None means that there is none.
         """
-        return _builtin(self._by_name, (single, otherwise, tuple(defaults), tuple(defaults.values()), self))
+        return _builtin(self._by_name, (single, otherwise, tuple(defaults), tuple(defaults.values()), {}, self))
 
 
 def _builtin(method: _Method, own: tuple[Any, ...]) -> Callable[..., Any]:
