@@ -99,14 +99,37 @@ def differentiate(expr: sp.Expr, x: sp.Symbol) -> sp.Expr:
         return sp.S.Zero
     if expr.is_Add:
         return sp.Add(*(differentiate(term, x) for term in expr.args))
-    expr = as_piecewise(expr, x)
+    expr = transform(as_piecewise(expr, x), _taken_first)
     nodes = [
         node for node in outermost(expr, (*_OPAQUE, sp.Lambda, sp.Subs)) if isinstance(node, _OPAQUE) and node.has(x)
     ]
     names = {node: sp.Dummy() for node in nodes}
     flat = expr.xreplace(names)
-    total = flat.diff(x) + sp.Add(*(flat.diff(name) * _of_opaque(node, x) for node, name in names.items()))
-    return transform(substitute(total, {name: node for node, name in names.items()}), _elementary)
+    meanings = {name: node for node, name in names.items()}
+    terms = (_through(node, flat.diff(name), meanings, x) for node, name in names.items())
+    return transform(sp.Add(substitute(flat.diff(x), meanings), *terms), _elementary)
+
+
+def _taken_first(node: sp.Basic) -> sp.Basic:
+    """A derivative that still stands would lose its variable, once the cases or integrals in it had other names."""
+    if not isinstance(node, sp.Derivative) or not node.has(*_OPAQUE) or isinstance(node.expr, AppliedUndef):
+        return node
+    if not all(x.is_Symbol for x, _ in node.variable_count) or (found := derivative(node, Domain())) is None:
+        raise NoDerivative(f"symrel cannot take the derivative {node!s:.80}")
+    return found
+
+
+def _through(node: sp.Expr, outer: sp.Expr, meanings: dict[sp.Expr, sp.Expr], x: sp.Symbol) -> sp.Expr:
+    """The chain rule. A case that stands still adds nothing, even if the outer slope is infinite there."""
+    inner = _of_opaque(node, x)
+    whole = substitute(outer * inner, meanings)
+    if not (isinstance(node, sp.Piecewise) and whole.has(sp.zoo, sp.nan)):
+        return whole
+    (name,) = (name for name, meaning in meanings.items() if meaning == node)
+    slopes = ((value, differentiate(value, x), test) for value, test in node.args)
+    return piecewise(
+        [(slope and substitute(outer * slope, meanings | {name: value}), test) for value, slope, test in slopes]
+    )
 
 
 def _elementary(node: sp.Basic) -> sp.Basic:

@@ -121,9 +121,9 @@ def _budgeted(method: Callable[..., acb], most_bits: Callable[..., float]) -> Ca
     return lambda *args: within_budget(most_bits(*args), method, *args)
 
 
-def _is_large_and_real(order: acb, z: acb) -> bool:
-    """There Arb's incomplete gamma functions lose thousands of bits before the peak, and are slow around it."""
-    return order.imag.is_zero() and z.imag.is_zero() and order.real > 1000 and z.real > 0
+def _is_large_and_real(order: acb, z: acb, large: int) -> bool:
+    """There Arb's incomplete gamma functions lose hundreds of bits before the peak, and are slow around it."""
+    return order.imag.is_zero() and z.imag.is_zero() and order.real > large and z.real > 0
 
 
 def _kummer(a: arb, b: arb, z: arb) -> arb | None:
@@ -150,13 +150,13 @@ def _before_peak(order: arb, z: arb) -> acb | None:
 
 
 def _upper_gamma(order: acb, z: acb) -> acb:
-    if _is_large_and_real(order, z) and (lower := _before_peak(order.real, z.real)) is not None:
+    if _is_large_and_real(order, z, 1000) and (lower := _before_peak(order.real, z.real)) is not None:
         return order.gamma() - lower
     return within_budget(ball_budget.for_confluent(order, z), z.gamma_upper, order)
 
 
 def _lower_gamma(order: acb, z: acb) -> acb:
-    if not _is_large_and_real(order, z):
+    if not _is_large_and_real(order, z, 50 if z.real > 50 else 1000):
         return within_budget(ball_budget.for_confluent(order, z), z.gamma_lower, order)
     lower = _before_peak(order.real, z.real)
     return order.gamma() - _upper_gamma(order, z) if lower is None else lower

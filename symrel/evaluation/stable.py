@@ -1,5 +1,6 @@
 """Rewrites into forms that lose fewer digits, or that the evaluators know."""
 
+import math
 from collections.abc import Sequence
 
 import sympy as sp
@@ -46,6 +47,10 @@ def stable_form(expr: sp.Basic) -> sp.Basic | None:
         return expr.args[0] - expr.args[1] * sp.floor(expr.args[0] / expr.args[1])
     if isinstance(expr, sp.frac):
         return expr.args[0] - sp.floor(expr.args[0])
+    if isinstance(expr, sp.floor | sp.ceiling) and (gap := _lattice_gap(expr.args[0])) is not None:
+        # Between the points of its lattice there is no tie for rounding to blur.
+        shift = gap / 2 if isinstance(expr, sp.floor) else 1 - gap / 2
+        return sp.floor(sp.Add(expr.args[0], shift, evaluate=False), evaluate=False)
     if isinstance(expr, sp.floor | sp.ceiling) and _counts_powers(expr.args[0]):
         # A ball about log(1/8)/log(1/2) never has one ceiling, but a comparison can tell a tie.
         near = sp.floor(sp.Add(expr.args[0], 1 / sp.pi, evaluate=False), evaluate=False)
@@ -57,6 +62,15 @@ def stable_form(expr: sp.Basic) -> sp.Basic | None:
     if isinstance(expr, sp.Derivative | sp.Subs):
         return _differentiated(expr)
     return None
+
+
+def _lattice_gap(x: sp.Expr) -> sp.Rational | None:
+    """1/q, if x is a fraction of counts with the denominator q, and takes whole values too."""
+    terms = [term.as_coeff_Mul(rational=True) for term in sp.Add.make_args(x)]
+    if not all(rest.is_integer for _, rest in terms):
+        return None
+    q = math.lcm(*(weight.q for weight, rest in terms if rest != 1))
+    return sp.Rational(1, q) if q > 1 and all(q % weight.q == 0 for weight, _ in terms) else None
 
 
 def _counts_powers(x: sp.Expr) -> bool:

@@ -4,12 +4,14 @@ import math
 import runpy
 
 import mpmath
+import numpy as np
 import pytest
 import sympy as sp
 from scipy import stats
 from support import build, close
 
 import symrel as sr
+from symrel.algebra.differentiation import differentiate
 from symrel.numeric.export import source_code
 
 
@@ -93,3 +95,42 @@ def test_scipys_sums_over_masses_go_far_enough():
 def test_exported_code_gives_nan_where_the_doubles_give_out(source, name, at, expected, tmp_path):
     (tmp_path / "law.py").write_text(source_code(build(source), {}, "python"))
     assert runpy.run_path(tmp_path / "law.py")[name](*at) == pytest.approx(expected, rel=1e-9, abs=0, nan_ok=True)
+
+
+@pytest.mark.parametrize(
+    ("survival", "exact"),
+    [
+        ("exp(-(Max(t - c, 0)/a)**b)", lambda u, b: mpmath.exp(-(u**b))),
+        ("1/(1 + (Max(t - c, 0)/a)**b)", lambda u, b: 1 / (1 + u**b)),
+        ("erfc(log(Max(t - c, 0)/a)/b)/2", lambda u, b: mpmath.erfc(mpmath.log(u) / b) / 2),
+    ],
+)
+def test_a_density_has_its_slope_in_the_age_at_which_failures_begin(survival, exact):
+    law, values = sr.compile(build(f"FromSurvival({survival})")), {"a": 0.7, "b": 1.9, "c": 1.3}
+
+    def log_density(c):
+        return mpmath.log(-mpmath.diff(lambda x: exact((x - c) / 0.7, 1.9), 2.9))
+
+    assert law.grad_logpdf(2.9, **values)["c"] == pytest.approx(float(mpmath.diff(log_density, 1.3)), rel=1e-9)
+    assert law.pdf(0.4, **values) == 0
+
+
+def test_a_standing_derivative_of_cases_is_taken_before_the_next():
+    x, c = sp.symbols("x c", positive=True)
+    mixed = differentiate(sp.Derivative(sp.Max(x - c, 0) ** 3, x), c)
+    assert mixed.subs({x: 3, c: 1}) == -12
+
+
+@pytest.mark.parametrize("step", [sp.floor, sp.ceiling])
+@pytest.mark.parametrize("line", [(5, 0, 2), (-7, 2, 3), (1, 1, 10)])
+def test_a_step_of_a_fraction_of_counts_is_exact_in_doubles(step, line):
+    k, (slope, start, q) = sp.Symbol("k", integer=True), line
+    value, error = sr.lambdify(k, step((slope * k + start) / q)).bounded([np.arange(-30.0, 30)], 60)
+    assert value.tolist() == [int(step(sp.Rational(slope * j + start, q))) for j in range(-30, 30)]
+    assert np.max(error) < 1e-12
+
+
+def test_many_small_shocks_against_a_far_threshold():
+    law = sr.compile(build("ShockModel(PoissonProcess(2), CumulativeDamage(Exponential(1), 300))"))
+    expected = [stats.skellam.cdf(0, 2 * time, 300) for time in (100, 150, 200)]
+    assert law.sf([100, 150, 200]) == pytest.approx(expected, rel=1e-9)
