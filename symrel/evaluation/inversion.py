@@ -20,6 +20,7 @@ from symrel.evaluation.bromwich.in_balls import BallInversion
 from symrel.evaluation.bromwich.in_doubles import Inversion
 from symrel.evaluation.bromwich.places import points_of
 from symrel.evaluation.bromwich.structure import structure_of
+from symrel.evaluation.by_parts import without_the_impulse
 from symrel.evaluation.laplace_integrals import as_laplace_integral
 from symrel.evaluation.numerical import Numerical
 from symrel.evaluation.program import Lowering, Op
@@ -36,7 +37,8 @@ class InverseLaplace(Numerical):
 
     def lower(self, lowering: Lowering) -> Op:
         transform, point = self.args
-        found = structure_of(transform)
+        (s,) = transform.variables
+        found = structure_of(Closure(s, without_the_impulse(transform.expr, s)))
         if found.has_only_impulses:
             return lowering(sp.S.Zero)
         method = _Bromwich(Layout(len(found.waves), len(found.opaque), found.has_only_jumps))

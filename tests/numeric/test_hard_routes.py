@@ -198,3 +198,20 @@ def test_a_variance_whose_integrand_holds_surds():
     law = compiled("Lifetime(6*CIR(1/2, 3, 3/10, 1)/5)")
     first, second = (integrate.quad(lambda x, k=k: k * x ** (k - 1) * law.sf(x), 0, 60, epsabs=0)[0] for k in (1, 2))
     assert law.var() == close(second - first**2, 1e-7)
+
+
+def test_an_early_density_of_shocks_on_weibull_renewals():
+    def interval(x):
+        return 1.5 * mpmath.sqrt(x) * mpmath.exp(-(x**1.5))
+
+    law = sr.compile(build("ShockModel(RenewalProcess(Weibull(1.5, 1)), Geometric(0.3))"))
+    second = mpmath.quad(lambda u: interval(u) * interval(0.002 - u), [0, 0.002])
+    # A third shock this early adds less than 1e-8.
+    assert law.pdf(0.002) == pytest.approx(float(0.3 * interval(0.002) + 0.21 * second), rel=2e-8)
+
+
+@pytest.mark.parametrize(("shape", "mean", "variance"), [(3, 3.0, 15.0), (2, 6.0, np.inf), (1, np.inf, np.inf)])
+def test_moments_under_a_frailty_in_the_rate(shape, mean, variance):
+    """The third shock comes at Gamma(3, 1)/Gamma(shape, 2), which has twice a beta-prime law."""
+    law = sr.compile(build(f"ShockModel(PoissonProcess(Frailty(Gamma({shape}, 2))), 3)"))
+    assert (law.mean(), law.var()) == pytest.approx((mean, variance))

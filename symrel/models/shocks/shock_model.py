@@ -14,11 +14,11 @@ from symrel.algebra.domain import Domain
 from symrel.engine import Rewrite, resolved, rule
 from symrel.engine.working import member
 from symrel.errors import SymrelError
-from symrel.expressions import Closure, fresh, substitute, sum_of
+from symrel.expressions import Closure, fresh, integral_of, substitute, sum_of
 from symrel.models import late
 from symrel.models import quantities as q
 from symrel.models.base import Demand, Identity, describe
-from symrel.models.continuous_laws import Exponential, Gamma
+from symrel.models.continuous_laws import Continuous, Exponential, Gamma
 from symrel.models.counting import Counting, DiscreteDistribution, index
 from symrel.models.discrete_laws import Constant, Discrete, Geometric, Law
 from symrel.models.distribution import ByTransform, Distribution
@@ -351,6 +351,8 @@ class ShockModel(Distribution):
         """
         stream = self.stream
         is_poisson = isinstance(stream, PoissonProcess)
+        if j.is_Integer and is_poisson and self._is_paced_by_a_density:
+            return self._moment_given_pace(j)
         if not j.is_Integer or (is_poisson and (self._is_timed or not stream.is_steady or len(self.sources()) > 1)):
             return super()._moment(j)
         if isinstance(self.fatal, Discrete) and self.fatal._mean_of(lambda count: count) == 0:
@@ -377,6 +379,25 @@ class ShockModel(Distribution):
         total = sum(comb(j, i) * stream.first_moment(j - i) * later(i) for i in range(j + 1))
         highest = q.Moment(stream.law, j + 1) if stream.beginning == STATIONARY else intervals[-1]
         return late.Finite.where(total, [q.Moment(self.fatal, j), highest], q.Moment)
+
+    @property
+    def _is_paced_by_a_density(self) -> bool:
+        stream = self.stream
+        if self._is_timed or not stream.is_steady or self.fatal.sources() or stream.pace is None:
+            return False
+        return isinstance(stream.pace.template, Continuous) and self._needs_a_shock(Domain())
+
+    @rule("Moments under a frailty")
+    def _moment_given_pace(self, j: sp.Expr) -> sp.Expr:
+        """A frailty that scales the rate divides the lifetime, so it enters by a moment of negative order.
+
+        Valid when the rate is constant in time, and the frailty has a density.
+        """
+        stream = self.stream
+        counted = sp.Add(*(stirling(j, i, kind=1) * q.Moment(self.fatal, i) for i in range(1, j + 1)))
+        rate = stream.args[2].expr / stream.pace
+        z = fresh("z", self)
+        return counted / rate**j * integral_of(q.Density(stream.pace.template, z) / z**j, (z, 0, sp.oo))
 
 
 class OnOneStream(q.Quantity):
