@@ -37,7 +37,7 @@ def evaluate(expr: sp.Basic, point: Mapping[str, Any], breaks: Sequence[float] =
     """The value at a point that gives each symbol by name. Two precisions must agree on it."""
     values = []
     closed = is_closed(expr)
-    for fine, digits in ((False, 60 if closed else 30), (True, 90 if closed else 45)):
+    for fine, digits in ((False, 60 if closed else 30), (True, 150 if closed else 45)):
         with mp.workdps(digits), effort(fine):
             try:
                 named = {symbol: _number(point[symbol.name]) for symbol in expr.free_symbols}

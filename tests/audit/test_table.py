@@ -88,6 +88,9 @@ def test_the_interpreter_gives_a_value_or_says_that_it_has_none():
     assert float(evaluate(beside_a_constant, {"u": 30})) == pytest.approx(float(1 + mp.erfc(30) * mp.exp(900)))
     magnified = (sp.gamma(u) - sp.uppergamma(u, k) + (sp.gamma(5 * u) - sp.uppergamma(5 * u, k)) / k**8) / k**2
     assert float(evaluate(magnified, {"u": 2, "k": Fraction(1, 10**50)})) == pytest.approx(1 / 2 + 1 / 10)
+    exposure = u - sp.log(1 + u)
+    stacked = (sp.exp(-exposure / 2) - sp.exp(-exposure)) / (exposure / 2)
+    assert abs(evaluate(sp.Piecewise((1, sp.Eq(exposure, 0)), (stacked, True)), {"u": Fraction(1, 10**25)}) - 1) < 1e-45
     for divergent in (sp.Integral(1 / u, (u, 0, 1)), sp.Integral(1 / u, (u, 1, sp.oo)), sp.Sum(1 / k, (k, 1, sp.oo))):
         with pytest.raises(Unknown):
             evaluate(divergent, {})
