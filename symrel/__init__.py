@@ -1,6 +1,7 @@
 """Say how a thing gets stressed, and get its lifetime law: derived, verified, typeset and compiled."""
 
 from symrel import models as _models
+from symrel.checking import check
 from symrel.engine import Derivation
 from symrel.errors import SymrelError, SymrelWarning
 from symrel.evaluation import lambdify
@@ -19,6 +20,7 @@ __all__ = [
     "SymrelError",
     "SymrelWarning",
     "arrival",
+    "check",
     "compile",
     "load",
     "impulse",

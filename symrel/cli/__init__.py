@@ -1,23 +1,38 @@
-"""The `symrel` command. Exit 0: all as expected. 1: an unexpected verdict. 2: bad input."""
+"""The `symrel` command. Exit 0: all as expected. 1: a refutation or an unexpected verdict. 2: bad input."""
 
 import sys
 import warnings
-from typing import Any
+from importlib import metadata
+from typing import Annotated, Any
 
 import typer
 
-from symrel.cli import derive, export, new, report, table, verify
+from symrel.cli import check, derive, export, new, report, table, verify
 from symrel.errors import SymrelError, SymrelWarning, explanation
 
 app = typer.Typer(
-    help="Derive, verify, typeset and evaluate lifetime laws in random environments.",
     no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for command in (verify.verify, derive.derive, report.report, table.table, export.export, new.new):
+for command in (check.check, verify.verify, derive.derive, report.report, table.table, export.export, new.new):
     app.command()(command)
+
+
+def _show_version(is_wanted: bool) -> None:
+    if is_wanted:
+        print(f"symrel {metadata.version('symrel')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version and exit.")
+    ] = False,
+) -> None:
+    """Derive, verify, typeset and evaluate lifetime laws in random environments."""
 
 
 def main() -> None:

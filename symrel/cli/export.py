@@ -7,8 +7,8 @@ from typing import Annotated
 import typer
 
 from symrel.cli.inputs import ModelName, Output, Settings, Subject, model_of
+from symrel.documents.files import write_file
 from symrel.numeric.export import source_code
-from symrel.studies.files import write_file
 
 
 def export(

@@ -27,6 +27,9 @@ Output = Annotated[Path | None, typer.Option("--out", help="Write to this file, 
 
 
 def studies_of(paths: list[str] | None, papers: bool) -> list[Study]:
+    for path in paths or ():
+        if Path(path).suffix.lower() in (".tex", ".rnw", ".rmd", ".qmd", ".md"):
+            raise SymrelError(f"{path} is a document, and this command takes studies. Use `symrel check {path}`.")
     studies = [load(path) for path in (*(paths or ()), *(bundled_papers() if papers else ()))]
     if not studies:
         raise SymrelError("name a study file, or give --papers. `symrel new FILE` writes one to start from.")

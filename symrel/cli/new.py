@@ -6,8 +6,8 @@ from typing import Annotated
 
 import typer
 
+from symrel.documents.files import write_file
 from symrel.errors import SymrelError
-from symrel.studies.files import write_file
 
 
 def new(file: Annotated[Path, typer.Argument(metavar="FILE", help="The study to write, such as pump.toml.")]) -> None:

@@ -3,32 +3,29 @@
 from __future__ import annotations
 
 import json
-import re
 from collections import Counter
 from collections.abc import Iterator
-from concurrent.futures import Future, ThreadPoolExecutor, wait
 from typing import Annotated, Any
 
 import typer
-from rich.console import Console
-from rich.progress import track
-from rich.text import Text
 
 from symrel.cli.inputs import Papers, Studies, studies_of
+from symrel.cli.terminal import Terminal, tracked
 from symrel.errors import SymrelError
 from symrel.evaluation.threads import cores
 from symrel.studies import Study
 from symrel.studies.cross_check import simulated
 from symrel.studies.running import error_in_definitions, run_equation
-from symrel.worker import kill_workers
+from symrel.verification.verdict import REFUTED, STATUSES, UNDECIDED
+from symrel.worker import in_parallel
 
-_COLOURS = {"proved": "green", "confirmed": "green", "refuted": "red", "undecided": "yellow", "shown": "cyan"}
 _EQUATIONS_WORTH_A_PROCESS = 20
 
 
 def verify(
     studies: Studies = None,
     papers: Papers = False,
+    every: Annotated[bool, typer.Option("--all", help="List every equation, and not only the findings.")] = False,
     as_json: Annotated[bool, typer.Option("--json", help="Print the verdicts as JSON.")] = False,
     simulate: Annotated[bool, typer.Option("--simulate", help="Add an estimate from simulating the process.")] = False,
     jobs: Annotated[
@@ -41,19 +38,7 @@ def verify(
     loaded = studies_of(studies, papers)
     faults = [error_in_definitions(study, seconds) for study in loaded]
     tasks = [(study, index, seconds, simulate) for study in loaded for index in range(len(study.equations))]
-    progress = Console(stderr=True)
-    results = iter(
-        list(
-            track(
-                _results(tasks, jobs),
-                "Verifying",
-                len(tasks),
-                console=progress,
-                transient=True,
-                disable=not progress.is_terminal,
-            )
-        )
-    )
+    results = iter(tracked("Verifying", in_parallel(_summary, tasks, _workers(jobs, len(tasks))), len(tasks)))
     found: list[dict[str, Any]] = []
     for study, fault in zip(loaded, faults, strict=True):
         own = [next(results) for _ in study.equations]
@@ -63,7 +48,7 @@ def verify(
     if as_json:
         print(json.dumps({"studies": found}, indent=2))
     else:
-        _show(found)
+        _show(found, every)
     equations = [equation for study in found for equation in study["equations"]]
     if errors := dict.fromkeys(filter(None, [*faults, *(equation["error"] for equation in equations)])):
         raise SymrelError("\n".join(errors))
@@ -78,7 +63,7 @@ def _summary(study: Study, index: int, seconds: float, simulate: bool) -> dict[s
 def _counts(equations: list[dict[str, Any]]) -> dict[str, int]:
     """The five statuses add up to the whole. `restated` and `errors` are among them."""
     counts = Counter(equation["status"] for equation in equations)
-    return {status: counts[status] for status in _COLOURS} | {
+    return {status: counts[status] for status in STATUSES} | {
         "restated": sum(bool(equation["restates"]) for equation in equations),
         "errors": sum(bool(equation["error"]) for equation in equations),
     }
@@ -90,51 +75,35 @@ def _workers(jobs: int | None, equations: int) -> int:
     return min(jobs or cores(), equations)
 
 
-def _results(tasks: list[tuple[Study, int, float, bool]], jobs: int | None) -> Iterator[dict[str, Any]]:
-    """Each thread only waits for its worker."""
-    with ThreadPoolExecutor(_workers(jobs, len(tasks))) as pool:
-        futures: list[Future[dict[str, Any]]] = []
-        try:
-            futures.extend(pool.submit(_summary, *task) for task in tasks)
-            for future in futures:
-                while not future.done():  # a Ctrl-C that another thread receives does not end an endless wait
-                    wait([future], 0.1)
-                yield future.result()
-        finally:
-            pool.shutdown(wait=False, cancel_futures=True)
-            while running := [future for future in futures if future.running()]:
-                kill_workers()
-                wait(running, 0.1)
+def _is_a_finding(equation: dict[str, Any]) -> bool:
+    is_remarked = equation["warnings"] or equation.get("simulated")
+    return not equation["ok"] or equation["status"] in (REFUTED, UNDECIDED) or bool(is_remarked)
 
 
-def _show(studies: list[dict[str, Any]]) -> None:
-    console = Console(highlight=False, soft_wrap=True)
-
-    def line(*parts: str | tuple[str, str]) -> None:
-        pairs = [(part, "") if isinstance(part, str) else part for part in parts]
-        console.print(Text.assemble(*((re.sub(r"[\x00-\x1f\x7f-\x9f]", " ", text), style) for text, style in pairs)))
-
+def _show(studies: list[dict[str, Any]], every: bool) -> None:
+    terminal = Terminal()
+    line = terminal.line
     for study in studies:
-        line((f"{study['name']}: {study['title']}", "bold"))
-        width = max(len(equation["id"]) for equation in study["equations"])
-        for equation in study["equations"]:
+        shown = [equation for equation in study["equations"] if every or _is_a_finding(equation)]
+        if shown:
+            line((f"{study['name']}: {study['title']}", "bold"))
+        for equation in shown:
             status, expected = equation["status"], equation["expected"]
             remark = (
                 ", as expected" if expected and equation["ok"] else f", but {expected} was expected" if expected else ""
             )
             place = f"{equation['place']}: " if equation["place"] else "  "
-            line(f"{place}{equation['id']:<{width}}  ", (status, _COLOURS[status]), remark)
-            for label, text in _details(equation):
-                line((f"      {label:<10}", "dim"), text)
-        line()
+            line(f"{place}{equation['id']}  ", terminal.status(status), remark)
+            terminal.details(_details(equation))
     equations = [equation for study in studies for equation in study["equations"]]
     counts, surprises = _counts(equations), sum(not equation["ok"] for equation in equations)
-    if counts["restated"]:
+    if counts["restated"] and every:
         holding = counts["proved"] + counts["confirmed"]
         line(
             f"Restating symrel's own rules, or using one on both sides: {counts['restated']} of the {holding} that hold"
         )
-    tally = ", ".join(f"{counts[status]} {status}" for status in _COLOURS if counts[status])
+    tally = ", ".join(f"{counts[status]} {status}" for status in STATUSES if counts[status])
+    tally += f"; {counts['restated']} only restate symrel's rules" if counts["restated"] and not every else ""
     tally += f"; {counts['errors']} could not be read or derived" if counts["errors"] else ""
     line(f"{tally}; ", (f"{surprises} unexpected", "bold red") if surprises else "all as expected")
 

@@ -11,7 +11,9 @@ from symrel.printing.latex import ACCENTS, GREEK
 
 _UPRIGHT = (r"\mathrm", r"\rm")
 _FONTS = {r"\mathit": "", r"\mathsf": "sf", r"\mathbf": "bf", r"\boldsymbol": "bf", r"\bm": "bf", r"\mathcal": "cal"}
-_FONTS |= {r"\underline": "under"}
+_FONTS |= {r"\underline": "under", r"\mathbb": "bb", r"\mathscr": "scr", r"\mathfrak": "frak", r"\pmb": "bf"}
+_FONTS |= {r"\mathbbm": "bb", r"\mathds": "bb", r"\symbf": "bf", r"\mathbfit": "bf"}
+_SWITCHES = {r"\bf": "bf", r"\cal": "cal", r"\sf": "sf", r"\it": ""}  # as in {\bf x}
 _END = Item("END", "", 0, 0)
 
 
@@ -85,7 +87,8 @@ class Cursor:
         if first.kind not in ("LETTER", "DIGIT", "COMMAND", "WORDS") and not self.sees("+", "-", "*"):
             raise self.error("an argument is missing here. Put it in braces")
         taken = [self.take()]
-        wanted = 2 if first.text in (r"\frac", r"\binom") else first.text[1:] in (*ACCENTS, "sqrt", "mathrm", "mathit")
+        wanted = 2 if first.text in (r"\frac", r"\binom") else first.text[1:] in (*ACCENTS, "sqrt", "mathrm")
+        wanted = wanted or first.text in _FONTS
         taken += [self.argument() for _ in range(wanted)]
         return Item("group", "", first.start, taken[-1].end, tuple(taken))
 
@@ -116,9 +119,16 @@ class Cursor:
                 break
         return letters
 
+    def is_thousands(self) -> bool:
+        """Whether a separator and a group of three digits stand here, as in 1{,}000 and 1\\,000."""
+        rest = self.items[self.position : self.position + 5]
+        is_separator = bool(rest) and (rest[0].text == r"\," or [item.text for item in rest[0].inside] == [","])
+        digits = [item.kind == "DIGIT" for item in rest[1:]]
+        return is_separator and digits[:3] == [True] * 3 and digits[3:] != [True]
+
     def name(self) -> Name | None:
         """A letter with its accents, primes and subscript. A superscript in between is left to be read next."""
-        name = self._stem()
+        name = self.stem()
         if name is None:
             return None
         while True:
@@ -133,8 +143,8 @@ class Cursor:
                 marks = [item.text for item in self.argument().inside]
                 if marks and set(marks) <= {r"\prime", "'"}:
                     name = replace(name, primes=name.primes + len(marks))
-                elif marks in (["*"], [r"\star"]):
-                    name = replace(name, stem=name.stem + "star")
+                elif marks in (["*"], [r"\star"], [r"\dagger"]):
+                    name = replace(name, stem=name.stem + ("dagger" if "dagger" in marks[0] else "star"))
                 elif self.sees("_") and not name.subscript:
                     power_end = self.position
                     self.take()
@@ -151,7 +161,7 @@ class Cursor:
             else:
                 return name
 
-    def _stem(self) -> Name | None:
+    def stem(self) -> Name | None:
         item = self.peek()
         command = item.text[1:] if item.kind == "COMMAND" else ""
         if item.kind == "LETTER" or command in (*GREEK, "pi", "varkappa"):
@@ -161,6 +171,12 @@ class Cursor:
             return Name(self.take().text.replace("\\_", "_"), "upright" if item.kind == "WORDS" else "operator")
         if item.kind == "group" and item.inside and item.inside[0].text == r"\rm":
             return Name(self._label(self.take()), "upright")
+        if item.kind == "group" and len(item.inside) == 2 and item.inside[0].text in _SWITCHES:
+            inner = self.within(item)
+            font, name = inner.take().text, inner.stem()
+            if name is not None:
+                self.take()
+                return replace(name, stem=name.stem + _SWITCHES[font])
         if item.text in (r"\mathrm", r"\mathit") and item.kind == "COMMAND":
             self.take()
             word = self._label(self.argument())

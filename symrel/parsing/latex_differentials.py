@@ -20,7 +20,7 @@ class _Candidate:
 
 def takes_d(cursor: Cursor) -> str | None:
     """Take a d or ∂ if one stands here, and say how it was written."""
-    if cursor.takes(r"\partial", r"\dd", r"\diff"):
+    if cursor.takes(r"\partial", r"\dd", r"\diff", r"\d"):
         return "upright"
     mark, item = cursor.position, cursor.peek()
     if item.kind == "LETTER" and item.text == "d" and not cursor.sees("_", "'", ahead=1):

@@ -10,6 +10,7 @@ from lark import Token, Tree
 
 from symrel.expressions import canonical
 from symrel.parsing.source import Source
+from symrel.printing.latex import GREEK
 
 
 @dataclass(frozen=True)
@@ -35,16 +36,22 @@ _SPELLINGS = {
     r"\approx": "≈",
     "<": r"\lt",
     ">": r"\gt",
-    "=": r"≡ \equiv \coloneqq \triangleq",
+    "=": r"≡ \equiv \coloneqq \eqqcolon \triangleq",
     "'": "′",
-    "|": r"\vert",
+    "|": r"\vert \mid",
+    r"\dots": r"… \ldots \cdots \dotsc \dotsb \dotsm \hdots",
+    r"\in": "∈",
+    r"\sim": "∼",
+    r"\pm": "±",
+    r"\wedge": r"\land",
+    r"\vee": r"\lor",
     r"\infty": "∞",
     r"\sqrt": "√",
     r"\int": r"∫ \intop",
     r"\sum": "∑",
     r"\prod": "∏",
     r"\partial": "∂",
-    r"\to": r"→ \rightarrow",
+    r"\to": r"→ \rightarrow \longrightarrow",
     r"\otimes": "⊗",
     r"\frac": r"\tfrac \dfrac \cfrac \nicefrac \sfrac",
     r"\binom": r"\tbinom \dbinom",
@@ -65,10 +72,63 @@ SPACES = ("SPACE", "WIDE_SPACE")
 
 
 def items_of(source: Source) -> tuple[Item, ...]:
-    return tuple(_items(source.parse("latex.lark").children, source))
+    return _items(source.parse("latex.lark").children, source)
 
 
-def _items(nodes: list[Tree | Token], source: Source) -> Iterator[Item]:
+def _items(nodes: list[Tree | Token], source: Source) -> tuple[Item, ...]:
+    return _undecorated(list(_as_typed(nodes, source)))
+
+
+def _undecorated(items: list[Item]) -> tuple[Item, ...]:
+    """Without braces over or under a term and remarks over a sign. `\\left. F \\right|_a` becomes `[F]_a`."""
+    kept: list[Item] = []
+    opened: list[int] = []
+    index = 0
+    while index < len(items):
+        item, following = items[index], items[index + 1 : index + 4]
+        marks, index = [other.text for other in following], index + 1
+        if item.kind == "OPEN_NOTHING":
+            opened.append(len(kept))
+        elif opened and marks[:1] in (["_"], ["^"]) and (item.kind == "CLOSE_BAR" or item.text == "|"):
+            inside = tuple(kept[(first := opened.pop()) :])
+            kept[first:] = [Item("square", "", inside[0].start if inside else item.start, item.end, inside)]
+        elif item.text in (r"\underbrace", r"\overbrace") and following and following[0].kind == "group":
+            is_sum = any(map(sign("+", "-"), following[0].inside[1:]))
+            kept += [following[0]] if is_sum else following[0].inside
+            index += 3 if marks[1:2] in (["_"], ["^"]) else 1
+        elif item.text in (r"\stackrel", r"\overset", r"\underset") and (found := _under_a_remark(item, following)):
+            kept.append(found)
+            index += 2
+        elif item.kind == "group" and kept and _is_a_signed_term(item, kept, marks):
+            kept += item.inside
+        else:
+            kept.append(item)
+    return tuple(kept)
+
+
+def _under_a_remark(command: Item, following: list[Item]) -> Item | None:
+    """The relation. Under `d` or `?` it is no equality of numbers, and becomes a tilde."""
+    if len(following) < 2 or len(inside := following[1].inside or (following[1],)) != 1:
+        return None
+    if inside[0].kind not in ("SIGN", "COMMAND") or inside[0].text[1:] in GREEK:
+        return None
+    remark = "".join(part.text or "".join(i.text for i in part.inside) for part in following[0].inside or following[:1])
+    is_weaker = re.fullmatch(r"(\\[a-z]+)?(d|D|L|dist\w*|law|\?|!|set|iid)\.?", remark)
+    kind, text = ("COMMAND", r"\sim") if is_weaker else (inside[0].kind, inside[0].text)
+    return Item(kind, text, command.start, following[1].end)
+
+
+def _is_a_signed_term(group: Item, before: list[Item], after: list[str]) -> bool:
+    """Braces are not seen, so 1{-x} is a difference. They hold an argument after a command, a script or a brace."""
+    is_operand = before[-1].kind in ("DIGIT", "LETTER", *BRACKETS)
+    word = "".join(item.text for item in before[-3:])
+    is_operand &= word not in ("exp", "sin", "cos", "log") and not any(
+        item.text in (r"\frac", r"\binom", r"\sqrt") for item in before[-2:-1]
+    )
+    return is_operand and any(map(sign("+", "-"), group.inside[:1])) and after[:1] not in (["^"], ["_"])
+
+
+def _as_typed(nodes: list[Tree | Token], source: Source) -> Iterator[Item]:
     script: list[Item] = []
     mark = ""
     for node in nodes:
@@ -115,15 +175,19 @@ def _token(token: Token) -> Item:
 def _nested(node: Tree, source: Source) -> Iterator[Item]:
     start, end = node.meta.start_pos, node.meta.end_pos
     if node.data == "brace_cases":
-        yield Item("environment", "cases", start, end, tuple(_items(node.children[:-1], source)))
+        yield Item("environment", "cases", start, end, _items(node.children[:-1], source))
     elif node.data == "environment":
         name, closing = (str(token).partition("{")[2][:-1] for token in (node.children[0], node.children[-1]))
         if name != closing:
             raise source.error(f"\\begin{{{name}}} is closed by \\end{{{closing}}}", end - 1)
-        inside = tuple(_items(node.children[1:-1], source))
+        inside = _items(node.children[1:-1], source)
         yield from inside if _DISPLAYS.fullmatch(name) else [Item("environment", name, start, end, inside)]
+    elif node.data == "half_open":
+        yield Item(
+            "half_open", "(]" if node.children[0] == "(" else "[)", start, end, _items(node.children[1:-1], source)
+        )
     else:
-        yield Item(node.data, "", start, end, tuple(_items(node.children, source)))
+        yield Item(node.data, "", start, end, _items(node.children, source))
 
 
 def split(items: tuple[Item, ...], at: Callable[[Item], bool]) -> tuple[list[tuple[Item, ...]], list[Item]]:

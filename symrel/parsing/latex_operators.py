@@ -8,18 +8,19 @@ from typing import TYPE_CHECKING, Any
 
 import sympy as sp
 
-from symrel.expressions import canonical, integral_of, name_of, over
+from symrel.expressions import canonical, integral_of, name_of, over, substitute
 from symrel.parsing import builtins
 from symrel.parsing.builtins import scalar
 from symrel.parsing.latex_cursor import Cursor
 from symrel.parsing.latex_differentials import takes_d
 from symrel.parsing.latex_items import BRACKETS, Item, sign, split, trimmed, without_layout
-from symrel.parsing.vocabulary import Operation, differentiated, entrywise, in_terms_of, variable_for, variable_in
+from symrel.parsing.vocabulary import Operation, entrywise, in_terms_of, variable_for, variable_in
 
 if TYPE_CHECKING:
     from symrel.parsing.latex_reader import Reader
 
 RELATIONS = ("=", "<", ">", "<=", ">=", "!=")
+_INTEGRATED = re.compile(r"(?:(?<!\\)d|\\dd?\b)\s*\}?\s*(\\[a-z]+|[a-z](?![a-z]))")
 _INTRODUCTIONS = re.compile(r",?\s*(if|for|when|where|for all)?", re.IGNORECASE)
 
 
@@ -87,9 +88,7 @@ def _derivative(reader: Reader, cursor: Cursor, item: Item, body: Any, orders: l
             body = reader.term(cursor, body)
     elif body is None:
         body = reader.term(cursor)
-    for name in (name for name, _ in orders if variable_in(body, name) is None):
-        raise cursor.error(f"nothing in this derivative depends on {name}. Write a function with its argument", item)
-    return differentiated(body, [(variable_in(body, name), order) for name, order in orders])
+    return reader.derivative(body, orders, item)
 
 
 def _root(reader: Reader, cursor: Cursor, item: Item) -> Any:
@@ -108,6 +107,12 @@ def _integral(reader: Reader, cursor: Cursor, item: Item) -> Any:
     if below is None or above is None:
         raise cursor.error("an integral needs both of its limits", item)
     low, high = scalar(reader.inside(below)), scalar(reader.inside(above))
+    x, body = integrand(reader, cursor, item, low, high)
+    return entrywise(body, lambda f: integral_of(f, (x, low, high)))
+
+
+def integrand(reader: Reader, cursor: Cursor, item: Item, low: sp.Expr, high: sp.Expr) -> tuple[sp.Symbol, Any]:
+    """The variable and the body of the integral whose limits have just been read."""
     start, depth = cursor.position, 1
     while depth:
         if cursor.done:
@@ -130,7 +135,7 @@ def _integral(reader: Reader, cursor: Cursor, item: Item) -> Any:
             cursor.position, cursor.items = mark, items
     if before and cursor.sees("^"):
         raise cursor.error("put the integral in brackets to raise it to a power")
-    return entrywise(in_terms_of(body, x), lambda f: integral_of(f, (x, low, high)))
+    return x, in_terms_of(body, x)
 
 
 def _over_indices(kind: type) -> Callable[[Reader, Cursor, Item], Any]:
@@ -187,6 +192,28 @@ def evaluated_at(reader: Reader, value: Any, below: Item) -> Any:
     return entrywise(in_terms_of(value, x), lambda f: sp.Subs(f, x, point))
 
 
+def between_limits(reader: Reader, value: Any, below: Item, above: Item) -> Any:
+    """[F]_a^b. Unless a limit names it, the variable is an integral's in the formula, or the only likely one."""
+    named, ends = set[str](), []
+    for script in (below, above):
+        *before, end = split(script.inside, sign("="))[0]
+        named |= {_variable(Cursor(part, reader.source, script.end)) for part in before}
+        ends.append(scalar(reader.whole(end, script.end)))
+    names = {name_of(symbol) for symbol in value.free_symbols}
+    integrated = {canonical(name) for name in _INTEGRATED.findall(reader.source.text)}
+    outside = {name_of(symbol) for end in ends for symbol in end.free_symbols}
+    options = named or (names & integrated) - outside or names & integrated or (names & set("xtuysz")) - outside
+    if len(options) != 1:
+        raise reader.source.error("it is not clear which variable runs between these limits", below.start)
+    x = variable_in(value, name := options.pop()) or sp.Symbol(name)
+
+    def at(f: sp.Expr, end: sp.Expr, side: str) -> sp.Expr:
+        is_open = end.is_infinite or (end.is_number and substitute(f, {x: end}).has(sp.nan, sp.zoo))
+        return sp.Limit(f, x, end, side) if is_open else sp.Subs(f, x, end)
+
+    return entrywise(in_terms_of(value, x), lambda f: at(f, ends[1], "-") - at(f, ends[0], "+"))
+
+
 def _hypergeometric(reader: Reader, cursor: Cursor) -> Any:
     skip = int(cursor.peek().kind == "group" and not cursor.peek().inside)
     if not (cursor.sees("_", ahead=skip) and cursor.peek(skip + 2).text == "F" and cursor.sees("_", ahead=skip + 3)):
@@ -210,7 +237,7 @@ def condition(reader: Reader, items: tuple[Item, ...], end: int) -> sp.Basic:
         items = trimmed(items[1:])
     if len(items) == 1 and items[0].text.lower().rstrip(".,") in ("otherwise", "else", "elsewhere"):
         return sp.true
-    for words, join in ((("or", r"\lor", r"\vee"), sp.Or), (("and", ",", r"\land", r"\wedge"), sp.And)):
+    for words, join in ((("or", r"\vee"), sp.Or), (("and", ",", r"\wedge"), sp.And)):
         parts, marks = split(items, lambda item: item.text in words)  # noqa: B023
         if marks:
             return join(*(condition(reader, part, end) for part in parts))

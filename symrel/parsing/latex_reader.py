@@ -17,7 +17,7 @@ from symrel.parsing.latex_differentials import with_differentials
 from symrel.parsing.latex_items import BRACKETS, Item, sign, split, without_layout
 from symrel.parsing.source import Source
 from symrel.parsing.text import derivative_of
-from symrel.parsing.vocabulary import Operation, Vocabulary
+from symrel.parsing.vocabulary import Operation, Vocabulary, differentiated, variable_in
 from symrel.printing.latex import GREEK
 
 _COMMANDS = """
@@ -26,6 +26,8 @@ _COMMANDS = """
 _SPELT_OUT = sorted({*_COMMANDS, "sqrt", "Ei"} - {"Re", "Im", "sec"}, key=len, reverse=True)
 _INDEXED = {"Li": "polylog", "E": "expint", "I": "besseli", "J": "besselj", "K": "besselk", "Y": "bessely"}
 _RENAMED = {"Ai": "airyai", "Bi": "airybi", "Aiprime": "airyaiprime", "Biprime": "airybiprime"}
+_EXTREMES = {r"\wedge": "Min", r"\vee": "Max"}
+_OPERATORS = re.compile(r"(E|Var|var|Cov|cov|Corr|Pr|Prob|P)(bb|sf|bf)?|V(bb|sf)")
 _ENCLOSING = {"floor": sp.floor, "ceiling": sp.ceiling}
 
 
@@ -44,7 +46,7 @@ class Reader:
 
     def whole(self, items: tuple[Item, ...], end: int) -> Any:
         """The value of a run that must be used up."""
-        items = with_differentials(without_layout(items, self.source), self.source)
+        items = self.marked(without_layout(items, self.source))
         for infix, build in (
             (r"\over", lambda a, b: a * builtins.power(b, sp.S.NegativeOne)),
             (r"\choose", builtins.FUNCTIONS["binomial"]),
@@ -56,11 +58,26 @@ class Reader:
         cursor, bars, self._open_bars = Cursor(items, self.source, end), self._open_bars, 0
         with self.source.at(cursor.peek().start):
             value = self.sum(cursor)
+            while cursor.sees(*_EXTREMES):
+                operator = cursor.take()
+                value = self._extreme(value, operator, self.sum(cursor), items)
         self._open_bars = bars
         if not cursor.done:
             item = cursor.peek()
             raise cursor.error(f"`{self.source.text[item.start : item.end][:20]}` is left over: it does not fit here")
         return value
+
+    def _extreme(self, left: sp.Expr, operator: Item, right: sp.Expr, items: tuple[Item, ...]) -> sp.Expr:
+        if any(map(sign("+", "-"), items[1:])):
+            self.is_unclear(f"put brackets around the operands of `{operator.text}`", operator)
+        return builtins.FUNCTIONS[_EXTREMES[operator.text]](left, right)
+
+    def is_unclear(self, advice: str, item: Item) -> None:
+        """For notation that has no reading to prefer."""
+        raise self.source.error(advice, item.start)
+
+    def marked(self, items: tuple[Item, ...]) -> tuple[Item, ...]:
+        return with_differentials(items, self.source)
 
     def inside(self, item: Item) -> Any:
         return self.whole(item.inside, item.end - 1)
@@ -89,7 +106,7 @@ class Reader:
         item = cursor.peek()
         if item.kind == "SIGN":
             return (item.text == "|" and not self._open_bars) or (item.text == "." and cursor.peek(1).kind == "DIGIT")
-        return item.kind not in ("END", "CLOSE_BAR", "DIFFERENTIAL") and not cursor.sees(r"\to", r"\otimes")
+        return item.kind not in ("END", "CLOSE_BAR", "DIFFERENTIAL") and not cursor.sees(r"\to", r"\otimes", *_EXTREMES)
 
     def term(self, cursor: Cursor, value: Any = None) -> Any:
         """A product. With `value`, the rest of one that has begun, which may be nothing."""
@@ -120,11 +137,11 @@ class Reader:
             with self.source.at(item.start):
                 value = bounded(value * factor)
 
-    def _is_plain(self, cursor: Cursor) -> bool:
+    def is_plain(self, cursor: Cursor) -> bool:
         """Whether a number or an ordinary name stands here."""
         if cursor.peek().kind == "DIGIT":
             return True
-        if cursor.peek().kind in ("DIFFERENTIAL", "END") or self._spelt_out(cursor):
+        if cursor.peek().kind in ("DIFFERENTIAL", "END") or self.spelt_out(cursor):
             return False
         ahead = Cursor(cursor.items[cursor.position :], self.source, 0)
         name = ahead.name()
@@ -132,9 +149,9 @@ class Reader:
 
     def denominator(self, cursor: Cursor, slash: Item) -> Any:
         """A run of plain letters and digits; otherwise one factor."""
-        is_run = self._is_plain(cursor)
+        is_run = self.is_plain(cursor)
         value = self.factor(cursor)
-        while is_run and not cursor.spaced and self._is_plain(cursor):
+        while is_run and not cursor.spaced and self.is_plain(cursor):
             if self.prefers_other(slash, "only the first factor after the slash as the denominator"):
                 return value
             value *= self.factor(cursor)
@@ -155,12 +172,14 @@ class Reader:
                         raise cursor.error("a double factorial is not read")
                     value = builtins.FUNCTIONS["factorial"](value)
                 elif cursor.sees("^", "_"):
-                    value = self._scripted(value, cursor)
+                    value = self.scripted(value, cursor)
                 else:
                     return bounded(value)
 
-    def _scripted(self, value: Any, cursor: Cursor) -> Any:
+    def scripted(self, value: Any, cursor: Cursor) -> Any:
         below, above = cursor.scripts()
+        if below is not None and above is not None and [item.text for item in below.inside] != ["+"]:
+            return latex_operators.between_limits(self, value, below, above)
         if below is not None:
             marks = [item.text for item in below.inside]
             value = sp.Max(scalar(value), 0) if marks == ["+"] else latex_operators.evaluated_at(self, value, below)
@@ -179,7 +198,9 @@ class Reader:
             return special
         if item.kind == "OPEN_BAR" or cursor.sees("|"):
             return self._absolute(cursor)
-        if spelt := self._spelt_out(cursor):
+        if cursor.word() in ("Var", "Cov", "Pr", "Prob") and cursor.peek(len(cursor.word())).kind in BRACKETS:
+            raise cursor.error(r"a mean, a variance or a chance is no formula. For a product, write \cdot", item)
+        if spelt := self.spelt_out(cursor):
             for _ in spelt:
                 cursor.take()
             own = self.vocabulary.own(canonical(spelt))
@@ -215,11 +236,19 @@ class Reader:
 
     def _number(self, cursor: Cursor) -> sp.Expr:
         item, digits = cursor.peek(), cursor.digits()
-        rest = self.source.text[item.start + len(digits) :]
+        while "." not in digits and cursor.is_thousands():
+            cursor.position += 1
+            digits += cursor.digits()
+        rest = self.source.text[cursor.items[cursor.position - 1].end :][:60]
         if not digits or (rest[:1] == "." and rest[1:2].isdigit()):
             raise cursor.error("this is not a number")
-        if rest[:1] in ("e", "E") and rest[1:3].lstrip("+-")[:1].isdigit():
+        if re.match(r"([eE]|\s*\\(mathrm|text)\s*\{[eE]\}\s*)\{?[-+]?\d", rest):
             raise cursor.error(r"write a power of ten as \times 10^{...}")
+        if "." not in digits and re.match(r"\s*\\[dt]?frac\s*(\d\s*\d|\{\d+\}\s*\{\d+\})", rest):
+            self.is_unclear(r"this may be a mixed number or a product. Write + or \cdot", item)
+        return self.number(digits, item)
+
+    def number(self, digits: str, item: Item) -> sp.Expr:
         return self.source.number(digits, item.start)
 
     def _absolute(self, cursor: Cursor) -> sp.Expr:
@@ -232,7 +261,7 @@ class Reader:
         cursor.take()
         return sp.Abs(scalar(value))
 
-    def _spelt_out(self, cursor: Cursor) -> str:
+    def spelt_out(self, cursor: Cursor) -> str:
         """A function's name typed without its backslash, as in exp(x)."""
         word = cursor.word()
         if len(word) < 2:
@@ -272,7 +301,8 @@ class Reader:
                 f"`{name.full}` is not a function that symrel knows.{suggestion(name.full, builtins.FUNCTIONS)}", item
             )
         constants = {("e", ""): sp.E, ("e", "upright"): sp.E, ("i", "upright"): sp.I, ("pi", ""): sp.pi}
-        if (name.full, name.style) in constants and not self._is_own_letter(name, cursor, item):
+        is_called = name.full == "e" and _holds_one_name(cursor.peek())
+        if (name.full, name.style) in constants and not is_called and not self._is_own_letter(name, cursor, item):
             return constants[name.full, name.style]
         if name.full == "gamma_E" and "mathrm" in self.source.text[item.start : cursor.peek().start]:
             return sp.EulerGamma
@@ -295,13 +325,9 @@ class Reader:
                 raise cursor.error(
                     f"`{name.full}` would be one name for every {index}. Write it as a function of {index}", item
                 )
-        upcoming = cursor.peek()
-        if upcoming.kind == "round" and (
-            [part.text for part in upcoming.inside] == ["0"] or any(map(sign(","), upcoming.inside))
-        ):
-            raise cursor.error(f"`{name.full}` is used as a function, but is not declared as one", item)
-        if name.full == "E" and upcoming.kind in ("curly", "square"):
-            raise cursor.error(r"symrel does not read the mean E[...]. For a product, write E \cdot [...]", item)
+        if name.subscript in self.vocabulary.approached:
+            raise cursor.error(f"`{name.full}` is a sequence. Write it as a function of {name.subscript}", item)
+        self._refuse_what_is_no_product(name, cursor, item)
         raised = cursor.peek(1).inside if cursor.sees("^") and cursor.peek(1).kind == "group" else ()
         if (
             [part.kind for part in raised] == ["round"]
@@ -310,6 +336,30 @@ class Reader:
         ):
             raise cursor.error(f"`{name.full}` has what may be a power, a derivative or a convolution power", item)
         return self.vocabulary.meaning(canonical(name.full))
+
+    def _refuse_what_is_no_product(self, name: Name, cursor: Cursor, item: Item) -> None:
+        upcoming, is_own = cursor.peek(), self.vocabulary.own(canonical(name.full)) is not None
+        is_decorated = name.stem.endswith(("bar", "dot", "hat", "tilde", "cal")) or name.full == "e"
+        is_function = (is_decorated or (name.stem == "K" and name.subscript)) and _holds_one_name(upcoming)
+        if upcoming.kind == "round" and (
+            [part.text for part in upcoming.inside] == ["0"]
+            or any(map(sign(","), upcoming.inside))
+            or (not is_own and (is_function or name.full == "Phi"))
+        ):
+            raise cursor.error(f"`{name.full}` is used as a function, but is not declared as one", item)
+        if name.full == "d" and name.style == "upright":
+            raise cursor.error("a differential can stand only in an integral or a derivative", item)
+        if name.full == "d" and not is_own and cursor.peek(1).kind == "round" and upcoming.text.isupper():
+            raise cursor.error(r"this is a differential. For a product, write d \cdot", item)
+        holds_a_variable = any(part.text.isupper() for part in upcoming.inside if part.kind == "LETTER")
+        if name.stem == "E" and not name.style:
+            is_operator = upcoming.kind in ("curly", "square") or (holds_a_variable and not is_own)
+        else:
+            is_typeset = name.style == "upright" or name.stem[1:] in ("bb", "sf")
+            is_applied = upcoming.kind in BRACKETS or self.starts_factor(cursor) or cursor.sees("^")
+            is_operator = is_typeset and is_applied and bool(_OPERATORS.fullmatch(name.stem))
+        if is_operator or (name.full in ("P", "Ebf") and holds_a_variable and not is_own):
+            raise cursor.error(r"a mean, a variance or a chance is no formula. For a product, write \cdot", item)
 
     def _is_own_letter(self, name: Name, cursor: Cursor, item: Item) -> bool:
         """Whether an e or a π is the user's own. Even then, e to a power that is no plain number is exp."""
@@ -326,6 +376,12 @@ class Reader:
         other = "e as Euler's number" if is_power else "e as the study's own symbol"
         return is_power != self.prefers_other(item, other)
 
+    def derivative(self, body: Any, orders: list[tuple[str, sp.Expr]], item: Item) -> Any:
+        for name in (name for name, _ in orders if variable_in(body, name) is None):
+            advice = "Write a function with its argument"
+            raise self.source.error(f"nothing in this derivative depends on {name}. {advice}", item.start)
+        return differentiated(body, [(variable_in(body, name), order) for name, order in orders])
+
     def indexed_function(self, cursor: Cursor) -> Any:
         """Li₂, Eₙ and the Bessel functions, which are written upright with their order below."""
         item = cursor.peek()
@@ -340,7 +396,10 @@ class Reader:
         else:
             return None
         cursor.take()
-        order, function = self.inside(cursor.argument()), builtins.FUNCTIONS[_INDEXED[word]]
+        below = cursor.argument()
+        if word == "E" and (cursor.peek().kind != "round" or any(part.text.isupper() for part in below.inside)):
+            raise cursor.error("a mean is no formula", item)
+        order, function = self.inside(below), builtins.FUNCTIONS[_INDEXED[word]]
         return self._call(Operation(word, lambda z: function(order, z)), cursor, item, built_in=True)
 
     def _call(self, operation: Operation, cursor: Cursor, item: Item, built_in: bool) -> Any:
@@ -368,7 +427,7 @@ class Reader:
                 and cursor.sees("^")
                 and self.prefers_other(item, "the power as part of the logarithm's argument")
             ):
-                args = [self._scripted(args[0], cursor)]
+                args = [self.scripted(args[0], cursor)]
         elif built_in and self.starts_factor(cursor):
             args = [self._bare_argument(cursor, item)]
         else:
@@ -379,7 +438,7 @@ class Reader:
     def _bare_argument(self, cursor: Cursor, function: Item) -> Any:
         """As in cosh γt: the first factor, and the plain ones that follow it."""
         value = self.factor(cursor)
-        while not cursor.spaced and (self._is_plain(cursor) or cursor.sees(r"\sqrt")):
+        while not cursor.spaced and (self.is_plain(cursor) or cursor.sees(r"\sqrt")):
             if self.prefers_other(function, "only the first factor as the argument"):
                 break
             value *= self.factor(cursor)
@@ -387,3 +446,7 @@ class Reader:
             slash = cursor.take()
             value /= self.denominator(cursor, slash)
         return value
+
+
+def _holds_one_name(bracket: Item) -> bool:
+    return bracket.kind == "round" and [part.kind for part in bracket.inside] in (["LETTER"], ["COMMAND"])

@@ -55,6 +55,7 @@ class Vocabulary:
     def __init__(self, functions: Iterable[Any] = ()) -> None:
         self.functions: dict[str, Operation] = {}
         self.bound: dict[str, sp.Symbol] = {}
+        self.approached: tuple[str, ...] = ()  # the variables of the limits that are being read
         for function in [functions] if isinstance(functions, str | UndefinedFunction) else functions:
             if not isinstance(function, str | UndefinedFunction):
                 raise SymrelError(f"`functions` must list names, not {function!r:.40}.")
@@ -107,8 +108,12 @@ class Vocabulary:
     def approaching(self, name: str, point: sp.Expr, side: str = "+") -> Iterator[None]:
         """While the body of a limit is read. A variable that goes below zero is not a positive symbol."""
         is_below = point.is_extended_negative or (point.is_zero and side != "+")
-        with self.binding(sp.Symbol(name), -sp.oo, sp.oo) if is_below else nullcontext():
-            yield
+        outer, self.approached = self.approached, (*self.approached, name)
+        try:
+            with self.binding(sp.Symbol(name), -sp.oo, sp.oo) if is_below else nullcontext():
+                yield
+        finally:
+            self.approached = outer
 
 
 def variable_for(name: str, is_index: bool, low: sp.Expr, high: sp.Expr) -> sp.Symbol:

@@ -14,6 +14,7 @@ import jinja2
 from jinja2.sandbox import SandboxedEnvironment
 from markupsafe import Markup
 
+from symrel.documents.files import read_file, write_file
 from symrel.engine import Derivation
 from symrel.errors import SymrelError
 from symrel.models.base import describe
@@ -22,7 +23,6 @@ from symrel.printing.latex import name_to_latex
 from symrel.reporting import document
 from symrel.reporting.plots import svg_of
 from symrel.studies import Study, load
-from symrel.studies.files import read_file, write_file
 from symrel.studies.outcome import raise_errors
 
 FORMATS = ("tex", "html", "pdf")
@@ -70,7 +70,7 @@ def _breakable(text: str) -> _Tex:
     )
 
 
-def _environment(kind: str) -> jinja2.Environment:
+def environment_for(kind: str) -> jinja2.Environment:
     """Whatever a template prints is escaped, unless it goes through the filter `math`."""
     options: dict[str, Any] = {
         "trim_blocks": True,
@@ -121,7 +121,7 @@ def report(
     study = study_or_derivations
     if isinstance(study, Study) and target.resolve() == (study.path.parent / (study.manuscript or "")).resolve():
         raise SymrelError(f"{target} is the study's own manuscript. Write the report to another folder.")
-    environment, content = _environment(kind), None
+    environment, content = environment_for(kind), None
     try:
         own = environment.from_string(read_file(Path(template))) if template else None
         chosen = own or environment.get_template(f"report.{'html' if kind == 'html' else 'tex'}.jinja")

@@ -52,9 +52,7 @@ class Comparison:
         operates = re.search(r"\b(Derivative|Limit|Subs)\b", texts) or re.search(
             r"\\(lim|partial)|\bd\b", equation.latex or ""
         )
-        scope.substitutions = (
-            {} if keep or operates or equation.label else {k: v for k, v in self.where.items() if k != "t"}
-        )
+        scope.substitutions = {} if keep or operates or source else {k: v for k, v in self.where.items() if k != "t"}
         with _part("`of`"), scope.recording() as self.left_uses:
             self.derived = _formula(scope.value(equation.of))
         self.own_derivations = len(scope.derivations)

@@ -10,8 +10,8 @@ from decimal import Decimal
 from pathlib import Path
 from typing import Any
 
+from symrel.documents.files import read_file
 from symrel.errors import SymrelError, suggestion
-from symrel.studies.files import read_file
 from symrel.studies.scope import KINDS, read_key
 from symrel.studies.study import Equation, Study
 from symrel.verification.verdict import STATUSES
@@ -20,7 +20,7 @@ from symrel.verification.verify import RELATIONS
 FORMAT = 1
 MOST_ENTRIES = 1000
 _STUDY_KEYS = ("format", "title", "source", "manuscript", "symbols", "define", "values", "equation")
-_EQUATION_KEYS = "id of latex text label where symbols assume relation expect note restates".split()
+_EQUATION_KEYS = "id of latex text label line where symbols assume relation expect note restates".split()
 _ODD_SPACES = re.compile("[\u00a0\u2000-\u200d\u202f\u205f\u2060\u3000\ufeff]+")
 _MOST_ODD_SPACES = 500
 _BASIC_STRING = re.compile(r'''^\s*latex\s*=\s*("""|")''', re.MULTILINE)
@@ -153,9 +153,10 @@ def _study(file: Path, entries: dict[str, Any]) -> Study:
     for equation in equations:
         if ids.count(equation.id) > 1:
             raise SymrelError(f'{file}: two equations have the id "{equation.id}". Give each its own.')
-        if equation.label is not None and "manuscript" not in entries:
+        if (equation.label, equation.line) != (None, None) and "manuscript" not in entries:
+            key = "line" if equation.label is None else "label"
             raise SymrelError(
-                f'{file}, equation "{equation.id}": `label` needs `manuscript = "paper.tex"` at the top of the file.'
+                f'{file}, equation "{equation.id}": `{key}` needs `manuscript = "paper.tex"` at the top of the file.'
             )
     parts = table.names("symbols", KINDS), table.names("define"), table.names("values")
     return Study(
@@ -171,7 +172,7 @@ def _equation(file: Path, entries: Any, number: int) -> Equation:
         raise SymrelError(
             f'{table.place}: `of` is missing. It says what the formula is for, as in of = "pump.survival(t)".'
         )
-    if len(claims := [key for key in ("latex", "text", "label") if key in entries]) > 1:
+    if len(claims := [key for key in ("latex", "text", "label", "line") if key in entries]) > 1:
         raise SymrelError(f"{table.place}: give only one of {' and '.join(f'`{key}`' for key in claims)}.")
     assume = entries.get("assume", [])
     assume = [assume] if isinstance(assume, str) else assume
@@ -190,4 +191,5 @@ def _equation(file: Path, entries: Any, number: int) -> Equation:
         table.text("expect", choices=STATUSES),
         table.text("note", ""),
         table.text("restates", ""),
+        table.text("line"),
     )

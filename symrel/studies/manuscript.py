@@ -1,28 +1,17 @@
-"""Take a labelled equation from the user's own .tex file."""
+"""Take an equation from the user's own manuscript, by its label or its line."""
 
 from __future__ import annotations
 
 import re
+import warnings
 from dataclasses import dataclass
 
-from symrel.errors import SymrelError, suggestion
-from symrel.studies.study import Study
-from symrel.studies.tex_macros import expanded
-from symrel.studies.tex_source import Traced, read_manuscript
+from symrel.documents import Document, Passage, Traced, read_document
+from symrel.documents.rows import CHAINS, CONTINUES, DANGLES, LEAD, rows_of
+from symrel.errors import SymrelError, SymrelWarning, suggestion
+from symrel.studies.study import Equation, Study
 
-_DISPLAY = re.compile(
-    r"\\begin\s*\{((?:equation|align|alignat|flalign|multline|gather|eqnarray|dmath)\*?)\}(.*?)\\end\s*\{\1\}",
-    re.DOTALL,
-)
-_STRUCTURE = re.compile(r"\\begin\s*\{|\\end\s*\{|\\\\|\\.|[{}]", re.DOTALL)
 _LABEL = re.compile(r"\\label\s*\{\s*([^{}]*?)\s*\}")
-_LEAD = (
-    r"(?:\s|&|\\q?quad\b|\\[,;! ]|\{\}|\*|\[[^\]]*(?:pt|mm|em|ex)\]|\\(?:nonumber|notag)\b|\\(?:label|"
-    r"[hv]?phantom|hspace)\{(?:[^{}]|\{[^{}]*\})*\}|\\left\.)*"
-)
-_CONTINUES = re.compile(_LEAD + r"(?:[-+/]|\\(?:times|cdot)\b)")
-_CHAINS = re.compile(_LEAD + r"(?:[=<>]|\\(?:le|ge|leq|geq|equiv|approx)\b)")
-_DANGLES = re.compile(r"(?:[-+=]|\\(?:times|cdot))" + _LEAD + r"(?:\\right\.\s*)?$")
 
 
 @dataclass(frozen=True)
@@ -36,57 +25,73 @@ class Excerpt:
     def place(self, offset: int) -> str:
         """paper.tex:LINE."""
         rest = self.text[offset:]
-        blank = re.match(rf"{_LEAD}", rest)
+        blank = re.match(LEAD, rest)
         return self.source.place(offset + (blank.end() if blank and blank.end() < len(rest) else 0))
 
 
-def excerpt(study: Study, label: str) -> Excerpt:
+def _document_of(study: Study) -> Document:
     assert study.manuscript is not None
     if "_manuscript" not in vars(study):
-        vars(study)["_manuscript"] = read_manuscript(study.path.parent, study.manuscript)
-    document: Traced = vars(study)["_manuscript"]
-    labels = list(_LABEL.finditer(document.text))
-    found = [match for match in labels if match[1] == label.strip()]
+        document = read_document(study.path.parent, study.manuscript)
+        if document.refused:
+            raise SymrelError(document.refused[0])
+        vars(study)["_manuscript"] = document
+        for warning in document.warnings:
+            warnings.warn(warning, SymrelWarning, stacklevel=2)
+    return vars(study)["_manuscript"]
+
+
+def excerpt(study: Study, equation: Equation) -> Excerpt | None:
+    """None for an equation that is not taken from the manuscript."""
+    if equation.label is None and equation.line is None:
+        return None
+    document, name = _document_of(study), str(study.manuscript)
+    if equation.label is not None:
+        display, at = _labelled(document, name, equation.label)
+    else:
+        display, at = _on_line(document, f"{name}:{equation.line}" if str(equation.line).isdigit() else equation.line)
+    start, end = display.start, display.end
+    if display.name not in ("", "displaymath", "equation", "multline", "dmath"):
+        start, end = _rows_around(document.source.text, start, end, at)
+    return Excerpt(document.expanded(start, end))
+
+
+def _labelled(document: Document, name: str, label: str) -> tuple[Passage, int]:
+    source = document.source
+    labels = list(_LABEL.finditer(source.text))
+    found = [match.start() for match in labels if match[1] == label.strip()]
     if not found:
-        raise SymrelError(
-            f"{study.manuscript} has no \\label{{{label}}}.{suggestion(label, (match[1] for match in labels))}"
-        )
+        near = suggestion(label, (match[1] for match in labels))
+        raise SymrelError(" ".join([f"{name} has no \\label{{{label}}}.{near}", *document.warnings]))
     if len(found) > 1:
-        raise SymrelError(
-            f"\\label{{{label}}} stands at both {document.place(found[0].start())} and "
-            f"{document.place(found[1].start())}."
-        )
-    at = found[0].start()
-    display = next((match for match in _DISPLAY.finditer(document.text) if match.start(2) <= at < match.end(2)), None)
-    if display is None:
-        raise SymrelError(
-            f"{document.place(at)}: \\label{{{label}}} is not inside an equation, align, gather or multline."
-        )
-    start, end = display.span(2)
-    if display[1].startswith("alignat"):
-        start += len(re.match(r"\s*(\{\d+\})?", display[2])[0])  # type: ignore[index]
-    if not display[1].startswith(("equation", "multline", "dmath")):
-        start, end = _rows_of(document.text, start, end, at)
-    return Excerpt(expanded(document, start, end))
+        raise SymrelError(f"\\label{{{label}}} stands at both {source.place(found[0])} and {source.place(found[1])}.")
+    for display in document.displays:
+        if display.start <= found[0] < display.end:
+            return display, found[0]
+    raise SymrelError(f"{source.place(found[0])}: \\label{{{label}}} is not inside a displayed equation.")
 
 
-def _rows_of(text: str, start: int, end: int, at: int) -> tuple[int, int]:
-    """The label's row, with the rows that it continues and that continue it."""
-    rows, depth = [], 0
-    for mark in _STRUCTURE.finditer(text, start, end):
-        depth += 2 * mark[0].startswith("\\begin") + (mark[0] == "{") - (mark[0] == "}")
-        if mark[0] == "\\\\" and depth == 0:
-            rows.append((start, mark.start()))
-            start = mark.end()
-    rows.append((start, end))
-    first = last = next(index for index, (_, stop) in enumerate(rows) if at < stop)
+def _on_line(document: Document, place: str | None) -> tuple[Passage, int]:
+    places = document.source.places
+    found = [display for display in document.displays if place in places[display.opening : display.end + 1]]
+    if len(found) != 1:
+        raise SymrelError(f"{place}: there is {'more than one display' if found else 'no display'} on this line.")
+    (display,) = found
+    own = (at for at in range(display.start, display.end) if places[at] == place)
+    return display, next((at for at in own if not document.source.text[at].isspace()), display.start)
+
+
+def _rows_around(text: str, start: int, end: int, at: int) -> tuple[int, int]:
+    """The row at this offset, with the rows that it continues and that continue it."""
+    rows = rows_of(text, start, end)
+    first = last = next((index for index, (_, stop) in enumerate(rows) if at < stop), len(rows) - 1)
 
     def joins(index: int, across: int) -> bool:
         """Whether a row goes on from the one before. A chain stops at a row that has a label of its own."""
         row, before = text[slice(*rows[index])], text[slice(*rows[index - 1])]
-        if _CONTINUES.match(row) or _DANGLES.search(before):
+        if CONTINUES.match(row) or DANGLES.search(before):
             return True
-        return bool(_CHAINS.match(row)) and not _LABEL.search(text[slice(*rows[across])])
+        return bool(CHAINS.match(row)) and not _LABEL.search(text[slice(*rows[across])])
 
     while first > 0 and joins(first, first - 1):
         first -= 1

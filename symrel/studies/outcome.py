@@ -66,7 +66,7 @@ class Outcome:
             "ok": self.ok,
             "read_as": None if self.read_as is None else to_text(self.read_as),
             "derived": None if verdict.derived is sp.nan else to_text(verdict.derived),
-            "witness": verdict.witness and {key.name: _plain(value) for key, value in verdict.witness.items()},
+            "witness": verdict.witness and {key.name: plain_value(value) for key, value in verdict.witness.items()},
             "values": verdict.values and [str(value) for value in verdict.values],
             "holds_if": [to_text(condition) for condition in verdict.holds_if],
             "hint": verdict.hint,
@@ -78,7 +78,7 @@ class Outcome:
         }
 
 
-def _plain(value: sp.Basic) -> int | float | str:
+def plain_value(value: sp.Basic) -> int | float | str:
     """A number where JSON holds it exactly, and otherwise text."""
     if value.is_Integer:
         return int(value)

@@ -23,7 +23,7 @@ from symrel.worker import TIME_LIMIT, attempt
 def run_equation(study: Study, equation: Equation, seconds: float = 60.0) -> Outcome:
     """Whatever is wrong with the equation is in the outcome's `error`."""
     try:
-        source = None if equation.label is None else excerpt(study, equation.label)
+        source = excerpt(study, equation)
     except SymrelError as problem:
         return _failure(study, equation, problem)
     found = attempt(seconds, _outcomes, study.without_equations(), equation, source)

@@ -26,6 +26,7 @@ class Equation:
     expect: str | None = None
     note: str = ""
     restates: str = ""
+    line: str | None = None
 
 
 @dataclass(frozen=True)

@@ -117,7 +117,7 @@ def _candidates(claim: Claim) -> Iterator[Edit]:
             options.append(sp.S(int(role == "factor")))
         if old.is_Rational:
             options += [old + 1, old - 1, sp.Rational(Fraction(old.p, old.q).limit_denominator(1000))]
-        elif role == "exponent":
+        elif role == "exponent" or old.is_Symbol or old.is_Add:
             options += [old + 1, old - 1]
         try:
             options = [new for new in options if np.all(abs(probe.gap(_with(claimed, path, new))()) < 1e-9)]

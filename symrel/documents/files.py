@@ -20,8 +20,11 @@ _MARKS = (
 )
 
 
-def read_file(path: Path) -> str:
-    """The text, with plain line ends. Without a byte-order mark it is UTF-8, UTF-16 or else Windows-1252."""
+def read_file(path: Path, tells_every_guess: bool = False) -> str:
+    """The text, with plain line ends. Without a byte-order mark it is UTF-8, UTF-16 or else Windows-1252.
+
+    A guess gets a warning if the text looks garbled, or with `tells_every_guess` always.
+    """
     try:
         if not path.is_file():
             raise SymrelError(f"{path}: " + ("this is not a file." if path.exists() else "there is no such file."))
@@ -34,28 +37,35 @@ def read_file(path: Path) -> str:
     encodings = [encoding for mark, encoding in _MARKS if data.startswith(mark)][:1]
     if not encodings and data.count(0) > len(data) / 4:
         encodings = ["utf-16-le" if data[1::2].count(0) > data[::2].count(0) else "utf-16-be"]
+        if tells_every_guess:
+            warnings.warn(f"{path}: the file has no byte-order mark, and was read as UTF-16.", SymrelWarning, 2)
     try:
         text = data.decode(encodings[0]) if encodings else _utf8_or_windows(data)
     except UnicodeDecodeError:
         raise SymrelError(f"{path}: this is not text in UTF-8, UTF-16 or Windows-1252. Save it as UTF-8.") from None
     if not encodings:
-        _warn_of_another_code_page(path, data)
+        _warn_of_another_code_page(path, data, tells_every_guess)
     return text.lstrip("\ufeff").rstrip("\x1a\0").replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
 
 
 def _utf8_or_windows(data: bytes) -> str:
     """Byte by byte, so that one stray character does not garble the Greek in the rest of the file."""
     text = data.decode("utf-8", "surrogateescape")
-    return re.sub("[\udc80-\udcff]+", lambda run: run[0].encode("utf-8", "surrogateescape").decode("cp1252"), text)
+    return re.sub("[\udc80-\udcff]+", lambda run: _windows(run[0].encode("utf-8", "surrogateescape")), text)
 
 
-def _warn_of_another_code_page(path: Path, data: bytes) -> None:
+def _windows(data: bytes) -> str:
+    """Five bytes mean nothing in Windows-1252, and do in Shift JIS or GBK, whose formulas can be read all the same."""
+    return data.decode("cp1252", "replace")
+
+
+def _warn_of_another_code_page(path: Path, data: bytes, always: bool) -> None:
     """No file says which code page it is in, but other scripts do not look like Western words in Windows-1252."""
     text = data.decode("utf-8", "surrogateescape")
     for run in re.finditer("[\udc80-\udcff]+", text):
         before, after = text[run.start() - 1 : run.start()], text[run.end() : run.end() + 1]
         read = _utf8_or_windows(run[0].encode("utf-8", "surrogateescape"))
-        if not _is_western(read, before.isalpha(), after.isalpha()):
+        if always or not _is_western(read, before.isalpha(), after.isalpha()):
             line = text.count("\n", 0, run.start()) + 1
             warnings.warn(
                 f"{path}:{line}: the file is not UTF-8, so it was read as Windows-1252, which gives `{read:.20}`. "
