@@ -84,6 +84,7 @@ class Expansion:
         for _ in range(MOST_DEPTH):
             first, second = (_outside_notation(side) for side in sides)
             wanted = first | second if self.choice.takes_every_symbol else first ^ second
+            wanted |= {symbol for symbol in first & second if self._rests_on(symbol, first ^ second)}
             wanted -= tried | bound_symbols(sides)
             # A symbol goes before those that its definition holds, which may then stand on both sides.
             options = sorted(wanted, key=lambda symbol: (self._is_a_value(symbol), symbol.name))
@@ -100,6 +101,11 @@ class Expansion:
     @staticmethod
     def _undoes(value: sp.Expr, tried: set[sp.Symbol]) -> bool:
         return value.is_Symbol and value in tried
+
+    def _rests_on(self, symbol: sp.Symbol, others: set[sp.Symbol]) -> bool:
+        """As q = 1 − p does on p."""
+        latest = (definition for definition, _ in list(self._fitting(symbol))[:1])
+        return any(own.setting.turn == self.link.setting.turn and own.bodies[-1].free_symbols & others for own in latest)
 
     def _is_a_value(self, symbol: sp.Symbol) -> bool:
         return any(definition.is_a_value for definition, _ in list(self._fitting(symbol))[:1])

@@ -133,6 +133,7 @@ def _differentiated(left: sp.Expr, right: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
     flat = [side.xreplace(marks) for side in (left, right)]
     weights = [{node: side.diff(mark) for node, mark in marks.items()} for side in flat]
     rests = [side.xreplace(dict.fromkeys(marks.values(), sp.S.Zero)) for side in flat]
+    rests = [rest.as_independent(x, as_Add=True)[1] for rest in rests]
     if not any(rest.has(x) for rest in rests) or any(
         w.has(x, *marks.values()) for own in weights for w in own.values()
     ):

@@ -167,7 +167,7 @@ class Suspicion:
         if self.instance.stands_for and not self._is_a_near_miss:
             return reason
         if self._is_a_slip(odd):
-            return reason if prose.SPECIALISES.search(link.words) or prose.has_a_number(link.words) else None
+            return reason if prose.SPECIALISES.search(link.words) or re.search(r"\d", link.words) else None
         strangers = {name.name for name in self.right - self.left}
         may_be_variables = any(len(name.partition("_")[0]) == 1 for name in strangers)
         if may_be_variables or not self._works_something_out or self.instance.stands_for:
