@@ -70,6 +70,8 @@ class Definition:
         """The values of its variables at this use."""
         if use == self.head:
             return {}
+        if any(body.has(use) for body in self.bodies):
+            return None  # the β₀ of βₙ = β₀ + n is no member of that family
         pattern, use = self.head, as_member(use) if use.is_Symbol else use
         if not (isinstance(pattern, Notation) and isinstance(use, Notation)):
             return None

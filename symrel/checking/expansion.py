@@ -105,7 +105,9 @@ class Expansion:
     def _rests_on(self, symbol: sp.Symbol, others: set[sp.Symbol]) -> bool:
         """As q = 1 − p does on p."""
         latest = (definition for definition, _ in list(self._fitting(symbol))[:1])
-        return any(own.setting.turn == self.link.setting.turn and own.bodies[-1].free_symbols & others for own in latest)
+        return any(
+            own.setting.turn == self.link.setting.turn and own.bodies[-1].free_symbols & others for own in latest
+        )
 
     def _is_a_value(self, symbol: sp.Symbol) -> bool:
         return any(definition.is_a_value for definition, _ in list(self._fitting(symbol))[:1])
@@ -141,7 +143,7 @@ class Expansion:
         if body == moving and (stated := self._meaning(node)) is not None:
             return stated
         point = self.expanded(point)
-        if point.is_Symbol and not body.has(point):
+        if point.is_Symbol and not body.has(point) and not any(self._fitting(point)):
             return sp.Derivative(substitute(body, {x: point}), (point, order))
         return sp.Subs(sp.Derivative(body, (x, order)), x, point)
 

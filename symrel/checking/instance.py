@@ -94,7 +94,9 @@ def instance_of(link: Link, left: sp.Expr, right: sp.Expr, choice: Choice, model
         if _lasts(c, proviso.setting.turn == link.setting.turn)
     ]
     conditions = applying(own)
-    stated = {frozenset(condition.free_symbols) for condition in conditions if isinstance(condition, sp.Rel)}
+    stated = {
+        frozenset(condition.free_symbols) for condition in applying([*link.conditions]) if isinstance(condition, sp.Rel)
+    }
     earlier = [c for c in applying(earlier) if frozenset(c.free_symbols) not in stated or isinstance(c, sp.Contains)]
     relation = link.relation if link.relation in ("<", "<=", ">", ">=") else "="
     whole = {c.args[0] for c in (*conditions, *earlier) if isinstance(c, sp.Contains) and c.args[1] == sp.S.Integers}
@@ -122,10 +124,15 @@ def _opened(condition: sp.Basic, whole: set[sp.Expr], is_own: bool) -> sp.Basic:
     return condition
 
 
+def indefinite_integrals(expr: sp.Basic) -> list[Notation]:
+    """The slots of each are its integrand and its variable."""
+    return [node for node in notations(expr, OTHER) if node.shape == r"\int # \,\mathrm{d}#"]
+
+
 def _differentiated(left: sp.Expr, right: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
     """An indefinite integral is checked by the derivatives of both sides."""
     both = sp.Tuple(left, right)
-    integrals = [node for node in notations(both, OTHER) if node.shape == r"\int # \,\mathrm{d}#"]
+    integrals = indefinite_integrals(both)
     variables = {node.slots[1] for node in integrals}
     if len(variables) != 1 or any(unknowns(node.slots[0]) for node in integrals):
         return left, right

@@ -44,7 +44,7 @@ def judged(link: Link, study: Study | None) -> Iterator[Entry]:
         return
     try:
         yield from _Judge(link, None if study is None else Model(study, link.quantities)).entries()
-    except (SymrelError, *BEYOND_ALGEBRA) as problem:
+    except (SymrelError, LookupError, *BEYOND_ALGEBRA) as problem:
         detail = " ".join(str(problem).split()).rstrip(".")[:160]
         yield _passed_over(link, f"it could not be worked out: {detail or type(problem).__name__}")
 

@@ -19,6 +19,7 @@ class Link:
     is_naming: bool = False  # the left side may be getting its meaning here
     is_derived: bool = False  # it lies in a chain that works out a named quantity
     is_implied: bool = False  # it is one of several equations joined by arrows
+    integrated_in: sp.Symbol | None = None  # the variable of an indefinite integral earlier in its chain
     doubt: str = ""  # why a failure would show nothing
     conditions: tuple[sp.Basic, ...] = ()  # its own provisos
     provisos: tuple[Proviso, ...] = ()  # those from before

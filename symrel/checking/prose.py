@@ -39,6 +39,15 @@ DEDUCES = _words(
     r"""hence | thus | therefore | so\b | simplif | consequently | follows | gives | yields | obtain
     | we\ (?:get|find) | that\ is | i\.e | rewrit | equivalent | rearrang"""
 )
+AT_A_POINT = _words(
+    r"at\ (?:the|this|that|its|an?)\ (?:[\w-]+\ ){0,2}"
+    r"(?:max|min|optim|estimat|mle|mode|equilib|point|root|solution|threshold|boundary|peak|median)"
+)
+OF_ANOTHER_THING = _words(
+    r"""^for\ (?:an?|two|three|four|several|another|other)\b | instead | in\ (?:series|parallel)
+    | now\ (?:suppose|consider|assume) | (?:suppose|consider|assume)\ now"""
+)
+BOUNDS_A_FUNCTION = re.compile(r"^[\s,]*(?:on|over|within|inside|between)\b|\b(?:otherwise|elsewhere)\b")
 DIFFERENTIATES = _words(r"derivativ | differentia")
 IS_OF_MATRICES = _words(r"matri(?:x|ces) | vectors?\b | operators?\b | modulo | mod\b | congruen | quaternion | binary")
 HAS_PARITY = _words(r"even\b | odd\b")

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
@@ -77,6 +78,11 @@ def _ways(link: Link, first: Instance, model: Model | None) -> Iterator[tuple[st
     yield "", by(Choice(takes_every_symbol=True))
     if sp.Tuple(first.left, first.right).has(sp.Integral, sp.Sum):
         yield "each function zero outside its stated range", by(Choice(is_zero_outside=True))
+    if link.integrated_in is not None:
+        slopes = (sp.Derivative(side.value, link.integrated_in) for side in (left, right))
+        yield "the constant of integration changed", by(Choice(), (*slopes,))
+    for description, sides in _by_other_customs(link) if not any(first.names()) else ():
+        yield description, by(Choice(), sides)
     for rival in islice(_rivals(link, first), _MOST_RIVALS):
         yield f"`{rival.head}` from {rival.place}", by(Choice(rival=rival))
     symbols = {symbol.name: symbol for symbol in first.left.free_symbols | first.right.free_symbols}
@@ -88,6 +94,17 @@ def _ways(link: Link, first: Instance, model: Model | None) -> Iterator[tuple[st
         for x, line in islice(solved, 1):
             if len(gap.free_symbols) > 1 and sp.expand(gap - first.left + first.right) != 0:
                 yield f"{x} = {-line[1] / line[0]}", partial(_tied, first, x, -line[1] / line[0])
+
+
+def _by_other_customs(link: Link) -> Iterator[tuple[str, tuple[sp.Expr, sp.Expr]]]:
+    """In arithmetic, log need not be natural, nor an angle in radians."""
+    both, text = sp.Tuple(link.left.value, link.right.value), link.left.text + link.right.text
+    for base in (10, 2) if re.search(r"\\log(?!_)", text) else ():
+        left, right = both.xreplace({node: node / sp.log(base) for node in both.atoms(sp.log)})
+        yield f"log to the base {base}", (left, right)
+    if angles := [node for node in both.atoms(sp.sin, sp.cos, sp.tan) if not node.has(sp.pi)]:
+        left, right = both.xreplace({node: node.func(sp.rad(node.args[0])) for node in angles})
+        yield "angles in degrees", (left, right)
 
 
 def _tied(instance: Instance, symbol: sp.Symbol, value: sp.Expr) -> Instance:

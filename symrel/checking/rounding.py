@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from dataclasses import replace
 
 import sympy as sp
@@ -17,6 +18,8 @@ ROUNDS, MAY_ROUND, DIFFERS = "rounds", "may round", "differs"
 _MOST_DECIMALS = 16
 _SLACK = 1 + 1e-9
 _RECURRING = ("33", "67", "66", "17", "83")
+_CARRIED = 2e-3  # an earlier rounding that grows beyond this share confirms nothing
+_INTEREST_FACTOR = re.compile(r"1\.0\d5?")
 _READ_FROM_A_TABLE, _OF_WHOLE_STEPS = 3e-3, 2e-3
 
 
@@ -33,6 +36,7 @@ def rounding_of(link: Link, instance: Instance, trial: Trial) -> str:
     results = {decimal for decimal in results if is_lone or _digits(decimal) > 1}
     rounded = {d for d in (left | right) - results if d.stem in link.rounded and _digits(d) > 1}
     long = {d for d in (left | right) - results - rounded if _digits(d) > 2 or d.stem.endswith(_RECURRING)}
+    long = {decimal for decimal in long if not _INTEREST_FACTOR.fullmatch(decimal.stem)}
     if len(results | rounded | long) > _MOST_DECIMALS:
         return MAY_ROUND
     groups = [[_effects(instance, trial, decimal) for decimal in group] for group in (results, rounded, long)]
@@ -41,7 +45,8 @@ def rounding_of(link: Link, instance: Instance, trial: Trial) -> str:
         own, earlier, given = (sum(effects[place] for effects in group) for group in groups)
         sure, unsure = _of_a_whole_number(link, instance, sample)
         is_cut_short = is_lone and abs(sample.right) < abs(sample.left) and sample.gap <= 2 * own
-        if sample.gap <= (own + earlier + sure) * _SLACK or sample.holds("=") or is_cut_short:
+        carried = earlier * (earlier <= _CARRIED * sample.size)
+        if sample.gap <= (own + carried + sure) * _SLACK or sample.holds("=") or is_cut_short:
             outcomes.add(ROUNDS)
         else:
             slack = 3 * own + 2 * earlier + given + unsure + _loosely(instance, sample)
@@ -75,7 +80,9 @@ def _of_a_whole_number(link: Link, instance: Instance, sample: Sample) -> tuple[
     if instance.left.is_Integer and not notations(instance.written[0], DECIMAL):
         return 0.0, min(unit / 2, number / 100) * (unit > 1)
     is_worked_out = not instance.left.has(sp.Integral, sp.Sum, sp.Limit) and not instance.left.free_symbols
-    return (0.5, max(1.5, min(unit / 2, number / 100))) if number >= 10 and is_worked_out else (0.0, number / 200)
+    if not is_worked_out:
+        return 0.0, number / 200
+    return (0.5, max(1.5, min(unit / 2, number / 100))) if number >= 10 else (0.0, 0.999)  # it may be a count
 
 
 def _loosely(instance: Instance, sample: Sample) -> float:

@@ -48,6 +48,10 @@ def gets_a_meaning(link: Link, basis: Basis) -> bool:
     return own is None or not (_is_a_slope(head) or is_at_a_number)
 
 
+def _substance(side: sp.Expr) -> int:
+    return size(side) - 3 * len(side.atoms(sp.Derivative, sp.Subs))
+
+
 def _is_a_slope(name: sp.Expr) -> bool:
     return getattr(name, "category", "") == DERIVATIVE
 
@@ -84,8 +88,10 @@ class Suspicion:
         if self.edit is None:
             return False
         edit, is_left = self.edit
-        other = self.trial.claim.sides[is_left]
-        return size(edit.mended) + size(other) >= 12 and (edit.mended != other or size(other) >= 12)
+        mended, other = (_substance(side) for side in (edit.mended, self.trial.claim.sides[is_left]))
+        changes = (edit.new - edit.old, edit.new / edit.old if edit.old != 0 else edit.new, edit.new)
+        is_slight = any(size(change) <= 3 for change in changes) or (edit.old.is_Symbol and edit.new.is_Symbol)
+        return is_slight and mended + other >= 12 and (edit.mended != self.trial.claim.sides[is_left] or other >= 12)
 
     def excuse(self) -> str | None:
         """None if every reading that a reader could give it fails."""
@@ -111,6 +117,7 @@ class Suspicion:
         ):
             yield "its symbols may not be numbers"
         yield self._of_a_superscript()
+        yield self._of_a_special_value()
         yield self._of_symbols() if self.left != self.right else self._of_an_equation()
         yield from map(self._of_a_definition, basis.definitions)
         yield self._of_hidden_functions()
@@ -126,6 +133,18 @@ class Suspicion:
         if is_raised and not prose.DIFFERENTIATES.search(self.link.paragraph + self.link.beside):
             return None if self._is_a_near_miss else "its superscript may not stand for a derivative"
         return None
+
+    def _of_a_special_value(self) -> str | None:
+        """An estimate, an optimum and a mean are tied to the other symbols, even where no formula says how."""
+        both = sp.Tuple(*self.values)
+        names = {str(name) for name in self.left | self.right}
+        points = {symbol.name for node in notations(both, NAME) for symbol in sp.Tuple(*node.arguments).free_symbols}
+        tied = {name for name in names & points if re.search(r"(hat|star|tilde)(_|$)", name)}
+        tied |= {name for name in names if name.endswith("bar") and name.removesuffix("bar") in names}
+        if tied:
+            return f"it may rest on what is known of `{min(tied)}`"
+        is_somewhere = self.left | self.right and prose.AT_A_POINT.search(self.link.words)
+        return "it may hold at one point only" if is_somewhere else None
 
     def _of_an_equation(self) -> str | None:
         """Both sides have the same symbols."""
@@ -170,6 +189,7 @@ class Suspicion:
             return reason if prose.SPECIALISES.search(link.words) or re.search(r"\d", link.words) else None
         strangers = {name.name for name in self.right - self.left}
         may_be_variables = any(len(name.partition("_")[0]) == 1 for name in strangers)
+        may_be_variables |= any(re.fullmatch("[A-Z]", name.name) for name in odd)
         if may_be_variables or not self._works_something_out or self.instance.stands_for:
             return reason
         try:
@@ -208,9 +228,13 @@ class Suspicion:
         is_near = here.turn == there.turn and (
             is_a_function or not definition.is_a_value or here.figures == there.figures
         )
+        is_just_given = definition.is_inline and "$" in self.link.lead and there.display >= here.display - 1
+        if not is_just_given and prose.OF_ANOTHER_THING.search(self.link.lead):
+            return f"`{definition.head}` may have another meaning than at {definition.place}"
         if is_near and (is_a_function or self.left or here.figures == there.figures):
             return None
-        if self.left and not definition.is_a_value and self._is_a_near_miss:
+        namesakes = sum(own.head == definition.head for own in self.link.definitions)
+        if self.left and namesakes == 1 and not definition.is_a_value and self._is_a_near_miss:
             return None
         return f"`{definition.head}` may have another meaning than at {definition.place}"
 

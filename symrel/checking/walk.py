@@ -11,6 +11,7 @@ import sympy as sp
 
 from symrel.checking import prose
 from symrel.checking.definitions import Definition, Setting, can_be_defined, is_a_number, recurs
+from symrel.checking.instance import indefinite_integrals
 from symrel.checking.ledger import Ledger
 from symrel.checking.links import Link
 from symrel.checking.model import quantity_named_in
@@ -148,10 +149,23 @@ class Walk:
         else:
             chains = self._chains(passage, [])
             for chain in chains:
-                self._record(chain, is_inline=True)
+                self._record(self._with_its_range(chain, index), is_inline=True)
             conditions = [condition for chain in chains for condition in (*chain.conditions, *chain.asserted)]
         self.ledger.provide(conditions, self.setting)
         return conditions
+
+    def _with_its_range(self, chain: Chain, index: int) -> Chain:
+        """As in "f(x) = 2x for 0 < x < 1". A range in words leaves the function in doubt."""
+        arguments = getattr(chain.sides[0].value, "arguments", ()) if chain.sides else ()
+        following = self.passages[index + 1 : index + 3]
+        if not arguments or not following or following[0].kind != PROSE:
+            return chain
+        words = prose.plain(self.document.text(following[0])[:200])
+        if following[-1].kind == INLINE and re.fullmatch(r"[\s,(]*(for|if|when|on|where)?\s*(all\s*)?", words):
+            found = (c for own in self._chains(following[-1], []) for c in (*own.conditions, *own.asserted))
+            if ranges := [c for c in found if c.has(*arguments) and not isinstance(c, sp.Eq)]:
+                return replace(chain, conditions=(*chain.conditions, *ranges))
+        return _with_a_range_in(prose.MOVES_ON.split(words)[0], chain)
 
     def _note_quantity(self, formula: str, words: str) -> None:
         head = re.match(r"[\s&]*(?:\\label\{[^{}]*\})?\s*(\\?[a-zA-Z]+)\s*\(\s*[a-z]\s*\)", formula)
@@ -203,7 +217,7 @@ class Walk:
             chain = replace(chain, conditions=(*chain.conditions, *after), doubt=chain.doubt or doubt)
             chain = self._joined_on(chain)
             display.links += self._links(chain, f"{chain.words} {trail}")
-            self._record(chain, is_inline=False)
+            self._record(_with_a_range_in(trail, chain), is_inline=False)
             self.ledger.provide([*chain.conditions, *(c for c in chain.asserted if size(c) < 8)], self.setting)
             self._last = chain.sides[-1]
             if len(chain.sides) == 1 and len(chains) == 1:
@@ -239,6 +253,7 @@ class Walk:
             symbols = set().union(*(expr.atoms(sp.Symbol) for expr in (*values, *bodies)))
             uses = self.usage.sections[self.setting.section]
             is_circular = place > 0 and has_head and any(value.has(head) for value in values)
+            earlier = sp.Tuple(*(side.value for side in chain.sides[:place] if side.value is not None))
             yield Link(
                 left,
                 right,
@@ -246,6 +261,7 @@ class Walk:
                 is_naming=place == 0 and has_head and right.relation == "=",
                 is_derived=place > 0 and (has_head or len(chain.sides) > 2),
                 is_implied=chain.is_implied,
+                integrated_in=next((node.slots[1] for node in indefinite_integrals(earlier)), None),
                 doubt=chain.doubt or "the chain comes back to the name that it began with" * is_circular,
                 conditions=chain.conditions,
                 provisos=tuple(self.ledger.provisos_for(symbols, self.setting)),
@@ -262,6 +278,7 @@ class Walk:
             if left.value is not None and right.value is not None:
                 new = set(notations(right.value, DECIMAL)) - set(notations(left.value, DECIMAL))
                 is_given = place == 0 and has_head and right.relation == "="
+                is_given |= not (right.printed or is_a_number(left.value))
                 self._rounded |= dict.fromkeys(decimal.stem for decimal in new if not is_given)
 
     def _is_unknown(self, side: Side) -> bool:
@@ -313,6 +330,11 @@ def _head_of(side: sp.Expr) -> tuple[sp.Expr, bool]:
     """σ² = … defines σ."""
     is_square = side.is_Pow and side.exp == 2 and side.base.is_Symbol and side.base.name.startswith(("sigma", "s_"))
     return (side.base, True) if is_square else (side, False)
+
+
+def _with_a_range_in(words: str, chain: Chain) -> Chain:
+    is_bounded = not chain.conditions and prose.BOUNDS_A_FUNCTION.search(words)
+    return replace(chain, doubt="its range is given in words") if is_bounded else chain
 
 
 def _is_a_setting(chain: Chain) -> bool:

@@ -77,6 +77,7 @@ def visible_in_markdown(text: str) -> str:
 
 def _without_indented_code(text: str) -> str:
     lines, may_begin, in_list, in_formula = text.split("\n"), True, False, False
+    is_quoted = False  # within a formula, a line may also begin with "greater than"
     for number, line in enumerate(lines):
         is_indented = line.startswith(("    ", "\t"))
         if not line.strip():
@@ -85,7 +86,9 @@ def _without_indented_code(text: str) -> str:
             lines[number] = ""
         else:
             in_list = bool(_LIST_ITEM.match(line)) or (in_list and (line[0].isspace() or not may_begin))
+            was_in_formula = in_formula
             in_formula ^= len(_TOGGLES_MATHEMATICS.findall(line)) % 2 == 1
             may_begin = False
-            lines[number] = re.sub(r"^ {0,3}(?:> ?)+", "", line) if not in_formula or "$$" in line else line
+            is_quoted = line.lstrip(" ").startswith(">") and (is_quoted or not was_in_formula)
+            lines[number] = re.sub(r"^ {0,3}(?:> ?)+", "", line) if is_quoted else line
     return "\n".join(lines)

@@ -104,6 +104,8 @@ def _begins_anew(before: Items, after: Items, gap: str) -> bool:
     relations = [item.text for item in upcoming if is_relation(item)]
     if _OPERATES(after[0]):
         return any(map(is_relation, before)) and bool(relations) and ("&" in gap or relations[0] != EQUAL)
+    if "&" in gap and not any(map(is_relation, before)):  # cells of a table
+        return True
     return any(map(is_relation, before)) and (is_bracketed or bool(relations) or "&&" in gap)
 
 

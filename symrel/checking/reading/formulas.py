@@ -11,7 +11,7 @@ import sympy as sp
 from symrel.checking.reading.clauses import Clause, clauses_of
 from symrel.checking.reading.provisos import conditions_in
 from symrel.checking.reading.reader import Context, ContextReader
-from symrel.checking.reading.tokens import is_relation, solid, spelt
+from symrel.checking.reading.tokens import ORDERS, is_relation, solid, spelt
 from symrel.documents import Traced
 from symrel.errors import SymrelError
 from symrel.parsing import builtins
@@ -64,6 +64,7 @@ def chains_of(formula: Traced, items: tuple[Item, ...], source: Source, context:
         conditions = [condition for _, own in found for condition in own or ()]
         is_an_assertion = clause.is_proviso or (bool(clause.items) and "=" not in clause.relations)
         asserted = conditions_in(ContextReader(source, context), clause.items) if is_an_assertion else None
+        asserted = asserted or _bounds_on_a_definition(ContextReader(source, context), clause.items)
         chains.append(
             Chain(
                 () if clause.is_proviso else _sides(clause, formula, source, context),
@@ -76,6 +77,14 @@ def chains_of(formula: Traced, items: tuple[Item, ...], source: Source, context:
             )
         )
     return chains
+
+
+def _bounds_on_a_definition(reader: ContextReader, items: tuple[Item, ...]) -> list[sp.Basic]:
+    """ρ = λ/μ < 1 bounds both."""
+    parts, marks = split(items, is_relation)
+    if len(marks) != 2 or marks[0].text != "=" or marks[1].text not in ORDERS:
+        return []
+    return [condition for part in parts[:2] for condition in conditions_in(reader, (*part, marks[1], *parts[2])) or ()]
 
 
 def _sides(clause: Clause, formula: Traced, source: Source, context: Context) -> tuple[Side, ...]:

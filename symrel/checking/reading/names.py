@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from dataclasses import dataclass, field
+from itertools import pairwise
 from typing import TYPE_CHECKING
 
 import sympy as sp
@@ -32,6 +33,7 @@ class _Parts:
     has_index: bool = False
     primes: int = 0
     above: Item | None = None
+    is_raised_first: bool = False
 
     def raise_label(self, shape: str, slots: list[sp.Expr]) -> None:
         self.shape, self.slots, self.above = f"{self.shape}^{{{shape}}}", self.slots + slots, None
@@ -67,7 +69,7 @@ def _with_scripts(reader: ContextReader, cursor: Cursor, name: Name) -> _Parts:
         elif (parts.above is not None) if mark.text == "^" else parts.has_index:
             raise cursor.error("there are two scripts of one kind", mark)
         elif mark.text == "^":
-            parts.above = script
+            parts.above, parts.is_raised_first = script, not parts.has_index and cursor.sees("_")
         elif (label := _label(script)) is not None:
             parts.stem, parts.has_index = f"{parts.stem}_{label}", True
         else:
@@ -97,11 +99,19 @@ def _is_called(reader: ContextReader, parts: _Parts, bracket: Item, first: Item,
         return True
     if stem == "Gamma" or (stem in ("o", "O", "Ocal") and bracket.kind == "round" and not parts.has_index):
         return True
+    if not is_plain_argument(bracket) and _holds_a_differential(bracket):
+        return False
     is_called, is_doubtful = reader.calls(key_for(stem, parts.has_index), bracket)
     if is_spaced and not is_plain_argument(bracket):
         is_called, is_doubtful = False, is_called or is_doubtful
     other = f"`{stem}` as {'a factor' if is_called else 'a function'}"
     return is_called != (is_doubtful and reader.prefers_other(first, other))
+
+
+def _holds_a_differential(bracket: Item) -> bool:
+    """As in P(r dt + σ dW)."""
+    texts = [item.text or spelt(item.inside) for item in solid(bracket.inside)]
+    return any(d in ("d", r"\dd", r"\d") and x in ("t", "W", "B") for d, x in pairwise(texts)) and r"\int" not in texts
 
 
 def _call(reader: ContextReader, parts: _Parts, bracket: Item, first: Item) -> sp.Expr:
@@ -134,6 +144,11 @@ def _is_a_power(reader: ContextReader, inside: tuple[Item, ...], text: str, firs
     is_lower = all(item.kind in ("LETTER", "DIGIT", "SIGN") or is_greek(item) for item in inside) and text.islower()
     if not is_lower or text.startswith("*") or text.endswith("*") or "," in text:
         return False
+    if (
+        len(inside) == 1
+        and text.lstrip("\\") not in reader.usage.sections[reader.context.section].bare | _INDEX_LETTERS
+    ):
+        return reader.prefers_other(first, "the superscript as a power")
     return not reader.prefers_other(first, "the superscript as a label")
 
 
@@ -164,7 +179,9 @@ def _is_a_label(reader: ContextReader, above: Item, parts: _Parts, first: Item) 
         if len(inside[0].inside) == 1 and not is_greek(inside[0].inside[0]):
             return True
         return letters <= _INDEX_LETTERS | {"t"} and reader.prefers_other(first, "the superscript as a label")
-    is_a_capital = len(text) == 1 and text.isupper() and parts.stem[0].isupper()
+    is_a_capital = (
+        len(text) == 1 and parts.stem[0].isupper() and (text.isupper() or (text.isalpha() and parts.is_raised_first))
+    )
     if is_a_capital or (text == "T" and (parts.stem.endswith("bf") or parts.has_index)):
         return not reader.prefers_other(first, "the superscript as a power")
     return text == "T" and reader.prefers_other(first, "the superscript as a label")

@@ -59,6 +59,8 @@ def named_operator(command: Item) -> tuple[str, str] | None:
 
 def read_operator(reader: ContextReader, cursor: Cursor, kind: str, word: str) -> sp.Expr:
     shape, slots, exponent = rf"\operatorname{{{word}}}", list[sp.Expr](), sp.S.One
+    if cursor.peek().kind == "group" and not solid(cursor.peek().inside):
+        cursor.take()
     for mark, script in zip("_^", cursor.scripts(), strict=True):
         if script is not None and mark == "^" and spelt(script.inside).isdigit() and kind != OTHER:
             exponent = reader.inside(script)

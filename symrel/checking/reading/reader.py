@@ -27,11 +27,12 @@ from symrel.printing import escape
 
 _SEPARATORS = {",": ", ", ";": "; ", ":": " : ", "|": r" \mid ", "<=": r" \leq ", ">=": r" \geq ", "!=": r" \neq "}
 _SET_OPERATORS = (r"\cap", r"\cup", r"\setminus", r"\circ")
+_TRANSPOSED = re.compile(r"\\(top|intercal)\b|\\(math|text)?(rm|sf|text|bf)[\s{]*T\b")
 _INFIXES = (r"\over", r"\choose", r"\int")
 _INTEGRALS = (r"\int", r"\iint", r"\iiint", r"\oint")
 _BIG = (r"\bigcup", r"\bigcap", r"\sup", r"\inf", r"\limsup", r"\liminf", r"\argmax", r"\argmin")
 _WORD = re.compile(r"[A-Z][a-z]*[aeiou][a-z]+|Exp|[A-Z]{3,}|Pr|pr|NB|SD|SE|[a-z]*[aeiou][a-z]{3,}|var|cov|sgn")
-_ALWAYS_WORDS = re.compile(r"MT[TB][FR]|M[RM]L|MSE|[AB]IC|[CP][DM]F")
+_ALWAYS_WORDS = re.compile(r"[CT]?VaR|CTE|MT[TB][FR]|M[RM]L|MSE|[AB]IC|[CP][DM]F")
 
 
 class _Names(Vocabulary):
@@ -133,11 +134,13 @@ class ContextReader(Reader):
         below, above = cursor.scripts()
         marks = [spelt(script.inside) if script else "" for script in (below, above)]
         is_label = below is not None and above is None and marks[0] != "+" and "=" not in marks[0]
-        if marks[1] in ("T", r"\top", r"\prime", "*", r"\intercal", "-") or is_label:
-            self.has_matrices |= marks[1] in (r"\top", r"\intercal") or (marks[1] == "T" and not value.is_Add)
-            if marks[1] != "T" or self.has_matrices:
-                shape, slots = self.loosely(below or above, is_index=True)
-                return Notation(OTHER, "", f"(#){'_' if below else '^'}{{{shape}}}", value, *slots)
+        typed = self.source.text[above.start : above.end] if above else ""
+        is_a_rate = value.is_Add and any(term.is_number for term in value.args)  # (1 + r)ᵀ
+        is_transposed = bool(_TRANSPOSED.search(typed)) or (marks[1] == "T" and not is_a_rate)
+        self.has_matrices |= is_transposed
+        if marks[1] in (r"\prime", "*", "-") or is_transposed or is_label:
+            shape, slots = self.loosely(below or above, is_index=True)
+            return Notation(OTHER, "", f"(#){'_' if below else '^'}{{{shape}}}", value, *slots)
         cursor.position = mark
         return super().scripted(value, cursor)
 
@@ -198,6 +201,12 @@ class ContextReader(Reader):
                 cursor.take()
             return Name(word, "upright")
         if item.kind in ("WORDS", "OPERATOR") and (letters := re.sub(r"[^A-Za-z0-9]", "", item.text))[:1].isalpha():
+            if (
+                " " in item.text
+                and item.kind == "WORDS"
+                and cursor.peek(1).kind not in ("END", "SIGN", "COMMAND", *BRACKETS)
+            ):
+                raise cursor.error("words and symbols run together", item)
             return Name(letters, "upright" if cursor.take().kind == "WORDS" else "operator")
         if cursor.sees(r"\e") or cursor.sees(r"\imath"):
             return Name(cursor.take().text[1], "upright")
@@ -230,7 +239,9 @@ class ContextReader(Reader):
         if not self.starts_factor(cursor):
             cursor.position = mark
             return None
-        return Notation(DIFFERENTIAL, "", r"\mathrm{d}(#)", self.factor(cursor))
+        operand = self.factor(cursor)
+        base, power = operand.as_base_exp() if operand.is_Pow and operand.base.is_Symbol else (operand, 1)
+        return Notation(DIFFERENTIAL, "", r"\mathrm{d}(#)", base) ** power
 
     def _construct(self, cursor: Cursor) -> sp.Expr | None:
         item = cursor.peek()
@@ -304,7 +315,8 @@ class ContextReader(Reader):
 
         def parts_it(item: Item) -> bool:
             is_bar = (item.text == "|" or item.kind == "CLOSE_BAR") and bars == 1
-            is_prose = item.kind == "WORDS" and (" " in self.source.text[item.start + 5 : item.end].strip("{ "))
+            is_prose = item.kind == "WORDS" and (" " in item.text or item.text in ("and", "or", "is", "if", "for"))
+            is_prose |= item.text in (r"\wedge", r"\vee") and sum(map(is_relation, items)) > 1
             return is_bar or is_prose or sign(",", ";", ":")(item) or is_relation(item) or item.text in _SET_OPERATORS
 
         parts, marks = split(items, parts_it)

@@ -117,7 +117,8 @@ class Usage:
 
     def is_called(self, key: str, bracket: Item, own: Uses, section: int) -> tuple[bool, bool]:
         """Whether a name before this bracket is a function, and whether that is in doubt."""
-        if bracket.kind == "round" and is_plain_argument(bracket):
+        is_list = bracket.kind == "square" and any(map(sign(",", ";"), bracket.inside))
+        if is_list or (bracket.kind == "round" and is_plain_argument(bracket)):
             return True, False
         inside, around = {item.text for item in bracket.inside}, self.sections[section]
         if key in inside or f"\\{key}" in inside:  # as in p(1 − p)
@@ -125,6 +126,8 @@ class Usage:
         is_mixed = key in around.called and key in around.bare
         for uses in (own, around, self.whole):
             is_called, is_bare = key in uses.called, key in uses.bare
+            if is_called and is_bare and key.endswith("_") and key not in own.bare:
+                return True, True
             if is_called and is_bare:
                 return bracket.kind == "round" and bool(inside & uses.called[key]), uses is not self.whole or is_mixed
             if is_called or is_bare:
