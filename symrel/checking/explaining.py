@@ -11,7 +11,7 @@ import sympy as sp
 from symrel.algebra.failures import BEYOND_ALGEBRA
 from symrel.algebra.tidy import tidy
 from symrel.checking.entries import Entry
-from symrel.checking.instance import Instance
+from symrel.checking.instance import Instance, exactly
 from symrel.checking.links import Link
 from symrel.checking.suspicion import Suspicion
 from symrel.checking.trial import Sample, Trial
@@ -77,6 +77,8 @@ def _edit(link: Link, instance: Instance, trial: Trial, suspicion: Suspicion) ->
         and not _was_expanded(link, instance, suspicion.edit[0].old)
     ):
         edit = suspicion.edit[0]
+        if edit.role == "formula" and instance.basis.definitions and size(factor := edit.new / edit.old) < 8:
+            return link.right.text, to_latex(exactly(link.right.value) * trial.working.back(factor))
         is_findable = size(edit.old) > 2 or size(edit.mended) > 40
         return (shown(edit.old), shown(edit.new)) if is_findable else (link.right.text, shown(edit.mended))
     right = tidy(trial.claim.worked_out().derived, trial.claim.domain)

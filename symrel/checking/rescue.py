@@ -70,7 +70,7 @@ def _rows(trial: Trial, unknowns: set[str], variables: set[str]) -> list[Row]:
     concrete = [(version.choices, version) for version, _ in zip(versions(trial.claim), range(5), strict=False)]
     for sample in trial.failing[: _ROWS if variables else 1]:
         version = next(own for choices, own in concrete if choices.items() <= sample.point.items())
-        claim = version.worked_out().claim
+        claim = version.claim.worked_out()
         if any(side.has(sp.Integral, sp.Sum) for side in claim.sides):
             return []
         point = {key.name: value if key.name in variables else first[key.name] for key, value in sample.point.items()}

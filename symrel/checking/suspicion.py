@@ -132,6 +132,10 @@ class Suspicion:
         is_raised = bool(orders) and "^{(" in (self.link.left.text + self.link.right.text).replace(" ", "")
         if is_raised and not prose.DIFFERENTIATES.search(self.link.paragraph + self.link.beside):
             return None if self._is_a_near_miss else "its superscript may not stand for a derivative"
+        defined = {own.head for own in self.instance.basis.definitions}
+        powers = (node for node in sp.Tuple(*self.values).atoms(sp.Pow) if node.exp.is_Symbol and node.base.is_Symbol)
+        if any(node.base in defined for node in powers) and not self._is_a_near_miss:
+            return "its superscript may be a label, and no power"
         return None
 
     def _of_a_special_value(self) -> str | None:

@@ -77,7 +77,8 @@ def test_rows_and_columns(tmp_path):
 @pytest.mark.parametrize(
     "latex",
     r"""\mathrm{E}(X^2) \mathsf{E}[X] \mathrm{Var}(X) Var(X) \mathrm{E}_Z[e^{-sZ}] \mathbb{P}(A) \mathrm{d}S(t)/S(t)
-    \sigma\,dW(t) \dot{S}(t) \bar{F}(t) \Phi(x) K_\nu(x) e(x) \lim_{n\to\infty}np_n 1.5\mathrm{e}{-3} 1\frac12""".split(),
+    \sigma\,dW(t) \dot{S}(t) \bar{F}(t) \Phi(x) K_\nu(x) e(x) \lim_{n\to\infty}np_n
+    1.5\mathrm{e}{-3} 1\frac12""".split(),
 )
 def test_parse_latex_makes_no_product_of_them(latex):
     with pytest.raises(sr.SymrelError):
@@ -85,7 +86,8 @@ def test_parse_latex_makes_no_product_of_them(latex):
 
 
 PIECES = r"""
-$ $$ \[ \] \( \) \begin{align} \end{align} \begin{cases} \end{cases} \begin{array}{ll} \end{array} \\ & { } ( ) [ ] \{ \} |
+$ $$ \[ \] \( \) \begin{align} \end{align} \begin{cases} \end{cases} \begin{array}{ll} \end{array} \\ & { } ( ) [ ]
+\{ \} |
 \left. \right| = = = < \le \approx := \in , , ; . + - / ^ _ ' ! 0 1 2.5 1,000 x t n f f(x) E P d e \lambda \Gamma \Delta
 \frac \int \sum \lim \to \infty \dots \text{if} \text{a$b$} \mathrm \mathbb \bar \partial \quad \stackrel \underbrace \%
 \def\a{\a\a} \a \newcommand \input{a} \section{A} % \intertext{ \verb \Pr \max \substack \wedge \over {\rm \color

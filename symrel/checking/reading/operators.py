@@ -40,8 +40,12 @@ def operator_for(cursor: Cursor, name: Name) -> tuple[str, str] | None:
     if name.stem == "P":
         is_event = any(is_relation(item) or item.kind == "WORDS" for item in bracket.inside)
         return _OPERATORS["P"] if is_event or bracket.kind == "curly" else None
-    is_random = bool(re.search(r"(?<![a-z\\])[A-Z]", spelt(bracket.inside)))
-    return _OPERATORS[name.stem] if is_random or (bracket.kind != "round" and name.stem == "E") else None
+    is_an_argument = bracket.kind == "round" and len(solid(bracket.inside)) == 1  # E(t) may be a function
+    return _OPERATORS[name.stem] if _has_a_capital(bracket) or (name.stem == "E" and not is_an_argument) else None
+
+
+def _has_a_capital(item: Item) -> bool:
+    return bool(re.fullmatch("[A-Z]", item.text)) or any(map(_has_a_capital, item.inside))
 
 
 def _operand(cursor: Cursor) -> Item | None:
