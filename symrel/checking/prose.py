@@ -26,6 +26,7 @@ APPROXIMATES = _words(
     | ignor | negligible | linearis | lineariz | (?:for|when)\ (?:very\ )?(?:small|large) | up\ to\b
     | additive\ constant | proportional\ to | roughly | truncat"""
 )
+ESTIMATES = _words(r"approximat(?!ely) | numerical | simulat | monte.carlo | iterat | rule\ of\ thumb")
 SPECIALISES = _words(
     r"""unit\b | standard | normali[sz] | special\ case | particular | equal | same\b | identical | without\ loss
     | one\b | zero\b | unity | vanish | exponential\ case | degenerate | symmetr | homogeneous | constant\ of
@@ -51,7 +52,9 @@ BOUNDS_A_FUNCTION = re.compile(r"^[\s,]*(?:on|over|within|inside|between)\b|\b(?
 DIFFERENTIATES = _words(r"derivativ | differentia")
 IS_OF_MATRICES = _words(r"matri(?:x|ces) | vectors?\b | operators?\b | modulo | mod\b | congruen | quaternion | binary")
 HAS_PARITY = _words(r"even\b | odd\b")
-TURNS = re.compile(r"(?:^|\n)\W{0,12}(?:Example|Exercise|Problem|Question|Case)\b|\\item\b|\\newthought")
+TURNS = re.compile(
+    r"(?:^|\n)\W{0,12}(?:Example|Exercise|Problem|Question|Case)\b|\\(?:item|newthought|example|exercise|problem|question)\b"
+)
 GOES_ON = re.compile(
     r"[\s,;(]*(?:\\noindent\s*)?(?:where|with|for|if|when|whenever|provided|since|because|as|using|[Hh]ere|"
     r"in which|valid|which (?:holds|is valid|exists|converges)|assuming|given|subject|on|at)\b|[\s,(]*$"

@@ -110,7 +110,8 @@ class Suspicion:
         )
         if prose.DISOWNS.search(link.words):
             yield "the text may not mean it to be true"
-        if prose.APPROXIMATES.search(link.words) or (link.relation == NEAR and not self._is_a_rounding):
+        is_estimated = not self._is_a_rounding or prose.ESTIMATES.search(link.paragraph[-300:])
+        if prose.APPROXIMATES.search(link.words) or (link.relation == NEAR and is_estimated):
             yield "it is an approximation"
         if prose.IS_OF_MATRICES.search(link.words) and (
             any(str(n)[0].isupper() for n in self.left) or "mod" in link.words
@@ -139,12 +140,14 @@ class Suspicion:
         return None
 
     def _of_a_special_value(self) -> str | None:
-        """An estimate, an optimum and a mean are tied to the other symbols, even where no formula says how."""
+        """An estimate, an optimum, a mean and a transpose are tied to the other symbols, even where no formula says how."""
         both = sp.Tuple(*self.values)
         names = {str(name) for name in self.left | self.right}
         points = {symbol.name for node in notations(both, NAME) for symbol in sp.Tuple(*node.arguments).free_symbols}
         tied = {name for name in names & points if re.search(r"(hat|star|tilde)(_|$)", name)}
         tied |= {name for name in names if name.endswith("bar") and name.removesuffix("bar") in names}
+        marked = {str(name) for name in self.left ^ self.right} | (names if any(map(str.isupper, names)) else set())
+        tied |= {name for name in marked if name.endswith("prime") and name.removesuffix("prime") in names}
         if tied:
             return f"it may rest on what is known of `{min(tied)}`"
         is_somewhere = self.left | self.right and prose.AT_A_POINT.search(self.link.words)
@@ -154,7 +157,8 @@ class Suspicion:
         """Both sides have the same symbols."""
         link = self.link
         if not self.left:
-            return self._of_units()
+            has_a_root = not all(map(is_a_number, self.values)) and (link.is_implied or self.instance.right == 0)
+            return TO_BE_SOLVED if has_a_root and not self._works_something_out else self._of_units()
         if link.is_implied or (prose.SOLVES.search(link.words) and not link.is_derived and not link.is_naming):
             return TO_BE_SOLVED
         if self.instance.relation != "=":

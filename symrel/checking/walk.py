@@ -16,7 +16,7 @@ from symrel.checking.ledger import Ledger
 from symrel.checking.links import Link
 from symrel.checking.model import quantity_named_in
 from symrel.checking.reading.formulas import Chain, Side, chains_of
-from symrel.checking.reading.notation import DECIMAL, DIFFERENTIAL, ELLIPSIS, REMAINDER, notations
+from symrel.checking.reading.notation import DECIMAL, DIFFERENTIAL, ELLIPSIS, NAME, REMAINDER, notations
 from symrel.checking.reading.reader import Context
 from symrel.checking.reading.tokens import NEAR, tokens_of
 from symrel.checking.reading.usage import Usage, uses_in
@@ -253,6 +253,9 @@ class Walk:
             symbols = set().union(*(expr.atoms(sp.Symbol) for expr in (*values, *bodies)))
             uses = self.usage.sections[self.setting.section]
             is_circular = place > 0 and has_head and any(value.has(head) for value in values)
+            is_a_second_name = place == 1 and has_head and _is_a_function_as_such(left.value)
+            doubt = "its left side may be getting a new meaning" * is_a_second_name
+            doubt = doubt or "the chain comes back to the name that it began with" * is_circular
             earlier = sp.Tuple(*(side.value for side in chain.sides[:place] if side.value is not None))
             yield Link(
                 left,
@@ -262,7 +265,7 @@ class Walk:
                 is_derived=place > 0 and (has_head or len(chain.sides) > 2),
                 is_implied=chain.is_implied,
                 integrated_in=next((node.slots[1] for node in indefinite_integrals(earlier)), None),
-                doubt=chain.doubt or "the chain comes back to the name that it began with" * is_circular,
+                doubt=chain.doubt or doubt,
                 conditions=chain.conditions,
                 provisos=tuple(self.ledger.provisos_for(symbols, self.setting)),
                 definitions=tuple(definitions),
@@ -335,6 +338,11 @@ def _head_of(side: sp.Expr) -> tuple[sp.Expr, bool]:
 def _with_a_range_in(words: str, chain: Chain) -> Chain:
     is_bounded = not chain.conditions and prose.BOUNDS_A_FUNCTION.search(words)
     return replace(chain, doubt="its range is given in words") if is_bounded else chain
+
+
+def _is_a_function_as_such(side: sp.Expr | None) -> bool:
+    arguments = side.arguments if getattr(side, "category", "") == NAME else ()  # type: ignore[union-attr]
+    return bool(arguments) and all(argument.is_Symbol for argument in arguments) and not is_standard(side)
 
 
 def _is_a_setting(chain: Chain) -> bool:

@@ -144,6 +144,13 @@ def clauses_of(items: Items, source: Source) -> list[Clause]:
             elif piece.is_proviso or (_is_proviso(piece, not chains) and (chains or len(pieces) > place + 1)):
                 (chains[-1].provisos if chains else waiting).append(piece.items)
             else:
+                if (
+                    chains
+                    and _OPERATES(first)
+                    and not _CONNECTIVE.match(piece.opening.strip(" \\"))
+                    and not piece.is_implied
+                ):
+                    piece.doubt = chains[-1].doubt = "words stand within one of its sides"
                 piece.provisos, waiting = waiting, []
                 chains.append(piece)
     for chain, later in zip(reversed(chains[:-1]), reversed(chains[1:]), strict=True):
