@@ -14,7 +14,8 @@ SOLVES = _words(
     | (?:the|this|an|following)\ equations?\b(?!\s*\d)
     | (?:differential|balance|characteristic|likelihood|normal|renewal|integral)\ equation | set(?:ting)?\b
     | constrain | such\ that | so\ that\b(?=.*\b(?:find|choose|need|want)) | requir | iff\b | only\ if
-    | fixed.point | impos | must\b | conditions?\b | demand | want | ode\b | pde\b | recursion | recurrence"""
+    | fixed.point | impos | must\b | conditions?\b | demand | want | ode\b | pde\b 
+    | recursion | recurrence | (?:initial|boundary).value"""
 )
 DISOWNS = _words(
     r"""wrong | incorrect | false(?!\ (?:alarm|pos|neg|disc)) | mistak | erroneous | contradict | absurd | tempt
@@ -53,7 +54,7 @@ DIFFERENTIATES = _words(r"derivativ | differentia")
 IS_OF_MATRICES = _words(r"matri(?:x|ces) | vectors?\b | operators?\b | modulo | mod\b | congruen | quaternion | binary")
 HAS_PARITY = _words(r"even\b | odd\b")
 TURNS = re.compile(
-    r"(?:^|\n)\W{0,12}(?:Example|Exercise|Problem|Question|Case)\b|\\(?:item|newthought|example|exercise|problem|question)\b"
+    r"(?:^|\n)\W{0,12}(?:Example|Exercise|Problem|Question|Case)\b|\\(?:item|newthought|\w*(?:example|exercise|problem|question))\b"
 )
 GOES_ON = re.compile(
     r"[\s,;(]*(?:\\noindent\s*)?(?:where|with|for|if|when|whenever|provided|since|because|as|using|[Hh]ere|"

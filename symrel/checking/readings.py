@@ -78,8 +78,8 @@ def _ways(link: Link, first: Instance, model: Model | None) -> Iterator[tuple[st
     yield "", by(Choice(takes_every_symbol=True))
     if sp.Tuple(first.left, first.right).has(sp.Integral, sp.Sum):
         yield "each function zero outside its stated range", by(Choice(is_zero_outside=True))
-    if link.integrated_in is not None:
-        slopes = (sp.Derivative(side.value, link.integrated_in) for side in (left, right))
+    if (variable := link.integrated_in or _beside_a_constant(link)) is not None:
+        slopes = (sp.Derivative(side.value, variable) for side in (left, right))
         yield "the constant of integration changed", by(Choice(), (*slopes,))
     for description, sides in _by_other_customs(link) if not any(first.names()) else ():
         yield description, by(Choice(), sides)
@@ -94,6 +94,14 @@ def _ways(link: Link, first: Instance, model: Model | None) -> Iterator[tuple[st
         for x, line in islice(solved, 1):
             if len(gap.free_symbols) > 1 and sp.expand(gap - first.left + first.right) != 0:
                 yield f"{x} = {-line[1] / line[0]}", partial(_tied, first, x, -line[1] / line[0])
+
+
+def _beside_a_constant(link: Link) -> sp.Symbol | None:
+    """The variable of two sides that both end in + C."""
+    constant, sides = sp.Symbol("C"), (link.left.value, link.right.value)
+    others = sp.Tuple(*sides).free_symbols - {constant}
+    variables = others & set(sp.symbols("x t")) or others
+    return variables.pop() if len(variables) == 1 and all(constant in sp.Add.make_args(s) for s in sides) else None
 
 
 def _by_other_customs(link: Link) -> Iterator[tuple[str, tuple[sp.Expr, sp.Expr]]]:

@@ -249,6 +249,10 @@ class Suspicion:
     def _of_hidden_functions(self) -> str | None:
         """The y of an integral or a derivative may be y(x)."""
         instance = self.instance
+        numbers = {own.head for own in instance.basis.definitions if own.is_a_value}
+        slopes = sp.Tuple(*self.values).atoms(sp.Derivative)
+        if numbers and any(not node.expr.has(*node.variables) for node in slopes):
+            return "it may be a derivative at a point"
         inside = sp.Tuple(instance.left, instance.right).atoms(sp.Integral, sp.Derivative, sp.Limit)
         moving = {symbol for node in inside for symbol in node.args[0].free_symbols if symbol.name in self.link.moving}
         moving -= bound_symbols(sp.Tuple(instance.left, instance.right))

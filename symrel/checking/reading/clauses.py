@@ -52,7 +52,7 @@ def _is_prose(items: Items, index: int, source: Source) -> bool:
     before, after = ([i for i in solid(part) if i.text != "&"] for part in (items[:index], items[index + 1 :]))
     before, after = before[-1:], after[:1]
     if _CONNECTIVE.match(item.text) or item.text.endswith(":"):
-        return True
+        return not (after and after[0].text == "^" and item.text.isalpha())  # as in cubic inches
     follows_an_operand = bool(before) and not (is_relation(before[0]) or before[0].kind == "SIGN")
     is_applied = bool(after) and (after[0].kind in BRACKETS or after[0].text in ("_", "^"))
     is_operand = is_applied or (bool(after) and (is_relation(after[0]) or _OPERATES(after[0])))
