@@ -208,6 +208,9 @@ class ContextReader(Reader):
             ):
                 raise cursor.error("words and symbols run together", item)
             return Name(letters, "upright" if cursor.take().kind == "WORDS" else "operator")
+        if item.text == r"\delta" and (increment := "delta" + cursor.peek(1).text) in self.usage.words:
+            cursor.take(), cursor.take()
+            return Name(increment, "upright")
         if cursor.sees(r"\e") or cursor.sees(r"\imath"):
             return Name(cursor.take().text[1], "upright")
         if item.kind == "COMMAND" and item.text in (r"\hat", r"\bar", r"\tilde") and len(cursor.peek(1).inside) > 1:

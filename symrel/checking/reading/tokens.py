@@ -17,6 +17,7 @@ _OTHERS = r"""
     \asymp \prec \preceq \succ \succeq \uparrow \downarrow \xrightarrow \perp
 """.split()
 RELATIONS = (EQUAL, *ORDERS, *_NEARLY, *_OTHERS)
+_DECORATES = re.compile(r"\\(math[a-z]+|boldsymbol|bm|pmb|(wide)?(hat|tilde)|bar|(over|under)line|d?dot|vec|check)")
 _UNSEEN = (r"\$", r"\pounds", r"\euro", r"\rm", r"\bf", r"\it", r"\boldmath", r"\checkmark", r"\square", r"\Box")
 
 
@@ -59,6 +60,10 @@ def _settled(items: tuple[Item, ...], text: str, is_list: bool) -> tuple[Item, .
             lists = item.kind in (*BRACKETS, "half_open") and follows_a_name and is_numbers
             is_switch = item.kind == "group" and len(item.inside) == 2 and item.inside[0].text in _UNSEEN[3:]
             item = item if is_switch else replace(item, inside=_settled(item.inside, text, lists))
+        if before and before.kind == "COMMAND" and _DECORATES.fullmatch(before.text) and _has_its_index_inside(item):
+            *name, mark, index_of_it = solid(item.inside)
+            kept += [replace(item, inside=tuple(name)), mark, replace(index_of_it, end=item.end)]
+            continue
         if item.kind == "COMMAND" and item.text in _UNSEEN:
             continue
         if item.kind == "COMMAND" and item.text in _NEARLY:
@@ -78,6 +83,13 @@ def _settled(items: tuple[Item, ...], text: str, is_list: bool) -> tuple[Item, .
             item = Item("WORDS", "Delta" + item.text.lstrip("\\"), kept.pop().start, item.end)
         kept.append(item)
     return tuple(kept)
+
+
+def _has_its_index_inside(group: Item) -> bool:
+    """As in \\hat{x_i}, which is read as \\hat{x}_i."""
+    inside = solid(group.inside)
+    is_indexed = group.kind == "group" and len(inside) > 2 and sign("_")(inside[-2])
+    return is_indexed and not any(item.kind == "SIGN" for item in inside[:-2])
 
 
 def _parts_thousands(text: str, comma: Item) -> bool:

@@ -13,6 +13,8 @@ from symrel.parsing.latex_items import BRACKETS, Item, sign
 from symrel.parsing.source import Source
 
 _FUNCTIONS_BY_CUSTOM = set("f g h F G H Phi phi varphi psi Psi Lcal Kcal".split())
+_DEFINED_INCREMENT = re.compile(r"^[\s&]*\\delta\s*([a-zA-Z])(?:_\S+)?[\s&]*(?::=|\\coloneqq|\\equiv)")
+_ACRONYM = re.compile(r"(?:,|quad)\s*([A-Z]{2,})[\s&]*=|(?:^|=)\s*([A-Z]{3,})\s*(?==|[.,]?\s*$)")
 _SEPARATES = sign(",", ";", "|")
 
 
@@ -109,6 +111,8 @@ class Usage:
         )
         if head and head[1]:
             self.words.add(head[1])
+        self.words |= {word for match in _ACRONYM.findall(source.text) for word in match if word}
+        self.words |= {"delta" + letter for letter in _DEFINED_INCREMENT.findall(source.text)}
         self.has_own_pi |= bool(head and not head[1] and "3.1" not in source.text)
 
     @property
@@ -129,7 +133,8 @@ class Usage:
             if is_called and is_bare and key.endswith("_") and key not in own.bare:
                 return True, True
             if is_called and is_bare:
-                return bracket.kind == "round" and bool(inside & uses.called[key]), uses is not self.whole or is_mixed
+                is_likely = bool(inside & uses.called[key]) or (key in _FUNCTIONS_BY_CUSTOM and key not in own.bare)
+                return bracket.kind == "round" and is_likely, uses is not self.whole or is_mixed
             if is_called or is_bare:
                 return is_called, is_mixed or (is_called and bracket.kind != "round")
         is_custom = (
