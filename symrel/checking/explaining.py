@@ -77,7 +77,11 @@ def _edit(link: Link, instance: Instance, trial: Trial, suspicion: Suspicion) ->
         and not _was_expanded(link, instance, suspicion.edit[0].old)
     ):
         edit = suspicion.edit[0]
-        if edit.role == "formula" and instance.basis.definitions and size(factor := edit.new / edit.old) < 8:
+        if (
+            edit.role == "formula"
+            and instance.basis.definitions
+            and size(factor := sp.factor_terms(edit.new / edit.old)) < 8
+        ):
             return link.right.text, to_latex(exactly(link.right.value) * trial.working.back(factor))
         is_findable = size(edit.old) > 2 or size(edit.mended) > 40
         return (shown(edit.old), shown(edit.new)) if is_findable else (link.right.text, shown(edit.mended))

@@ -46,7 +46,7 @@ AT_A_POINT = _words(
     r"(?:max|min|optim|estimat|mle|mode|equilib|point|root|solution|threshold|boundary|peak|median)"
 )
 OF_ANOTHER_THING = _words(
-    r"""^for\ (?:an?|two|three|four|several|another|other)\b | instead | in\ (?:series|parallel)
+    r"""^for\ (?:an?|two|three|four|several|another|other)\b(?![\w\ -]{0,30}\$) | instead | in\ (?:series|parallel)
     | now\ (?:suppose|consider|assume) | (?:suppose|consider|assume)\ now"""
 )
 BOUNDS_A_FUNCTION = re.compile(r"^[\s,]*(?:on|over|within|inside|between)\b|\b(?:otherwise|elsewhere)\b")

@@ -89,7 +89,7 @@ class Suspicion:
             return False
         edit, is_left = self.edit
         mended, other = (_substance(side) for side in (edit.mended, self.trial.claim.sides[is_left]))
-        changes = (edit.new - edit.old, edit.new / edit.old if edit.old != 0 else edit.new, edit.new)
+        changes = (edit.new - edit.old, sp.factor_terms(edit.new / edit.old) if edit.old != 0 else edit.new, edit.new)
         is_slight = any(size(change) <= 3 for change in changes) or (edit.old.is_Symbol and edit.new.is_Symbol)
         return is_slight and mended + other >= 12 and (edit.mended != self.trial.claim.sides[is_left] or other >= 12)
 
@@ -134,8 +134,9 @@ class Suspicion:
         if is_raised and not prose.DIFFERENTIATES.search(self.link.paragraph + self.link.beside):
             return None if self._is_a_near_miss else "its superscript may not stand for a derivative"
         defined = {own.head for own in self.instance.basis.definitions}
-        powers = (node for node in sp.Tuple(*self.values).atoms(sp.Pow) if node.exp.is_Symbol and node.base.is_Symbol)
-        if any(node.base in defined for node in powers) and not self._is_a_near_miss:
+        powers = [node for node in sp.Tuple(*self.values).atoms(sp.Pow) if node.exp.is_Symbol and node.base.is_Symbol]
+        shared = (node for node in powers if sum(other.exp == node.exp for other in powers) > 1)
+        if any(node.base in defined for node in shared) and not self._is_a_near_miss:
             return "its superscript may be a label, and no power"
         return None
 
@@ -256,6 +257,9 @@ class Suspicion:
         inside = sp.Tuple(instance.left, instance.right).atoms(sp.Integral, sp.Derivative, sp.Limit)
         moving = {symbol for node in inside for symbol in node.args[0].free_symbols if symbol.name in self.link.moving}
         moving -= bound_symbols(sp.Tuple(instance.left, instance.right))
+        moving -= {
+            symbol for node in inside if isinstance(node, sp.Integral) for symbol in sp.Tuple(*node.limits).free_symbols
+        }
         has_calls = sp.Tuple(instance.left, instance.right).has(AppliedUndef)
         if moving and (has_calls or not self._is_a_near_miss or any(s.name in ("y", "u", "v") for s in moving)):
             return f"`{min(moving, key=str)}` may be a function here"

@@ -56,6 +56,8 @@ LEVY = r"We have $\psi(c;\gamma) = c^\gamma$ with $\gamma \in (0,1)$, whose deri
         (r"\[ 1 - 0.9^{10} = 0.6153 \]", "0.6513"),
         (r"\[ i^{(12)} = 12(1.05^{1/12}-1) \] \[ 1000\times1.05^{10}=1682.89 \]", "1628.89"),
         (r"\[ \frac{1-1.05^{-10}}{0.05}=7.2717 \]", "7.7217"),
+        (r"\[ \frac{1}{(s+a)(s+b)} = \frac{1}{b-a}\left(\frac{3}{s+a}-\frac{1}{s+b}\right) \]", "a + s"),
+        (r"Let $S(x) = e^{-x}$. For a limit $u>0$, \[ \int_0^u S(x)\,dx = 1 + e^{-u} \]", "e^{-u}"),
         (r"\[ 12 \times 13 = 165 \]", "156"),
         (r"With $\lambda = 0.2$, \[ e^{-5\lambda} \approx 0.386 \]", "0.368"),
     ],
