@@ -75,7 +75,7 @@ def outcome(name, text, number, link):
 
 
 if __name__ == "__main__":
-    count, paths = int(sys.argv[1]) if sys.argv[1:] else 200, [*map(Path, sys.argv[2:])] or [NOTES]
+    count, paths = int(sys.argv[1]) if sys.argv[1:] else 130, [*map(Path, sys.argv[2:])] or [NOTES]
     table("Document", "Displays", "Seconds", "Planted", "Refuted", "Conditional", "Still hold", "Missed")
     for path in paths:
         seconds, document = once(lambda path=path: checked_document(path))
