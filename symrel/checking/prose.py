@@ -14,7 +14,7 @@ SOLVES = _words(
     | (?:the|this|an|following)\ equations?\b(?!\s*\d)
     | (?:differential|balance|characteristic|likelihood|normal|renewal|integral)\ equation | set(?:ting)?\b
     | constrain | such\ that | so\ that\b(?=.*\b(?:find|choose|need|want)) | requir | iff\b | only\ if
-    | fixed.point | impos | must\b | conditions?\b | demand | want | ode\b | pde\b 
+    | fixed.point | impos | must\b | conditions?\b | demand | want | ode\b | pde\b
     | recursion | recurrence | (?:initial|boundary).value"""
 )
 DISOWNS = _words(

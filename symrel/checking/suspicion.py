@@ -141,7 +141,7 @@ class Suspicion:
         return None
 
     def _of_a_special_value(self) -> str | None:
-        """An estimate, an optimum, a mean and a transpose are tied to the other symbols, even where no formula says how."""
+        """An estimate, an optimum, a mean and a transpose are tied to other symbols, though no formula says how."""
         both = sp.Tuple(*self.values)
         names = {str(name) for name in self.left | self.right}
         points = {symbol.name for node in notations(both, NAME) for symbol in sp.Tuple(*node.arguments).free_symbols}
