@@ -97,13 +97,12 @@ def _show(studies: list[dict[str, Any]], every: bool) -> None:
             terminal.details(_details(equation))
     equations = [equation for study in studies for equation in study["equations"]]
     counts, surprises = _counts(equations), sum(not equation["ok"] for equation in equations)
-    if counts["restated"] and every:
+    if counts["restated"]:
         holding = counts["proved"] + counts["confirmed"]
         line(
             f"Restating symrel's own rules, or using one on both sides: {counts['restated']} of the {holding} that hold"
         )
     tally = ", ".join(f"{counts[status]} {status}" for status in STATUSES if counts[status])
-    tally += f"; {counts['restated']} only restate symrel's rules" if counts["restated"] and not every else ""
     tally += f"; {counts['errors']} could not be read or derived" if counts["errors"] else ""
     line(f"{tally}; ", (f"{surprises} unexpected", "bold red") if surprises else "all as expected")
 
