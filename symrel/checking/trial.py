@@ -8,6 +8,7 @@ from functools import cached_property
 from itertools import chain, islice
 
 import sympy as sp
+from flint import arb
 
 from symrel.algebra.sampling import Point, admits, points
 from symrel.checking.instance import Instance
@@ -15,6 +16,7 @@ from symrel.engine.working import Working
 from symrel.errors import SymrelError
 from symrel.evaluation import Precise
 from symrel.evaluation.checked import Budget
+from symrel.evaluation.precise import Enclosure
 from symrel.verification.claim import Claim
 from symrel.verification.versions import order_symbols, versions
 
@@ -74,7 +76,7 @@ class Trial:
                 except SymrelError:
                     continue
                 work -= _WORK - budget.left
-                is_known = [ball.accurate_to(_BITS - 6) or abs(complex(ball)) == 0 for ball in balls]
+                is_known = [ball.accurate_to(_BITS - 6) or _is_zero(ball) for ball in balls]
                 if all(ball.ball.is_finite() for ball in balls) and all(is_known):
                     sample = Sample(point | version.choices, complex(balls[0]), complex(balls[1]))
                     found += [sample] * (sample.size < 1e300 and (sample.size > 0 or not claim.symbols))
@@ -104,6 +106,11 @@ class Trial:
         groups = self.agreeing, [sample for sample in self.failing if not _has_a_small_count(sample)]
         parities = ([{sample.point[count] % 2 for sample in group} for group in groups] for count in counts)
         return any(len(first) == len(second) == 1 and first != second for first, second in parities)
+
+
+def _is_zero(ball: Enclosure) -> bool:
+    """A wide ball around zero, as across a pole, is no value."""
+    return complex(ball) == 0 and ball.below(arb(_AGREES))
 
 
 def _has_a_small_count(sample: Sample) -> bool:

@@ -148,6 +148,11 @@ def test_what_holds_in_its_context(last, text):
     assert last(text)[-1].status in HOLDS
 
 
+def test_an_integral_across_a_pole_is_given_no_value(last):
+    (entry,) = last(r"\[ \int_0^2 \frac{1}{(x-1)^2}\,dx = -2 \]")
+    assert entry.status not in HOLDS and entry.values is None
+
+
 def test_an_inequality_is_not_its_own_proviso(last):
     assert last(r"\[ 1 + x + x^2 \le 1 + x \cdot e^{-x} \]")[0].status not in HOLDS
 
