@@ -2,9 +2,9 @@
 
 from symrel import models as _models
 from symrel.checking import check
-from symrel.engine import Derivation
 from symrel.errors import SymrelError, SymrelWarning
 from symrel.evaluation import lambdify
+from symrel.exposition import Derivation
 from symrel.expressions import arrival, impulse, n, t
 from symrel.models import *  # noqa: F403
 from symrel.numeric import compile

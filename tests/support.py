@@ -3,6 +3,7 @@
 import json
 import os
 import shutil
+import subprocess
 from pathlib import Path
 
 import numpy as np
@@ -79,3 +80,11 @@ def tool(name):
     if path is None:
         (pytest.fail if os.environ.get("SYMREL_REQUIRE_TOOLS") else pytest.skip)(f"{name} is not installed")
     return path
+
+
+def compiled_log(path):
+    command = [tool("pdflatex"), "-interaction=nonstopmode", "-halt-on-error", "-no-shell-escape", path.name]
+    for _ in range(2):
+        done = subprocess.run(command, cwd=path.parent, capture_output=True, errors="replace")
+    assert done.returncode == 0, done.stdout[-2000:]
+    return path.with_suffix(".log").read_text(errors="replace")

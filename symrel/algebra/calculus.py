@@ -18,12 +18,13 @@ from symrel.algebra.integration import integrate
 from symrel.algebra.integration.definite import Integrated, in_pieces
 from symrel.algebra.limits import limit, specialised
 from symrel.algebra.matrices import explicit
+from symrel.algebra.methods import Method
 from symrel.algebra.singularities import is_proper
-from symrel.algebra.sums import closed
+from symrel.algebra.sums import summed
 from symrel.evaluation.matrix_functions import MatrixFunction
 from symrel.evaluation.numerical import Numerical
 from symrel.evaluation.program import switches
-from symrel.expressions import rebuild
+from symrel.expressions import outermost, rebuild
 
 OPERATORS = (sp.Integral, sp.Derivative, sp.Subs, sp.Limit, sp.Sum, sp.Product, MatrixFunction)
 _MOST_SWEEPS = 30
@@ -31,12 +32,22 @@ _MOST_WORK = 4000  # on the integrals of one expression, after which only easy o
 
 
 @dataclass(frozen=True)
+class Calculation:
+    """One operator that was worked out, and the conditions under which that was done."""
+
+    operation: str
+    before: sp.Expr
+    after: sp.Expr
+    methods: tuple[Method, ...]
+    conditions: tuple[sp.Basic, ...]
+
+
+@dataclass(frozen=True)
 class Sweep:
     """The expression after one layer of operators was worked out."""
 
     expr: sp.Expr
-    operations: tuple[str, ...]
-    methods: tuple[str, ...]
+    calculations: tuple[Calculation, ...]
 
 
 def sweeps(expr: sp.Expr, domain: Domain, ask_sympy: bool = True) -> Iterator[Sweep]:
@@ -45,9 +56,9 @@ def sweeps(expr: sp.Expr, domain: Domain, ask_sympy: bool = True) -> Iterator[Sw
     for _ in range(_MOST_SWEEPS):
         sweeper = _Sweeper(settled, work, ask_sympy)
         before, expr = expr, sweeper(expr, domain)
-        if not sweeper.operations or expr == before:
+        if not sweeper.calculations or expr == before:
             return
-        yield Sweep(expr, tuple(dict.fromkeys(sweeper.operations)), tuple(dict.fromkeys(sweeper.methods)))
+        yield Sweep(expr, tuple(dict.fromkeys(sweeper.calculations)))
 
 
 def worked_out(expr: sp.Expr, domain: Domain, ask_sympy: bool = True) -> sp.Expr:
@@ -82,8 +93,7 @@ def _better_first(node: sp.Derivative) -> bool:
 class _Sweeper:
     def __init__(self, settled: set[sp.Basic], work: dict[tuple[sp.Integral, Domain], int], ask_sympy: bool) -> None:
         self.settled, self.work, self.ask_sympy = settled, work, ask_sympy
-        self.operations: list[str] = []
-        self.methods: list[str] = []
+        self.calculations: list[Calculation] = []
         self.around: tuple[sp.Symbol, ...] = ()  # the variables of the integrals that enclose this place
 
     def __call__(self, expr: sp.Basic, domain: Domain) -> sp.Basic:
@@ -99,26 +109,26 @@ class _Sweeper:
         if is_first and (found := self._operate(expr, domain)) is not expr:
             return found
         self.settled.discard(expr)
-        done, inside = len(self.operations), within(expr, domain)
+        done, inside = len(self.calculations), within(expr, domain)
         around = self.around
         self.around += tuple(expr.variables) if isinstance(expr, sp.Integral) else ()
         changed = rebuild(expr, [self(arg, inside if i == 0 else domain) for i, arg in enumerate(expr.args)])
         self.around = around
         return (
             self._operate(changed, domain)
-            if len(self.operations) == done and isinstance(changed, OPERATORS)
+            if len(self.calculations) == done and isinstance(changed, OPERATORS)
             else changed
         )
 
     def _operate(self, node: sp.Expr, domain: Domain) -> sp.Expr:
         try:
-            operation, result = self._attempt(node, domain)
+            operation, result, methods = self._attempt(node, domain)
         except BEYOND_ALGEBRA:  # the operator stays, which is right whatever went wrong
             result = None
         if result is None or result == node or result.has(sp.zoo, sp.nan):
             self.settled.add(node)
             return node
-        self.operations.append(operation)
+        self.calculations.append(Calculation(operation, node, result, methods, domain.conditions))
         return result
 
     def _integrated(self, node: sp.Integral, domain: Domain) -> Integrated:
@@ -130,22 +140,22 @@ class _Sweeper:
         self.work.setdefault((node, domain), found.work * (2 if is_in_vain else 1))
         return found
 
-    def _attempt(self, node: sp.Expr, domain: Domain) -> tuple[str, sp.Expr | None]:
+    def _attempt(self, node: sp.Expr, domain: Domain) -> tuple[str, sp.Expr | None, tuple[Method, ...]]:
         result: sp.Expr | None
+        methods: tuple[Method, ...] = ()
         if isinstance(node, sp.Limit | sp.Subs | sp.Derivative) and _awaits_a_rule(node):
-            return "", None
+            return "", None, ()
         if isinstance(node, sp.Integral):
             found = self._integrated(node, domain)
             if _hinders(node, found.value, self.around):
                 found = Integrated(node, ())
-            operation, result = "integrate", found.value
-            self.methods += found.methods
+            operation, result, methods = "integrate", found.value, found.methods
             self.settled |= result.atoms(sp.Integral)
         elif isinstance(node, sp.Derivative):
-            operation, result = "differentiate", derivative(node, domain)
+            operation, result, methods = "differentiate", derivative(node, domain), _through_integrals(node)
             if result is None and (split := _split_at_breaks(node.expr, _variables(node), domain)) != node.expr:
                 result = derivative(sp.Derivative(split, *node.variable_count), domain)
-                self.methods += [] if result is None else ["splitting at the breaks"]
+                methods = (Method("splitting at the breaks"), *methods)
         elif isinstance(node, sp.Subs):
             values = dict(zip(node.variables, node.point, strict=True))
             is_ready = not any(part.has(*values) for part in _waiting(node))
@@ -157,11 +167,30 @@ class _Sweeper:
                 result = None
         elif isinstance(node, MatrixFunction):
             operation, result = "expand the matrix function", explicit(node, domain)
-            self.methods += [] if result is None else ["the residues of the resolvent"]
+            methods = (Method("the residues of the resolvent"),)
             self.settled |= set() if result is None else result.atoms(MatrixFunction)
         else:
-            operation, result = "sum" if isinstance(node, sp.Sum) else "multiply out", closed(node, domain)
-        return operation, result
+            operation, (result, methods) = "sum" if isinstance(node, sp.Sum) else "multiply out", summed(node, domain)
+        return operation, result, methods
+
+
+def _through_integrals(node: sp.Derivative) -> tuple[Method, ...]:
+    """The theorems by which a derivative passes the integrals in it."""
+    names = {
+        (True, False): "the fundamental theorem of calculus",
+        (False, True): "differentiating under the integral sign",
+        (True, True): "Leibniz's rule",
+    }
+    variables = set(_variables(node))
+    places = (
+        (
+            any(end.free_symbols & variables for limits in part.limits for end in limits[1:]),
+            part.function.has(*variables),
+        )
+        for part in outermost(node.expr, sp.Integral)
+        if part.function.has(*part.variables)
+    )
+    return tuple(Method(names[place]) for place in dict.fromkeys(places) if place in names)
 
 
 def _split_at_breaks(expr: sp.Basic, variables: list[sp.Basic], domain: Domain) -> sp.Basic:

@@ -16,20 +16,26 @@ from symrel.algebra.values import value_at
 from symrel.expressions import fresh, substitute, transform
 
 Cases = list[tuple[sp.Expr, sp.Basic]]
+Summed = tuple[sp.Expr, str]  # a sum, and the name of its family
 _MOST_SHIFT = 40
+_GEOMETRIC = "the geometric series"
 
 
-def total(term: sp.Expr, count: sp.Expr, k: sp.Symbol, domain: Domain) -> sp.Expr | None:
-    """The sum of `term` over k from 0 to count − 1. Raises NeedsSign."""
+def total(term: sp.Expr, count: sp.Expr, k: sp.Symbol, domain: Domain) -> tuple[sp.Expr, list[str]] | None:
+    """The sum of `term` over k from 0 to count − 1, and the families that gave it. Raises NeedsSign."""
     if not term.has(k):
-        return term * count if not count.is_infinite else sp.S.Zero if term == 0 else None
+        return (
+            (term if term == 0 else term * count, ["counting equal terms"])
+            if term == 0 or not count.is_infinite
+            else None
+        )
     if any(node.has(k) for node in term.atoms(sp.Integral, sp.Sum, sp.Piecewise, sp.core.function.AppliedUndef)):
         return None
     weights: dict[sp.Expr, sp.Expr] = {}
     for part in sp.Add.make_args(sp.expand_mul(sp.expand_multinomial(term, deep=False), deep=False)):
         weight = sp.Mul(*(factor for factor in sp.Mul.make_args(part) if factor.is_rational_function(k)))
         weights[part / weight] = weights.get(part / weight, 0) + weight
-    found = sp.S.Zero
+    found, families = sp.S.Zero, []
     for kernel, weight in weights.items():
         try:
             own = _of_one_kernel(kernel, factored(weight), count, k, domain)
@@ -37,30 +43,33 @@ def total(term: sp.Expr, count: sp.Expr, k: sp.Symbol, domain: Domain) -> sp.Exp
             return None
         if own is None:
             return None
-        found += own
-    return found
+        found += own[0]
+        families.append(own[1])
+    return found, families
 
 
-def _of_one_kernel(kernel: sp.Expr, weight: sp.Expr, count: sp.Expr, k: sp.Symbol, domain: Domain) -> sp.Expr | None:
+def _of_one_kernel(kernel: sp.Expr, weight: sp.Expr, count: sp.Expr, k: sp.Symbol, domain: Domain) -> Summed | None:
     if count is sp.oo and (found := _of_fourier_series(kernel, weight, k, domain)) is not None:
-        return found
+        return found, "a Fourier series"
     top, bottom = sp.fraction(weight)
-    if (found := _of_polynomial(kernel / bottom, top, count, k, domain)) is not None:
-        return found
+    if (summed := _of_polynomial(kernel / bottom, top, count, k, domain)) is not None:
+        return summed
     ratio = _ratio(kernel, k, domain)
     if ratio is None or ratio.has(k):
-        return _of_power(kernel * weight, k, domain) if count is sp.oo else None
+        found = _of_power(kernel * weight, k, domain) if count is sp.oo else None
+        return None if found is None else (found, "the zeta function")
     first = value_at(kernel, {k: sp.S.Zero})
     found = None if first is None or not bottom.has(k) else _of_rational(weight, ratio, count, k, domain)
-    return None if found is None else first * found
+    return None if found is None else (first * found, "partial fractions")
 
 
-def _of_polynomial(kernel: sp.Expr, weight: sp.Expr, count: sp.Expr, k: sp.Symbol, domain: Domain) -> sp.Expr | None:
+def _of_polynomial(kernel: sp.Expr, weight: sp.Expr, count: sp.Expr, k: sp.Symbol, domain: Domain) -> Summed | None:
     """Each power of k is a derivative of the kernel's generating function."""
     z = fresh("z", kernel, weight, count)
-    generating, coefficients = _generating_function(kernel, count, k, z, domain), polynomial_in(weight, k)
-    if generating is None or coefficients is None:
+    known, coefficients = _generating_function(kernel, count, k, z, domain), polynomial_in(weight, k)
+    if known is None or coefficients is None:
         return None
+    generating, family = known
     branches = []
     for function, condition in generating:
         value = (
@@ -70,7 +79,7 @@ def _of_polynomial(kernel: sp.Expr, weight: sp.Expr, count: sp.Expr, k: sp.Symbo
             value += coefficient * function
             function = z * function.diff(z)
         branches.append((substitute(value, {z: sp.S.One}), condition))
-    return joined(branches)
+    return joined(branches), f"derivatives of {family}" if any(coefficients[1:]) and kernel.has(k) else family
 
 
 def _ratio(term: sp.Expr, k: sp.Symbol, domain: Domain) -> sp.Expr | None:
@@ -95,16 +104,19 @@ def _is_inside_the_circle(x: sp.Expr, domain: Domain) -> bool:
     return domain.strict_sign(1 - x) > 0 and domain.strict_sign(1 + x) > 0
 
 
-def _generating_function(kernel: sp.Expr, count: sp.Expr, k: sp.Symbol, z: sp.Symbol, domain: Domain) -> Cases | None:
-    """Σ kernel·z^k by the ratio of successive terms, in cases. nan marks the case of a constant kernel."""
+def _generating_function(
+    kernel: sp.Expr, count: sp.Expr, k: sp.Symbol, z: sp.Symbol, domain: Domain
+) -> tuple[Cases, str] | None:
+    """Σ kernel·z^k by the ratio of successive terms, in cases, and its name. nan marks a constant kernel."""
     ratio, first = _ratio(kernel, k, domain), value_at(kernel, {k: sp.S.Zero})
     if ratio is None or first is None or first == 0:
         return None
     if not ratio.has(k):
         if count.is_infinite:
-            return [(first / (1 - ratio * z), sp.true)] if _is_inside_the_circle(ratio, domain) else None
+            return ([(first / (1 - ratio * z), sp.true)], _GEOMETRIC) if _is_inside_the_circle(ratio, domain) else None
         general = [] if ratio == 1 else [(first * (1 - ratio**count * z**count) / (1 - ratio * z), sp.true)]
-        return general if domain.nonzero(ratio - 1) else [(sp.nan, relation(factored(ratio - 1), "==")), *general]
+        special = [] if domain.nonzero(ratio - 1) else [(sp.nan, relation(factored(ratio - 1), "=="))]
+        return [*special, *general], _GEOMETRIC if general else "the sums of powers"
     line = linear_in(1 / ratio, k)
     if line and (skipped := factored(line[1] / line[0]) - 1).is_Integer and 0 <= skipped <= _MOST_SHIFT:
         x = z / line[0]
@@ -112,12 +124,14 @@ def _generating_function(kernel: sp.Expr, count: sp.Expr, k: sp.Symbol, z: sp.Sy
         if not count.is_infinite and not (domain.positive(count + skipped) and domain.nonnegative(1 / line[0])):
             return None
         share = 1 if count.is_infinite else sp.uppergamma(count + skipped, x) / sp.gamma(count + skipped)
-        return [(first * sp.factorial(skipped) * (sp.exp(x) * share - head) / x**skipped, sp.true)]
+        return [
+            (first * sp.factorial(skipped) * (sp.exp(x) * share - head) / x**skipped, sp.true)
+        ], "the exponential series"
     line = linear_in(ratio * (k + 1), k)
     if line and count.is_infinite and _is_inside_the_circle(line[0], domain):
-        return [(first * (1 - line[0] * z) ** factored(-line[1] / line[0]), sp.true)]
+        return [(first * (1 - line[0] * z) ** factored(-line[1] / line[0]), sp.true)], "the binomial series"
     if line and factored(line[1] / line[0] + count - 1) == 0 and line[0] != 1:
-        return [(first * (1 - line[0] * z) ** (count - 1), sp.true)]
+        return [(first * (1 - line[0] * z) ** (count - 1), sp.true)], "the binomial theorem"
     return None
 
 
@@ -210,8 +224,8 @@ def _of_rational(f: sp.Expr, ratio: sp.Expr, count: sp.Expr, k: sp.Symbol, domai
         return None
     if any(start > 1 for start in starts) and not domain.strict_sign(ratio):
         return None
-    whole = _of_polynomial(ratio**k, polynomial, count, k, domain) if polynomial != 0 else sp.S.Zero
-    return None if whole is None else whole + sp.Add(*(w * _polylogarithm(m, a, ratio) for a, m, w in parts))
+    whole = _of_polynomial(ratio**k, polynomial, count, k, domain) if polynomial != 0 else (sp.S.Zero, "")
+    return None if whole is None else whole[0] + sp.Add(*(w * _polylogarithm(m, a, ratio) for a, m, w in parts))
 
 
 def _polylogarithm(order: int, start: sp.Integer, z: sp.Expr) -> sp.Expr:

@@ -12,6 +12,7 @@ from symrel.algebra.checks import is_not_contradicted
 from symrel.algebra.convergence import FINITE, NO_VALUE, fate
 from symrel.algebra.domain import Domain
 from symrel.algebra.field import factored, linear_in
+from symrel.algebra.methods import Method
 from symrel.algebra.summation import total
 from symrel.algebra.tidy import tidy
 from symrel.algebra.values import value_at
@@ -22,16 +23,27 @@ _MOST_TERMS_SPLIT_OFF = 8
 _OPAQUE = (sp.Integral, sp.Sum, sp.Product, sp.Piecewise, sp.Derivative, sp.Subs, sp.core.function.AppliedUndef)
 
 
-@lru_cache(maxsize=1024)
 def closed(series: sp.Sum | sp.Product, domain: Domain) -> sp.Expr:
     """The sum or product in closed form, or itself."""
+    return summed(series, domain)[0]
+
+
+@lru_cache(maxsize=1024)
+def summed(series: sp.Sum | sp.Product, domain: Domain) -> tuple[sp.Expr, tuple[Method, ...]]:
+    """The same, with the methods that were used."""
+    methods: list[str] = []
+    return _closed(series, domain, methods), tuple(map(Method, dict.fromkeys(methods)))
+
+
+def _closed(series: sp.Sum | sp.Product, domain: Domain, methods: list[str]) -> sp.Expr:
     *inner, (index, low, high) = series.limits
     term = series.function
     if inner:
-        term = closed(over(series.func, term, *inner), within(sum_of(index, (index, low, high)), domain))
+        term = _closed(over(series.func, term, *inner), within(sum_of(index, (index, low, high)), domain), methods)
     count = high - low + 1
     is_sum = isinstance(series, sp.Sum)
     if count.is_Integer and 0 <= count * size(term) <= MOST_NODES_WRITTEN_OUT:
+        methods.append("writing out its terms")
         return (sp.Add if is_sum else sp.Mul)(*(substitute(term, {index: low + i}) for i in range(count)))
     if low.is_infinite or high is -sp.oo or (count.is_number and not (count.is_integer or count is sp.oo)):
         return series
@@ -40,13 +52,13 @@ def closed(series: sp.Sum | sp.Product, domain: Domain) -> sp.Expr:
     )
     term = pruned(substitute(term, {index: low + k}), within(sum_of(k, (k, 0, count - 1)), domain))
     if count is sp.oo and (regular := _first_regular_term(term, k, domain)):
-        later = closed(over(series.func, substitute(term, {k: k + regular}), (k, 0, sp.oo)), domain)
+        later = _closed(over(series.func, substitute(term, {k: k + regular}), (k, 0, sp.oo)), domain, methods)
         first = (substitute(term, {k: sp.S(i)}) for i in range(regular))
         return series if later.has(sp.Sum, sp.Product) else (sp.Add if is_sum else sp.Mul)(*first, later)
     plain, region, constants = _with_constants_named(term, k, domain)
     if isinstance(plain, series.func):
         return series
-    found = _where_it_converges(over(series.func, plain, (k, 0, count - 1)), region)
+    found = _where_it_converges(over(series.func, plain, (k, 0, count - 1)), region, methods)
     if not found.has(series.func) or found.has(sp.oo) != series.has(sp.oo) or isinstance(found, sp.Piecewise):
         unsolved = {
             node: series for node in found.atoms(series.func) if node.function == plain and node.variables == [k]
@@ -79,19 +91,26 @@ def _with_constants_named(
     return substitute(term, names), domain.given(*bounds), {name: node for node, name in names.items()}
 
 
-def _where_it_converges(series: sp.Sum | sp.Product, domain: Domain) -> sp.Expr:
+def _where_it_converges(series: sp.Sum | sp.Product, domain: Domain, methods: list[str]) -> sp.Expr:
     ((k, _, last),) = series.limits
 
     def solver(problem: sp.Tuple, region: Domain) -> sp.Expr | None:
         term, count = problem
-        found = total(term, count, k, region) if isinstance(series, sp.Sum) else _product(term, count, k, region)
+        if isinstance(series, sp.Sum):
+            found, families = total(term, count, k, region) or (None, [])
+        else:
+            found, families = _product(term, count, k, region), ["collecting the factors"]
         if found is None or found.has(sp.nan, sp.zoo):
             return None
         found, own = tidy(found, region), over(series.func, term, (k, 0, count - 1))
-        return found if is_not_contradicted(found, own, region, region.signs.real(term)) else None
+        if not is_not_contradicted(found, own, region, region.signs.real(term)):
+            return None
+        methods.extend(families)
+        return found
 
     def where_it_is(outcome: sp.Expr, region: Domain) -> sp.Expr:
         if outcome.is_infinite:
+            methods.append("a comparison test")
             return outcome
         problem, region = region.without_equations(sp.Tuple(series.function, last + 1))
         found = None if outcome == NO_VALUE else by_cases(solver, problem, region, series)

@@ -46,7 +46,19 @@ def cost(expr: sp.Basic) -> float:
     if expr.is_Add:
         backwards = all(term.could_extract_minus_sign() for term in expr.args) or expr.as_coeff_Add()[0].is_negative
         return 1 + sum(map(cost, expr.args)) + 0.3 * bool(backwards)
-    return (0.2 if expr.is_Mul else 2 if expr.is_Function else 1) + sum(map(cost, expr.args))
+    own = 0.2 + 10 * _splits_a_power(expr) if expr.is_Mul else 2 if expr.is_Function else 1
+    return own + sum(map(cost, expr.args))
+
+
+def _splits_a_power(product: sp.Mul) -> bool:
+    """Whether it draws a number or a power out of a sum of odd powers, as of Weibull hazards. No person would."""
+    sums = [factor for factor in product.args if factor.is_Add]
+    if len(sums) != 1:
+        return False
+    powers = (factor for term in sums[0].args for factor in sp.Mul.make_args(term) if factor.is_Pow)
+    bases = {p.base for p in powers if p.exp.is_Rational and p.exp.q > 2 and p.base.is_Symbol}
+    others = [factor for factor in product.args if not factor.is_Add]
+    return bool(bases) and all(factor.is_number or factor.as_base_exp()[0] in bases for factor in others)
 
 
 @lru_cache(maxsize=512)

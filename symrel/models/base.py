@@ -11,6 +11,7 @@ from typing import Any, ClassVar, Self
 import sympy as sp
 
 from symrel.algebra.domain import Domain
+from symrel.engine import Prose
 from symrel.engine.working import Working
 from symrel.errors import SymrelError
 from symrel.printing import to_text
@@ -39,6 +40,11 @@ class Identity(sp.Atom):
     def copy(self, mark: str = "") -> Identity:
         """A new identity that is the same whenever it is asked for with the same mark."""
         return Identity(self.key[0], f"{self.key[1]}/{mark}")
+
+    @property
+    def original(self) -> Identity:
+        """The one that it was copied from, in any number of steps."""
+        return Identity(self.key[0], self.key[1].partition("/")[0])
 
     def is_copy_of(self, other: Identity) -> bool:
         return bool(self.key[1].startswith(other.key[1] + "/"))
@@ -125,6 +131,19 @@ class Model(sp.Basic):
         """The conditions on this model's own parameters."""
         for parameter in self.parameters:
             yield from parameter.demands(parameter.stored(self), self._what(parameter))
+
+    def statement(self) -> Prose:
+        """What it is, in a sentence and a formula. It names the models within it, which state themselves."""
+        return Prose("{} is a random variable with a given law.", self)
+
+    def letter_of(self, inner: Model) -> str:
+        """For a model within it that has no name."""
+        return inner.letter
+
+    @property
+    def index(self) -> sp.Expr | None:
+        """For one of a family that shares a letter, such as the sums of so many draws, which one."""
+        return None
 
     def roles(self) -> dict[str, str]:
         """For each undefined function that is more than just positive, what it is."""

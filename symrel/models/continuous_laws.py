@@ -8,9 +8,10 @@ from typing import Any, Self
 import sympy as sp
 
 from symrel.algebra.domain import Domain
-from symrel.engine import Rewrite, rule
+from symrel.engine import Prose, Rewrite, rule
 from symrel.expressions import fresh, sum_of
 from symrel.expressions.trees import gamma_tail
+from symrel.models import statements as say
 from symrel.models.base import Demand, describe
 from symrel.models.distribution import ByTransform, Distribution
 from symrel.models.parameters import NONNEGATIVE, POSITIVE, Number
@@ -30,6 +31,10 @@ class Gamma(Continuous):
 
     def __new__(cls, shape: Any, rate: Any) -> Self:
         return cls.stated(shape, rate)
+
+    def statement(self) -> Prose:
+        words = "{} is gamma with shape {} and rate {}: its density at {} is {}."
+        return Prose(words, self, self.shape, self.rate, say.X, self._density(say.X).expr)
 
     def converges_at(self, s: sp.Expr, domain: Domain) -> sp.Basic | None:
         return s > -self.rate
@@ -54,7 +59,7 @@ class Gamma(Continuous):
     def _laplace(self, s: sp.Expr) -> sp.Expr:
         """The gamma law's transform is a power of the exponential law's.
 
-        Valid when s is above minus the rate.
+        Valid when the argument is above minus the rate.
         """
         return (self.rate / (self.rate + s)) ** self.shape
 
@@ -72,6 +77,9 @@ class Exponential(Continuous):
 
     def __new__(cls, rate: Any) -> Self:
         return cls.stated(rate)
+
+    def statement(self) -> Prose:
+        return say.with_survival(self, "exponential with rate {}", self.rate, survival=self._survival(say.X).expr)
 
     def converges_at(self, s: sp.Expr, domain: Domain) -> sp.Basic | None:
         return s > -self.rate
@@ -91,7 +99,7 @@ class Exponential(Continuous):
     def _laplace(self, s: sp.Expr) -> sp.Expr:
         """The exponential law's transform has one pole, at minus its rate.
 
-        Valid when s is above that pole.
+        Valid when the argument is above minus the rate.
         """
         return self.rate / (self.rate + s)
 
@@ -109,6 +117,10 @@ class Weibull(Continuous):
 
     def __new__(cls, shape: Any, scale: Any) -> Self:
         return cls.stated(shape, scale)
+
+    def statement(self) -> Prose:
+        words = "Weibull with shape {} and scale {}"
+        return say.with_survival(self, words, self.shape, self.scale, survival=self._survival(say.X).expr)
 
     def converges_at(self, s: sp.Expr, domain: Domain) -> sp.Basic | None:
         return sp.Or(s >= 0, self.shape > 1, sp.And(sp.Eq(self.shape, 1), s > -1 / self.scale))
@@ -137,6 +149,10 @@ class Uniform(Continuous):
 
     def __new__(cls, low: Any, high: Any) -> Self:
         return cls.stated(low, high)
+
+    def statement(self) -> Prose:
+        words = "{} is uniform between {} and {}, where its density is {}."
+        return Prose(words, self, self.low, self.high, 1 / (self.high - self.low))
 
     def demands(self) -> Iterator[Demand]:
         yield from super().demands()
@@ -191,6 +207,10 @@ class InverseGaussian(Continuous):
     def __new__(cls, mean: Any, shape: Any) -> Self:
         return cls.stated(mean, shape)
 
+    def statement(self) -> Prose:
+        words = "inverse Gaussian with mean {} and shape {}"
+        return say.with_transform(self, words, self._mean, self.shape, transform=self._laplace(say.S).expr)
+
     def converges_at(self, s: sp.Expr, domain: Domain) -> sp.Basic | None:
         return s >= -self.shape / (2 * self._mean**2)
 
@@ -229,6 +249,9 @@ class Levy(Continuous):
     def __new__(cls, c: Any) -> Self:
         return cls.stated(c)
 
+    def statement(self) -> Prose:
+        return say.with_transform(self, "a Lévy variable with scale {}", self.c, transform=self._laplace(say.S).expr)
+
     def converges_at(self, s: sp.Expr, domain: Domain) -> sp.Basic | None:
         return s >= 0
 
@@ -237,14 +260,14 @@ class Levy(Continuous):
 
     @rule("Lévy law")
     def _survival(self, x: sp.Expr) -> sp.Expr:
-        """It is c over the square of a standard normal variable."""
+        """It is its scale over the square of a standard normal variable."""
         return sp.erf(sp.sqrt(self.c / (2 * x)))
 
     @rule("Lévy transform")
     def _laplace(self, s: sp.Expr) -> sp.Expr:
         """The Lévy law is stable with index one half.
 
-        Valid when s is not negative.
+        Valid when the argument is not negative.
         """
         return sp.exp(-sp.sqrt(2 * self.c * s))
 

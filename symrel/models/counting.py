@@ -72,7 +72,7 @@ class DiscreteDistribution(Distribution):
     def _pgf_from_survival(self, z: sp.Expr) -> sp.Expr:
         """Summation by parts puts the generating function in terms of survival.
 
-        Valid when the values are whole and z is not 1. The series diverges where the generating function does.
+        Valid when the values are whole and the argument is not 1. The series diverges where the function does.
         """
         k = index(self, z)
         return 1 - (1 - z) * sum_of(z**k * q.Survival(self, k), (k, 0, sp.oo))
@@ -94,7 +94,7 @@ class DiscreteDistribution(Distribution):
 
     @rule("Transform from the generating function")
     def _laplace(self, s: sp.Expr) -> sp.Expr | Rewrite:
-        """The transform is the generating function at exp(−s)."""
+        """The transform is the generating function at the exponential of minus its argument."""
         return q.Generating(self, sp.exp(-s))
 
     def _density(self, x: sp.Expr) -> Rewrite:
@@ -133,7 +133,7 @@ class Counting(DiscreteDistribution):
 
     @rule("Quantile")
     def _quantile(self, p: sp.Expr) -> sp.Expr | Rewrite:
-        """The quantile is the first count at which survival has fallen to 1 − p."""
+        """The quantile is the first count at which the chance of failure has reached the level."""
         k = index(self, p)
         return late.Solved(Closure(k, -q.Survival(self, k)), p - 1)
 

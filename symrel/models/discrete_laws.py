@@ -10,11 +10,13 @@ import sympy as sp
 from symrel.algebra.domain import Domain
 from symrel.algebra.field import factored
 from symrel.algebra.zero import vanishes
-from symrel.engine import Rewrite, rule
+from symrel.engine import Prose, Rewrite, rule
+from symrel.engine.prose import NameOf
 from symrel.errors import SymrelError
 from symrel.expressions import fresh, sum_of
 from symrel.models import late
 from symrel.models import quantities as q
+from symrel.models import statements as say
 from symrel.models.base import Demand, Parameter, describe
 from symrel.models.counting import Counting, DiscreteDistribution, index
 from symrel.models.distribution import ByTransform, Distribution, adopted
@@ -22,6 +24,7 @@ from symrel.models.expectations import at_end
 from symrel.models.matrices import MOST_EXACT_ORDER, MOST_SYMBOLIC_ORDER, adding_to_one
 from symrel.models.parameters import CHANCE, COUNT, NONNEGATIVE, PROBABILITY, Number, constant
 from symrel.models.phases import Phases
+from symrel.printing.written import equation
 
 
 class Geometric(Counting):
@@ -32,6 +35,10 @@ class Geometric(Counting):
 
     def __new__(cls, p: Any, start: Any = 1) -> Self:
         return cls.stated(p, start)
+
+    def statement(self) -> Prose:
+        mass = equation(say.chance("{0} = {1}", NameOf(self), self.start + say.K), self.p * (1 - self.p) ** say.K)
+        return Prose("{} is geometric from {}: {}, for {} = 0, 1, 2, …", self, self.start, mass, say.K)
 
     def is_proper(self, domain: Domain) -> bool:
         return True
@@ -68,13 +75,13 @@ class Geometric(Counting):
     def _pgf(self, z: sp.Expr) -> sp.Expr:
         """Its masses form a geometric series.
 
-        Valid when |z|·(1 − p) is below 1.
+        Valid when the ratio of the series' terms is below 1 in size.
         """
         return self.p * z**self.start / (1 - (1 - self.p) * z)
 
     @rule("Geometric quantile")
     def _quantile(self, p: sp.Expr) -> sp.Expr:
-        """The quantile is the first count at which the power has fallen to 1 − p."""
+        """The quantile is the first count at which the chance of failure has reached the level."""
         if self.p == 1 or p == 0:
             return self.start
         steps = sp.oo if p == 1 else sp.ceiling(sp.log(1 - p) / sp.log(1 - self.p))
@@ -124,6 +131,10 @@ class Discrete(DiscreteDistribution):
 
     def __new__(cls, probabilities: Mapping[Any, Any]) -> Self:
         return cls.stated(probabilities)
+
+    def statement(self) -> Prose:
+        masses = (equation(say.chance("{0} = {1}", NameOf(self), value), mass) for value, mass in self.masses)
+        return Prose("{} takes a few values: {}.", self, Prose.listing(masses))
 
     @property
     def masses(self) -> list[tuple[sp.Expr, sp.Expr]]:
@@ -208,7 +219,7 @@ class Discrete(DiscreteDistribution):
 
     @rule("Quantile")
     def _quantile(self, p: sp.Expr) -> sp.Expr:
-        """The quantile is the least value at which the masses so far add up to p."""
+        """The quantile is the least value at which the masses so far add up to the level."""
         values = [x for x, _ in self.masses]
         if all(x.is_number for x in values):
             *first, last = sorted(x for x, chance in self.masses if chance != 0)

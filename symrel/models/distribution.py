@@ -198,7 +198,7 @@ class Distribution(Model):
     def _variance(self) -> sp.Expr | Rewrite:
         """The variance is the second moment less the squared mean.
 
-        Valid when the second moment is finite; `Spread` is infinite elsewhere.
+        Valid when the second moment is finite. Elsewhere the variance is infinite.
         """
         return late.Spread(q.Moment(self, 2), q.Moment(self, 1))
 
@@ -209,14 +209,14 @@ class Distribution(Model):
     def _laplace_from_survival(self, s: sp.Expr) -> sp.Expr:
         """Integration by parts puts the transform in terms of survival.
 
-        Valid when s is not zero. The integral diverges where the transform does.
+        Valid when the argument is not zero. The integral diverges where the transform does.
         """
         x = fresh("x", self, s)
         return 1 - s * integral_of(sp.exp(-s * x) * q.Survival(self, x), (x, 0, sp.oo))
 
     @rule("Quantile")
     def _quantile(self, p: sp.Expr) -> sp.Expr | Rewrite:
-        """The quantile is where the cumulative hazard reaches −ln(1 − p)."""
+        """The quantile is where the cumulative hazard reaches the value that the level demands."""
         x = fresh("x", self, p)
         if p == 0:
             return sp.S.Zero
@@ -258,7 +258,7 @@ class ByTransform(Distribution):
 
     @rule("Survival from the transform")
     def _survival(self, x: sp.Expr) -> sp.Expr | Rewrite:
-        """The transform of the survival function is (1 − L(s))/s."""
+        """Integration by parts gives the transform of the survival function from that of the law."""
         if x == 0:
             s = fresh("s", self)
             return 1 - sp.Limit(q.Laplace(self, s), s, sp.oo)

@@ -14,11 +14,13 @@ from symrel.algebra.domain import Domain
 from symrel.algebra.sampling import undefined_functions
 from symrel.algebra.series import is_finite
 from symrel.algebra.values import value_at
-from symrel.engine import Rewrite, resolved, rule
+from symrel.engine import Prose, Rewrite, resolved, rule
+from symrel.engine.prose import NameOf
 from symrel.errors import SymrelError
 from symrel.expressions import Closure, called, fresh, integral_of, substitute, t
 from symrel.models import late
 from symrel.models import quantities as q
+from symrel.models import statements as say
 from symrel.models.base import describe
 from symrel.models.discrete_laws import Constant
 from symrel.models.distribution import Distribution, slope
@@ -29,6 +31,7 @@ from symrel.models.process import Process, processes_in, sources_in
 from symrel.models.queries import worked
 from symrel.models.transforms import CheckedLaplace, at_exposure, may_be_negative
 from symrel.models.user_laws import Transform, role_if_bare, variable_of
+from symrel.printing.written import equation, mean_of
 
 Marks = Sequence[tuple[Distribution, Average, sp.Expr]]  # for each noise: magnitude, exposure to one shock, copies
 PerShock = Callable[[sp.Expr, Marks], sp.Expr]
@@ -196,6 +199,9 @@ class PoissonProcess(Driver):
     def __new__(cls, rate: Any) -> Self:
         return cls.stated(rate)
 
+    def statement(self) -> Prose:
+        return Prose("{} counts shocks, which come as a Poisson process with rate {}.", self.at(t), self.rate)
+
     def count(self, t: Any) -> Any:
         """The law of N(t), the number of shocks by t."""
         from symrel.models.shocks.counts import Count
@@ -276,6 +282,14 @@ def is_infinite_total(rate: sp.Expr, domain: Domain) -> bool:
 class Subordinator(Driver):
     """A rising process with stationary, independent increments: E exp(−sZ(t)) = exp(−t·ψ(s))."""
 
+    kind = "Lévy"
+
+    def statement(self) -> Prose:
+        transform = equation(mean_of(sp.exp(-say.S * self.at(t))), sp.exp(-t * self.psi(say.S)))
+        return Prose(
+            "{} is a {} process, which rises by independent increments: {}.", NameOf(self), self.kind, transform
+        )
+
     def psi(self, s: sp.Expr) -> sp.Expr:
         raise NotImplementedError
 
@@ -328,6 +342,7 @@ class Subordinator(Driver):
 class GammaProcess(Subordinator):
     """The process whose value at t has the transform (rate/(rate + s))^(shape·t)."""
 
+    kind = "gamma"
     rate = Number(POSITIVE)
     shape = Number(POSITIVE, default=1)
 

@@ -47,7 +47,7 @@ def jumps_of_law(law: Any, domain: Domain, *around: sp.Basic) -> Jumps | None:
 
 
 class AtLeast(q.Quantity):
-    notation = ("P({0} >= {1})", r"\mathrm{{P}}\{{{0} \ge {1}\}}")
+    notation = ("P({0} >= {1})", r"\mathrm{{P}}\left\{{{0} \ge {1}\right\}}")
 
     @rule("Left limit of survival")
     def rewritten(self, domain: Domain) -> sp.Expr | Rewrite:

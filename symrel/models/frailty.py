@@ -8,10 +8,11 @@ import sympy as sp
 
 from symrel.algebra.domain import Domain
 from symrel.algebra.series import is_finite
-from symrel.engine import Rewrite, resolved, rule
+from symrel.engine import Prose, Rewrite, resolved, rule
 from symrel.expressions import substitute
 from symrel.models import late
 from symrel.models import quantities as q
+from symrel.models import statements as say
 from symrel.models.discrete_laws import Law
 from symrel.models.distribution import Distribution
 from symrel.models.drivers import is_finite_total, is_infinite_total
@@ -31,6 +32,12 @@ class Frailty(Process):
 
     def __new__(cls, law: Any) -> Self:
         return cls.stated(law)
+
+    def letter_of(self, inner: Any) -> str:
+        return str(inner.letter) if isinstance(inner, Process) else "D"
+
+    def statement(self) -> Prose:
+        return Prose("{} is a frailty, which is fixed for all time and {}.", self, say.drawn_from(self.template))
 
     @property
     def template(self) -> Distribution:

@@ -13,7 +13,7 @@ from symrel.algebra.domain import Domain
 from symrel.algebra.series import is_finite
 from symrel.algebra.values import value_at
 from symrel.engine import Node, Rewrite, resolved, rule
-from symrel.engine.derivation import is_closed_form
+from symrel.engine.steps import is_closed_form
 from symrel.errors import SymrelError
 from symrel.expressions import Closure, fresh, integral_of, substitute
 from symrel.models import quantities as q
@@ -24,6 +24,7 @@ from symrel.models.parameters import CLOCK
 from symrel.models.process import parts_of, processes_in, sources_in, tangled_frailties, terms_of
 from symrel.models.queries import worked
 from symrel.models.transforms import at_any_exposure, has_value_at_zero
+from symrel.printing.written import Written, mean_of
 
 
 def over_time(f: sp.Expr, horizon: sp.Expr, name: str = "u") -> sp.Expr:
@@ -133,6 +134,11 @@ class OfHazard(Node):
         exponent = self._exponent(frailty, domain)
         return at_any_exposure(frailty.template, exponent) * (self.of(rest) if rest != 0 else 1)
 
+    @property
+    def shown_as(self) -> sp.Expr:
+        ends = (Written("{0} = {1} ", process.at(self.horizon), value) for process, value in self.args[2:])
+        return mean_of(sp.exp(-self.exposure(self.hazard), evaluate=False), *ends)
+
     def _condition(self, printer: Any) -> str:
         return ""
 
@@ -172,7 +178,7 @@ def held_at(quantity: sp.Expr, frailty: sp.Basic, value: sp.Expr) -> sp.Expr:
 def _independent_parts(fixed: sp.Expr, mean: Callable[[sp.Expr], sp.Expr], parts: list[sp.Expr]) -> sp.Expr:
     """The deterministic part comes out of the mean, and independent processes give a factor each.
 
-    Valid when the parts share no process and no frailty, as `parts_of` leaves them once frailties are held fixed.
+    Valid when the parts share no process and no frailty that is not held fixed.
     """
     return sp.Mul(sp.exp(-fixed), *map(mean, parts))
 
@@ -204,6 +210,12 @@ class MarginalTransform(OfHazard):
 
 class Cumulant(Node):
     """A cumulant of the variable whose transform is the first argument: Cumulant(transform at 1, order)."""
+
+    @property
+    def shown_as(self) -> sp.Expr:
+        transform, order = self.args
+        name = {1: r"\mathrm{{E}}", 2: r"\operatorname{{Var}}"}.get(int(order), r"\operatorname{{cumulant}}_{{{1}}}")
+        return Written(name + r"\left[{0}\right]", transform.exposure(transform.hazard), order)
 
     def _sympystr(self, printer: Any) -> str:
         transform, order = self.args

@@ -32,6 +32,10 @@ class Spread(Node):
     late = True
     prints_as_call = False
 
+    @property
+    def shown_as(self) -> sp.Expr:
+        return self.args[0] - self.args[1] ** 2
+
     def _sympystr(self, printer: Any) -> str:
         return f"({printer._print(self.args[0])} - ({printer._print(self.args[1])})**2)"
 
@@ -91,8 +95,12 @@ class Solved(Node):
 
     late = True
 
+    @property
+    def shown_as(self) -> sp.Expr:
+        return Crossing(*self.args)
+
     def _sympystr(self, printer: Any) -> str:
-        return str(printer._print(Crossing(*self.args)))
+        return str(printer._print(self.shown_as))
 
     _latex = _sympystr
 
@@ -168,6 +176,10 @@ class Scaled(Node):
     late = True
     prints_as_call = False
 
+    @property
+    def shown_as(self) -> sp.Expr:
+        return self.args[0] * self.args[1]
+
     def _sympystr(self, printer: Any) -> str:
         return str(printer._print(sp.Mul(*self.args, evaluate=False)))
 
@@ -209,16 +221,20 @@ class Inverted(Node):
 
     late = True
 
+    @property
+    def shown_as(self) -> sp.Expr:
+        return InverseLaplace(*self.args[:2])
+
     def _sympystr(self, printer: Any) -> str:
-        return str(printer._print(InverseLaplace(*self.args[:2])))
+        return str(printer._print(self.shown_as))
 
     _latex = _sympystr
 
     @rule("Invert the transform")
     def rewritten(self, domain: Domain) -> sp.Expr:
-        """By residues where the transform allows, and otherwise as a Bromwich integral.
+        """A transform is inverted by residues where it allows that, and otherwise stays a Bromwich integral.
 
-        Valid when x > 0. Impulses at zero, which an atom gives to a density, are left out.
+        Valid when the point is above zero. Impulses at zero, which an atom gives to a density, are left out.
         """
         transform, x, first = self.args
         (s,), body = transform.variables, lifted(transform.expr, domain)

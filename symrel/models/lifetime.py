@@ -13,7 +13,8 @@ from sympy.core.function import AppliedUndef
 
 from symrel.algebra.domain import Domain
 from symrel.algebra.sampling import undefined_functions
-from symrel.engine import Rewrite, rule
+from symrel.engine import Prose, Rewrite, rule
+from symrel.engine.prose import NameOf
 from symrel.engine.working import Working
 from symrel.errors import SymrelError, SymrelWarning
 from symrel.expressions import Closure, called, fresh, substitute, t
@@ -134,6 +135,12 @@ class Lifetime(Distribution):
         life.warn()
         return life
 
+    def statement(self) -> Prose:
+        given = Prose.listing(map(NameOf, sources)) if (sources := processes_in(self.rate)) else None
+        if given is None:
+            return Prose("{} is the life of a part that fails at the rate {}.", self, self.h)
+        return Prose("{} is the life of a part that, given {}, fails at the rate {}.", self, given, self.h)
+
     def demands(self) -> Iterator[Demand]:
         """A constant factor whose sign is open, such as a − b, must not be negative."""
         yield from super().demands()
@@ -224,7 +231,7 @@ class Lifetime(Distribution):
     def _survival(self, x: sp.Expr) -> sp.Expr:
         """Given the hazard's path, failure is the first event of a Poisson process with that rate.
 
-        Valid when the hazard is not negative. Where that is not shown, `warn` says so.
+        Valid when the hazard is not negative.
         """
         if x == 0 and self.may_end:  # a pole at zero ends the life at once
             soon = fresh("t", self)
@@ -233,7 +240,7 @@ class Lifetime(Distribution):
 
     @rule("Effective hazard")
     def _hazard(self, x: sp.Expr) -> Rewrite:
-        """The failure rate is the derivative of −ln R. It is not the mean of the random hazard.
+        """The failure rate is the derivative of minus the logarithm of survival, not the mean of the hazard.
 
         Valid when some survive.
         """

@@ -10,19 +10,20 @@ import sympy as sp
 from symrel.algebra.domain import Domain
 from symrel.algebra.generators import settled
 from symrel.algebra.matrices import reachable
-from symrel.engine import Rewrite, rule
+from symrel.engine import Prose, Rewrite, rule
 from symrel.errors import SymrelError
 from symrel.evaluation.chains import Chain, dense
 from symrel.evaluation.formula import Formula
 from symrel.evaluation.matrix_functions import MatrixExponential, Numbers
 from symrel.evaluation.ode import ODESolution
-from symrel.expressions import Closure, exact, substitute
+from symrel.expressions import Closure, exact, substitute, t
 from symrel.models.base import describe
 from symrel.models.drivers import is_finite_total
 from symrel.models.matrices import MOST_EXACT_ORDER, Square, Vector, as_array, require_same_order
 from symrel.models.parameters import CLOCK
 from symrel.models.phases import Phases
 from symrel.models.process import Process, shown
+from symrel.printing.written import listed
 
 
 class MarkovModulated(Process):
@@ -34,6 +35,10 @@ class MarkovModulated(Process):
 
     def __new__(cls, generator: Any, levels: Any, initial: Any) -> Self:
         return cls.stated(generator, levels, initial)
+
+    def statement(self) -> Prose:
+        words = "{} is the level of a Markov chain, with the generator, the levels and the initial chances {}."
+        return Prose(words, self.at(t), listed(*self.args[2:5]))
 
     def check(self) -> None:
         require_same_order("MarkovModulated", generator=self.args[2], levels=self.args[3], initial=self.args[4])

@@ -10,8 +10,9 @@ import sympy as sp
 from sympy.core.function import AppliedUndef
 
 from symrel.algebra.domain import Domain
-from symrel.engine import Rewrite, rule
+from symrel.engine import Prose, Rewrite, rule
 from symrel.errors import SymrelError
+from symrel.expressions import substitute, t
 from symrel.models import late
 from symrel.models import quantities as q
 from symrel.models.base import Demand, Identity, Parameter, describe, models_in
@@ -21,6 +22,7 @@ from symrel.models.lifetime import HazardExpression, can_be_negative
 from symrel.models.parameters import CLOCK, NONNEGATIVE, expression
 from symrel.models.process import shared_in, sources_in
 from symrel.models.queries import worked
+from symrel.printing.written import equation
 
 
 class Horizon(Parameter):
@@ -94,7 +96,7 @@ class Observable(ByTransform):
 
     @rule("Laplace transform")
     def _laplace(self, s: sp.Expr) -> sp.Expr:
-        """The transform is the mean of an exponential of the hazard, scaled by s."""
+        """The transform is the mean of an exponential of the hazard, scaled by the argument."""
         return self.transform(s * self.rate, self.t)
 
     @rule("Variance")
@@ -125,8 +127,20 @@ class Accumulated(Observable):
 
     transform = Functional
 
+    def statement(self) -> Prose:
+        return Prose(
+            "{} is the hazard that has accumulated: {}.",
+            self,
+            equation(self, Functional(self.rate, self.t).exposure(self.rate)),
+        )
+
 
 class Marginal(Observable):
     """The law of the hazard `h` at the time `t`; at `oo`, its limit law."""
 
     transform = MarginalTransform
+
+    def statement(self) -> Prose:
+        if self.t is sp.oo:
+            return Prose("{} has the limit law of {} as {} grows.", self, self.h, t)
+        return Prose("{} is the value at one time: {}.", self, equation(self, substitute(self.rate, {CLOCK: self.t})))

@@ -11,10 +11,11 @@ from sympy.functions.combinatorial.numbers import stirling
 from symrel.algebra.domain import Domain
 from symrel.algebra.field import factored
 from symrel.algebra.matrices import solved
-from symrel.engine import Rewrite, resolved, rule
+from symrel.engine import Prose, Rewrite, resolved, rule
 from symrel.evaluation.chains import left_solver, plus_identity
 from symrel.evaluation.matrix_functions import LargePower, MatrixPower, Numbers
 from symrel.expressions import exact
+from symrel.models import statements as say
 from symrel.models.base import Identity
 from symrel.models.counting import Counting
 from symrel.models.distribution import Distribution
@@ -34,6 +35,9 @@ class PhaseType(Distribution):
 
     def __new__(cls, initial: Any, generator: Any) -> Self:
         return cls.stated(initial, generator)
+
+    def statement(self) -> Prose:
+        return say.with_survival(self, "of phase type", survival=self.phases().survival(say.X))
 
     @classmethod
     def of(cls, phases: Phases) -> Self:
@@ -71,16 +75,14 @@ class PhaseType(Distribution):
 
     @rule("Phase-type moments", cite=CITE)
     def _moment(self, j: sp.Expr) -> sp.Expr | Rewrite:
-        """The moment of order j is j! times the initial vector, the j-th power of the mean times in the states,
-        and the ones.
-        """
+        """A moment comes from a power of the matrix of mean times in the states, times a factorial."""
         return self.phases().moment(int(j)) if j.is_Integer else super()._moment(j)
 
     @rule("Phase-type transform", cite=CITE)
     def _laplace(self, s: sp.Expr) -> sp.Expr | Rewrite:
         """The transform is the resolvent of the generator, between the initial vector and the exits.
 
-        Valid when s lies to the right of the eigenvalues of the states that can be reached.
+        Valid when the argument lies to the right of the eigenvalues of the states that can be reached.
         """
         phases = self.phases()
         return super()._laplace(s) if phases.is_numeric else 1 - phases.mass + phases.resolvent(s, phases.exits)
@@ -128,7 +130,7 @@ class Stepped(Counting):
     def _pgf(self, z: sp.Expr) -> sp.Expr | Rewrite:
         """The powers of the transition matrix sum as a geometric series.
 
-        Valid when |z| times the spectral radius of the states that can be reached is below 1.
+        Valid when the argument's size times the spectral radius of the states that can be reached is below 1.
         """
         steps = self.steps()
         if steps is None or steps.is_numeric:
@@ -140,7 +142,7 @@ class Stepped(Counting):
 
     @rule("Discrete phase-type moments", cite=CITE)
     def _moment(self, j: sp.Expr) -> sp.Expr | Rewrite:
-        """The factorial moment of order i is i!·βSⁱ⁻¹(I − S)⁻ⁱ·1.
+        """The factorial moments come from powers of the matrix of mean visits to the states.
 
         Valid when the chain ends from every state.
         """
@@ -180,6 +182,10 @@ class DiscretePhaseType(Stepped):
 
     def __new__(cls, initial: Any, transitions: Any) -> Self:
         return cls.stated(initial, transitions)
+
+    def statement(self) -> Prose:
+        tail = _after(self.steps(), say.K, exiting=False)
+        return say.with_survival(self, "of discrete phase type", survival=tail, at=say.K)
 
     @classmethod
     def of(cls, steps: Phases) -> Self:

@@ -10,19 +10,32 @@ import sympy as sp
 from symrel.algebra.domain import Domain
 from symrel.algebra.series import is_finite
 from symrel.engine import Node, Rewrite, resolved, rule
+from symrel.engine.prose import Bound, Lettered, NameOf
 from symrel.expressions import Closure, called, fresh, substitute
 from symrel.models import late
+from symrel.models import statements as say
+from symrel.printing.written import Written, mean_of
 
 
 class Quantity(Node):
-    """`notation` is its text and its LaTeX; {0} is the law, and {1} onwards are the other arguments."""
+    """`notation` is its text and its LaTeX; {0} is the law, and {1} onwards are the other arguments.
+
+    In a derivation that is printed, one with `letters` is a function under the first of them that is free.
+    """
 
     notation: ClassVar[tuple[str, str]]
     letter: ClassVar[str] = ""
+    letters: tuple[str, ...] = ()
 
     @property
     def law(self) -> Any:
         return self.args[0]
+
+    @property
+    def shown_as(self) -> sp.Expr:
+        if self.letters:
+            return Lettered(self, *self.args)
+        return Written(self.notation[1], NameOf(self.law), *self.args[1:])
 
     def _shown(self, printer: Any) -> list[str]:
         return [self.law.label(printer, self.letter), *map(printer._print, self.args[1:])]
@@ -71,7 +84,13 @@ def _by_continuity(node: Quantity, x: sp.Expr) -> sp.Expr:
 
 
 class Survival(AtPoint):
-    notation, before_zero = ("P({0} > {1})", r"\mathrm{{P}}\{{{0} > {1}\}}"), 1
+    notation, before_zero = ("P({0} > {1})", r"\mathrm{{P}}\left\{{{0} > {1}\right\}}"), 1
+    letters, meaning = ("R", "Fbar", "S"), "survival function"
+
+    @property
+    def shown_as(self) -> sp.Expr:
+        is_a_count = hasattr(self.law, "pmf")
+        return say.chance("{0} > {1}", NameOf(self.law), self.args[1]) if is_a_count else super().shown_as
 
     def own_rule(self, x: sp.Expr) -> Rewrite:
         return self.law._survival(x)
@@ -82,15 +101,12 @@ class Survival(AtPoint):
 
 @rule("Proper law")
 def _ends_surely() -> sp.Expr:
-    """The variable is finite, so no mass is left in the long run.
-
-    Valid when the model shows that, by `is_proper`.
-    """
+    """The variable is finite, so no mass is left in the long run."""
     return sp.S.Zero
 
 
 class Cdf(AtPoint):
-    notation = ("P({0} <= {1})", r"\mathrm{{P}}\{{{0} \le {1}\}}")
+    notation = ("P({0} <= {1})", r"\mathrm{{P}}\left\{{{0} \le {1}\right\}}")
 
     def own_rule(self, x: sp.Expr) -> Rewrite:
         return self.law._cdf(x)
@@ -101,6 +117,7 @@ class Cdf(AtPoint):
 
 class Density(AtPoint):
     notation = ("density[{0}]({1})", r"f_{{{0}}}({1})")
+    letters, meaning = ("f", "g"), "density"
 
     def own_rule(self, x: sp.Expr) -> Rewrite:
         return self.law._density(x)
@@ -120,7 +137,7 @@ def _no_flow() -> sp.Expr:
 
 
 class Mass(AtPoint):
-    notation = ("P({0} = {1})", r"\mathrm{{P}}\{{{0} = {1}\}}")
+    notation = ("P({0} = {1})", r"\mathrm{{P}}\left\{{{0} = {1}\right\}}")
 
     def own_rule(self, x: sp.Expr) -> Rewrite:
         return self.law._pmf(x)
@@ -137,6 +154,7 @@ def _masses_vanish() -> sp.Expr:
 
 class Hazard(AtPoint):
     notation = ("hazard[{0}]({1})", r"r_{{{0}}}({1})")
+    letters, meaning = ("r", "h", "z"), "failure rate"
 
     def own_rule(self, x: sp.Expr) -> Rewrite:
         return self.law._hazard(x)
@@ -156,6 +174,7 @@ def _unless_switched_off(cases: list[tuple[sp.Expr, sp.Basic | None]], limit: sp
 
 class LogHazard(AtPoint):
     notation = ("log_hazard[{0}]({1})", r"\tilde{{r}}_{{{0}}}({1})")
+    letters, meaning = ("rtilde", "htilde"), "logarithmic failure rate"
 
     def own_rule(self, x: sp.Expr) -> Rewrite:
         return self.law._log_hazard(x)
@@ -163,6 +182,7 @@ class LogHazard(AtPoint):
 
 class CumulativeHazard(AtPoint):
     notation = ("cumulative_hazard[{0}]({1})", r"\Lambda_{{{0}}}({1})")
+    letters, meaning = ("Lambda", "H"), "cumulative hazard"
 
     def own_rule(self, x: sp.Expr) -> Rewrite:
         return self.law._cumulative_hazard(x)
@@ -172,7 +192,8 @@ class CumulativeHazard(AtPoint):
 
 
 class ResidualLife(Quantity):
-    notation = ("E[{0} - {1} | {0} > {1}]", r"\mathrm{{E}}[{0} - {1} \mid {0} > {1}]")
+    notation = ("E[{0} - {1} | {0} > {1}]", r"\mathrm{{E}}\left[{0} - {1} \mid {0} > {1}\right]")
+    letters, meaning = ("m", "M"), "mean residual life"
 
     def rewritten(self, domain: Domain) -> Rewrite:
         law, x = self.args
@@ -195,6 +216,10 @@ def _memoryless(law: sp.Basic) -> sp.Expr:
 
 class Moment(Quantity):
     notation = ("E[{0}**{1}]", r"\mathrm{{E}}[{0}^{{{1}}}]")
+
+    @property
+    def shown_as(self) -> sp.Expr:
+        return mean_of(NameOf(self.law) ** self.args[1])
 
     def _sympystr(self, printer: Any) -> str:
         return super()._sympystr(printer).replace("**1]", "]")
@@ -241,7 +266,7 @@ def _never_ending(law: sp.Basic) -> sp.Expr:
 
 
 class Variance(Quantity):
-    notation = ("Var[{0}]", r"\operatorname{{Var}}[{0}]")
+    notation = ("Var[{0}]", r"\operatorname{{Var}}\left[{0}\right]")
 
     def rewritten(self, domain: Domain) -> Rewrite:
         return self.law._variance()
@@ -251,6 +276,12 @@ class Laplace(Quantity):
     """At an argument where it is known to converge; `CheckedLaplace` takes any."""
 
     notation = ("E[exp(-({1})*{0})]", r"\mathcal{{L}}_{{{0}}}\left({1}\right)")
+    letters, meaning = ("calL", "calM"), "Laplace transform"
+
+    @property
+    def shown_as(self) -> sp.Expr:
+        law, s = self.args[:2]
+        return sp.exp(-s * law.as_given) if hasattr(law, "as_given") else Lettered(self, law, s)
 
     def rewritten(self, domain: Domain) -> Rewrite:
         return self.law._laplace(self.args[1])
@@ -261,12 +292,17 @@ class Generating(Quantity):
 
     notation = ("E[({1})**{0}]", r"\mathrm{{E}}[({1})^{{{0}}}]")
 
+    @property
+    def shown_as(self) -> sp.Expr:
+        return mean_of(sp.Pow(self.args[1], NameOf(self.law), evaluate=False))
+
     def rewritten(self, domain: Domain) -> Rewrite:
         return self.law._pgf(self.args[1])
 
 
 class Quantile(Quantity):
     notation = ("quantile[{0}]({1})", r"F_{{{0}}}^{{-1}}({1})")
+    letters, meaning = ("Q", "q"), "quantile function"
 
     def rewritten(self, domain: Domain) -> Rewrite:
         return self.law._quantile(self.args[1])
@@ -276,6 +312,12 @@ class Clipped(Quantity):
     """E f(X), with X held between two bounds: Clipped(law, f, low, high)."""
 
     notation = ("E[{1}]", r"\mathrm{{E}}\left[{1}\right]")
+
+    @property
+    def shown_as(self) -> sp.Expr:
+        law, function, low, high = self.args
+        held = NameOf(law) if low == 0 else Written(r"\max\left({0}, {1}\right)", NameOf(law), low)
+        return mean_of(Bound(function, held if high is sp.oo else Written(r"\min\left({0}, {1}\right)", held, high)))
 
     def _shown(self, printer: Any) -> list[str]:
         law, function, low, high = self.args

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Container, Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import Any
@@ -12,9 +12,12 @@ import sympy as sp
 from symrel.algebra.cases import pruned
 from symrel.algebra.domain import Domain
 from symrel.algebra.failures import BEYOND_ALGEBRA
-from symrel.engine import Derivation, Step, resolved, rewrite_fully
+from symrel.engine import Step, resolved
+from symrel.engine.rewriting import named, steps_from
+from symrel.engine.steps import Record
 from symrel.engine.working import Working
 from symrel.errors import SymrelError, explanation, suggestion
+from symrel.exposition import Derivation
 from symrel.expressions import n, name_of, t, without_dummies
 from symrel.models.base import checked, conditions_of, describe, is_impossible, models_in, roles_of
 from symrel.models.parameters import COUNT, NONNEGATIVE, POSITIVE, PROBABILITY, Range, expression
@@ -126,18 +129,28 @@ def derivation(
             step,
             expression=working.back(step.expression),
             conditions=tuple(map(working.back, step.conditions)),
-            equations=tuple(map(working.back, step.equations)),
+            equations=tuple(_apart_from(working.back(equation), working.by_name) for equation in step.equations),
+            rewrites=(),
+            calculations=(),
         )
-        for step in steps
+        for step in named(steps)
     ]
     if translated:
         taken = [text for inner in models_in(model) for text in inner.assumptions()]
         translated[0] = replace(translated[0], assumptions=tuple(dict.fromkeys([*translated[0].assumptions, *taken])))
         translated[-1] = replace(translated[-1], expression=without_dummies(translated[-1].expression))
     all_conditions = (*working.conditions(), *(condition for step in translated for condition in step.conditions))
+    record = Record(start, steps, working.domain.conditions, main)
     return Derivation(
-        working.back(start), tuple(translated), tuple(dict.fromkeys(all_conditions)), quantity, model, roles
+        working.back(start), tuple(translated), tuple(dict.fromkeys(all_conditions)), quantity, model, roles, record
     )
+
+
+def _apart_from(equation: sp.Basic, taken: Container[str]) -> sp.Basic:
+    """With plain symbols for a solver's own variables, under names that the user's do not have."""
+    own = {s: sp.Symbol(s.name + "tilde" * (s.name in taken)) for s in equation.free_symbols if s.is_Dummy}
+    sides = (side.xreplace(own) for side in equation.args)
+    return sp.Eq(*sides, evaluate=False) if own else equation
 
 
 def worked(expr: sp.Expr, model: sp.Basic) -> sp.Expr:
@@ -149,6 +162,6 @@ def worked(expr: sp.Expr, model: sp.Basic) -> sp.Expr:
 @lru_cache(maxsize=512)
 def _steps(start: sp.Expr, domain: Domain, main: sp.Symbol | None) -> tuple[Step, ...]:
     try:
-        return tuple(rewrite_fully(start, domain, main))
+        return tuple(steps_from(start, domain, main))
     except BEYOND_ALGEBRA as problem:
         raise SymrelError(explanation(problem)) from problem

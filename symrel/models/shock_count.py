@@ -12,10 +12,12 @@ import sympy as sp
 
 from symrel.algebra.domain import Domain
 from symrel.algebra.sampling import undefined_functions
-from symrel.engine import Rewrite, rule
+from symrel.engine import Prose, Rewrite, rule
+from symrel.engine.prose import Lettered, NameOf
 from symrel.errors import SymrelError
 from symrel.expressions import fresh, integral_of, sum_of
 from symrel.models import quantities as q
+from symrel.models import statements as say
 from symrel.models.base import Identity
 from symrel.models.counting import Counting, index
 from symrel.models.distribution import Distribution, slope
@@ -25,6 +27,7 @@ from symrel.models.functionals import Functional, may_have_poles
 from symrel.models.parameters import Part
 from symrel.models.process import parts_of, shared_in, tangled_frailties
 from symrel.models.queries import TIME, WHOLE, Query, worked
+from symrel.printing.written import equation
 
 
 def spared_shocks(driver: PoissonProcess, part: sp.Expr, horizon: sp.Expr) -> sp.Expr:
@@ -42,6 +45,11 @@ def poisson_mass(mean: sp.Expr, k: sp.Expr) -> sp.Expr:
 class JointSurvival(q.Quantity):
     notation = ("P({0} > {1}, N({1}) = {2})", r"\mathrm{{P}}\{{{0} > {1},\, N({1}) = {2}\}}")
 
+    @property
+    def shown_as(self) -> sp.Expr:
+        life, (x, k) = NameOf(self.law.life), self.args[1:]
+        return say.chance(r"{0} > {1},\, {2} = {3}", life, x, self.law.driver.at(x), k)
+
     def _shown(self, printer: Any) -> list[str]:
         return [self.law.life.label(printer), *map(printer._print, self.args[1:])]
 
@@ -54,6 +62,11 @@ class JointDensity(JointSurvival):
         "P({0} in d{1}, N({0}) = {2})/d{1}",
         r"\mathrm{{P}}\{{{0} \in \mathrm{{d}}{1},\, N({0}) = {2}\}}/\mathrm{{d}}{1}",
     )
+    letters, meaning = ("f", "g", "p"), "density, jointly with so many shocks up to the failure,"
+
+    @property
+    def shown_as(self) -> sp.Expr:
+        return Lettered(self, self.law.life, *self.args[1:])
 
     def rewritten(self, domain: Domain) -> Rewrite:
         return self.law._joint_density(*self.args[1:])
@@ -65,6 +78,10 @@ class ShockCount(Counting):
     """
 
     life = Part(Distribution, "a lifetime")
+
+    def statement(self) -> Prose:
+        count = equation(self, self.driver.at(NameOf(self.life)))
+        return Prose("{} is the number of shocks up to the failure, a fatal one included: {}.", self, count)
 
     @classmethod
     def of(cls, life: Any) -> ShockCount:
@@ -137,7 +154,7 @@ class ShockCount(Counting):
 
     @rule("The next shock")
     def _tail(self, k: sp.Expr) -> sp.Expr:
-        """There are more than n shocks if one arrives to find the part alive after n."""
+        """The count passes a number if one more shock arrives to find the part alive after so many."""
         return self._while_alive(lambda mean: poisson_mass(mean, k), k)
 
     def _point(self, k: sp.Expr) -> sp.Expr:
@@ -163,7 +180,7 @@ class ShockCount(Counting):
     def _at_failure(self, f: Callable[[sp.Expr], sp.Expr], usual: int, assumptions: tuple[str, ...]) -> Rewrite:
         """A mean over the count is a sum over its values, and an integral over the time of failure.
 
-        Valid when that time has a density of total 1, so that a `usual` value of f can be taken out.
+        Valid when that time has a density of total 1, so that a constant can be taken out of the mean.
         """
         x, k = fresh("x", self, f(sp.S.One)), index(self, f(sp.S.One))
         later = sum_of((f(k + 1) - usual) * JointDensity(self, x, k + 1), (k, 0, sp.oo))
@@ -172,10 +189,11 @@ class ShockCount(Counting):
 
     @rule("Shocks that find the part alive")
     def _pgf(self, z: sp.Expr) -> sp.Expr | Rewrite:
-        """Each such shock multiplies the power of z that the spared shocks have made.
+        """Each such shock multiplies the power that the spared shocks have made.
 
-        Valid when z is not 1, whether or not the part ever fails. At a constant rate it needs only survival, and so
-        closes more often than the sum over the joint density.
+        Valid when the argument is not 1, whether or not the part ever fails.
+
+        At a constant rate it needs only survival, and so closes more often than the sum over the joint density.
         """
         if not self.driver.is_steady and (assumed := self._fails_surely()) is not None:
             return self._at_failure(lambda k: z**k, 0, assumed)

@@ -7,14 +7,18 @@ from typing import Any, Self
 import sympy as sp
 
 from symrel.algebra.values import value_at
+from symrel.engine import Prose
+from symrel.engine.prose import NameOf
 from symrel.errors import SymrelError
-from symrel.expressions import arrival, impulse, t, transform
+from symrel.expressions import arrival, called, fresh, impulse, substitute, t, transform
+from symrel.models import statements as say
 from symrel.models.base import describe
 from symrel.models.discrete_laws import Law
-from symrel.models.drivers import Driver
+from symrel.models.drivers import Driver, Subordinator
 from symrel.models.exposures import Profile
 from symrel.models.parameters import CLOCK, EPOCH, IMPULSE, NONNEGATIVE, Function, Part, Start
 from symrel.models.process import Process
+from symrel.printing.written import Written, equation
 
 
 class Response(Function):
@@ -43,6 +47,10 @@ def _as_impulse(node: sp.Basic) -> sp.Basic:
     return node
 
 
+def _is_arithmetic(expr: sp.Basic) -> bool:
+    return isinstance(expr, sp.Add | sp.Mul | sp.Pow)
+
+
 class ShotNoise(Process):
     """X(t) = Σ magnitude·response(t − arrival), over the driver's shocks whose `duration` has not run out.
 
@@ -59,6 +67,29 @@ class ShotNoise(Process):
 
     def __new__(cls, driver: Any, magnitude: Any = 1, response: Any = 1, duration: Any = sp.oo, start: Any = 0) -> Self:
         return cls.stated(driver, magnitude, response, duration, start)
+
+    def letter_of(self, inner: Any) -> str:
+        return str(inner.letter) if isinstance(inner, Process) else "D"
+
+    def statement(self) -> Prose:
+        profile, epoch = self.profile, Written("{0}_{{{1}}}", fresh("tau"), say.I)
+        age = Written(r"\left({0} - {1}\right)", t, epoch)
+        term = say.copy_of(profile.magnitude) * called(profile.response, age, epoch, sp.DiracDelta(age, evaluate=False))
+        if not profile.is_permanent:
+            term *= Written(r"\mathbf{{1}}\left\{{{0} < {1}\right\}}", age, say.copy_of(profile.duration))
+        bare = {age: Written("{0} - {1}", t, epoch)}
+        term = transform(
+            term, lambda part: part.xreplace(bare) if age in part.args and not _is_arithmetic(part) else part
+        )
+        if isinstance(self.driver, Subordinator):
+            term *= Written(r"\left({0} - {1}\right)", self.driver.at(epoch), self.driver.at(Written("{0}-", epoch)))
+        total = Written(r"\sum_{{{0} \le {1}}} " + (r"\left({2}\right)" if term.is_Add else "{2}"), epoch, t, term)
+        value = equation(self.at(t), total + substitute(profile.fading_start(), {CLOCK: t}))
+        draws = [law for law in (profile.magnitude, profile.duration) if not hasattr(law, "as_given")]
+        marks = Prose(", and each draws {} anew", Prose.listing(draws)) if draws else ""
+        words = "{} is shot noise: {}. The shocks of {} come {}, at the epochs {}{}."
+        since = "from the infinite past on" if profile.is_stationary else "from time zero on"
+        return Prose(words, NameOf(self), value, NameOf(self.driver), since, epoch, marks)
 
     @property
     def source(self) -> Process:

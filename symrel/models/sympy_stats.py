@@ -14,19 +14,22 @@ from sympy.stats.rv import RandomSymbol
 from symrel.algebra.domain import Domain
 from symrel.algebra.sampling import points
 from symrel.algebra.zero import vanishes
-from symrel.engine import resolved, rule
-from symrel.engine.derivation import is_closed_form
+from symrel.engine import Prose, resolved, rule
+from symrel.engine.prose import NameOf
+from symrel.engine.steps import is_closed_form
 from symrel.engine.working import Working
 from symrel.errors import SymrelError
 from symrel.evaluation import Formula
 from symrel.expressions import Closure, by_name, called, exact, fresh, integral_of, n, sum_of, t
 from symrel.models import continuous_laws as named
+from symrel.models import statements as say
 from symrel.models.base import Identity, describe
 from symrel.models.counting import Counting, index
 from symrel.models.discrete_laws import Discrete, Geometric
 from symrel.models.distribution import Distribution
 from symrel.models.matrices import ROUNDING
 from symrel.models.parameters import Function
+from symrel.printing.written import equation
 
 _KNOWN: dict[str, Callable[..., Distribution | None]] = {
     "ExponentialDistribution": named.Exponential,
@@ -52,6 +55,9 @@ class FromDensity(named.Continuous):
 
     f = Function(t)
 
+    def statement(self) -> Prose:
+        return Prose("{} has the density {} at {}.", self, called(self.args[1], say.X), say.X)
+
     @rule("Given density")
     def _density(self, x: sp.Expr) -> sp.Expr:
         """The law is stated by its density."""
@@ -61,7 +67,7 @@ class FromDensity(named.Continuous):
     def _survival(self, x: sp.Expr) -> sp.Expr:
         """Survival is the integral of the density from here on.
 
-        Valid when the total mass is 1, which `law_of` checks.
+        Valid when the total mass is 1.
         """
         y = fresh("y", self, x)
         return integral_of(called(self.args[1], y), (y, x, sp.oo))
@@ -71,6 +77,10 @@ class FromMasses(Counting):
     """A law that is stated by its mass function."""
 
     f = Function(n)
+
+    def statement(self) -> Prose:
+        mass = equation(say.chance("{0} = {1}", NameOf(self), say.K), called(self.args[1], say.K))
+        return Prose("{} is given by its masses: {}.", self, mass)
 
     def is_proper(self, domain: Domain) -> bool:
         return True
@@ -85,7 +95,7 @@ class FromMasses(Counting):
     def _tail(self, k: sp.Expr) -> sp.Expr:
         """The tail is what the masses so far leave.
 
-        Valid when the total mass is 1, which `law_of` checks.
+        Valid when the total mass is 1.
         """
         j = index(self, k, name="j")
         return 1 - sum_of(self._point(j), (j, 0, k))

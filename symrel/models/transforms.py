@@ -15,7 +15,7 @@ from symrel.algebra.limits import limit
 from symrel.algebra.series import is_finite
 from symrel.algebra.values import value_at
 from symrel.engine import Node, Rewrite, resolved, rule
-from symrel.engine.derivation import is_closed_form
+from symrel.engine.steps import is_closed_form
 from symrel.errors import SymrelError
 from symrel.expressions import Closure, fresh, outermost, size, substitute
 from symrel.models import late
@@ -78,7 +78,9 @@ class _AtPositive(q.Laplace):
 @rule("Transform of the law")
 def _by_its_formula(transform: sp.Eq, exposure: sp.Expr) -> Rewrite:
     """The transform is found once for every positive argument, and then taken at the exposure."""
-    return Rewrite(substitute(transform.rhs, {transform.lhs.args[1]: exposure}), (transform,))
+    return Rewrite(
+        substitute(transform.rhs, {transform.lhs.args[1]: exposure}), (transform,), rests_on=(transform.lhs,)
+    )
 
 
 def laplace_at(law: Any, s: sp.Expr) -> sp.Expr:

@@ -15,10 +15,12 @@ from symrel.algebra.limits import specialised
 from symrel.algebra.sampling import undefined_functions
 from symrel.algebra.values import value_at
 from symrel.algebra.zero import vanishes
-from symrel.engine import Rewrite, rule
+from symrel.engine import Prose, Rewrite, rule
 from symrel.engine.working import Working
 from symrel.errors import SymrelError
 from symrel.expressions import Closure, called, fresh, marker, name_of, substitute, t
+from symrel.models import quantities as q
+from symrel.models import statements as say
 from symrel.models.base import Parameter, conditions_of, describe
 from symrel.models.distribution import ByTransform, Distribution
 from symrel.models.matrices import ROUNDING
@@ -95,10 +97,14 @@ class FromLaplace(ByTransform):
     """The law whose Laplace transform E exp(−sX) is `expr`."""
 
     letter = "D"
+    stated_by = q.Laplace
     expr = Transform(at_zero=1, direction=-1)
 
     def __new__(cls, expr: Any, s: sp.Symbol) -> Self:
         return cls.stated((expr, s))
+
+    def statement(self) -> Prose:
+        return say.with_transform(self, "given by its Laplace transform", transform=called(self.args[1], say.S))
 
     @property
     def s(self) -> sp.Symbol:
@@ -123,7 +129,7 @@ class FromLaplace(ByTransform):
     def _laplace(self, s: sp.Expr) -> sp.Expr:
         """The law is stated by its transform.
 
-        Valid when s lies to the right of the formula's singularities.
+        Valid when the argument lies to the right of the formula's singularities.
         """
         return sp.S.One if s == 0 else called(self.args[1], s)
 
@@ -131,10 +137,14 @@ class FromLaplace(ByTransform):
 class FromSurvival(Distribution):
     """The law whose survival function P(X > t) is `expr`. It may start below 1, jump, or stay above 0."""
 
+    stated_by = q.Survival
     expr = SurvivalFunction(t, allowed=PROBABILITY)
 
     def __new__(cls, expr: Any) -> Self:
         return cls.stated(expr)
+
+    def statement(self) -> Prose:
+        return say.with_survival(self, "given by its survival function", survival=called(self.args[1], say.X))
 
     def check(self) -> None:
         super().check()

@@ -7,8 +7,8 @@ from typing import Any
 
 import sympy as sp
 
-from symrel.engine import Derivation
 from symrel.errors import SymrelError, suggestion
+from symrel.exposition import Derivation
 from symrel.expressions import t
 from symrel.models.base import Model, describe
 from symrel.models.distribution import adopted

@@ -16,12 +16,13 @@ from sympy.codegen.cfunctions import expm1, log1p
 from symrel.algebra.cases import piecewise
 from symrel.algebra.contour import may_leave_branch
 from symrel.algebra.differentiation import differentiate
-from symrel.engine import Derivation, Node
-from symrel.engine.derivation import is_closed_form
+from symrel.engine import Node
+from symrel.engine.steps import is_closed_form
 from symrel.errors import SymrelError
 from symrel.evaluation import Formula
 from symrel.evaluation.array_functions import Array
 from symrel.evaluation.inversion import InverseLaplace
+from symrel.exposition import Derivation
 from symrel.expressions import Closure, choice, substitute, transform
 from symrel.models import Lifetime, RenewalProcess, derive
 from symrel.models.base import models_in

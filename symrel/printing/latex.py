@@ -9,6 +9,7 @@ from sympy.core.function import AppliedUndef
 from sympy.printing.latex import LatexPrinter
 
 from symrel.expressions import canonical, size, without_dummies
+from symrel.printing.numbers import Scaled, as_decimal, is_a_decimal, with_scale
 from symrel.printing.order import ordered_factors, ordered_terms
 
 GREEK = """
@@ -63,6 +64,7 @@ _OPERATOR_NAMES |= {"re": r"\operatorname{Re}", "im": r"\operatorname{Im}"}
 _OPERATOR_NAMES |= {"airyai": r"\operatorname{Ai}", "airybi": r"\operatorname{Bi}"}
 _OPERATOR_NAMES |= {"airyaiprime": r"\operatorname{Ai}'", "airybiprime": r"\operatorname{Bi}'"}
 _INDEXED = {"polylog": "Li", "expint": "E", "besseli": "I", "besselj": "J", "besselk": "K", "bessely": "Y"}
+_MOST_COLUMNS = 10  # of amsmath's matrices
 _OWN_NOTATION = (sp.exp, sp.Abs, sp.floor, sp.ceiling, sp.factorial, sp.binomial, sp.hyper, sp.Piecewise)
 
 
@@ -130,10 +132,10 @@ def _under_one_root(factors: list[sp.Expr]) -> list[sp.Expr]:
 
 
 class Printer(LatexPrinter):
-    def __init__(self, names: dict[sp.Basic, str]) -> None:
+    def __init__(self, names: dict[sp.Basic, str], decimals: bool = False, inline: bool = False) -> None:
         super().__init__({"mat_delim": "(", "mat_str": "matrix"})
-        self.names = names
-        self._inline = 0  # within an exponent, fractions take a slash
+        self.names, self.decimals = names, decimals
+        self._inline = int(inline)  # within an exponent or a line of text, fractions take a slash
 
     def _print(self, expr: Any, **kwargs: Any) -> str:
         if (
@@ -176,15 +178,21 @@ class Printer(LatexPrinter):
         return " ".join(parts).removeprefix("+ ")
 
     def _print_Rational(self, expr: sp.Rational) -> str:
+        if self.decimals and is_a_decimal(expr):
+            return as_decimal(expr)
         return f"{expr.p}/{expr.q}" if self._inline and expr.q != 1 else str(super()._print_Rational(expr))
 
     def _print_Mul(self, expr: sp.Expr) -> str:
+        if expr.is_Mul and not (expr := with_scale(expr)).is_Mul:
+            return self._print(expr)
         coefficient, factors = expr.as_coeff_mul()
         if not coefficient.is_Rational:
             coefficient, factors = sp.S.One, expr.args
         above, below = [sp.Integer(abs(coefficient.p))], [sp.Integer(coefficient.q)]
+        if self.decimals and is_a_decimal(coefficient) and abs(coefficient.p) > 1:
+            above, below = [abs(coefficient)], []
         for factor in factors:
-            if factor.is_Pow and factor.exp.is_Rational and factor.exp < 0:
+            if _is_a_reciprocal(factor):
                 below.append(factor.base if factor.exp == -1 else sp.Pow(factor.base, -factor.exp, evaluate=False))
             else:
                 above.append(factor)
@@ -195,7 +203,8 @@ class Printer(LatexPrinter):
         if self._inline:
             bottom = self._product(below)
             bottom = bottom if len(below) == 1 and not below[0].is_Add else _bracketed(bottom)
-            return f"{sign}{self._product(above, True)}/{bottom}"
+            if not any(factor.has(sp.Integral, sp.Sum, sp.Product, sp.Limit, sp.Derivative) for factor in above):
+                return f"{sign}{self._product(above, True)}/{bottom}"
         # Long factors stand beside the fraction, where a line can break inside them.
         beside = [f for f in above if size(f) > 18 or f.has(sp.Integral, sp.Sum, sp.Piecewise)]
         beside = beside if sum(map(size, below)) <= 30 else []
@@ -210,7 +219,9 @@ class Printer(LatexPrinter):
             wrap = (factor.is_Add and (guard or len(factors) > 1)) or (open_ended and index + 1 < len(factors))
             text = self.bracketed(factor) if wrap or factor.is_Mul else self._print(factor)
             is_word = texts and any(one.removeprefix(r"\, ").startswith(r"\mathit") for one in (text, texts[-1]))
-            texts.append(rf"\cdot {text}" if texts and text[0].isdigit() else rf"\, {text}" if is_word else text)
+            texts.append(
+                rf"\cdot {text}" if texts and _opens_with_a_digit(text) else rf"\, {text}" if is_word else text
+            )
         return " ".join(texts) or "1"
 
     def _exponent(self, expr: sp.Expr) -> str:
@@ -227,7 +238,7 @@ class Printer(LatexPrinter):
 
     def _print_Pow(self, expr: sp.Pow) -> str:
         base, exponent = expr.args
-        if exponent.is_Rational and exponent < 0:
+        if _is_a_reciprocal(expr):
             return self._print_Mul(expr)
         if exponent == sp.S.Half and size(base) <= 40:
             return rf"\sqrt{{{self._print(base)}}}"
@@ -274,10 +285,14 @@ class Printer(LatexPrinter):
     def _print_Derivative(self, expr: sp.Derivative) -> str:
         if not _is_operator_derivative(expr):
             return self._primed(expr, expr.expr.args[0])
-        text = self.bracketed(expr.expr)
+        body = expr.expr
+        is_a_call = isinstance(body, AppliedUndef | sp.log) or getattr(body, "prints_as_call", False)
+        text = self._print(body) if is_a_call else self.bracketed(body)
+        is_partial = any(len(call.args) > 1 and call.has(*expr.variables) for call in body.atoms(AppliedUndef))
+        d = r"\partial " if is_partial else r"\mathrm{d}"
         for x, count in expr.variable_count:
             power = "" if count == 1 else f"^{{{self._print(count)}}}"
-            text = rf"\frac{{\mathrm{{d}}{power}}}{{\mathrm{{d}}{self._print(x)}{power}}} {text}"
+            text = rf"\frac{{{d}{power}}}{{{d}{self._print(x)}{power}}} {text}"
         return text
 
     def _primed(self, derivative: sp.Derivative, point: sp.Expr) -> str:
@@ -320,10 +335,21 @@ class Printer(LatexPrinter):
 
     def _print_MatrixBase(self, expr: sp.MatrixBase) -> str:
         rows = (" & ".join(map(self._print, row)) for row in expr.tolist())
-        return r"\begin{pmatrix} " + r" \\ ".join(rows) + r" \end{pmatrix}"
+        body = r" \\ ".join(rows)
+        if expr.cols > _MOST_COLUMNS:
+            return rf"\left(\begin{{array}}{{{'c' * expr.cols}}} {body} \end{{array}}\right)"
+        return rf"\begin{{pmatrix}} {body} \end{{pmatrix}}"
 
     def _print_Str(self, expr: sp.Basic) -> str:
         return rf"\text{{{escape(expr.name)}}}"
+
+
+def _opens_with_a_digit(latex: str) -> bool:
+    return latex.removeprefix(r"\mathbf{")[:1].isdigit()
+
+
+def _is_a_reciprocal(factor: sp.Expr) -> bool:
+    return bool(factor.is_Pow and factor.exp.is_Rational and factor.exp < 0 and not isinstance(factor.base, Scaled))
 
 
 def _negated(term: sp.Expr) -> sp.Expr:
@@ -340,6 +366,8 @@ def _is_operator_derivative(expr: sp.Expr) -> bool:
     return not (primed and expr.derivative_count.is_Integer and expr.derivative_count <= 3)
 
 
-def to_latex(expr: sp.Basic, names: dict[sp.Basic, str] | None = None) -> str:
+def to_latex(
+    expr: sp.Basic, names: dict[sp.Basic, str] | None = None, *, decimals: bool = False, inline: bool = False
+) -> str:
     """`names` gives the letter under which a model or process appears, by its identity."""
-    return str(Printer({} if names is None else names).doprint(without_dummies(expr)))
+    return str(Printer({} if names is None else names, decimals, inline).doprint(without_dummies(expr)))

@@ -5,6 +5,7 @@ from sympy.printing.precedence import precedence
 from sympy.printing.str import StrPrinter
 
 from symrel.expressions import without_dummies
+from symrel.printing.numbers import with_scale
 from symrel.printing.order import ordered_terms
 
 
@@ -16,6 +17,15 @@ class TextPrinter(StrPrinter):
             parts.append(f"- {text[1:]}" if text.startswith("-") else f"+ {text}")
         joined = " ".join(parts)
         return joined[2:] if joined.startswith("+") else "-" + joined[2:]
+
+    def _print_Mul(self, expr: sp.Mul) -> str:
+        scaled = with_scale(expr)
+        if scaled is expr:
+            return str(super()._print_Mul(expr))
+        *rest, power = sp.Mul.make_args(scaled)
+        weight, exponent = sp.Mul(*rest), self.parenthesize(power.exp, precedence(power))
+        before = {1: "", -1: "-"}.get(weight, f"{self.parenthesize(weight, precedence(expr) - 1, strict=True)}*")
+        return f"{before}{self._print(power.base)}**{exponent}"
 
     def _print_Dummy(self, expr: sp.Dummy) -> str:
         return str(expr.name)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -24,6 +24,7 @@ from symrel.studies.scope import main_model, shared_scope, values_for
 from symrel.worker import attempt
 
 PATHS = 20_000
+_QUANTILE = 1.96  # of the normal law, for a 95% interval
 _POINTS, _BINS, _SECONDS = 61, 12, 60.0  # the seconds are of CPU time, for one figure
 Points = list[tuple[float, float]]
 
@@ -36,6 +37,8 @@ class Panel:
     claimed: Points
     low: float
     high: float
+    lower: Points = field(default_factory=list)  # the ends of a 95% interval around each simulated point
+    upper: Points = field(default_factory=list)
 
 
 @dataclass(frozen=True)
@@ -58,6 +61,19 @@ def _points(x: Any, y: Any) -> Points:
     return [(float(f"{a:.4g}"), float(f"{b:.4g}")) for a, b in zip(x, y, strict=True) if abs(b) < 1e30]
 
 
+def share_interval(count: Any, total: int) -> tuple[Any, Any]:
+    """Wilson's 95% interval for a chance."""
+    z = _QUANTILE
+    half = z * np.sqrt(count * (total - count) / np.float64(total) + z**2 / 4)
+    return (count + z**2 / 2 - half) / (total + z**2), (count + z**2 / 2 + half) / (total + z**2)
+
+
+def _count_interval(count: Any) -> tuple[Any, Any]:
+    """The score interval for the mean of a Poisson count."""
+    centre, half = count + _QUANTILE**2 / 2, _QUANTILE * np.sqrt(count + _QUANTILE**2 / 4)
+    return centre - half, centre + half
+
+
 def _figure(model: Distribution, values: dict[str, Any], claim: tuple[str, sp.Expr] | None = None) -> Figure:
     law = numeric.compile(model)
     end = time_span(law)
@@ -67,25 +83,32 @@ def _figure(model: Distribution, values: dict[str, Any], claim: tuple[str, sp.Ex
     except SymrelError:
         draws = np.zeros(0)
     exposure = np.clip(draws[:, None] - edges[:-1], 0, end / _BINS).sum(0)
+    alive, failed = (draws[:, None] > edges[1:]).sum(0), np.histogram(draws[(draws > 0) & (draws <= end)], edges)[0]
     with np.errstate(all="ignore"):
-        estimates = {
-            "survival": _points(edges[1:], (draws[:, None] > edges[1:]).sum(0) / len(draws)),
-            "hazard": _points(
-                edges[1:] - end / _BINS / 2, np.histogram(draws[(draws > 0) & (draws <= end)], edges)[0] / exposure
-            ),
+        middles = edges[1:] - end / _BINS / 2
+        bands = {
+            "survival": [_points(edges[1:], y) for y in (alive / len(draws), *share_interval(alive, len(draws)))],
+            "hazard": [_points(middles, y / exposure) for y in (failed, *_count_interval(failed))],
         }
+    estimates = {quantity: band[0] for quantity, band in bands.items()}
     panels = []
     for quantity, label, curve in (("survival", "R(t)", law.sf), ("hazard", "r(t)", law.hf)):
         derived = _points(times, curve(times))
         claimed = _points(times, Formula([t], claim[1])(times)) if claim and claim[0] == quantity else []
-        top = max(1e-9, *(y for _, y in derived[2:] + estimates[quantity])) if quantity == "hazard" else 1.0
+        top = (
+            max(1e-9, *(y for _, y in derived[2:] + estimates[quantity] + bands[quantity][2][:-1]))
+            if quantity == "hazard"
+            else 1.0
+        )
         heights = [0.0, top, *(min(max(y, -1.2 * top), 2 * top) for _, y in claimed)]
         low, high = min(heights) * 1.05, max(heights) * 1.05
         ours, drawn, theirs = [
             [(x, y) for x, y in points if low - top <= y <= high + top]
             for points in (derived, estimates[quantity], claimed)
         ]
-        panels.append(Panel(label, ours, drawn, theirs, float(f"{low:.3g}"), float(f"{high:.3g}")))
+        panels.append(
+            Panel(label, ours, drawn, theirs, float(f"{low:.3g}"), float(f"{high:.3g}"), *bands[quantity][1:])
+        )
     shown = tuple(
         sp.Eq(sp.Symbol(name), sp.Float(value, 3) if not value.is_Integer else value, evaluate=False)
         for name, value in sorted(values.items())

@@ -15,7 +15,7 @@ from symrel.models import Distribution
 from symrel.models.counting import DiscreteDistribution
 from symrel.models.systems.system import System
 from symrel.models.values import given_values, require_model, with_values
-from symrel.reporting.figures import Figure, time_span
+from symrel.reporting.figures import Figure, share_interval, time_span
 
 _CURVES = {"survival": "sf", "hazard": "hf", "density": "pdf", "cdf": "cdf", "cumulative_hazard": "chf"}
 
@@ -34,7 +34,8 @@ def plot(
 ) -> Any:
     """Draw a model's "survival", "hazard", "density", "cdf" or "cumulative_hazard", and return the Matplotlib axes.
 
-    `independent=True` adds the same system with independent parts. `simulate` lays so many draws over a survival curve.
+    `independent=True` adds the same system with independent parts. `simulate` lays so many draws over a survival curve,
+    with a band of 95% intervals.
     """
     model = require_model(model, "plot")
     if not isinstance(quantity, str) or quantity not in _CURVES:
@@ -66,6 +67,8 @@ def plot(
         marks = np.asarray(times)[:: max(1, len(times) // 20)]
         alive = (simulation.simulate(model, simulate, rng=0, until=float(np.max(times)))[:, None] > marks).mean(0)
         ax.plot(marks, alive if quantity == "survival" else 1 - alive, "k.", label="simulated")
+        ends = np.array(share_interval(alive * simulate, simulate))
+        ax.fill_between(marks, *(ends if quantity == "survival" else 1 - ends), color="0.85", label="95% interval")
     ax.set(xlabel="n" if is_discrete else "t", ylabel=quantity.replace("_", " "))
     if len(ax.lines) > 1 or label:
         ax.legend()
@@ -79,6 +82,9 @@ def svg_of(figure: Figure, salt: str) -> str:
     with matplotlib.rc_context({"svg.hashsalt": salt, "svg.fonttype": "path", "text.usetex": False, "font.size": 9}):
         canvas = Canvas(figsize=(7.5, 2.7), layout="constrained")
         for ax, panel in zip(canvas.subplots(1, len(figure.panels)), figure.panels, strict=True):
+            if panel.lower:
+                times, lower = zip(*panel.lower, strict=True)
+                ax.fill_between(times, lower, [y for _, y in panel.upper], color="0.82", label="95% interval")
             for points, style, colour, name in (
                 (panel.derived, "-", "#1f4e8c", "derived"),
                 (panel.simulated, ".", "black", "simulated"),
@@ -86,7 +92,12 @@ def svg_of(figure: Figure, salt: str) -> str:
             ):
                 if points:
                     ax.plot(*zip(*points, strict=True), style, color=colour, label=name)
-            ax.set(xlabel="$t$", ylabel=f"${panel.label}$", xlim=(0, figure.end), ylim=(panel.low, panel.high))
+            ax.set(
+                xlabel="$t$",
+                ylabel="survival" if panel is figure.panels[0] else "failure rate",
+                xlim=(0, figure.end),
+                ylim=(panel.low, panel.high),
+            )
             ax.legend(frameon=False)
         stream = io.StringIO()
         canvas.savefig(stream, format="svg", metadata=dict.fromkeys(("Date", "Creator", "Format", "Type")))

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import os
-import re
 import shutil
 import subprocess
 import tempfile
@@ -15,13 +14,16 @@ from jinja2.sandbox import SandboxedEnvironment
 from markupsafe import Markup
 
 from symrel.documents.files import read_file, write_file
-from symrel.engine import Derivation
 from symrel.errors import SymrelError
+from symrel.exposition import Derivation
+from symrel.exposition.formats import breakable
 from symrel.models.base import describe
-from symrel.printing import escape, to_latex
+from symrel.printing import to_latex
 from symrel.printing.latex import name_to_latex
-from symrel.reporting import document
+from symrel.reporting import assembly
+from symrel.reporting.document import Document
 from symrel.reporting.plots import svg_of
+from symrel.reporting.typesetting import in_html, in_tex, mathml
 from symrel.studies import Study, load
 from symrel.studies.outcome import raise_errors
 
@@ -30,44 +32,10 @@ _INSTALL_TEX = (
     "Install TeX Live or MiKTeX; on Debian or Ubuntu, `apt-get install --no-install-recommends "
     "texlive-latex-recommended texlive-pictures lmodern`. The tex and html formats need no TeX."
 )
-_MATHML_TAGS = (
-    "math mrow mi mo mn mtext mspace msub msup msubsup mfrac msqrt mroot mover munder munderover mtable "
-    "mtr mtd mstyle mpadded"
-)
 
 
 class _Tex(str):
     """Already TeX."""
-
-
-def _mathml(latex: str, block: bool = False) -> Markup:
-    from latex2mathml.converter import convert
-
-    plain = re.sub(r"\\(?:biggl|biggr|bigl|bigr|middle)", "", latex)
-    try:
-        markup = convert(rf"\displaystyle {plain}" if block else plain)
-    except Exception:
-        markup = "<"
-    markup = re.sub(r' xmlns="[^"]*"', "", markup)
-    # The converter passes text through, so anything that is not plainly MathML is shown as text.
-    rest = re.sub(
-        rf"</?(?:{_MATHML_TAGS.replace(' ', '|')})(?: (?!on)[a-z]+=\"[^\"<>]*\")*\s*/?>",
-        "",
-        markup.replace("<mo><</mo>", "<mo>&lt;</mo>"),
-    )
-    return (
-        Markup("<code>{}</code>").format(latex)
-        if "<" in rest
-        else Markup(markup.replace("<mo><</mo>", "<mo>&lt;</mo>"))
-    )
-
-
-def _breakable(text: str) -> _Tex:
-    """Escaped, with a place to break in any long word."""
-    words = re.findall(r"\s+|\S{1,18}", text)
-    return _Tex(
-        "".join(escape(word) + (r"\allowbreak{}" if len(word) == 18 and not word.isspace() else "") for word in words)
-    )
 
 
 def environment_for(kind: str) -> jinja2.Environment:
@@ -79,13 +47,15 @@ def environment_for(kind: str) -> jinja2.Environment:
         "undefined": jinja2.StrictUndefined,
     }
     if kind != "html":
-        options["finalize"] = lambda value: value if isinstance(value, _Tex | Markup) else _breakable(str(value))
+        options["finalize"] = lambda value: value if isinstance(value, _Tex | Markup) else _Tex(breakable(str(value)))
         options |= {"comment_start_string": "{##", "comment_end_string": "##}"}
     environment = SandboxedEnvironment(
         loader=jinja2.PackageLoader("symrel.reporting"), autoescape=kind == "html", **options
     )
+    typeset = in_html if kind == "html" else lambda *args: _Tex(in_tex(*args))
     environment.filters |= {
-        "math": _mathml if kind == "html" else _Tex,
+        "math": mathml if kind == "html" else _Tex,
+        "typeset": jinja2.pass_context(lambda context, passage: typeset(passage, context["report"])),
         "latex": to_latex,
         "latex_name": name_to_latex,
         "svg": lambda *args: Markup(svg_of(*args)),
@@ -93,15 +63,15 @@ def environment_for(kind: str) -> jinja2.Environment:
     return environment
 
 
-def _document(subject: Any) -> document.Document:
+def _document(subject: Any, in_pieces: bool) -> Document:
     if isinstance(subject, str | os.PathLike):
         subject = load(subject)
     if isinstance(subject, Study):
-        return document.of_study(subject)
+        return assembly.of_study(subject, in_pieces)
     derivations = list(subject) if isinstance(subject, list | tuple) else [subject]
     if not derivations or not all(isinstance(derivation, Derivation) for derivation in derivations):
         raise SymrelError(f"`report` needs a study, or derivations from `derive`, not {describe(subject)}.")
-    return document.of_derivations(derivations)
+    return assembly.of_derivations(derivations, in_pieces)
 
 
 def report(
@@ -125,7 +95,7 @@ def report(
     try:
         own = environment.from_string(read_file(Path(template))) if template else None
         chosen = own or environment.get_template(f"report.{'html' if kind == 'html' else 'tex'}.jinja")
-        content = _document(study_or_derivations)
+        content = _document(study_or_derivations, in_pieces=own is not None)
         text = chosen.render(report=content)
     except jinja2.TemplateError as problem:
         line = f":{problem.lineno}" if isinstance(problem, jinja2.TemplateSyntaxError) else ""

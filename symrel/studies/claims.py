@@ -29,15 +29,16 @@ class Claims:
     places: tuple[str, ...] = ()
 
 
+def claimed_text(text: str) -> str:
+    """Without an opening label, such as `R(t) =`."""
+    label, is_equation, rest = text.partition("=")
+    is_labelled = is_equation and label.count("(") == label.count(")") and label[-1:] not in "<>!" and rest[:1] != "="
+    return rest if is_labelled else text
+
+
 def claims_of(scope: Scope, equation: Equation, found: Excerpt | None, known: set[str]) -> Claims:
     if equation.text is not None:
-        label, is_equation, rest = equation.text.partition("=")
-        text = (
-            rest
-            if is_equation and label.count("(") == label.count(")") and label[-1:] not in "<>!" and rest[:1] != "="
-            else equation.text
-        )
-        return Claims((read_text(text, scope),), (equation.relation,))
+        return Claims((read_text(claimed_text(equation.text), scope),), (equation.relation,))
     if equation.latex is not None:
         return _chain(LatexFormula(equation.latex, scope, rounds=True), equation.relation, known)[0]
     if found is None:

@@ -13,9 +13,9 @@ from symrel.algebra.calculus import worked_out
 from symrel.algebra.cases import pruned
 from symrel.algebra.limits import specialised
 from symrel.algebra.tidy import tidy
-from symrel.engine import Derivation
 from symrel.engine.working import Working
 from symrel.errors import SymrelError, suggestion
+from symrel.exposition import Derivation
 from symrel.expressions import name_of, outermost, substitute, without_dummies
 from symrel.models.base import models_in
 from symrel.parsing import Reading
@@ -94,6 +94,10 @@ class Comparison:
         if found is None:
             raise SymrelError(f"{to_text(expr):.80} has no value under `where`.")
         return working.back(found)
+
+    def at_its_values(self, expr: sp.Basic) -> sp.Basic:
+        """With the values of `where` put in as they stand."""
+        return substitute(expr, {s: self.where[name_of(s)] for s in expr.free_symbols if name_of(s) in self.where})
 
     def outcomes(self) -> Iterator[Outcome]:
         """Each is better informed than the last. A verdict with no basis stands for one that is still to come."""

@@ -11,10 +11,10 @@ import numpy as np
 import sympy as sp
 
 from symrel.algebra.sampling import instantiated, points, specimen, undefined_functions
-from symrel.engine import Derivation
 from symrel.engine.working import Working
 from symrel.errors import SymrelError, explanation
 from symrel.evaluation import Formula
+from symrel.exposition import Derivation
 from symrel.expressions import name_of, substitute
 from symrel.models import Distribution
 from symrel.models.values import with_values

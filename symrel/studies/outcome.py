@@ -8,8 +8,8 @@ from typing import Any
 
 import sympy as sp
 
-from symrel.engine import Derivation
 from symrel.errors import SymrelError
+from symrel.exposition import Derivation
 from symrel.printing import to_text
 from symrel.studies.study import Equation
 from symrel.verification import Verdict

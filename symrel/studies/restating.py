@@ -7,7 +7,7 @@ from collections.abc import Sequence
 
 import sympy as sp
 
-from symrel.engine import Derivation
+from symrel.exposition import Derivation
 from symrel.studies.study import Equation
 
 # Steps that calculate are named by a verb; those that apply a model's rule are named by the rule.

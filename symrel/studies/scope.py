@@ -13,8 +13,8 @@ from typing import Any
 import sympy as sp
 
 from symrel import models
-from symrel.engine import Derivation
 from symrel.errors import SymrelError, suggestion
+from symrel.exposition import Derivation
 from symrel.expressions import arrival, canonical, impulse, n, name_of, size, substitute, t
 from symrel.models.base import Model, checked
 from symrel.models.verbs import FUNCTIONALS
@@ -37,6 +37,7 @@ KINDS: dict[str, dict[str, bool]] = {
 MOST_NODES = 100_000
 _RESERVED = {symbol.name: symbol for symbol in (t, n, arrival, impulse)}
 _MODELS = {name: getattr(models, name) for name in models.__all__ if name not in ("derive", "Distribution")}
+_DERIVED_METHODS = ("importance", "path_weight")  # those that are derived, though they are no plain quantities
 _NAME = r"[^\W\d_][\w]*'*"
 
 
@@ -315,7 +316,16 @@ class Scope(Vocabulary):
                     owner, name, *bound_arguments(name, signature, args, keywords).args
                 ),
             )
+        if name in _DERIVED_METHODS:
+            member = partial(self._derived_by_method, owner, name, signature)
         return Operation(name, partial(checked_call, name, member, signature))
+
+    def _derived_by_method(
+        self, owner: Model, name: str, signature: inspect.Signature, *args: Any, **options: Any
+    ) -> Any:
+        bound = signature.bind(*args, **options)
+        bound.apply_defaults()
+        return self._derived(owner, name, *bound.args)
 
 
 def _facts_of(argument: sp.Expr) -> tuple[str, ...]:

@@ -27,7 +27,7 @@ from symrel.verification.statement import Rounding, in_real_parts, with_impulses
 from symrel.verification.verdict import CONFIRMED, PROVED, REFUTED, Verdict, Witness
 
 T = TypeVar("T")
-_PROVISO = ", provided that the integrals, series and limits of the undefined functions exist"
+PROVISO = ", provided that the integrals, series and limits of the undefined functions exist"
 _CONTINUITY = (
     "; the undefined functions are taken to be continuous where a limit is taken, at the ends of their range too"
 )
@@ -103,7 +103,7 @@ class Question:
         proof = None if rounding.recurs else proof_of(claim)
         argument = "the difference reduces to zero" if self.relation == "=" else "the sign of the difference is shown"
         if proof is not None and not proof.is_formal:
-            return replace(blank, status=PROVED, basis=argument + _PROVISO * proof.has_proviso)
+            return replace(blank, status=PROVED, basis=argument + PROVISO * proof.has_proviso)
         evidence = gather(claim, is_formally_proved=proof is not None)
         if evidence.counterexample is not None:
             return self._refutation(blank, evidence.counterexample, rounding)
@@ -147,7 +147,10 @@ class Question:
             yield (verdict := replace(verdict, hint=shape))
         if (edit := _if_possible(lambda: smallest_edit(replace(written, derived=claim.derived)))) is not None:
             yield replace(
-                verdict, hint=f"{self._advice(edit)} {shape or ''}".strip(), mended=self.working.back(edit.mended)
+                verdict,
+                hint=f"{self._advice(edit)} {shape or ''}".strip(),
+                mended=self.working.back(edit.mended),
+                edit=(self.working.back(edit.old), self.working.back(edit.new)),
             )
 
     def _advice(self, edit: Edit) -> str:

@@ -46,6 +46,7 @@ class Verdict:
     holds_if: tuple[sp.Basic, ...] = ()
     hint: str | None = None
     mended: sp.Expr | None = None
+    edit: tuple[sp.Expr, sp.Expr] | None = None  # the part of the claim that `mended` replaces, and what with
 
     def __bool__(self) -> bool:
         return self.status in (PROVED, CONFIRMED)

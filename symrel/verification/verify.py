@@ -11,9 +11,9 @@ from typing import Any
 
 import sympy as sp
 
-from symrel.engine import Derivation
 from symrel.engine.working import Contradiction
 from symrel.errors import SymrelError
+from symrel.exposition import Derivation
 from symrel.verification.question import Question
 from symrel.verification.statement import (
     Rounding,
@@ -109,10 +109,12 @@ def verdicts(
         for index, (pair, rounding) in enumerate(zip(pairs, allowed, strict=True)):
             for verdict in question.answers(blank, *pair, rounding, "" if shapes[0] else quantity):
                 if len(questions) > 1:  # what mends one case may not mend the others
-                    verdict = replace(verdict, holds_if=(), mended=None)
+                    verdict = replace(verdict, holds_if=(), mended=None, edit=None)
                 if shapes[0] and not verdict:
                     place = "This is in row {}, column {}.".format(*(i + 1 for i in divmod(index, shapes[0][1])))
-                    verdict = replace(verdict, hint=f"{place} {verdict.hint or ''}".strip(), holds_if=(), mended=None)
+                    verdict = replace(
+                        verdict, hint=f"{place} {verdict.hint or ''}".strip(), holds_if=(), mended=None, edit=None
+                    )
                 if verdict.status == REFUTED:
                     if meant is not None and (other := [*verdicts(*meant, conditions, relation, roles, "", False)][-1]):
                         basis = f"with each float read as the fraction that it rounds, {other.basis}"

@@ -1,9 +1,9 @@
+import re
 import shutil
-import subprocess
 
 import numpy as np
 import pytest
-from support import ROOT, build, close, tool
+from support import ROOT, build, close, compiled_log, tool
 
 import symrel as sr
 
@@ -11,18 +11,61 @@ PAPERS = sorted(path.stem for path in (ROOT / "derivations").glob("*.toml"))
 HOSTILE = r"50% of a_b & \input{secret} <script>alert(1)</script> Café λ"
 
 
-def compiled_log(path):
-    command = [tool("pdflatex"), "-interaction=nonstopmode", "-halt-on-error", "-no-shell-escape", path.name]
-    for _ in range(2):
-        done = subprocess.run(command, cwd=path.parent, capture_output=True, errors="replace")
-    assert done.returncode == 0, done.stdout[-2000:]
-    return path.with_suffix(".log").read_text(errors="replace")
+def test_the_bundled_reports_are_short_with_no_overfull_line(tmp_path):
+    pages = 0
+    for name in PAPERS:
+        shutil.copy(ROOT / f"reports/{name}.tex", tmp_path)
+        log = compiled_log(tmp_path / f"{name}.tex")
+        assert "Overfull" not in log
+        pages += int(re.search(r"\((\d+)pages", "".join(log.split()))[1])
+    assert pages <= 60
 
 
 @pytest.mark.parametrize("name", PAPERS)
-def test_a_bundled_report_compiles_with_no_overfull_line(name, tmp_path):
-    shutil.copy(ROOT / f"reports/{name}.tex", tmp_path)
-    assert "Overfull" not in compiled_log(tmp_path / f"{name}.tex")
+def test_a_bundled_report_holds_no_code(name):
+    text = (ROOT / f"reports/{name}.tex").read_text()
+    models = "|".join(name for name in sr.models.__all__ if name[0].isupper())
+    assert not re.findall(
+        rf"(?:name|mathit){{({models}|survival|Derivative|Integral|Piecewise|kron|expm)}}|\*\*|\\_|textbackslash", text
+    )
+
+
+def test_check_finds_no_fault_in_a_bundled_report(run):
+    done = run("check", ROOT / "reports/lemoine_wenocur_1984.tex")
+    assert done.code == 0
+    assert int(re.search(r"(\d+) proved", done.out)[1]) >= 30
+    assert "conditional" not in done.out
+
+
+@pytest.mark.parametrize(
+    ("claim", "boxed", "advice"),
+    [
+        (r"latex = 'm - \frac{mabk}{ab + k - k e^{-at}}'", "k", "should be dropped"),
+        (r"latex = 'm - \frac{mab}{ab + k + k e^{-at}}'", "+ k e^{- a t}", "has the wrong sign"),
+        (r"latex = 'm - \frac{mab}{ab + k - k e^{-bt}}'", "b", "should be $a$"),
+        ("text = 'm - m*a*b/(a*b + k - 2*k*exp(-a*t))'", "2", "should be dropped"),
+        ("text = 'm + m*a*b/(a*b + k - k*exp(-a*t))'", "+ m a b", "has the wrong sign"),
+    ],
+)
+def test_a_refuted_claim_is_shown_as_typed_with_its_fault_boxed(starter, tmp_path, claim, boxed, advice):
+    model = starter.read_text().partition("# LaTeX goes")[0]
+    starter.write_text(f'{model}[[equation]]\nid = "1"\nof = "pump.hazard(t)"\n{claim}\n')
+    text = sr.report(sr.load(starter), tmp_path / "out.tex").read_text()
+    assert rf"\boxed{{{boxed}" in text
+    assert text.count(r"\boxed") == 1
+    assert f"The boxed part {advice}." in text
+    assert r"\addplot[band]" in text
+
+
+@pytest.mark.parametrize("kind", ["tex", "html"])
+def test_the_templates_of_the_first_release_keep_working(kind, starter, tmp_path):
+    starter.write_text(starter.read_text().replace("m*k/(a*b + k)", "m*k/(a*b - k)"))
+    template, target = ROOT / f"tests/reporting/released.{kind}.jinja", tmp_path / f"out.{kind}"
+    text = sr.report(sr.load(starter), target, template=template).read_text()
+    assert all(words in text for words in ("Campbell", "PoissonProcess", "Derived", "Claimed", "smallest change"))
+    assert kind == "html" or "Overfull" not in compiled_log(target)
+    derivation = build("derive(Lifetime(a*Wiener()**2), 'survival')")
+    assert "Feynman" in sr.report([derivation], target, template=template).read_text()
 
 
 @pytest.fixture
@@ -73,3 +116,11 @@ def test_a_plot_beside_the_independent_system():
     x = np.array([1.0, 2.0])
     assert shared.get_ydata() == close(2 / (1 + x) - 1 / (1 + 2 * x))
     assert apart.get_ydata() == close(2 / (1 + x) - 1 / (1 + x) ** 2)
+
+
+def test_a_simulated_curve_has_a_band_of_the_binomial_width():
+    from matplotlib.figure import Figure
+
+    ax = sr.plot(sr.Exponential(1), times=[0.7, 1.0], ax=Figure().subplots(), simulate=10_000)
+    heights = [y for x, y in ax.collections[0].get_paths()[0].vertices if x == 1.0]
+    assert max(heights) - min(heights) == close(2 * 1.96 * np.sqrt(np.exp(-1) * (1 - np.exp(-1)) / 10_000), 0.02)

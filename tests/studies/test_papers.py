@@ -8,12 +8,15 @@ import numpy as np
 import pytest
 import sympy as sp
 from concrete_models import checks_of
+from printed import Referee
 from support import ROOT, tool
 from sympy.core.function import AppliedUndef
 
 import symrel as sr
 from symrel.expressions import size
+from symrel.reporting import assembly
 from symrel.studies import Study
+from symrel.studies.as_typed import definitions_of
 from symrel.worker import limited
 
 ERRORS = {
@@ -23,6 +26,7 @@ ERRORS = {
     "neuts_bhattacharjee_1980": {"mean-batches": []},
     "cha_finkelstein_2016": {},
 }
+DOCUMENTS = {}
 
 
 # A paper is verified once, so its tests must share a process.
@@ -88,10 +92,27 @@ def page_in_browser(path):
 
 @pytest.fixture
 def study(name, monkeypatch):
-    """With the outcomes that are known already."""
+    """With the outcomes and the report that are known already."""
     outcomes = outcomes_of(name)
     monkeypatch.setattr(Study, "verify", lambda *_, **__: outcomes)
-    return sr.load(ROOT / f"derivations/{name}.toml")
+    study = sr.load(ROOT / f"derivations/{name}.toml")
+    if name not in DOCUMENTS:
+        DOCUMENTS[name] = assembly.of_study(study, in_pieces=False)
+    monkeypatch.setattr(assembly, "of_study", lambda *_: DOCUMENTS[name])
+    return study
+
+
+@each_paper
+def test_every_equality_in_a_report_holds(name, study):
+    document, outcomes = DOCUMENTS[name], outcomes_of(name)
+    blocks = [*document.passage, *(block for section in document.sections for block in section.passage)]
+    definitions = list(definitions_of(study))[-1]
+    integrals = {own.left.name: (own.left, own.value) for own in definitions if isinstance(own.value, sp.Integral)}
+    users = assembly.names_of_users(study, outcomes, [own.value for own in definitions])
+    referee = Referee(blocks, users, given=integrals).read()
+    assert referee.faults == []
+    assert referee.tally["link"] >= 4
+    assert referee.tally.total() >= len(study.equations)
 
 
 @each_paper

@@ -18,6 +18,7 @@ from symrel.algebra.integration.scope import LogAbs, NoRule, Scope
 from symrel.algebra.integration.substitutions import substitutions
 from symrel.algebra.integration.terms import Term, as_terms, normalised
 from symrel.algebra.last_resort import sympy_primitive
+from symrel.algebra.methods import Substitution
 from symrel.algebra.ratio import TooLarge
 from symrel.algebra.zero import vanishes
 from symrel.evaluation.numerical import Numerical
@@ -82,7 +83,7 @@ def antiderivative_by_sympy(f: sp.Expr, scope: Scope) -> sp.Expr:
     slope, domain = differentiate(found, x), scope.search.domain
     if not (vanishes(slope - kernel, domain) or same_values(slope, kernel, domain)):
         raise NoRule
-    scope.note("SymPy's integrator")
+    scope.note("an antiderivative from SymPy, differentiated back")
     return constant * found
 
 
@@ -118,15 +119,15 @@ def _yields_to_a_root(term: Term, x: sp.Symbol) -> bool:
 def _by_substitution(f: sp.Expr, scope: Scope) -> sp.Expr:
     for integrand, inner in substitutions(f, scope):
         with suppress(NoRule):
-            found = _first_of(scope, lambda: _noted(integrand, inner))  # noqa: B023
+            found = _first_of(scope, lambda: _noted(f, scope.x, integrand, inner))  # noqa: B023
             return substitute(found, {inner.x: inner.meaning})
     raise NoRule
 
 
-def _noted(integrand: sp.Expr, scope: Scope) -> sp.Expr:
+def _noted(f: sp.Expr, x: sp.Symbol, integrand: sp.Expr, scope: Scope) -> sp.Expr:
     meaning = scope.meaning
     kind = "an exponential" if isinstance(meaning, sp.exp) else "a logarithmic" if isinstance(meaning, sp.log) else "a"
-    scope.note(f"{kind} substitution")
+    scope.note(Substitution(f"{kind} substitution", x, f, scope.x, meaning, integrand))
     return antiderivative(integrand, scope)
 
 

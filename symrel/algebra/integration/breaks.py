@@ -13,6 +13,7 @@ from symrel.algebra.domain import Domain, NeedsSign, excess
 from symrel.algebra.effort import Effort
 from symrel.algebra.field import factored, linear_in
 from symrel.algebra.integration.periodic import by_periods, with_floors, with_steps_written_out
+from symrel.algebra.methods import Method
 from symrel.algebra.thresholds import Span, Unshown
 from symrel.expressions import size, substitute
 
@@ -38,7 +39,7 @@ def _has_periodic_breaks(term: sp.Expr, x: sp.Symbol) -> bool:
 class Splitter:
     """Calls `smooth` on each piece, with a case for each way that the breaks can fall."""
 
-    def __init__(self, smooth: Smooth, methods: list[str], effort: Effort) -> None:
+    def __init__(self, smooth: Smooth, methods: list[Method], effort: Effort) -> None:
         self.smooth, self.methods, self.effort = smooth, methods, effort
         self._pieces, self._is_within_a_period = 0, False
 
@@ -118,7 +119,7 @@ class Splitter:
         if found is None:
             del self.methods[noted:]
             return span.integral(f)
-        self.methods.append("summing over the periods")
+        self.methods.append(Method("summing over the periods"))
         return found
 
     def _at_break(self, f: sp.Expr, comparison: Relational, span: Span) -> sp.Expr:
@@ -132,7 +133,7 @@ class Splitter:
             above = span.thresholds(gap).above
             return self._over(substitute(f, {comparison: above, ~comparison: ~above}), span)
         side = span.domain.required_sign(line[0])
-        self.methods.append("splitting at the breaks")
+        self.methods.append(Method("splitting at the breaks"))
         left, right = assuming(f, comparison, side < 0), assuming(f, comparison, side > 0)
         return self._around(factored(-line[1] / line[0]), left, right, span)
 
@@ -180,7 +181,7 @@ class Splitter:
         weight = substitute(f, {deltas[0]: marker}).diff(marker)
         if weight.has(marker):
             return None
-        self.methods.append("the sifting property of an impulse")
+        self.methods.append(Method("the sifting property of an impulse"))
         point = -line[1] / line[0]
         mass = substitute(weight, {x: point}) / sp.Abs(line[0])
         inside = sp.Piecewise((mass, sp.And(span.low <= point, point <= span.high)), (0, True))

@@ -21,6 +21,7 @@ from symrel.algebra.integration.breaks import Splitter
 from symrel.algebra.integration.improper import to_infinity
 from symrel.algebra.integration.scope import LogAbs, NoRule, Scope, Search
 from symrel.algebra.limits import plain_limit
+from symrel.algebra.methods import CONSTANT, Method
 from symrel.algebra.ratio import TooLarge
 from symrel.algebra.series import NoLimit, is_finite
 from symrel.algebra.singularities import critical_factors, pieces, singular_factors
@@ -30,6 +31,7 @@ from symrel.algebra.values import value_at
 from symrel.expressions import fresh, integral_of, size, substitute, transform
 
 Finder = Callable[[sp.Expr, Scope], sp.Expr]
+_COMPARISON = Method("a comparison test")
 _LARGEST_EASY = 600  # nodes
 
 
@@ -38,7 +40,7 @@ class Integrated:
     """The value, which holds an Integral wherever no closed form was found, and the methods that were used."""
 
     value: sp.Expr
-    methods: tuple[str, ...]
+    methods: tuple[Method, ...]
     work: int = 0
 
 
@@ -84,18 +86,18 @@ def in_pieces(integral: sp.Integral, domain: Domain) -> sp.Expr:
 class _Job:
     def __init__(self, ask_sympy: bool, effort: Effort) -> None:
         self.ask_sympy, self.effort = ask_sympy, effort
-        self.methods: list[str] = []
+        self.methods: list[Method] = []
 
     def smooth(self, f: sp.Expr, span: Span) -> sp.Expr:
         """The integral over a range with no break in it. Where it converges is settled before what it comes to."""
         domain, unsolved = span.domain, span.integral(f)
         if f == 0 or span.low == span.high:
-            self.methods.append("the power rule")
+            self.methods.append(CONSTANT)
             return sp.S.Zero
         if f.has(sp.nan, sp.zoo):
             return sp.nan
         if _is_infinite(f):
-            self.methods.append("comparison")
+            self.methods.append(_COMPARISON)
             return (
                 sp.Piecewise((f, relation(factored(span.high - span.low), ">")), (0, True))
                 if span.high is not sp.oo
@@ -106,7 +108,7 @@ class _Job:
 
         def where_it_is(outcome: sp.Expr, region: Domain) -> sp.Expr:
             if outcome.is_infinite:
-                self.methods.append("comparison")
+                self.methods.append(_COMPARISON)
                 return outcome
             own = self._convergent if outcome == FINITE else partial(self._generic, antiderivative)
             rules = [own, partial(self._generic, antiderivative_by_sympy)] if self.ask_sympy else [own]
@@ -130,15 +132,15 @@ class _Job:
             return None
         if not is_not_contradicted(value, span.integral(f), span.domain, span.within().signs.real(f)):
             return None
-        self.methods += search.methods or ["symmetry"]
+        self.methods += search.methods or [Method("symmetry")]
         return value
 
     def _generic(self, finder: Finder, f: sp.Expr, span: Span) -> sp.Expr | None:
         """The fundamental theorem of calculus, on each piece on which the integrand is shown to be continuous."""
         if not f.has(span.x) and (f == 0 or not (span.high - span.low).is_infinite):
-            self.methods.append("the power rule")
+            self.methods.append(CONSTANT)
             return f if f == 0 else f * (span.high - span.low)
-        methods: list[str] = []
+        methods: list[Method] = []
         try:
             span, direction = _oriented(f, span)
             values = []
@@ -150,7 +152,7 @@ class _Job:
         total = direction * _added(values)
         if total.has(sp.nan, sp.zoo):
             return None
-        self.methods += [*(methods or ["the power rule"]), *(["splitting at the singular points"] * (len(values) > 1))]
+        self.methods += [*(methods or [CONSTANT]), *[Method("splitting at the singular points")] * (len(values) > 1)]
         return total
 
     def _primitive(self, finder: Finder, f: sp.Expr, x: sp.Symbol, search: Search) -> sp.Expr:
@@ -222,7 +224,7 @@ class _Job:
             found = substitute(found, {z: sp.I * unit / z, **{v: sp.I * s for s, v in imaginary.items()}})
             found = substitute(found, {own: s for s, own in signed.items()})
             if agrees(found, unsolved, span.domain):
-                self.methods += [*job.methods, "analytic continuation"]
+                self.methods += [*job.methods, Method("analytic continuation")]
                 return found
         return None
 

@@ -8,6 +8,7 @@ from symrel.algebra.field import factored, linear_in, polynomial_in
 from symrel.algebra.integration.partial_fractions import Pole, partial_fractions, real_and_imaginary, square_root
 from symrel.algebra.integration.scope import LogAbs, NoRule, Scope
 from symrel.algebra.integration.terms import Term
+from symrel.algebra.methods import POWER_RULE, Decomposition, Method
 from symrel.expressions import substitute
 
 
@@ -39,9 +40,22 @@ def of_term(term: Term, scope: Scope) -> sp.Expr:
 def of_rational(f: sp.Expr, scope: Scope) -> sp.Expr:
     x = scope.x
     polynomial, poles = partial_fractions(f, scope)
-    scope.note("partial fractions" if len(poles) + bool(polynomial) > 1 and poles else "the power rule")
+    scope.note(_method_of_rational(f, x, polynomial, poles))
     total = sp.Add(*(c * x ** (k + 1) / (k + 1) for k, c in enumerate(polynomial)))
     return total + sp.Add(*(of_pole(pole, x) for pole in poles))
+
+
+def _method_of_rational(f: sp.Expr, x: sp.Symbol, polynomial: list[sp.Expr], poles: list[Pole]) -> Method:
+    if poles and len(poles) + bool(polynomial) > 1:
+        if any(pole.is_complex for pole in poles):
+            return Method("partial fractions with complex roots")
+        fractions = (pole.weight / (x - pole.root) ** pole.order for pole in poles)
+        return Decomposition(
+            "partial fractions", x, f, sp.Add(*(c * x**k for k, c in enumerate(polynomial)), *fractions)
+        )
+    if poles and poles[0].order == 1:
+        return Method("the logarithm and the arctangent" if poles[0].is_complex else "the logarithm")
+    return POWER_RULE
 
 
 def of_pole(pole: Pole, x: sp.Symbol) -> sp.Expr:
@@ -128,7 +142,7 @@ def _of_power(f: sp.Expr, base: sp.Expr, power: sp.Expr, rate: sp.Expr, scope: S
 def _of_gamma(y: sp.Expr, order: sp.Expr, rate: sp.Expr, scope: Scope) -> sp.Expr:
     """∫ y^(order − 1)·exp(rate·y) dy for y > 0."""
     if rate == 0:
-        scope.note("the power rule")
+        scope.note(POWER_RULE)
         return y**order / order
     if rate.has(sp.I):
         raise NoRule

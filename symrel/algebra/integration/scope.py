@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 import sympy as sp
 
 from symrel.algebra.domain import Domain
+from symrel.algebra.methods import Method
 from symrel.expressions import fresh, substitute
 
 MOST_SUBSTITUTIONS = 3  # one within another; longer chains only undo each other
@@ -42,7 +43,7 @@ class Search:
     domain: Domain
     steps: int = 0
     work: int = 0
-    methods: list[str] = field(default_factory=list)
+    methods: list[Method] = field(default_factory=list)
 
     @property
     def effort(self) -> int:
@@ -69,8 +70,8 @@ class Scope:
     def required_sign(self, constant: sp.Expr) -> int:
         return self.search.domain.required_sign(constant)
 
-    def note(self, method: str) -> None:
-        self.search.methods.append(method)
+    def note(self, method: str | Method) -> None:
+        self.search.methods.append(Method(method) if isinstance(method, str) else method)
 
     def spend(self, nodes: int) -> None:
         self.search.work += nodes

@@ -6,22 +6,21 @@ from typing import Any, Self
 
 import sympy as sp
 
-from symrel.algebra.cases import by_cases
 from symrel.algebra.domain import Domain
-from symrel.engine import Rewrite, rule
+from symrel.engine import Prose, Rewrite, rule
 from symrel.errors import SymrelError
-from symrel.evaluation.ode import ODESolution
-from symrel.expressions import Closure, name_of, substitute, t
+from symrel.expressions import Closure, substitute, t
 from symrel.models import quantities as q
+from symrel.models import statements as say
 from symrel.models.base import describe
 from symrel.models.diffusions.ansatz import LAMBDA, STATES, Dynamics
-from symrel.models.diffusions.riccati import Riccati, Survivors, across_segments, closed_form, segments
+from symrel.models.diffusions.feynman_kac import CITE, Forward
+from symrel.models.diffusions.riccati import Survivors, closed_form
 from symrel.models.drivers import is_finite_total
 from symrel.models.parameters import CLOCK, NONNEGATIVE, POSITIVE, REAL, Number, Start
 from symrel.models.process import Process, polynomial_terms
 from symrel.models.queries import PLACE, Argument, Query, derive_quantity
 
-CITE = "rockower_1988"
 LATER = Argument(t, POSITIVE)
 
 
@@ -49,6 +48,7 @@ class Diffusing(Process):
 
 class TransitionDensity(q.Quantity):
     notation = ("density[{0}({2})]({1})", r"p_{{{0}}}({1}, {2})")
+    letters, meaning = ("p", "q"), "transition density, in place and time,"
 
     def rewritten(self, domain: Domain) -> Rewrite:
         return self.law._transition_density(*self.args[1:], domain)
@@ -136,140 +136,14 @@ class Affine(Diffusing):
     def _functional(
         self, part: sp.Expr, horizon: sp.Expr, given: dict[Process, sp.Expr], domain: Domain
     ) -> sp.Expr | Rewrite:
-        """The transform φ of X over the surviving paths obeys a forward equation, and at λ = 0 it is their mass.
+        """The transform of the process over the surviving paths obeys a forward equation, and at zero it is their mass.
 
         Valid when the mean is finite up to the horizon. A closed form is infinite from the time at which it blows up,
         and the equations are not followed past that time.
         """
         if horizon == 0:
             return sp.S.One
-        node = _Forward(self, Closure(CLOCK, part), horizon, *given.values())
-        phi = node.unknown("phi")(CLOCK, LAMBDA)
-        return Rewrite(node, (node.equation(phi.diff(CLOCK), node.dynamics.forward(phi)),))
-
-
-class _Stage(q.Quantity):
-    """The functional part of the way to its solution: (process, hazard, horizon, and a pinned end if there is one)."""
-
-    @property
-    def dynamics(self) -> Dynamics:
-        return self.law.dynamics(self.args[1].expr)
-
-    def _name(self, name: str) -> str:
-        taken = {name_of(symbol) for symbol in self.free_symbols}
-        return name + "tilde" if name in taken else name
-
-    def unknown(self, name: str) -> Any:
-        return sp.Function(self._name(name))
-
-    def equation(self, left: sp.Expr, right: sp.Expr) -> sp.Eq:
-        """In symbols that are fit to show."""
-        names: dict[sp.Basic, sp.Basic] = {state: self.unknown(state.name)(CLOCK) for state in STATES}
-        shown = {dummy: sp.Symbol(self._name(dummy.name)) for dummy in (CLOCK, LAMBDA)}
-        return sp.Eq(*(side.xreplace(names).xreplace(shown) for side in (left, right)), evaluate=False)
-
-    def display(self) -> sp.Expr:
-        raise NotImplementedError
-
-    def _sympystr(self, printer: Any) -> str:
-        shown = self.display()
-        if len(self.args) > 3:
-            x, time = self.args[3], self.args[2]
-            shown *= self.unknown("p_alive")(x, time) / self.unknown("p")(x, time)
-        return str(printer._print(shown))
-
-    _latex = _sympystr
-
-
-class _Forward(_Stage):
-    def display(self) -> sp.Expr:
-        return self.unknown("phi")(self.args[2], 0)
-
-    @rule("Exponential-quadratic ansatz", cite=CITE)
-    def rewritten(self, domain: Domain) -> Rewrite:
-        """The survivors keep the form of law that the process has. Matching powers of λ gives a Riccati
-        equation for its spread.
-        """
-        dynamics = self.dynamics
-        slopes = [self.unknown(state.name)(CLOCK).diff(CLOCK) for state in STATES]
-        equations = [self.equation(self.unknown("phi")(CLOCK, LAMBDA), dynamics.ansatz())]
-        equations += [self.equation(*pair) for pair in zip(slopes, dynamics.rates(), strict=True)][::-1]
-        return Rewrite((_Matched if Riccati.of(dynamics).q != 0 else _Linearised)(*self.args), tuple(equations))
-
-
-class _Matched(_Stage):
-    def display(self) -> sp.Expr:
-        return sp.exp(-self.unknown("Lambda")(self.args[2]))
-
-    @rule("Riccati to Sturm–Liouville", cite=CITE)
-    def rewritten(self, domain: Domain) -> Rewrite:
-        """Written as a ratio, the solution of the Riccati equation comes from a linear equation of second order."""
-        riccati, w = Riccati.of(self.dynamics), self.unknown("w")(CLOCK)
-        ratio = self.equation(STATES[2], riccati.v * w / (w.diff(CLOCK) + riccati.kappa * w))
-        return Rewrite(_Linearised(*self.args), (ratio, self.equation(w.diff(CLOCK, 2), riccati.potential * w)))
-
-
-class _Linearised(_Matched):
-    def rewritten(self, domain: Domain) -> Rewrite:
-        def solver(problem: sp.Tuple, region: Domain) -> sp.Expr | None:
-            return _Linearised(*problem)._closed(region)
-
-        unsolved = self._by_equations(domain)
-        found = by_cases(solver, sp.Tuple(*self.args), domain, unsolved)
-        return _stated(unsolved) if found is None else _solved(found)
-
-    def _closed(self, domain: Domain) -> sp.Expr | None:
-        process, _, horizon, *pins = self.args
-        dynamics, pin = self.dynamics, pins[0] if pins else None
-        is_stepped = Riccati.of(dynamics).q != 0 and sp.Tuple(*dynamics.weights).has(
-            sp.Piecewise, sp.Heaviside, sp.Min, sp.Max
-        )
-        pieces = segments(dynamics, domain) if is_stepped else None
-        centre, spread = process.initial_law()
-        if pieces is None:
-            found = None if is_stepped else closed_form(dynamics, centre, spread, domain)
-            return None if found is None else process.mean_given(found.at(horizon), pin, horizon, domain)
-        stages = across_segments(pieces, centre, spread, domain)
-        if stages is None:
-            return None
-        ends = [*(horizon < start for start, _ in pieces[1:]), sp.true]
-        return sp.Piecewise(
-            *(
-                (process.mean_given(s.at(horizon), pin, horizon, domain), end)
-                for s, end in zip(stages, ends, strict=True)
-            )
-        )
-
-    def _by_equations(self, domain: Domain) -> sp.Expr:
-        process, _, horizon, *pins = self.args
-        rates, starts = self.dynamics.rates(), (sp.S.Zero, *process.initial_law())
-        at_rest = starts[1] == 0 and substitute(rates[1], {STATES[1]: sp.S.Zero}) == 0
-        kept = [0, 2] if at_rest else [0, 1, 2]
-        variables = (CLOCK, *(STATES[i] for i in kept))
-        system = Closure(
-            variables, sp.Tuple(*(substitute(rates[i], {STATES[1]: sp.S.Zero} if at_rest else {}) for i in kept))
-        )
-        values = [
-            ODESolution(Closure(variables, state), system, [starts[i] for i in kept], horizon)
-            if state in variables
-            else sp.S.Zero
-            for state in STATES
-        ]
-        return process.mean_given(Survivors(sp.S.One, sp.S.One, *values), pins[0] if pins else None, horizon, domain)
-
-
-@rule("Solve the linear equation", cite=CITE)
-def _solved(found: sp.Expr) -> sp.Expr:
-    """Its solutions give the spread, and then by quadrature the centre and the lost mass. Each was put back
-    into its equation.
-    """
-    return found
-
-
-@rule("Keep the differential equation")
-def _stated(found: sp.Expr) -> sp.Expr:
-    """No closed form is known for this weight, so the equations themselves define the result."""
-    return found
+        return Forward(self, Closure(CLOCK, part), horizon, *given.values()).stated()
 
 
 class Wiener(Affine):
@@ -285,6 +159,12 @@ class Wiener(Affine):
             raise SymrelError("Wiener: it has no stationary law. `OrnsteinUhlenbeck` has one.")
         return cls.stated(sigma, drift, start)
 
+    def statement(self) -> Prose:
+        drift = Prose(", with the drift {} and", self.drift) if self.drift != 0 else " with"
+        return Prose(
+            "{} is a Wiener process from {}{} the variance {}.", self.at(t), self.start, drift, self.sigma**2 * t
+        )
+
     def coefficients(self) -> tuple[sp.Expr, sp.Expr]:
         return self.drift, sp.S.Zero
 
@@ -299,6 +179,11 @@ class OrnsteinUhlenbeck(Affine):
 
     def __new__(cls, rate: Any, sigma: Any, mean: Any = 0, start: Any = 0) -> Self:
         return cls.stated(rate, sigma, mean, start)
+
+    def statement(self) -> Prose:
+        return say.by_increments(
+            self, "an Ornstein–Uhlenbeck process", self.rate * (self.mean - self.at(t)), self.sigma
+        )
 
 
 class CIR(Affine):
@@ -316,6 +201,10 @@ class CIR(Affine):
 
     def __new__(cls, rate: Any, mean: Any, sigma: Any, start: Any) -> Self:
         return cls.stated(rate, mean, sigma, start)
+
+    def statement(self) -> Prose:
+        x = self.at(t)
+        return say.by_increments(self, "a square-root process", self.rate * (self.mean - x), self.sigma * sp.sqrt(x))
 
     def extremes(self) -> tuple[sp.Expr, ...] | None:
         return Process.extremes(self)

@@ -12,13 +12,16 @@ from symrel.algebra.field import factored, polynomial_in
 from symrel.algebra.jumps import jumps_of
 from symrel.algebra.sampling import undefined_functions
 from symrel.algebra.zero import vanishes
-from symrel.engine import Derivation, rule
+from symrel.engine import Prose, Rewrite, rule
+from symrel.engine.prose import Lettered
 from symrel.engine.working import Working
 from symrel.errors import SymrelError
 from symrel.evaluation.numerical import Numerical
 from symrel.evaluation.program import Lowering, Op
+from symrel.exposition import Derivation
 from symrel.expressions import Closure, called, fresh, integral_of, marker, name_of, substitute, t
 from symrel.models import quantities as q
+from symrel.models import statements as say
 from symrel.models.base import Demand, Parameter, conditions_of, describe
 from symrel.models.diffusions.affine import CITE, Diffusing, TransitionDensity, Wiener
 from symrel.models.functionals import Functional, over_time
@@ -59,6 +62,9 @@ class Diffusion(Diffusing):
                 "Diffusion: `start` must be a number. `OrnsteinUhlenbeck` and `CIR` can start stationary."
             )
         return cls.stated((drift, x), sigma, start)
+
+    def statement(self) -> Prose:
+        return say.by_increments(self, "a diffusion", self._drift_at(self.at(t)), self.sigma)
 
     def arguments(self) -> list[tuple[str, Any]]:
         first, *rest = super().arguments()
@@ -142,7 +148,7 @@ class Diffusion(Diffusing):
 
     @rule("Expectation")
     def _marginal(self, part: sp.Expr, horizon: sp.Expr, domain: Domain) -> sp.Expr:
-        """The mean of a function of X(t) is its integral against the transition density."""
+        """The mean of a function of the process is its integral against the transition density."""
         x = fresh("x", part, horizon, real=True)
         value = substitute(substitute(part, {self.at(CLOCK): x}), {CLOCK: horizon})
         return integral_of(sp.exp(-value) * TransitionDensity(self, x, horizon), (x, -sp.oo, sp.oo))
@@ -160,16 +166,22 @@ def _as_quadratic(potential: sp.Expr, domain: Domain) -> sp.Expr | None:
 
 class PathWeight(q.Quantity):
     notation = ("weight[{0}]({2})", r"\frac{{\mathrm{{d}}\mathrm{{P}}_{{{0}}}}}{{\mathrm{{d}}\mathrm{{P}}_{{W}}}}({2})")
+    letters, meaning = ("w", "ell"), "likelihood ratio to the Wiener process, on the given path up to a time,"
+
+    @property
+    def shown_as(self) -> sp.Expr:
+        return Lettered(self, self.law, self.args[2])
 
     @rule("Girsanov's theorem, with Itô's formula", cite=CITE)
-    def rewritten(self, domain: Domain) -> sp.Expr:
-        """The weight is exp(∫b dX/σ² − ∫b² ds/2σ²), and the stochastic integral is ∫b dx less half of σ²∫b′ ds.
+    def rewritten(self, domain: Domain) -> Rewrite:
+        """The weight holds a stochastic integral of the drift, which Itô's formula turns into ordinary integrals.
 
-        Valid when the drift has no jumps or poles, as `_potential` demands.
+        Valid when the drift has no jumps or poles.
         """
         process, path, horizon = self.args
         climb = process._climb(called(path, sp.S.Zero), called(path, horizon))
-        return sp.exp(climb - over_time(substitute(process._potential(), {_X: path.expr}), horizon))
+        weight = sp.exp(climb - over_time(substitute(process._potential(), {_X: path.expr}), horizon))
+        return Rewrite(weight, workings=(Prose("The path is {}.", called(path, t)),))
 
 
 class OverWienerPaths(Numerical):
@@ -182,9 +194,13 @@ class OverWienerPaths(Numerical):
             "this mean over Wiener paths has no closed form, since the drift is not linear. `simulate` can estimate it."
         )
 
-    def _sympystr(self, printer: Any) -> str:
+    @property
+    def shown_as(self) -> sp.Expr:
         hazard, horizon, end = self.args
         (wiener,) = hazard.atoms(Wiener)
-        return str(printer._print(Functional(hazard, horizon, sp.Tuple(wiener.timeless, end))))
+        return Functional(hazard, horizon, sp.Tuple(wiener.timeless, end))
+
+    def _sympystr(self, printer: Any) -> str:
+        return str(printer._print(self.shown_as))
 
     _latex = _sympystr

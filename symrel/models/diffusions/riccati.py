@@ -36,6 +36,9 @@ class Survivors:
     spread: sp.Expr
     valid: sp.Basic = sp.true  # elsewhere the mean is infinite
     family: str = ""
+    w: sp.Expr | None = None  # the solution of the linear equation, if that was the route
+    is_checked: bool = False  # whether it was put back into the equations
+    is_in_pieces: bool = False  # whether it holds for only some times or parameters
 
     def at(self, time: sp.Expr) -> Survivors:
         names = ("base", "power", "loss", "centre", "spread", "valid")
@@ -84,7 +87,8 @@ def closed_form(dynamics: Dynamics, centre: sp.Expr, spread: sp.Expr, domain: Do
     loss = found.loss - found.power * sp.log(found.base)
     rates = [substitute(rate, {CENTRE: found.centre, SPREAD: found.spread}) for rate in dynamics.rates()]
     states = zip((loss, found.centre, found.spread), rates, strict=True)
-    return found if all(same_values(differentiate(state, CLOCK), rate, domain) for state, rate in states) else None
+    is_right = all(same_values(differentiate(state, CLOCK), rate, domain) for state, rate in states)
+    return replace(found, is_checked=True) if is_right else None
 
 
 def _linear(dynamics: Dynamics, riccati: Riccati, centre: sp.Expr, spread: sp.Expr, domain: Domain) -> Survivors:
@@ -124,12 +128,12 @@ def _quadratic(
         work = _since_zero(moment * (weight * other - dynamics.push * other_z / v), domain)
         power, loss, centre = -sp.S.Half, moment**2 * other_z / (2 * v * z) + work, moment / z
     found = Survivors(
-        z, power, loss + power * kappa * CLOCK + _since_zero(fixed, domain), centre, v * w / z, family=basis.family
+        z, power, loss + power * kappa * CLOCK + _since_zero(fixed, domain), centre, v * w / z, family=basis.family, w=w
     )
     if not is_constant:
         return found
     root = sp.sqrt(side * potential)
-    parts = {name: substitute(getattr(found, name), {gamma: root}) for name in ("base", "spread")}
+    parts = {name: substitute(getattr(found, name), {gamma: root}) for name in ("base", "spread", "w")}
     parts |= {name: in_hyperbolics(getattr(found, name), gamma, root) for name in ("loss", "centre")}
     return _on_the_right_branch(replace(found, **parts), root, side, riccati, domain)
 
@@ -214,8 +218,15 @@ def across_segments(
         base, loss, *law = (substitute(part, names) for part in (own.base, own.loss, own.centre, own.spread))
         power = own.power if own.base != 1 else before.power
         found.append(
-            Survivors(
-                before.base * base, power, before.loss + loss, law[0], law[1], family="cosh and sinh, piece by piece"
+            replace(
+                own,
+                base=before.base * base,
+                power=power,
+                loss=before.loss + loss,
+                centre=law[0],
+                spread=law[1],
+                valid=sp.true,
+                family="cosh and sinh, piece by piece",
             )
         )
         if size(found[-1].loss) > 6000:

@@ -8,10 +8,12 @@ import sympy as sp
 from sympy.functions.combinatorial.numbers import stirling
 
 from symrel.algebra.domain import Domain
-from symrel.engine import Rewrite, rule
+from symrel.engine import Prose, Rewrite, rule
+from symrel.engine.prose import NameOf
 from symrel.expressions import fresh, substitute
 from symrel.models import late
 from symrel.models import quantities as q
+from symrel.models import statements as say
 from symrel.models.base import Identity, Parameter
 from symrel.models.counting import Counting
 from symrel.models.discrete_laws import Constant
@@ -24,6 +26,7 @@ from symrel.models.process import sources_in
 from symrel.models.shock_count import poisson_mass
 from symrel.models.shocks.sums import SumOf
 from symrel.models.systems.atoms import frailties_in, given_frailties
+from symrel.printing.written import equation
 
 
 class Epoch(ByTransform):
@@ -32,6 +35,15 @@ class Epoch(ByTransform):
     letter = "S"
     process = Parameter()
     number = Parameter()
+
+    @property
+    def index(self) -> sp.Expr:
+        return self.number
+
+    def statement(self) -> Prose:
+        return Prose(
+            "{} is the time of shock number {} of {}.", self.func(*self.args[:-1], say.K), say.K, NameOf(self.process)
+        )
 
     @rule("Renewal epochs")
     def _laplace(self, s: sp.Expr) -> sp.Expr:
@@ -61,6 +73,9 @@ class Count(Counting):
 
     def __new__(cls, process: Driver, t: Any) -> Self:
         return cls.stated(process, t)
+
+    def statement(self) -> Prose:
+        return Prose("{} is the number of shocks by a time: {}.", self, equation(self, self.args[1].at(self.t)))
 
     def sources(self) -> frozenset[Identity]:
         return sources_in(self.args[1])
@@ -104,7 +119,7 @@ class Count(Counting):
 
     @rule("Counts and epochs")
     def _tail(self, k: sp.Expr) -> sp.Expr:
-        """There are more than n shocks by t just when shock n + 1 has come by then."""
+        """The count has passed a number by a time just when the next shock has come by then."""
         found = self._poisson(lambda mean: 1 - sp.uppergamma(k + 1, mean) / sp.factorial(k))
         return q.Cdf(epoch_of(self.args[1], k + 1), self.t) if found is None else found
 
@@ -114,7 +129,7 @@ class Count(Counting):
 
     @rule("Generating function of the count")
     def _pgf(self, z: sp.Expr) -> sp.Expr:
-        """A Poisson count's is an exponential; a renewal count's has a geometric series as its transform in t."""
+        """A Poisson count's is an exponential; a renewal count's has a geometric series as its transform in time."""
         found = self._poisson(lambda mean: sp.exp((z - 1) * mean))
         return (
             self._by_transform(lambda s, first, later: (1 - (1 - z) * first / (1 - z * later)) / s, z)

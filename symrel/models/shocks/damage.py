@@ -10,12 +10,13 @@ import sympy as sp
 from symrel.algebra.domain import Domain
 from symrel.algebra.field import factored
 from symrel.algebra.matrices import solved
-from symrel.engine import Rewrite, rule
+from symrel.engine import Prose, Rewrite, rule
 from symrel.errors import SymrelError
 from symrel.evaluation.chains import Chain, dense, left_solver, plus_identity
 from symrel.evaluation.matrix_functions import MatrixExponential, Numbers
 from symrel.expressions import Closure, fresh
 from symrel.models import quantities as q
+from symrel.models import statements as say
 from symrel.models.discrete_laws import Discrete, Law
 from symrel.models.expectations import AtLeast
 from symrel.models.matrices import MOST_SYMBOLIC_ORDER, as_array
@@ -37,6 +38,13 @@ class CumulativeDamage(Resistance):
 
     def __new__(cls, damage: Any, threshold: Any) -> Self:
         return cls.stated(damage, threshold)
+
+    def statement(self) -> Prose:
+        words = (
+            "{} is the number of the shock that takes the total damage past the threshold {}, which is drawn "
+            "once. The damage of each shock {}."
+        )
+        return Prose(words, self, self.args[2], say.drawn_from(self.args[1]))
 
     def matrix(self) -> Any:
         """A = E exp(L·damage), for a phase-type threshold with generator L: how one shock moves it through its
@@ -120,8 +128,8 @@ class CumulativeDamage(Resistance):
 
     @rule("Cumulative damage, phase-type threshold", cite=CITE)
     def _by_the_matrix(self, k: sp.Expr) -> sp.Expr:
-        """Each damage moves the threshold's chain by the same matrix A = E exp(L·damage), so the tail is a
-        power of A.
+        """Each damage moves the threshold's chain by the same matrix, the mean of the exponential of its generator
+        times the damage. So the tail is a power of that matrix.
         """
         return Stepped._tail(self, k).expr
 

@@ -14,10 +14,12 @@ from symrel.algebra.cases import lifted
 from symrel.algebra.domain import Domain
 from symrel.algebra.field import factored
 from symrel.algebra.matrices import solved
-from symrel.engine import Rewrite
+from symrel.engine import Prose, Rewrite
 from symrel.errors import SymrelError
 from symrel.evaluation.matrix_functions import Numbers
+from symrel.expressions import t
 from symrel.models import quantities as q
+from symrel.models import statements as say
 from symrel.models.base import Demand, describe
 from symrel.models.continuous_laws import Exponential
 from symrel.models.discrete_laws import Constant, Discrete, Geometric, Law
@@ -62,6 +64,15 @@ class RenewalProcess(Driver):
 
     def __new__(cls, interval: Any, start: Any = "renewal") -> Self:
         return cls.stated(interval, start)
+
+    def statement(self) -> Prose:
+        starts = {
+            RENEWAL: "just after a shock, and the first interval is positive",
+            STATIONARY: "in the stationary state",
+        }
+        start = starts.get(self.beginning) or Prose("in the phases {}", self.beginning)
+        words = "{} counts shocks, which come as a renewal process: each interval {}. Time starts {}."
+        return Prose(words, self.at(t), say.drawn_from(self.law), start)
 
     @property
     def law(self) -> Distribution:

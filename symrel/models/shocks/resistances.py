@@ -12,10 +12,11 @@ from symrel.algebra.cases import as_piecewise
 from symrel.algebra.domain import Domain
 from symrel.algebra.field import factored
 from symrel.algebra.jumps import jumps_of
-from symrel.engine import Rewrite, resolved, rule
+from symrel.engine import Prose, Rewrite, resolved, rule
 from symrel.errors import SymrelError
 from symrel.expressions import Closure, called, fresh, n, over, substitute, sum_of, t
 from symrel.models import quantities as q
+from symrel.models import statements as say
 from symrel.models.base import Identity, Parameter, describe
 from symrel.models.counting import index
 from symrel.models.discrete_laws import Discrete, Geometric, Law
@@ -27,6 +28,7 @@ from symrel.models.phase_type import DiscretePhaseType, Stepped
 from symrel.models.phases import Phases, kron, side_by_side
 from symrel.models.queries import worked
 from symrel.models.systems.system import System
+from symrel.printing.written import Written, listed
 
 CITE = "cha_finkelstein_2016"
 
@@ -60,6 +62,21 @@ class ExtremeShock(Resistance):
 
     def __new__(cls, p: Any) -> Self:
         return cls.stated(p)
+
+    def statement(self) -> Prose:
+        when = (
+            Prose("Shock number {}", say.I)
+            if self.chance.has(INDEX)
+            else Prose("A shock at {}", t)
+            if self.chance.has(CLOCK)
+            else "Each shock"
+        )
+        return Prose(
+            "{} kills with the chance {}, and {} is the number of the fatal one.",
+            when,
+            called(self.args[1], say.I, t),
+            self,
+        )
 
     def check(self) -> None:
         if self.chance.has(CLOCK) and self.chance.has(INDEX):
@@ -111,6 +128,13 @@ class MaximumShock(Resistance):
     def __new__(cls, magnitude: Any, threshold: Any) -> Self:
         return cls.stated(magnitude, threshold)
 
+    def statement(self) -> Prose:
+        words = (
+            "{} is the number of the first shock whose size exceeds the threshold {}, which "
+            "is drawn once. Each size {}."
+        )
+        return Prose(words, self, self.args[2], say.drawn_from(self.args[1]))
+
     def given_threshold(self, f: Callable[[sp.Expr], sp.Expr], *around: sp.Basic) -> sp.Expr:
         """The mean, over the threshold, of f(the chance that one shock kills)."""
         y = fresh("y", self, *around)
@@ -157,7 +181,7 @@ class MaximumShock(Resistance):
     def _pgf(self, z: sp.Expr) -> sp.Expr:
         """Given the threshold, the number of the fatal shock is geometric.
 
-        Valid when |z| times the chance to be spared is below 1 for every threshold.
+        Valid when the argument's size times the chance to be spared is below 1 for every threshold.
         """
         return self.given_threshold(lambda kills: kills * z / (1 - (1 - kills) * z), z)
 
@@ -185,6 +209,13 @@ class DelayedShock(Resistance):
     def __new__(cls, p: Any, delay: Any) -> Self:
         return cls.stated(p, delay)
 
+    def statement(self) -> Prose:
+        words = (
+            "Each shock is harmful with the chance {}, and then kills so many shocks later, a number that {}. {} is "
+            "the number of the shock at which the part fails."
+        )
+        return Prose(words, self.p, say.drawn_from(self.args[2]), self)
+
     def is_proper(self, domain: Domain) -> bool:
         return self.args[2].is_proper(domain)
 
@@ -202,6 +233,13 @@ class DiscreteShotNoise(Resistance):
 
     def __new__(cls, magnitude: Any, response: Any) -> Self:
         return cls.stated(magnitude, response)
+
+    def statement(self) -> Prose:
+        words = (
+            "A shock adds {} times its size to the hazard {} shocks later, and each size {}. {} is the number "
+            "of the shock at which the part fails."
+        )
+        return Prose(words, called(self.args[2], say.K), say.K, say.drawn_from(self.args[1]), self)
 
     def is_proper(self, domain: Domain) -> bool:
         responds = any(domain.positive(called(self.args[2], sp.Integer(age))) for age in range(3))
@@ -222,6 +260,13 @@ class ComponentShocks(Resistance):
 
     def __new__(cls, system: System, p: Any) -> Self:
         return cls.stated(system, p)
+
+    def statement(self) -> Prose:
+        words = (
+            "With the chance {} a shock kills one working component, each being as likely, of a system with the "
+            "signature {}. {} is the number of the shock at which the system fails."
+        )
+        return Prose(words, self.p, Written(r"\left({0}\right)", listed(*self.system.signature())), self)
 
     @property
     def free_symbols(self) -> set[sp.Basic]:
@@ -265,6 +310,10 @@ class Weakest(Stepped):
 
     def __new__(cls, laws: list[tuple[Distribution, sp.Expr]]) -> Self:
         return sp.Basic.__new__(cls, laws[0][0].identity.copy("weakest"), sp.Tuple(*(sp.Tuple(*pair) for pair in laws)))
+
+    def statement(self) -> Prose:
+        draws = (Prose("{} like {}", count, law) for law, count in self.laws)
+        return Prose("{} is the least of independent resistances: {}.", self, Prose.listing(draws))
 
     def steps(self) -> Phases | None:
         factors = []

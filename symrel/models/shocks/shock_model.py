@@ -11,10 +11,11 @@ import sympy as sp
 from sympy.functions.combinatorial.numbers import stirling
 
 from symrel.algebra.domain import Domain
-from symrel.engine import Rewrite, resolved, rule
+from symrel.engine import Prose, Rewrite, resolved, rule
+from symrel.engine.prose import NameOf
 from symrel.engine.working import member
 from symrel.errors import SymrelError
-from symrel.expressions import Closure, fresh, integral_of, substitute, sum_of
+from symrel.expressions import Closure, fresh, integral_of, substitute, sum_of, t
 from symrel.models import late
 from symrel.models import quantities as q
 from symrel.models.base import Demand, Identity, describe
@@ -40,6 +41,7 @@ from symrel.models.shocks.resistances import ExtremeShock, MaximumShock, Weakest
 from symrel.models.shot_noise import ShotNoise
 from symrel.models.slow_tails import is_too_slow
 from symrel.models.systems.atoms import given_frailties
+from symrel.printing.written import Written, equation
 
 
 class ShockModel(Distribution):
@@ -53,6 +55,12 @@ class ShockModel(Distribution):
 
     def __new__(cls, arrivals: Any, resistance: Any) -> Self:
         return cls.stated(arrivals, resistance)
+
+    def statement(self) -> Prose:
+        time = equation(
+            self, Written(r"\inf\left\{{{0} : {1} \ge {2}\right\}}", t, self.stream.at(t), NameOf(self.fatal))
+        )
+        return Prose("{} is the time of the fatal shock: {}.", self, time)
 
     @property
     def stream(self) -> Any:
@@ -329,10 +337,10 @@ class ShockModel(Distribution):
 
     @rule("Transform of a random sum")
     def _laplace(self, s: sp.Expr) -> sp.Expr | Rewrite:
-        """The lifetime is a sum of N intervals, so its transform is N's generating function at the interval's
-        transform.
+        """The lifetime is a sum of intervals, so its transform is the generating function of their number at the
+        transform of one.
 
-        Valid when the intervals are independent and alike, and their transform lies within N's radius.
+        Valid when the intervals are independent and alike, and their transform lies within that function's radius.
         """
         stream = self.stream
         if isinstance(stream, PoissonProcess):
@@ -345,9 +353,10 @@ class ShockModel(Distribution):
 
     @rule("Moments of a random sum")
     def _moment(self, j: sp.Expr) -> sp.Expr | Rewrite:
-        """The lifetime is the first interval and N − 1 more, so its moments are polynomials in theirs and in N's.
+        """The lifetime is a sum of intervals, so its moments are polynomials in theirs and in those of their number.
 
-        Valid when those moments are finite, and N is not zero for sure. If the highest is infinite, so is this.
+        Valid when those moments are finite, and the number is not zero for sure. If the highest is infinite, so is
+        this.
         """
         stream = self.stream
         is_poisson = isinstance(stream, PoissonProcess)
@@ -403,7 +412,14 @@ class ShockModel(Distribution):
 class OnOneStream(q.Quantity):
     """The chance that a shock model survives, given that a part with a hazard on the same shocks does."""
 
-    notation = ("P({0} > {1} | the others survive)", r"\mathrm{{P}}\{{{0} > {1} \mid \text{{the others survive}}\}}")
+    notation = (
+        "P({0} > {1} | the others survive)",
+        r"\mathrm{{P}}\left\{{{0} > {1} \mid \text{{the others survive}}\right\}}",
+    )
+
+    @property
+    def shown_as(self) -> sp.Expr:
+        return Written(self.notation[1], NameOf(self.law), self.args[2])
 
     def _shown(self, printer: Any) -> list[str]:
         return [self.law.label(printer), printer._print(self.args[2])]
@@ -426,14 +442,16 @@ class OnOneStream(q.Quantity):
 
 
 class RareFailure(q.Quantity):
-    notation = ("limit of P(p*{0} > {1})", r"\lim_{{p \to 0}} \mathrm{{P}}\{{p{0} > {1}\}}")
+    notation = ("limit of P(p*{0} > {1})", r"\lim_{{p \to 0}} \mathrm{{P}}\left\{{p{0} > {1}\right\}}")
+    letters = ("Rbar", "Rhat")
+    meaning = "limit, as the chance of killing falls to zero and time is scaled by it, of the survival function"
 
     @rule("Rare failures", cite="cha_finkelstein_2016")
     def rewritten(self, domain: Domain) -> sp.Expr:
-        """The lifetime is a geometric number of intervals. Times p, that number tends to an exponential variable,
-        and by the law of large numbers each interval counts as its mean.
+        """The lifetime is a geometric number of intervals. Times the chance of killing, that number tends to an
+        exponential variable, and by the law of large numbers each interval counts as its mean.
 
-        Valid when the intervals are not all zero. If their mean is infinite, so is the limit of pT.
+        Valid when the intervals are not all zero. If their mean is infinite, so is the scaled lifetime.
         """
         model, x = self.args
         stream, steps = model.stream, model.fatal.steps() if isinstance(model.fatal, ExtremeShock | Geometric) else None

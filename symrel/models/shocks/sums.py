@@ -5,8 +5,9 @@ from __future__ import annotations
 import sympy as sp
 
 from symrel.algebra.domain import Domain
-from symrel.engine import Rewrite, rule
+from symrel.engine import Prose, Rewrite, rule
 from symrel.models import quantities as q
+from symrel.models import statements as say
 from symrel.models.base import Parameter
 from symrel.models.distribution import ByTransform, Distribution
 
@@ -20,6 +21,15 @@ class SumOf(ByTransform):
 
     def __new__(cls, law: Distribution, number: sp.Expr) -> SumOf:
         return sp.Basic.__new__(cls, law.identity.copy("sum"), law, sp.S(number))
+
+    @property
+    def index(self) -> sp.Expr:
+        return self.number
+
+    def statement(self) -> Prose:
+        return Prose(
+            "{} is the sum of {} independent copies of {}.", self.func(*self.args[:-1], say.K), say.K, self.law
+        )
 
     def is_proper(self, domain: Domain) -> bool:
         return bool(self.law.is_proper(domain))

@@ -7,8 +7,9 @@ from typing import Any
 import sympy as sp
 
 from symrel.algebra.series import is_finite
-from symrel.engine import Rewrite, rule
-from symrel.engine.derivation import is_closed_form
+from symrel.engine import Prose, Rewrite, rule
+from symrel.engine.prose import Auxiliary
+from symrel.engine.steps import is_closed_form
 from symrel.expressions import Closure, fresh, substitute, sum_of
 from symrel.models import late
 from symrel.models import quantities as q
@@ -19,6 +20,7 @@ from symrel.models.phase_type import CITE
 from symrel.models.phases import Phases
 from symrel.models.queries import worked
 from symrel.models.shock_count import poisson_mass
+from symrel.printing.written import Written, equation
 
 
 @rule("Total probability", cite=CITE)
@@ -82,7 +84,7 @@ def over_poisson(fatal: DiscreteDistribution, mean: sp.Expr) -> sp.Expr | Rewrit
 def over_mixed_poisson(fatal: DiscreteDistribution, mass: sp.Lambda, mean: sp.Expr) -> sp.Expr:
     """The terms of the series over the number of shocks are not negative, so each is averaged over the frailty alone.
 
-    Valid when the frailty is finite, and the mean number of shocks is that times a finite `mean`.
+    Valid when the frailty is finite, and the mean number of shocks is that times a finite amount.
     """
     k, m = mass.variables
     series = sum_of(q.Survival(fatal, k) * mass.expr, (k, 0, sp.oo))
@@ -105,9 +107,7 @@ def mixed_mass(fatal: DiscreteDistribution, law: Any, *around: sp.Basic) -> sp.L
 
 @rule("Poisson shocks keep phase type", cite=CITE)
 def theorem_1(steps: Phases, mean: sp.Expr) -> sp.Expr:
-    """The powers of the transition matrix S, under Poisson weights, sum to the exponential of (S − I) times the
-    mean count.
-    """
+    """The powers of the resistance's transition matrix, under Poisson weights, sum to a matrix exponential."""
     return steps.paced(sp.S.One).survival(mean)
 
 
@@ -116,22 +116,21 @@ def theorem_2(phases: Phases, x: sp.Expr) -> Rewrite:
     """The interval's phase and the resistance's state move together as one chain, whose generator is a sum of
     Kronecker products.
     """
-    return Rewrite(phases.survival(x), (KroneckerForm(),))
+    initial, generator, exits, zero, steps = (Auxiliary(name, CITE) for name in ("nu", "Q", "xi", "rho", "U"))
+    joint = Written(
+        r"{1} \otimes \mathbf{{I}} + {2} {0} \otimes \left(\mathbf{{I}} - {3} {4}\right)^{{-1}} {4}",
+        *(initial, generator, exits, zero, steps),
+    )
+    words = (
+        "If an interval has the initial vector {}, the generator {}, the column of exit rates {} and the chance {} "
+        "to be zero, and the resistance has the transition matrix {}, then the joint chain has the generator {}."
+    )
+    return Rewrite(phases.survival(x), workings=(Prose(words, initial, generator, exits, zero, steps, joint),))
 
 
 @rule("Survival from the transform")
 def by_transform(inverse: sp.Expr, series: sp.Eq) -> Rewrite:
-    """The series over the number of the fatal shock has the transform (1 − L(s))/s, with L that of a random sum."""
-    return Rewrite(inverse, (series,))
-
-
-class KroneckerForm(sp.Atom):
-    """The statement of the joint chain, for intervals (α, T) started in γ and a resistance (β, S)."""
-
-    def _sympystr(self, printer: Any) -> str:
-        return "kappa = kron(gamma, beta), K = kron(T, I) + kron(T0*alpha, (I - alpha_0*S)**-1*S)"
-
-    def _latex(self, printer: Any) -> str:
-        return (
-            r"\kappa = \gamma \otimes \beta, \quad K = T \otimes I + T^{\circ}\alpha \otimes (I - \alpha_{0} S)^{-1} S"
-        )
+    """The series over the number of the fatal shock has a transform that follows from that of a random sum."""
+    return Rewrite(
+        inverse, (series,), workings=(Prose("By the number of the fatal shock, {}.", equation(*series.args)),)
+    )

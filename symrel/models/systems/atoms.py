@@ -8,15 +8,18 @@ from typing import Any
 
 import sympy as sp
 
+from symrel.engine.prose import NameOf
 from symrel.errors import SymrelError
 from symrel.expressions import substitute
 from symrel.models import quantities as q
+from symrel.models import statements as say
 from symrel.models.base import Identity, describe, models_in
 from symrel.models.distribution import Distribution
 from symrel.models.exposures import Profile
 from symrel.models.functionals import Functional, given_the_frailty
 from symrel.models.parameters import CLOCK
 from symrel.models.process import Process, processes_in, shared_in, sources_in, terms_of
+from symrel.printing.written import Written
 
 Vector = dict["Atom", sp.Expr]
 
@@ -25,6 +28,15 @@ class Repeated(Process):
     """The sum of several noises on one driver, each with its own marks: (identity, time, noise, count)."""
 
     is_nonnegative = True
+
+    @property
+    def shown_as(self) -> sp.Expr:
+        time, noise, count = self.args[1:]
+        if count == 1:
+            return noise.at(time)
+        first = noise.func(noise.identity.original, *noise.args[1:])
+        term = Written(r"{0}^{{({1})}}\left({2}\right)", NameOf(first), say.I, time)
+        return Written(r"\left(\sum_{{{0} = 1}}^{{{1}}} {2}\right)", say.I, count, term)
 
     @property
     def source(self) -> Process:

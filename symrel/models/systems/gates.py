@@ -12,10 +12,12 @@ from typing import Any, Self
 import sympy as sp
 
 from symrel.algebra.diagram import Diagram
-from symrel.engine import Rewrite, rule
+from symrel.engine import Prose, Rewrite, rule
+from symrel.engine.prose import NameOf
 from symrel.errors import SymrelError, SymrelWarning
 from symrel.expressions import by_name, fresh, sum_of, t
 from symrel.models import quantities as q
+from symrel.models import statements as say
 from symrel.models.base import Demand, Identity, Parameter, describe, models_in
 from symrel.models.discrete_laws import Constant
 from symrel.models.distribution import Distribution, adopted
@@ -23,6 +25,7 @@ from symrel.models.parameters import POSITIVE_COUNT, Number
 from symrel.models.process import Process, renewed, sources_in
 from symrel.models.systems.monomials import independent_groups
 from symrel.models.systems.system import System, changed_mark
+from symrel.printing.written import Written, equation, listed
 
 MOST_COPIES_WRITTEN_OUT = 5000
 
@@ -71,6 +74,19 @@ class Gate(System):
     def __new__(cls, *parts: Distribution, copies: Any = 1, redraw: Sequence[Process] = ()) -> Self:
         return cls._stated(parts, copies, redraw)
 
+    def statement(self) -> Prose:
+        if self.copies == 1:
+            lives, copies = listed(*self.parts), Prose("")
+        else:
+            (part,), fresh_ones = self.parts, Prose.listing(map(NameOf, self.redraw)) if self.redraw else None
+            lives = Written(r"{0}, \dots, {1}", say.copy_of(part, 1), say.copy_of(part, self.copies))
+            if self.copies in (2, 3):
+                lives = listed(*(say.copy_of(part, number + 1) for number in range(self.copies)))
+            sharing = "share its processes" if part.sources() else "are independent"
+            own = Prose(", except that each draws {} anew", fresh_ones) if fresh_ones else ""
+            copies = Prose(" These are copies of {}, which {}{}.", part, sharing, own)
+        return Prose("{}{}", self._in_words(lives), copies)
+
     @classmethod
     def _stated(cls, parts: Sequence[Distribution], *rest: Any) -> Self:
         gate = cls.stated(parts, *rest)
@@ -94,6 +110,9 @@ class Gate(System):
     @property
     def needed(self) -> sp.Expr:
         raise NotImplementedError
+
+    def _in_words(self, lives: sp.Expr) -> Prose:
+        return Prose("{} is the life of a system that works while at least {} of {} last.", self, self.needed, lives)
 
     @property
     def total(self) -> sp.Expr:
@@ -180,6 +199,10 @@ class Series(Gate):
     With one part and `copies=m`, it has m components that share the part's processes, except those in `redraw`.
     """
 
+    def _in_words(self, lives: sp.Expr) -> Prose:
+        life = equation(self, Written(r"\min\left({0}\right)", lives))
+        return Prose("{} is the life of parts in series: {}.", self, life)
+
     @property
     def needed(self) -> sp.Expr:
         return self.total
@@ -189,13 +212,17 @@ class Series(Gate):
     def _of_independent(survivals: list[sp.Expr]) -> sp.Expr:
         """Parts that share nothing all survive with the product of their chances.
 
-        Valid when they share no component and no process, as `independent_groups` shows.
+        Valid when they share no component and no process.
         """
         return sp.Mul(*survivals)
 
 
 class Parallel(Gate):
     """A system that works while any of its parts does. `copies` and `redraw` are as for `Series`."""
+
+    def _in_words(self, lives: sp.Expr) -> Prose:
+        life = equation(self, Written(r"\max\left({0}\right)", lives))
+        return Prose("{} is the life of parts in parallel: {}.", self, life)
 
     @property
     def needed(self) -> sp.Expr:
@@ -206,7 +233,7 @@ class Parallel(Gate):
     def _of_independent(survivals: list[sp.Expr]) -> sp.Expr:
         """Parts that share nothing all fail with the product of their chances.
 
-        Valid when they share no component and no process, as `independent_groups` shows.
+        Valid when they share no component and no process.
         """
         return 1 - sp.Mul(*(1 - survival for survival in survivals))
 

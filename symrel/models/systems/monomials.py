@@ -26,8 +26,10 @@ from symrel.models.parameters import CLOCK
 from symrel.models.process import Process
 from symrel.models.systems.atoms import Atom, Vector, all_survive, frailties_across, repeated, vector_of
 from symrel.models.systems.structure import Structure, refusing, structure_of
+from symrel.printing.written import mean_of
 
 MOST_MONOMIALS = 10_000
+_MOST_PARTS_SHOWN = 5
 MOST_SHOWN = 12  # monomials that are each derived in full view
 _MOST_EXPANDED = 400  # beyond this, independent parts stay nested
 _MOST_IN_A_COPY = 8
@@ -135,6 +137,12 @@ def _of_copies(gate: Any, serial: Iterator[int], around: sp.Basic) -> Term:
     return total * last**left
 
 
+class _GivenTheEnvironment(q.Quantity):
+    """Only ever shown."""
+
+    letters, meaning = ("Pi", "Rtilde"), "survival function, given the environment,"
+
+
 class Joint(q.Quantity):
     """The mean, over the environment, of a system's conditional survival."""
 
@@ -142,6 +150,20 @@ class Joint(q.Quantity):
         "E[P({0} > {1} | environment)]",
         r"\mathrm{{E}}\left[\mathrm{{P}}\{{{0} > {1} \mid \text{{environment}}\}}\right]",
     )
+
+    @property
+    def shown_as(self) -> sp.Expr:
+        """For a few parts, the polynomial itself."""
+        system, x = self.args
+        structure = _modular_structure(system)
+        parts = structure.parts
+        is_as_stated = all(part.identity == part.identity.original and not hasattr(part, "members") for part in parts)
+        if not is_as_stated or len(parts) > _MOST_PARTS_SHOWN:
+            return super().shown_as
+        weights = structure.diagram.polynomial(structure.root, [1 << i for i in range(len(parts))], 2 ** len(parts))
+        chances = [_GivenTheEnvironment(part, x) if part.sources() else q.Survival(part, x) for part in parts]
+        terms = (w * sp.Mul(*(p for i, p in enumerate(chances) if chosen >> i & 1)) for chosen, w in weights.items())
+        return mean_of(sp.Add(*terms))
 
     def rewritten(self, domain: Domain) -> Rewrite:
         system, x = self.args
@@ -216,7 +238,7 @@ def _expanded(structure: Structure, vectors: list[Vector], x: sp.Expr) -> tuple[
 def _each_monomial(terms: list[Term], definitions: Definitions, x: sp.Expr) -> sp.Expr:
     """Parts survive together as one part would whose hazard is the sum of theirs. Equal sums are merged.
 
-    Valid when what is merged differs only in processes that act on one part alone, which `vector_of` sees to.
+    Valid when what is merged differs only in processes that act on one part alone.
     """
     summands = []
     for term in terms:
@@ -230,7 +252,7 @@ def _each_monomial(terms: list[Term], definitions: Definitions, x: sp.Expr) -> s
 @rule("Average each monomial, by one formula", cite="rockower_1986")
 def _templated(total: sp.Expr, equations: list[sp.Eq]) -> Rewrite:
     """The monomials differ only in the weights of their hazards, so the functional is derived once, for any weights."""
-    return Rewrite(total, tuple(equations))
+    return Rewrite(total, tuple(equations), rests_on=tuple(general.lhs for general in equations))
 
 
 def _by_templates(terms: list[Term], definitions: Definitions, x: sp.Expr, domain: Domain) -> Rewrite | None:

@@ -10,6 +10,7 @@ import sympy as sp
 from sympy.core.symbol import Str
 
 from symrel.algebra.diagram import FALSE, TRUE, Diagram
+from symrel.engine import Prose
 from symrel.errors import SymrelError
 from symrel.models.base import Parameter, describe
 from symrel.models.distribution import Distribution, adopted
@@ -73,6 +74,23 @@ class Network(System):
 
     def __new__(cls, edges: Sequence[Sequence[Any]], source: Any, sink: Any, directed: bool = False) -> Self:
         return cls.stated(edges, source, sink, directed)
+
+    def statement(self) -> Prose:
+        def node(end: sp.Basic) -> Any:
+            return f"“{end.name}”" if isinstance(end, Str) else end
+
+        joint = " to " if self.directed else " and "
+        edges = (
+            Prose("{}{}{}{}", node(u), joint, node(v), Prose(" while {} lasts", *part) if part else "")
+            for u, v, *part in self.args[1]
+        )
+        words = (
+            "{} is the life of a network, which works while a path of working parts leads from "
+            "{} to {}. Its edges join {}."
+        )
+        return Prose(
+            words, self, node(self.args[2]), node(self.args[3]), Prose("; ".join(["{}"] * len(self.args[1])), *edges)
+        )
 
     def check(self) -> None:
         super().check()

@@ -10,8 +10,10 @@ import sympy as sp
 
 from symrel.algebra.diagram import Diagram
 from symrel.algebra.domain import Domain
-from symrel.engine import Derivation, Rewrite, rule
+from symrel.engine import Rewrite, rule
+from symrel.engine.prose import Lettered
 from symrel.errors import SymrelError, suggestion
+from symrel.exposition import Derivation
 from symrel.expressions import Closure
 from symrel.models import late
 from symrel.models import quantities as q
@@ -38,6 +40,9 @@ class System(Distribution):
     def members(self) -> tuple[Distribution, ...]:
         """Its direct parts, with a known number of copies written out."""
         raise NotImplementedError
+
+    def letter_of(self, inner: Any) -> str:
+        return "T" if inner.letter == "D" else str(inner.letter)
 
     def function(self, diagram: Diagram, members: Sequence[int]) -> int:
         """Its structure function, from those of its members."""
@@ -208,6 +213,22 @@ def _holding(system: Distribution, part: Distribution, lifetime: sp.Expr) -> Dis
 
 class Importance(q.Quantity):
     notation = ("importance[{0}, {1}, {2}]({3})", r"I^{{{2}}}_{{{1}}}({3})")
+    letters = ("I", "J")
+
+    @property
+    def meaning(self) -> str:
+        names = (
+            "Birnbaum importance",
+            "criticality",
+            "diagnostic importance",
+            "risk achievement worth",
+            "risk reduction worth",
+        )
+        return f"{names[IMPORTANCES.index(self.args[2].name)]}, in the system,"
+
+    @property
+    def shown_as(self) -> sp.Expr:
+        return Lettered(self, self.args[1], self.args[3])
 
     def _shown(self, printer: Any) -> list[str]:
         return [self.law.label(printer), self.args[1].label(printer), *map(printer._print, self.args[2:])]

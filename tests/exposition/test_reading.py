@@ -1,0 +1,132 @@
+"""A derivation reads like a paper."""
+
+import pickle
+import re
+
+import pytest
+import sympy as sp
+from support import Namespace, build, compiled_log
+
+import symrel as sr
+from symrel.printing import to_latex, to_text
+
+PUMP = "Lifetime(k*ShotNoise(PoissonProcess(m), Exponential(b), exp(-a*t)))"
+CODE = re.compile(
+    r"Derivative|Integral|Piecewise|Lifetime|ShotNoise|PoissonProcess|Exponential\(|lowergamma|\*\*|tilde\b"
+)
+MODELS = [
+    f"derive({PUMP}, 'hazard')",
+    "derive(Parallel(Lifetime(a*Frailty(Gamma(k, b))), copies=3), 'hazard')",
+    "derive(Lifetime(c*OrnsteinUhlenbeck(a, b, mean=m, start=x)**2), 'survival')",
+    "derive(Lifetime(Function('g')(t)*Wiener()**2), 'hazard')",
+    "derive(ShockModel(RenewalProcess(Gamma(6, 2)), CumulativeDamage(Exponential(1), Gamma(2, 3))), 'survival')",
+    "derive(Lifetime(MarkovModulated([[-a, a], [b, -b]], [c, m], [1, 0])), 'mean')",
+    "derive(Network([('in $', 'a_b', Weibull(2, a)), ('a_b', '}%', Exponential(b))], 'in $', '}%'), 'density')",
+    "derive(Gamma(k, b), 'cdf')",
+    "derive(PoissonProcess(a).count(t), 'pmf')",
+]
+
+
+def text_of(model, quantity="survival"):
+    return " ".join(str(build(f"derive({model}, {quantity!r})")).split())
+
+
+def test_latex_needs_amsmath_alone_and_fits_an_article(tmp_path):
+    body = "\n\n".join(build(source).latex() for source in MODELS)
+    (tmp_path / "paper.tex").write_text(
+        rf"\documentclass{{article}}\usepackage{{amsmath}}\begin{{document}}{body}\end{{document}}"
+    )
+    assert not re.search("Overfull|undefined|multiply", compiled_log(tmp_path / "paper.tex"))
+
+
+@pytest.mark.parametrize("source", MODELS)
+def test_no_format_shows_code(source):
+    derivation = build(source)
+    assert not CODE.search(str(derivation))
+    assert "\\" not in str(derivation)
+    assert not CODE.search(derivation.latex().replace(r"\tilde", ""))
+    notebook = derivation._repr_markdown_()
+    assert notebook.count("$$") == 2 * notebook.count(r"\begin{align*}") > 0
+    assert not CODE.search(notebook.replace(r"\tilde", ""))
+
+
+def test_the_model_is_stated_and_the_solver_shows_its_moves():
+    text = text_of(PUMP)
+    model = ("exponential with rate b", "Poisson process with rate m", "fails at the rate kX(t)", "H(u) = ∫")
+    moves = ("[Campbell's theorem]", "v = e^(−au)", "(1/v + k/(k + ab − kv))", "Valid when the magnitudes'")
+    places = [text.index(words) for words in (*model, *moves)]
+    assert places == sorted(places)
+
+
+def test_survival_comes_before_the_failure_rate_and_is_cited():
+    text = text_of(PUMP, "hazard")
+    number = re.search(r"\((\d)\) = exp\(−∫", text)[1]
+    assert text.index("R_T(t) =") < text.index("r_T(t) =") < text.index(f"[by ({number});")
+    assert text.count("d/dt") == 1
+
+
+def test_a_general_formula_is_derived_once():
+    text = text_of("Parallel(Lifetime(a*(W := Wiener(c))**2), Lifetime(b*W**2))")
+    assert text.count("By the Feynman–Kac formula") == 1
+    assert "a ↦ a + b" in text
+
+
+def test_no_letter_of_the_users_is_taken():
+    names = sp.symbols("s u v z w x phi Lambda P H R D N X T W tau c gamma lamda", positive=True)
+    noise = sr.ShotNoise(sr.PoissonProcess(1), sr.Exponential(1), sp.exp(-sr.t))
+    text = " ".join(str(sr.derive(sr.Lifetime(sum(names[1:]) + names[0] * sr.Wiener() ** 2 + noise))).split())
+    assert text.count(" is ") > 4
+    letters = "suvzwxϕΛPHRDNXTWτcγλ"
+    assert not re.search(rf"(?<![\w_])[{letters}]\((?!\d+ )[a-z, ₀-₉]+\) = ", text)
+    assert not re.search(rf" d[{letters}](?![\w₀-₉])", text)
+    assert not re.search(rf"(?<![\w_])[{letters}] (is|for|counts) ", text)
+
+
+def test_side_equations_have_partial_derivatives_and_initial_values():
+    text = text_of("Lifetime(a*Wiener(b)**2)")
+    assert "∂/∂s ϕ(s, z) =" in text
+    assert all(start in text for start in ("ϕ(0, z) = 1", "P(0) = 0", "Λ(0) = 0", "w(0) = 0", "w′(0) = 1"))
+
+
+def test_only_what_was_done_is_told():
+    assert "put back" in text_of("Lifetime(Wiener()**2)")
+    assert "put back" not in text_of("Lifetime((Wiener() + Function('g')(t))**2)")
+    unsolved = build("derive(Lifetime(Function('g')(t)*Wiener()**2), 'survival')")
+    assert "Sturm" not in str(unsolved) + "".join(step.rule for step in unsolved.steps)
+
+
+@pytest.mark.parametrize(
+    ("source", "words"),
+    [
+        ("derive(Lifetime(a/(1 + t)), 'survival')", "logarithm"),
+        ("derive(Lifetime(a*t**2), 'survival')", "power rule"),
+        (f"derive({PUMP}, 'hazard')", "fundamental theorem"),
+        ("derive(ShockModel(PoissonProcess(a), ExtremeShock(1/(n + 1))), 'survival')", "exponential series"),
+    ],
+)
+def test_a_step_names_its_method(source, words):
+    reasons = " ".join(step.reason for step in build(source).steps)
+    assert words in reasons
+    assert "usual rules" not in reasons
+    assert words == "power rule" or "power rule" not in reasons
+
+
+def test_weibull_laws_keep_their_scales():
+    pair = sr.Series(sr.Weibull(2.0, 10.0), sr.Weibull(0.8, 20.0))
+    assert to_text(pair.survival(sr.t)) == "exp(-t**2/100 - (t/20)**(4/5))"
+    assert "(t/12.3)^{1.7}" in sr.derive(sr.Weibull(1.7, 12.3)).latex().replace(r"\left", "").replace(r"\right", "")
+
+
+@pytest.mark.parametrize("shape", ["0.8", "1.7", "2.5", "Rational(4, 3)"])
+@pytest.mark.parametrize("scale", ["20", "12.3", "0.05", "Rational(7, 3)"])
+def test_a_scale_that_is_put_back_reads_as_the_same_number(shape, scale):
+    law = build(f"Weibull({shape}, {scale})")
+    for formula in (law.survival(sr.t), law.hazard(sr.t)):
+        for read in (sr.parse_text(to_text(formula)), sr.parse_latex(to_latex(formula, decimals=True))):
+            assert float(read.subs(sp.Symbol("t"), 0.7)) == pytest.approx(float(formula.subs(sr.t, 0.7)), rel=1e-12)
+
+
+def test_a_printed_derivation_can_still_be_pickled():
+    derivation = Namespace()(f"derive({PUMP}, 'hazard')")
+    text = str(derivation)
+    assert str(pickle.loads(pickle.dumps(derivation))) == text
