@@ -46,19 +46,27 @@ def cost(expr: sp.Basic) -> float:
     if expr.is_Add:
         backwards = all(term.could_extract_minus_sign() for term in expr.args) or expr.as_coeff_Add()[0].is_negative
         return 1 + sum(map(cost, expr.args)) + 0.3 * bool(backwards)
-    own = 0.2 + 10 * _splits_a_power(expr) if expr.is_Mul else 2 if expr.is_Function else 1
+    own = 0.2 + 10 * bool(_drawn_out(expr)) if expr.is_Mul else 2 if expr.is_Function else 1
     return own + sum(map(cost, expr.args))
 
 
-def _splits_a_power(product: sp.Mul) -> bool:
-    """Whether it draws a number or a power out of a sum of odd powers, as of Weibull hazards. No person would."""
+def _drawn_out(product: sp.Mul) -> list[sp.Expr]:
+    """The numbers and powers that it draws out of a sum of odd powers, as of Weibull hazards. No person would."""
     sums = [factor for factor in product.args if factor.is_Add]
-    if len(sums) != 1:
-        return False
-    powers = (factor for term in sums[0].args for factor in sp.Mul.make_args(term) if factor.is_Pow)
-    bases = {p.base for p in powers if p.exp.is_Rational and p.exp.q > 2 and p.base.is_Symbol}
-    others = [factor for factor in product.args if not factor.is_Add]
-    return bool(bases) and all(factor.is_number or factor.as_base_exp()[0] in bases for factor in others)
+    terms = sums[0].args if len(sums) == 1 else ()
+    roots = [f for term in terms for f in sp.Mul.make_args(term) if f.is_Pow and f.exp.is_Rational and f.exp.q > 1]
+    bases = {root.base for root in roots if root.exp.q > 2 and root.base.is_Symbol}
+    if any(root.is_number for root in roots):  # square roots of scales, beside that of the time
+        halves = (f for f in (*product.args, *roots) if f.is_Pow and f.exp.is_Rational and f.exp.q == 2)
+        bases |= {half.base for half in halves if half.base.is_Symbol and any(term.has(half.base) for term in terms)}
+    others = [factor for factor in product.args if not factor.is_Add and factor != -1] if bases else []
+    return [factor for factor in others if factor.is_number or factor.as_base_exp()[0] in bases]
+
+
+def _with_powers_whole(product: sp.Mul) -> sp.Expr:
+    drawn = sp.Mul(*_drawn_out(product))
+    (total,) = (factor for factor in product.args if factor.is_Add)
+    return product / drawn / total * sp.Add(*(drawn * term for term in total.args))
 
 
 @lru_cache(maxsize=512)
@@ -198,6 +206,7 @@ class _Tidier:
             forms.append(sp.Add(*map(self._shortest, expr.args)))
         elif expr.is_Mul:
             forms.append(sp.Mul(*map(self._shortest, expr.args)))
+        forms += [_with_powers_whole(form) for form in forms if form.is_Mul and _drawn_out(form)]
         return min([*forms[1:], forms[0]], key=cost)
 
     def _forms(self, expr: sp.Expr, is_kernel: Callable[[sp.Expr], bool], only_gathered: bool = False) -> list[sp.Expr]:

@@ -170,7 +170,8 @@ def _plain_lines(block: Block) -> Iterator[str]:
         number = f"({row.number})" if row.number else ""
         reason = "".join(map(_plain, joined(row.reasons)))
         if reason and len(own[-1]) + len(reason) > _COLUMNS:
-            own.append("")
-        own[-1] = f"{own[-1]:<{min(column, _COLUMNS - len(reason))}}   {f'[{reason}]' if reason else ''}".rstrip()
+            own += [" " * (left + 9) + line for line in textwrap.wrap(f"[{reason}]", _COLUMNS - 20)]
+        elif reason:
+            own[-1] = f"{own[-1]:<{min(column, _COLUMNS - len(reason))}}   [{reason}]"
         yield from (f"{number if line is own[0] else '':<5} {line}" for line in own)
     yield ""

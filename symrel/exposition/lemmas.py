@@ -23,6 +23,7 @@ from symrel.expressions import fresh, integral_of, name_of, outermost, substitut
 
 MOST_LEMMAS = 16  # of one line; with more, its chain derives them all at once
 _MOST_DEPTH = 4
+_NOT_LEFT = (sp.Derivative, sp.Subs, sp.Limit)  # at the end of a lemma
 
 
 @dataclass(frozen=True)
@@ -129,7 +130,8 @@ class _Tree:
         for step in steps:
             yield step
             left = step.expression.atoms(*OPERATORS)
-            if left and not step.expression.has(Node) and not left & self.worked:
+            is_ready = not any(isinstance(part, _NOT_LEFT) and not is_formal_derivative(part) for part in left)
+            if left and is_ready and not step.expression.has(Node) and not left & self.worked:
                 return
 
     def unfolding(self, node: Node) -> Iterator[Rewrite]:

@@ -5,8 +5,7 @@ Whatever is shown for the first time is noted, so that the writer can introduce 
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -20,12 +19,12 @@ from symrel.evaluation.shared import Where
 from symrel.exposition.cast import Cast, is_model, models_within
 from symrel.exposition.glossary import GLOSSARY
 from symrel.exposition.names import PARTS, Names
+from symrel.exposition.variables import Scope, Variables
 from symrel.expressions import Closure, called, fresh, name_of, over, rebuild, substitute, t
 from symrel.printing import to_latex
 from symrel.printing.latex import name_to_latex
+from symrel.printing.numbers import in_prime_powers
 from symrel.printing.written import Written, equation, listed, literal
-
-Scope = Mapping[sp.Basic, sp.Basic]  # how each variable that is bound around a place is shown
 
 
 class NotShown(Exception):
@@ -54,27 +53,13 @@ class Notation:
     def __init__(self, users: Iterable[str]) -> None:
         self.names = Names(users)
         self.cast = Cast(self.names)
+        self.variables = Variables(self.names)
         self.news = News()
-        self.variables: set[sp.Basic] = set()  # the symbols that were shown for bound variables
         self.integrals: dict[str, str] = {}  # the name of each, by `integral_key`
         self.equations: dict[str, tuple[sp.Basic, ...]] = {}  # those of each system
         self._letters: dict[Any, str] = {}
         self._introduced: set[Any] = set()
         self._systems: dict[str, list[str]] = {}
-        self._free: dict[sp.Basic, sp.Basic] = {}
-        self._last_names: dict[sp.Basic, sp.Basic] = {}
-
-    def begin(self, free: Scope | None = None) -> None:
-        """A passage within which a variable keeps its name. `free` says how some are to be shown."""
-        self._free, self._last_names = dict(free or {}), {}
-
-    @contextmanager
-    def aside(self) -> Iterator[None]:
-        """Another passage, in the midst of this one."""
-        outer = self._free, self._last_names
-        self.begin()
-        yield
-        self._free, self._last_names = outer
 
     def take_news(self) -> News:
         news, self.news = self.news, News()
@@ -82,12 +67,12 @@ class Notation:
 
     def shown(self, expr: sp.Basic) -> sp.Basic:
         for symbol in sorted(expr.free_symbols, key=sp.default_sort_key):  # before a bound one takes its name
-            self._symbol(symbol, {})
+            self.variables.symbol(symbol, {})
         return self._shown(expr, {})
 
     def _shown(self, expr: sp.Basic, scope: Scope) -> sp.Basic:
         if expr.is_Symbol:
-            return self._symbol(expr, scope)
+            return self.variables.symbol(expr, scope)
         if is_model(expr):
             return self._model(expr, scope)
         if isinstance(expr, NameOf):
@@ -100,7 +85,7 @@ class Notation:
         if isinstance(expr, Node):
             raise NotShown
         if not expr.args:
-            return expr
+            return in_prime_powers(expr) if expr.is_Rational else expr
         parts = [self._shown(arg, scope) for arg in expr.args]
         if (entry := GLOSSARY.get(expr.func if isinstance(expr.func, type) else type(expr))) is None:
             return rebuild(expr, parts)
@@ -141,30 +126,9 @@ class Notation:
             self._letters[key] = self.names.new(*wanted)
         return self._letters[key]
 
-    def _symbol(self, symbol: sp.Symbol, scope: Scope) -> sp.Basic:
-        if symbol in scope or symbol in self._free or not symbol.is_Dummy or name_of(symbol) in self.names.taken:
-            return scope.get(symbol, self._free.get(symbol, symbol))
-        self._free[symbol] = self._bind([symbol], scope)[symbol]
-        return self._free[symbol]
-
-    def _bind(self, variables: Iterable[sp.Symbol], scope: Scope) -> Scope:
-        inner = dict(scope)
-        for variable in variables:
-            shown = [value for own, value in (*inner.items(), *self._free.items()) if own != variable]
-            in_use = {value.name for value in shown if value.is_Symbol}
-            if not variable.is_Dummy:
-                inner[variable] = variable
-            elif (last := self._last_names.get(variable)) is not None and last.name not in in_use:
-                inner[variable] = last
-            else:
-                name = self.names.variable(variable, in_use)
-                inner[variable] = self._last_names[variable] = sp.Symbol(name, **variable.assumptions0)
-            self.variables.add(inner[variable])
-        return inner
-
     def changed_variable(self, old: sp.Symbol, new: sp.Symbol, meaning: sp.Expr) -> sp.Basic:
         """The equation of a substitution. The integral that follows has the new variable under this name."""
-        scope = self._bind([old, new], {})
+        scope = self.variables.bind([old, new], {})
         return equation(scope[new], self._shown(meaning, scope))
 
     def integral_key(self, integral: sp.Integral) -> str:
@@ -194,12 +158,12 @@ class Notation:
         limits = []
         for variable, *ends in reversed(expr.limits):
             ends = [self._shown(end, scope) for end in ends]
-            scope = self._bind([variable], scope) if ends else scope
-            limits.append((self._symbol(variable, scope), *ends))
+            scope = self.variables.bind([variable], scope) if ends else scope
+            limits.append((self.variables.symbol(variable, scope), *ends))
         return over(expr.func, self._shown(expr.function, scope), *reversed(limits))
 
     def _at_a_point(self, expr: sp.Expr, scope: Scope) -> sp.Basic:
-        inner = self._bind(expr.args[1:2] if isinstance(expr, sp.Limit) else expr.variables, scope)
+        inner = self.variables.bind(expr.args[1:2] if isinstance(expr, sp.Limit) else expr.variables, scope)
         body, variables = (self._shown(arg, inner) for arg in expr.args[:2])
         return expr.func(body, variables, self._shown(expr.args[2], scope), *expr.args[3:])
 
@@ -207,16 +171,16 @@ class Notation:
         orders = [(self._shown(x, scope), self._shown(order, scope)) for x, order in expr.variable_count]
         if not all(x.is_Symbol for x, _ in orders):
             raise NotShown
-        self.variables.update(x for x, _ in orders)
+        self.variables.shown.update(x for x, _ in orders)
         return sp.Derivative(self._shown(expr.expr, scope), *orders)
 
     def _function(self, function: sp.Lambda, scope: Scope) -> sp.Basic:
-        inner = self._bind(function.variables, scope)
+        inner = self.variables.bind(function.variables, scope)
         return Closure([inner[variable] for variable in function.variables], self._shown(function.expr, inner))
 
     def _over_roots(self, expr: sp.RootSum, scope: Scope) -> sp.Basic:
         root = fresh("z", expr)
-        inner = self._bind([root], scope)
+        inner = self.variables.bind([root], scope)
         parts = (self._shown(part, inner) for part in (root, expr.poly.as_expr(root), called(expr.fun, root)))
         return Written(r"\sum_{{{0}:\, {1} = 0}} \left({2}\right)", *parts)
 
@@ -225,7 +189,7 @@ class Notation:
             return self._shown(model.as_given, scope)
         self.news.models.append(model)
         name = sp.Symbol(self.cast.name(model), positive=True)
-        self.variables.add(name)
+        self.variables.shown.add(name)
         return (
             Written("{0}", name)
             if model.index is None
@@ -246,7 +210,7 @@ class Notation:
         values = {x for x in values if name_of(x) not in self.names.taken}
         if values:
             self._introduce("held", Prose("After a bar stands the value at which a frailty is held."))
-        return [self._symbol(value, scope) for value in sorted(values, key=sp.default_sort_key)]
+        return [self.variables.symbol(value, scope) for value in sorted(values, key=sp.default_sort_key)]
 
     def _node(self, node: Any, scope: Scope) -> sp.Basic:
         written = node.shown_as
@@ -295,7 +259,9 @@ class Notation:
             self._systems[key] = [self.names.new(state.name) for state in states]
         unknowns = [sp.Function(name) for name in self._systems[key]]
         if is_new:
-            inner = dict(self._bind([time, *(x for x in outer if not (scope or {})[x].is_Symbol)], scope or {}))
+            inner = dict(
+                self.variables.bind([time, *(x for x in outer if not (scope or {})[x].is_Symbol)], scope or {})
+            )
             held = [inner[x] for x in outer]
             inner |= {state: unknown(inner[time], *held) for state, unknown in zip(states, unknowns, strict=True)}
             self.news.systems[key] = self.equations[key] = tuple(
@@ -316,7 +282,7 @@ class Notation:
         inner = dict(scope)
         for name, value in expr.args[1:]:
             shown = self._shown(value, inner)
-            variables = sorted(shown.free_symbols & (self.variables | {t}), key=name_of)
+            variables = sorted(shown.free_symbols & (self.variables.shown | {t}), key=name_of)
             letter = self.names.new(*PARTS)
             inner[name] = sp.Function(letter)(*variables) if variables else sp.Symbol(letter)
             self.news.definitions.append(equation(inner[name], shown))

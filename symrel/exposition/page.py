@@ -31,7 +31,7 @@ class Page:
 
     def __init__(self, users: Iterable[str], room: float, define_integral: Callable[[str], None]) -> None:
         self.room, self.notation, self.define_integral = room, Notation(users), define_integral
-        self.layout = Layout(self.notation.names, self.notation.variables)
+        self.layout = Layout(self.notation.names, self.notation.variables.shown)
         self.blocks: list[Block] = []
         self.has_begun = False  # whether the present paragraph has
         self._in_force: dict[str, tuple[Any, ...]] = {}  # the statement of each model, by its name
@@ -56,7 +56,7 @@ class Page:
         self.introduce()
 
     def say(self, *sentences: Prose) -> None:
-        self.notation.begin()
+        self.notation.variables.begin()
         drafts = [self.drafted(sentence) for sentence in sentences]
         self.introduce()
         for draft in drafts:
@@ -101,7 +101,7 @@ class Page:
         taken = self.notation.names.taken
         if name in self._in_force and any(x.is_Dummy and name_of(x) not in taken for x in model.free_symbols):
             return
-        with self.notation.aside():
+        with self.notation.variables.aside():
             draft = self.drafted(model.statement())
             self.notation.news.models = [
                 other for other in self.notation.news.models if other.identity != model.identity

@@ -122,7 +122,7 @@ class Writer:
         if (lemma := self._integrals.pop(key, None)) is None:
             return
         name, links = self.notation.integrals.pop(key), [Link(lemma.subject), *lemma.links]
-        with self.notation.aside():
+        with self.notation.variables.aside():
             definition = replace(lemma, subject=sp.Function(name)(lemma.main), links=links, has_no_closed_form=False)
             row = self._chain(definition, lead="Write")[len(links)]
         self.notation.integrals[key] = name
@@ -134,8 +134,8 @@ class Writer:
         page, notation, main = self.page, self.notation, lemma.main
         is_a_time = main is not None and main.is_Dummy and main.name[0] in "xt" and not lead
         is_a_time &= "t" not in map(name_of, lemma.subject.free_symbols)
-        notation.begin({main: t} if is_a_time else {})
-        notation.variables |= {main} - {None}
+        notation.variables.begin({main: t} if is_a_time else {})
+        notation.variables.shown |= {main} - {None}
         subject = notation.shown(lemma.subject)
         rewrites = (found for link in lemma.links if link.step is not None for _, found in link.step.rewrites)
         workings = [page.drafted(prose) for found in rewrites for prose in found.workings]
@@ -246,7 +246,11 @@ class Writer:
         for step in (link.step for link in lemma.links if link.step is not None):
             if not step.rule or not (step.rewrites or step.rule == "Limit") or (step.rule, step.reason) in self._said:
                 continue
-            if words := step.hypothesis if merging.looks_up(step) else f"{step.reason} {step.hypothesis}".rstrip():
+            if (
+                words := step.hypothesis
+                if merging.looks_up(step) or merging.is_a_definition(step)
+                else f"{step.reason} {step.hypothesis}".rstrip()
+            ):
                 self._said.add((step.rule, step.reason))
                 self._notes.append(
                     [Styled(step.rule, "rule"), *([" ", Source(step.cite)] if step.cite else []), f". {words}"]
@@ -254,7 +258,7 @@ class Writer:
 
     def concluded(self, left: sp.Basic, right: sp.Basic, reason: Prose) -> Row:
         """One more equality, of the caller's."""
-        self.notation.begin()
+        self.notation.variables.begin()
         members, why = [self.notation.shown(left), self.notation.shown(right)], self.page.drafted(reason)
         self.page.introduce()
         row = self.page.chain(members, [[self.page.inline(why)] * bool(why)])[-1]

@@ -7,8 +7,9 @@ from decimal import Decimal
 import sympy as sp
 
 from symrel.expressions import plain
+from symrel.printing.written import literal
 
-_MOST_DIGITS, _LARGEST_FACTORED = 12, 10**15
+_MOST_DIGITS, _LARGEST_FACTORED, _LARGEST_WRITTEN_OUT = 12, 10**15, 10**24
 
 
 def is_a_decimal(number: sp.Basic) -> bool:
@@ -18,6 +19,17 @@ def is_a_decimal(number: sp.Basic) -> bool:
 
 def as_decimal(number: sp.Rational) -> str:
     return f"{Decimal(number.p) / Decimal(number.q):f}"
+
+
+def in_prime_powers(number: sp.Rational) -> sp.Expr:
+    """For one of so many digits that it must be a high power, such as (51/50)¹⁰⁰; any other as it is."""
+    if max(abs(number.p), number.q) < _LARGEST_WRITTEN_OUT or is_a_decimal(number):
+        return number
+    powers = sp.factorrat(abs(number), limit=1000, use_rho=False, use_pm1=False)
+    if max(powers) >= _LARGEST_WRITTEN_OUT:
+        return number
+    factors = (f"{prime}^{{{count}}}" if count != 1 else str(prime) for prime, count in sorted(powers.items()))
+    return sp.sign(number) * literal(r"\left(" + r" \cdot ".join(factors) + r"\right)")
 
 
 def with_scale(product: sp.Expr) -> sp.Expr:

@@ -86,7 +86,7 @@ class StudyText:
             page.say(Prose("Throughout, {}.", Prose("; ".join(["{}"] * len(declared)), *declared)))
         page.say(
             Prose("Any other parameter is positive, and the time {} is zero or more.", sp.Symbol("t")),
-            Prose("Random things with different names are independent, unless one is built from the other."),
+            Prose("Random things with different names are independent, unless their statements link them."),
         )
         formulas = [own for own in definitions if not is_random(own.value)]
         cast.adopt([own.typed for own in definitions], definitions[-1].names if definitions else {})

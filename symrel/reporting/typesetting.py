@@ -22,6 +22,9 @@ def mathml(latex: str, block: bool = False) -> Markup:
     from latex2mathml.converter import convert
 
     plain = re.sub(r"\\(?:biggl|biggr|bigl|bigr|middle)", "", latex)
+    # Browsers set a lone letter in italics whatever its font, and leave no space before a function's name.
+    plain = re.sub(r"\\mathrm\{([A-Za-z])\}", r"\\text{\1}", plain)
+    plain = re.sub(r"(?<=[\w)}]) (?=\\(exp|ln|min|max|sinh?|cosh?|tanh?)\b)", r" \\, ", plain)
     try:
         markup = convert(rf"\displaystyle {plain}" if block else plain)
     except Exception:

@@ -33,6 +33,7 @@ def test_a_sample_of_the_audits_models():
                 derivation = sr.derive(names["model"], QUANTITIES[number % len(QUANTITIES)])
         except sr.SymrelError:
             continue
+        assert str(derivation)
         point = parameters(case.tree) | {"t": case.times[1]}
         referee = read(derivation, point=point, breaks=[float(own.value) for own in numbers(case.tree)])
         assert referee.faults == [], source(case.tree)

@@ -114,6 +114,9 @@ def test_a_step_names_its_method(source, words):
 def test_weibull_laws_keep_their_scales():
     pair = sr.Series(sr.Weibull(2.0, 10.0), sr.Weibull(0.8, 20.0))
     assert to_text(pair.survival(sr.t)) == "exp(-t**2/100 - (t/20)**(4/5))"
+    assert "(t/50 + 1/25*(t/20)**(-1/5))" in to_text(pair.density(sr.t))
+    halves = sr.Series(sr.Weibull(1.5, 12), sr.Weibull(2.5, 20))
+    assert to_text(halves.survival(sr.t)) == "exp(-(t/12)**(3/2) - (t/20)**(5/2))"
     assert "(t/12.3)^{1.7}" in sr.derive(sr.Weibull(1.7, 12.3)).latex().replace(r"\left", "").replace(r"\right", "")
 
 
@@ -124,6 +127,10 @@ def test_a_scale_that_is_put_back_reads_as_the_same_number(shape, scale):
     for formula in (law.survival(sr.t), law.hazard(sr.t)):
         for read in (sr.parse_text(to_text(formula)), sr.parse_latex(to_latex(formula, decimals=True))):
             assert float(read.subs(sp.Symbol("t"), 0.7)) == pytest.approx(float(formula.subs(sr.t, 0.7)), rel=1e-12)
+
+
+def test_a_high_power_is_not_written_out():
+    assert "(2⁻¹⁰⁰ · 3¹⁰⁰ · 5⁻²⁰⁰ · 17¹⁰⁰)" in text_of("Exponential(Rational(51, 50)**100)", "survival")
 
 
 def test_a_printed_derivation_can_still_be_pickled():

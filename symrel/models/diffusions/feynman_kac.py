@@ -23,7 +23,7 @@ from symrel.models.parameters import CLOCK
 from symrel.printing.written import equation, listed, mean_of
 
 CITE = "rockower_1988"
-_LARGEST_SHOWN = 120  # nodes of the solution for one unknown
+_LARGEST_SHOWN = 220  # nodes of the solution for one unknown
 
 
 class _Stage(q.Quantity):

@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any
 
 import sympy as sp
 
+from symrel.algebra.field import factored
 from symrel.algebra.series import is_finite
 from symrel.engine import Prose, Rewrite, rule
 from symrel.engine.prose import Auxiliary
@@ -65,10 +67,11 @@ def over_poisson(fatal: DiscreteDistribution, mean: sp.Expr) -> sp.Expr | Rewrit
     """
     steps = fatal.steps()
     if steps is not None and steps.order == 1:
+        kills = 1 - steps.matrix[0]
+        words = "The resistance has no memory: each shock that finds the part sound kills it with the chance {}."
+        found = thinned(mean * kills) if steps.mass == 1 else Rewrite(steps.mass * sp.exp(-mean * kills))
         return (
-            thinned(mean * (1 - steps.matrix[0]))
-            if steps.mass == 1
-            else steps.mass * sp.exp(-mean * (1 - steps.matrix[0]))
+            found if getattr(fatal, "p", None) == kills else replace(found, workings=(Prose(words, factored(kills)),))
         )
     if (own := fatal.over_poisson(mean)) is not None:
         return own
