@@ -35,6 +35,7 @@ class Cast:
         self.names = names
         self._of_identity: dict[sp.Basic, str] = {}
         self._of_role: dict[Any, str] = {}
+        self._variants: dict[sp.Basic, str | None] = {}  # None until one is shown
 
     def adopt(self, exprs: list[sp.Basic], given: Mapping[sp.Basic, str]) -> None:
         """Name the models in expressions that belong together. `given` has the user's names, by identity."""
@@ -50,6 +51,19 @@ class Cast:
 
         for model in models_within(sp.Tuple(*exprs)):
             name(model, self._call(model, given))
+
+    def tell_apart(self, exprs: list[sp.Basic]) -> None:
+        """Rules make several models of one, as by giving its frailty each of its values. The first keeps the name."""
+        first: dict[Any, sp.Basic] = {}
+        seen, waiting = set(), exprs[::-1]
+        while waiting:
+            if (part := waiting.pop()) not in seen:
+                seen.add(part)
+                waiting += reversed(part.args)
+                if is_model(part) and not hasattr(type(part), "shown_as") and part.index is None:
+                    model = getattr(part, "timeless", part)
+                    if first.setdefault((model.identity, self.names.held_in(model)), model) != model:
+                        self._variants.setdefault(model)
 
     def _for_role(self, letter: str, role: Any, in_use: set[str]) -> str:
         """Two objects that look alike are independent, so they need two letters."""
@@ -71,6 +85,9 @@ class Cast:
 
     def name(self, model: Any) -> str:
         """A model that a rule made gets its letter when it is first shown."""
+        if (variant := getattr(model, "timeless", model)) in self._variants:
+            name = self._variants[variant] = self._variants[variant] or self.names.new(model.letter)
+            return name
         if model.identity not in self._of_identity:
             role = self._call(model, self._of_identity), model.identity.key[1].partition("/")[2] or model.identity
             self._of_identity[model.identity] = self._for_role(model.letter, role, set())

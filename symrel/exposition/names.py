@@ -27,8 +27,22 @@ def names_in(*exprs: sp.Basic) -> set[str]:
 
 class Names:
     def __init__(self, users: Iterable[str]) -> None:
-        self.taken = {*users, "t", "e"}
+        self.users = frozenset({*users, "t", "e"})
+        self.taken = set(self.users)
         self._variables: set[str] = set()
+
+    def is_brought_in(self, symbol: sp.Symbol) -> bool:
+        """Whether a rule made it. The engine works with dummies for the user's symbols too."""
+        return bool(symbol.is_Dummy) and name_of(symbol) not in self.users
+
+    def held_in(self, model: sp.Basic) -> frozenset[sp.Symbol]:
+        """The variables at which frailties in it are held."""
+        return frozenset(filter(self.is_brought_in, getattr(model, "timeless", model).free_symbols))
+
+    def without_clashes(self, letters: tuple[str, ...]) -> tuple[str, ...]:
+        """Those that can take a model's name as a subscript, where R_T may be a name of the user's."""
+        stems = {stem for stem, _, subscript in (name.partition("_") for name in self.users) if subscript[:1].isupper()}
+        return tuple(letter for letter in letters if letter not in stems) or (f"{letters[0]}hat",)
 
     def new(self, *wanted: str) -> str:
         """For something that keeps its name to the end of the text."""

@@ -59,6 +59,7 @@ class Notation:
         self.equations: dict[str, tuple[sp.Basic, ...]] = {}  # those of each system
         self._letters: dict[Any, str] = {}
         self._introduced: set[Any] = set()
+        self._drawn: set[sp.Symbol] = set()  # variables for which a random one has been written
         self._systems: dict[str, list[str]] = {}
 
     def take_news(self) -> News:
@@ -198,6 +199,8 @@ class Notation:
 
     def _model(self, model: Any, scope: Scope) -> sp.Basic:
         if hasattr(model, "shown_as"):
+            if (legend := getattr(model, "legend", None)) is not None:
+                self._introduce(legend.text, legend)
             return self._shown(model.shown_as, scope)
         name = self._name(model, scope)
         is_running = hasattr(model, "timeless") and not model.is_drawn_once
@@ -206,8 +209,7 @@ class Notation:
     def _held_in(self, expr: sp.Basic, scope: Scope) -> list[sp.Basic]:
         """The values at which the frailties of its models are held."""
         models = [model for model in models_within(expr) if model.index is None]
-        values = {x for model in models for x in getattr(model, "timeless", model).free_symbols if x.is_Dummy}
-        values = {x for x in values if name_of(x) not in self.names.taken}
+        values = {x for model in models for x in self.names.held_in(model)}
         if values:
             self._introduce("held", Prose("After a bar stands the value at which a frailty is held."))
         return [self.variables.symbol(value, scope) for value in sorted(values, key=sp.default_sort_key)]
@@ -217,7 +219,8 @@ class Notation:
         shown = self._shown(written, scope)
         is_a_mean = isinstance(written, Written) and r"\right" in written.template
         is_a_mean = is_a_mean and not any(isinstance(part, Bound) for part in written.parts)
-        if not is_a_mean or not (held := self._held_in(node, scope)):
+        drawn = [scope[x] for x in sorted(node.free_symbols & self._drawn & scope.keys(), key=sp.default_sort_key)]
+        if not is_a_mean or not (held := list(dict.fromkeys([*self._held_in(node, scope), *drawn]))):
             return shown
         end = shown.template.rindex(r"\right")
         joint = "," if r"\mid" in shown.template else r" \mid"
@@ -227,7 +230,7 @@ class Notation:
     def _lettered(self, expr: Lettered, scope: Scope) -> sp.Basic:
         quantity, law, *args = expr.args
         kind = quantity.meaning
-        letter, name = self._letter(kind, quantity.letters), self._name(law, scope)
+        letter, name = self._letter(kind, self.names.without_clashes(quantity.letters)), self._name(law, scope)
         head = rf"\mathcal{{{letter[3:]}}}" if letter.startswith("cal") else name_to_latex(letter)
         head = f"{{{head}}}" if "_" in head else head
         subscripted = f"{head}_{{{to_latex(name)}}}"
@@ -242,6 +245,7 @@ class Notation:
     def _bound(self, expr: Bound, scope: Scope) -> sp.Basic:
         function, value = expr.args
         shown = self._shown(value, scope)
+        self._drawn.add(function.variables[0])
         while shown in scope.values():  # a second draw from the same law
             shown = Written("{0}'", shown)
             self._introduce("primed", Prose("A prime on a random variable marks an independent copy."))

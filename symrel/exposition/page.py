@@ -14,7 +14,7 @@ from symrel.exposition.cast import models_within
 from symrel.exposition.layout import MOST_NODES, Layout
 from symrel.exposition.notation import Notation
 from symrel.exposition.text import Block, Display, Inline, Math, Paragraph, Row
-from symrel.expressions import name_of, size
+from symrel.expressions import size
 from symrel.printing.boxes import Box, boxes_of
 from symrel.printing.breaking import INDENT, broken
 from symrel.printing.measuring import width
@@ -98,8 +98,7 @@ class Page:
     def _state(self, model: Any) -> None:
         """Again, if it differs from what was last said under its name. A frailty that is held changes nothing."""
         name, model = self.notation.cast.name(model), getattr(model, "timeless", model)
-        taken = self.notation.names.taken
-        if name in self._in_force and any(x.is_Dummy and name_of(x) not in taken for x in model.free_symbols):
+        if name in self._in_force and self.notation.names.held_in(model):
             return
         with self.notation.variables.aside():
             draft = self.drafted(model.statement())

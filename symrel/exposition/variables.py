@@ -8,7 +8,6 @@ from contextlib import contextmanager
 import sympy as sp
 
 from symrel.exposition.names import Names
-from symrel.expressions import name_of
 
 Scope = Mapping[sp.Basic, sp.Basic]  # how each variable that is bound around a place is shown
 
@@ -33,7 +32,7 @@ class Variables:
         self._free, self._last_names = outer
 
     def symbol(self, symbol: sp.Symbol, scope: Scope) -> sp.Basic:
-        if symbol in scope or symbol in self._free or not symbol.is_Dummy or name_of(symbol) in self.names.taken:
+        if symbol in scope or symbol in self._free or not self.names.is_brought_in(symbol):
             return scope.get(symbol, self._free.get(symbol, symbol))
         self._free[symbol] = self.bind([symbol], scope)[symbol]
         return self._free[symbol]

@@ -13,6 +13,7 @@ from symrel.algebra.failures import BEYOND_ALGEBRA
 from symrel.engine import Prose
 from symrel.engine.steps import SIMPLIFY
 from symrel.exposition import merging
+from symrel.exposition.cast import models_within
 from symrel.exposition.lemmas import Lemma, Link
 from symrel.exposition.names import INTEGRALS
 from symrel.exposition.notation import NotShown
@@ -52,6 +53,9 @@ class Writer:
     def expect(self, trees: Sequence[Lemma], names: Mapping[sp.Basic, str]) -> None:
         """Trees that belong together, and will be asked for. `names` has the user's for their models, by identity."""
         self.notation.cast.adopt([tree.subject for tree in trees], names)
+        for tree in trees:
+            lemmas = list(tree.walk())[::-1]
+            self.notation.cast.tell_apart([x for own in lemmas for x in (own.subject, *(y.expr for y in own.links))])
         self.results.expected += trees
         numbers = (number for tree in trees for number in tree.subject.atoms(sp.Rational))
         self.page.layout.decimals |= any(map(is_a_decimal, numbers))
@@ -139,6 +143,8 @@ class Writer:
         subject = notation.shown(lemma.subject)
         rewrites = (found for link in lemma.links if link.step is not None for _, found in link.step.rewrites)
         workings = [page.drafted(prose) for found in rewrites for prose in found.workings]
+        if loose := self._loose_in(lemma):
+            workings.insert(0, page.drafted(Prose("Take any fixed {}.", Prose.listing(loose))))
         lines = self._lines(lemma, subject)
         if case is not None:
             lines[-1].reasons = [page.drafted(self._values_put_in(case))]
@@ -151,6 +157,13 @@ class Writer:
         rows = page.chain([subject, *(line.shown for line in lines)], reasons, lead)
         self._note_on(lemma)
         return {line.count: row for line, row in zip(lines, rows, strict=True)}
+
+    def _loose_in(self, lemma: Lemma) -> list[sp.Symbol]:
+        """Variables of an integral further out that stand in its hazard, and not as an argument or after a bar."""
+        names, subject = self.notation.names, lemma.subject
+        hazards = [arg for arg in subject.args if isinstance(arg, sp.Lambda)] if hasattr(subject, "hazard") else []
+        loose = {x for hazard in hazards for x in hazard.free_symbols if names.is_brought_in(x)}
+        return sorted(loose.difference(*map(names.held_in, models_within(subject))), key=sp.default_sort_key)
 
     def _lines(self, lemma: Lemma, subject: sp.Basic) -> list[_Line]:
         lines, waiting, latex = list[_Line](), list[Link](), self.page.layout.latex

@@ -76,7 +76,9 @@ class ShotNoise(Process):
         age = Written(r"\left({0} - {1}\right)", t, epoch)
         term = say.copy_of(profile.magnitude) * called(profile.response, age, epoch, sp.DiracDelta(age, evaluate=False))
         if not profile.is_permanent:
-            term *= Written(r"\mathbf{{1}}\left\{{{0} < {1}\right\}}", age, say.copy_of(profile.duration))
+            is_one_law = profile.duration == profile.magnitude
+            lasts = say.copy_of(profile.duration, Written("{0}'", say.I) if is_one_law else say.I)
+            term *= Written(r"\mathbf{{1}}\left\{{{0} < {1}\right\}}", age, lasts)
         bare = {age: Written("{0} - {1}", t, epoch)}
         term = transform(
             term, lambda part: part.xreplace(bare) if age in part.args and not _is_arithmetic(part) else part
@@ -86,7 +88,8 @@ class ShotNoise(Process):
         total = Written(r"\sum_{{{0} \le {1}}} " + (r"\left({2}\right)" if term.is_Add else "{2}"), epoch, t, term)
         value = equation(self.at(t), total + substitute(profile.fading_start(), {CLOCK: t}))
         draws = [law for law in (profile.magnitude, profile.duration) if not hasattr(law, "as_given")]
-        marks = Prose(", and each draws {} anew", Prose.listing(draws)) if draws else ""
+        laws = Prose("{} twice", draws[0]) if draws[1:] and draws[0] == draws[1] else Prose.listing(draws)
+        marks = Prose(", and each draws {} anew, for this noise alone", laws) if draws else ""
         words = "{} is shot noise: {}. The shocks of {} come {}, at the epochs {}{}."
         since = "from the infinite past on" if profile.is_stationary else "from time zero on"
         return Prose(words, NameOf(self), value, NameOf(self.driver), since, epoch, marks)

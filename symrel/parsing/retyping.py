@@ -21,7 +21,7 @@ _PLAIN = {
 _PLAIN |= {r"\pi", r"\approx", r"\in", r"\dots", r"\prime", r"\star", r"\dagger", r"\uparrow", r"\downarrow", r"\pm"}
 _ARGUMENTS = {r"\frac": 2, r"\binom": 2, r"\sqrt": 1, r"\underline": 1} | dict.fromkeys(("\\" + a for a in ACCENTS), 1)
 _ARGUMENTS |= dict.fromkeys(r"\mathrm \mathit \mathbf \mathsf \mathcal \mathbb \boldsymbol \boxed".split(), 1)
-_OTHERWISE = {r"\dd": r"\mathrm{d}", r"\diff": r"\mathrm{d}", r"\d": r"\mathrm{d}", r"\over": "/"}
+_OTHERWISE = {r"\dd": r"\mathrm{d}", r"\diff": r"\mathrm{d}", r"\d": r"\mathrm{d}"}
 _OTHERWISE |= dict.fromkeys(r"\rm \bf \cal \sf \it".split(), "")
 _FONTS = dict.fromkeys(r"\bm \pmb \symbf \mathbfit".split(), r"\boldsymbol")
 _FONTS |= dict.fromkeys(r"\mathbbm \mathds".split(), r"\mathbb") | dict.fromkeys(
@@ -56,7 +56,16 @@ def _with_a_box(items: tuple[Item, ...], marked: Span) -> tuple[Item, ...]:
 
 
 def _run(items: tuple[Item, ...]) -> str:
+    sides, infixes = split(items, lambda item: item.text in (r"\over", r"\choose"))
+    if len(infixes) == 1:
+        top, bottom = map(_run, sides)
+        return fraction(top, bottom) if infixes[0].text == r"\over" else rf"\binom{{{top}}}{{{bottom}}}"
     waiting = list(items)
+
+    def as_one_factor(latex: str) -> str:
+        """A root is set as a power, which cannot take another."""
+        is_raised = next((sign("^", "'", "!")(item) for item in waiting if item.kind not in SPACES), False)
+        return rf"\left({latex}\right)" if is_raised else latex
 
     def argument() -> str:
         while waiting and waiting[0].kind in SPACES:
@@ -72,7 +81,7 @@ def _run(items: tuple[Item, ...]) -> str:
             return f"{item.text}{{{argument()}}}"
         if command == r"\sqrt" and waiting and waiting[0].kind == "square":
             order = _run(waiting.pop(0).inside)
-            return rf"\left({argument()}\right)^{{1/{order if order.isalnum() else f'({order})'}}}"
+            return as_one_factor(rf"\left({argument()}\right)^{{1/{order if order.isalnum() else f'({order})'}}}")
         if command not in _ARGUMENTS:
             return _alone(item)
         parts = [argument() for _ in range(_ARGUMENTS[command])]
@@ -89,7 +98,7 @@ def _run(items: tuple[Item, ...]) -> str:
 def fraction(top: str, bottom: str) -> str:
     if max(width(top), width(bottom)) <= WIDEST_FRACTION:
         return rf"\frac{{{top}}}{{{bottom}}}"
-    return rf"\left({top}\right) \left({bottom}\right)^{{-1}}"
+    return rf"\left[\left({top}\right) \left({bottom}\right)^{{-1}}\right]"
 
 
 def _alone(item: Item) -> str:

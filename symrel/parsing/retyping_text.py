@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Callable, Iterator
+from itertools import pairwise
 from typing import Any
 
 import sympy as sp
@@ -11,7 +12,8 @@ from lark import Token, Tree
 
 from symrel.expressions import canonical
 from symrel.parsing.retyping import Retyped, Span, fraction
-from symrel.parsing.source import Source
+from symrel.parsing.text import tree_as_read
+from symrel.parsing.vocabulary import Vocabulary
 from symrel.printing import escape
 from symrel.printing.boxes import NAMED, with_plain_brackets
 from symrel.printing.latex import name_to_latex
@@ -21,23 +23,26 @@ from symrel.printing.latex import name_to_latex
 Meaning = Callable[[str, str, bool], Any]
 _RELATIONS = {"<=": r"\le", "≤": r"\le", ">=": r"\ge", "≥": r"\ge", "!=": r"\ne", "≠": r"\ne", "==": "="}
 _CONSTANTS = {"oo": r"\infty", "inf": r"\infty", "pi": r"\pi", "True": r"\text{otherwise}"}
-_FUNCTIONS = {"log": r"\ln", "expm": r"\exp", "gamma_function": r"\Gamma", "uppergamma": r"\Gamma"}
-_FUNCTIONS |= {"Min": r"\min", "Max": r"\max"} | {name[1:]: name for name in NAMED if name != r"\log"}
+_FUNCTIONS = {"expm": r"\exp", "gamma_function": r"\Gamma", "uppergamma": r"\Gamma"}
+_FUNCTIONS |= {"Min": r"\min", "Max": r"\max"} | {name[1:]: name for name in NAMED}
 _OPERATORS = {"Integral": r"\int", "Sum": r"\sum", "Product": r"\prod"}
+_REACHING_ON = (r"\sum", r"\prod", r"\lim", r"\frac{\partial")  # these would take in a factor that follows
 _FIELD = "\ue000"  # stands for a quantity while the formula is put together
 
 
-def retyped_text(text: str, meaning: Meaning, is_own: Callable[[str], bool], marked: Span | None = None) -> Retyped:
+def retyped_text(
+    text: str, vocabulary: Vocabulary, meaning: Meaning, is_own: Callable[[str], bool], marked: Span | None = None
+) -> Retyped:
     """`is_own` says whether a name is the user's, whatever else it might mean."""
     setter = _Setter(text, meaning, is_own, marked)
-    latex = with_plain_brackets(setter.bare(Source(text).parse("text.lark")))
+    latex = with_plain_brackets(setter.bare(tree_as_read(text, vocabulary)))
     latex = re.sub(rf"{_FIELD}{{{{(\d+)}}}}", r"{\1}", latex.replace("{", "{{").replace("}", "}}"))
     return Retyped(latex, tuple(setter.quantities))
 
 
-def spans_of_text(text: str) -> Iterator[Span]:
+def spans_of_text(text: str, vocabulary: Vocabulary) -> Iterator[Span]:
     """Those of every part, and of every run of terms or of factors."""
-    for node in Source(text).parse("text.lark").iter_subtrees():
+    for node in tree_as_read(text, vocabulary).iter_subtrees():
         yield from [_span(node)] * (node.data not in ("keyword", "pair", "tuple", "list", "string"))
         if node.data in ("sum", "product"):
             yield from ((_span(node.children[first])[0], _span(node.children[last])[1]) for first, last in _runs(node))
@@ -99,14 +104,18 @@ class _Setter:
         if len(parts) == 3 and getattr(parts[1], "type", "") == "SLASH" and not self.marked:
             return fraction(self.bare(parts[0]), self.bare(parts[2]))
         words = [self.set(part) if isinstance(part, Tree) else "/" if part.type == "SLASH" else "" for part in parts]
-        for index, word in enumerate(words[:-1]):
-            is_after_a_slash = index > 1 and words[index - 2] == "/"
-            is_open = words[index - 1].startswith((r"\sum", r"\prod", r"\lim", r"\frac{\partial"))
-            if not word and (is_after_a_slash or re.match(r"[\d.-]", words[index + 1])):
-                words[index] = r"\cdot"
-            if not isinstance(parts[index], Tree) and is_open:
-                words[index - 1] = _fenced(words[index - 1])
-        return self._joined(parts, words)
+        factors = [index for index, part in enumerate(parts) if isinstance(part, Tree)]
+        for index, following in pairwise(factors):
+            if words[index].lstrip("+-").startswith(_REACHING_ON):
+                words[index] = _fenced(words[index])
+            if words[following - 1] == "/":
+                continue
+            if words[following].startswith(("+", "-")):
+                words[following] = _fenced(words[following])
+            is_a_denominator = index > 0 and words[index - 1] == "/"
+            if is_a_denominator or re.match(r"(\\boxed\{)?[\d.+-]", words[following]):
+                words[following - 1] += r" \cdot"
+        return self._joined(parts, [word.strip() for word in words])
 
     def _implied(self, part: Tree) -> str:
         return self.set(part)
@@ -114,16 +123,19 @@ class _Setter:
     def _signed(self, sign: Token, part: Tree) -> str:
         return ("+" if sign == "+" else "-") + self.set(part)
 
-    def _power(self, base: Tree, exponent: Tree) -> str:
+    def _base(self, base: Tree) -> str:
         own = self.set(base)
-        is_raised = base.data in ("power", "superscript") or own.startswith((r"\frac", r"\sum", r"\int", r"\prod"))
-        return f"{_fenced(own) if is_raised or own.endswith(chr(39)) else own}^{{{self.bare(exponent)}}}"
+        is_raised = base.data in ("power", "superscript") or own.endswith(("'", r"^{\mathsf{T}}"))
+        return _fenced(own) if is_raised or own.startswith((r"\frac", r"\int", *_REACHING_ON)) else own
+
+    def _power(self, base: Tree, exponent: Tree) -> str:
+        return f"{self._base(base)}^{{{self.bare(exponent)}}}"
 
     def _superscript(self, base: Tree, digits: Token) -> str:
-        return f"{{{self.set(base)}}}^{{{digits.translate(str.maketrans('⁻⁰¹²³⁴⁵⁶⁷⁸⁹', '-0123456789'))}}}"
+        return f"{self._base(base)}^{{{digits.translate(str.maketrans('⁻⁰¹²³⁴⁵⁶⁷⁸⁹', '-0123456789'))}}}"
 
     def _factorial(self, base: Tree) -> str:
-        return self.set(base) + "!"
+        return self._base(base) + "!"
 
     def _group(self, inner: Tree) -> str:
         return _fenced(self.set(inner))
@@ -213,6 +225,11 @@ class _Setter:
 
     def _call_sqrt(self, inner: Tree) -> str:
         return rf"\sqrt{{{self.bare(inner)}}}"
+
+    def _call_log(self, inner: Tree, *base: Tree) -> str:
+        return (rf"\log_{{{self.bare(base[0])}}}" if base else r"\ln") + self._group(inner)
+
+    _call_ln = _call_log
 
     def _call_abs(self, inner: Tree) -> str:
         return rf"\left|{self.bare(inner)}\right|"

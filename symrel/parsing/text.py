@@ -16,6 +16,7 @@ from symrel.expressions import Closure, canonical, over, substitute
 from symrel.parsing import builtins
 from symrel.parsing.builtins import bounded, condition, operand, scalar
 from symrel.parsing.decimals import printed_in_text
+from symrel.parsing.juxtaposition import with_products
 from symrel.parsing.source import Source
 from symrel.parsing.vocabulary import (
     Operation,
@@ -57,6 +58,19 @@ def read_text(text: str, vocabulary: Vocabulary, alternatives: bool = True) -> R
             (f"the whole product after the slash in `{text[offset : offset + 12]}` as the denominator", other)
         )
     return Reading(value, tuple(others), printed_in_text(text) if isinstance(value, sp.Rational) else None)
+
+
+def tree_as_read(text: str, vocabulary: Vocabulary) -> Tree:
+    """The parse tree, with only the calls that are calls."""
+    source = Source(text)
+
+    def is_function(name: str) -> bool:
+        try:
+            return isinstance(_Reader(source, vocabulary).name(Token("NAME", name)), Operation)
+        except SymrelError:
+            return False
+
+    return with_products(source.parse("text.lark"), text, is_function)
 
 
 def _name_in(token: str) -> str:

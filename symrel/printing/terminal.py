@@ -60,6 +60,8 @@ def _run(boxes: tuple[Box, ...], is_tight: bool = False) -> str:
         is_operator = r"\mathrm{d}" in box.source[:18] or r"\partial" in box.source[:15]
         if box.text == r"\frac" and (box.above or (before and before.text == "/") or (is_followed and not is_operator)):
             own = f"({own})"
+        if box.text == r"\sqrt" and is_followed and own[-1] != ")" and after and not _is_a_word(after):
+            own = f"√({own[1:]})"
         own += _script("_", box.below) + _script("^", box.above)
         if is_binary(boxes, index) or (box.kind == "sign" and box.text in RELATIONS):
             own = own if is_tight else f" {own} "

@@ -133,8 +133,10 @@ class StudyText:
         kinds = self._kinds_in(outcome)
         own = {name: kind for name, kind in kinds.items() if self.kinds.get(name) != kind}
         conditions = grouped(outcome.verdict.conditions, lambda c: not _goes_without_saying(c, kinds))
-        facts: list[Any] = [*_declarations(own), *(equation(*pair) for pair in typed.settings), *conditions]
-        if facts:
+        settings = typed.stated_settings
+        if typed.refer_back:
+            self.page.say(Prose("Both sides are read with {} put in at once.", Prose.listing(settings)))
+        if facts := [*_declarations(own), *settings * (not typed.refer_back), *conditions]:
             self.page.say(Prose("Here {}.", Prose.listing(facts)))
         if assumptions := dict.fromkeys(text for derivation in outcome.derivations for text in derivation.assumptions):
             self.page.say(assumed(assumptions))
@@ -163,7 +165,7 @@ class StudyText:
         """The row for a side that calculates with them, or narrows them."""
         derived, kinds = outcome.verdict.derived, self._kinds_in(outcome)
         symbols = {name_of(x) for tree in self._trees[outcome.id] for x in tree.result.free_symbols}
-        narrowing: list[Any] = [equation(*pair) for pair in typed.settings if pair[0].name in symbols]
+        narrowing: list[Any] = [setting for setting in typed.stated_settings if setting.parts[0].name in symbols]
         if outcome.equation.assume:
             narrowing += grouped(outcome.verdict.conditions, lambda c: not _goes_without_saying(c, kinds))
         why = [Prose("by {}", Prose.listing(map(Reference, rows)))] * bool(rows)
@@ -239,6 +241,7 @@ def _in_decimals(setting: Written) -> Written:
 def _mending(verdict: Verdict, typed: Typed) -> Iterator[Prose]:
     if (fault := typed.fault) is not None:
         change = "should be dropped" if fault.is_dropped else "has the wrong sign" if fault.is_a_sign else None
-        yield Prose("The boxed part {}.", change or Prose("should be {}", fault.right))
-    elif verdict.edit is not None:
-        yield Prose("In it, {} should be {}.", *verdict.edit)
+        after = ", once the replacements are made" * typed.refer_back
+        yield Prose("The boxed part {}.", change or Prose("should be {}{}", fault.right, after))
+    elif verdict.mended is not None:
+        yield Prose("One change would mend it, to {}.", verdict.mended)

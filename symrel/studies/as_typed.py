@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 import warnings
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field, replace
@@ -27,7 +28,8 @@ from symrel.studies.outcome import Outcome
 from symrel.studies.scope import Scope, read_key
 from symrel.studies.study import Study
 
-_WITH_OWN_NOTATION = ("lowergamma", "Heaviside", "DiracDelta", "eye", "ones")  # their usual letters may be the user's
+# Their usual letters may be the user's, or need a word of introduction.
+_WITH_OWN_NOTATION = "lowergamma Heaviside DiracDelta besseli besselk polygamma polylog expint hyper eye ones".split()
 _MOST_SPANS = 400
 _FACTOR, _TERM = sp.Symbol("Z_9091"), sp.Symbol("Z_9092")
 _RELATIONS = {"=": "=", "<": "<", ">": ">", "<=": r"\le", ">=": r"\ge"}
@@ -45,13 +47,21 @@ class Fault:
 
 @dataclass(frozen=True)
 class Typed:
-    """The two sides of an equation. If there is a `fault`, it is boxed in the claim."""
+    """The two sides of an equation. If there is a `fault`, it is boxed in the claim.
+
+    Settings that `refer_back`, as a = 2a does, are replacements and no equations.
+    """
 
     of: sp.Expr | None = None
     claim: sp.Expr | None = None
     fault: Fault | None = None
     settings: tuple[tuple[sp.Expr, sp.Expr], ...] = ()
     names: dict[sp.Basic, str] = field(default_factory=dict)
+    refer_back: bool = False
+
+    @property
+    def stated_settings(self) -> list[sp.Expr]:
+        return [Written(r"{0} \mapsto {1}" if self.refer_back else "{0} = {1}", *pair) for pair in self.settings]
 
 
 def _written(retyped: Retyped) -> Written:
@@ -72,7 +82,7 @@ def of_text(scope: Scope, text: str, marked: Span | None = None) -> sp.Expr:
         except SymrelError:
             return None
 
-    return _written(retyped_text(text, meaning, is_own, marked))
+    return _written(retyped_text(text, scope, meaning, is_own, marked))
 
 
 def _left_standing(scope: Scope, source: str) -> sp.Expr | None:
@@ -89,7 +99,7 @@ def _built_in(scope: Scope, name: str, source: str) -> sp.Basic:
         return Written(r"\mathbf{{I}}_{{{0}}}", *args)
     if name == "ones":
         return Written(r"\mathbf{{1}}_{{{0} \times {1}}}", args[0], args[-1])
-    return getattr(sp, name)(*args, evaluate=False)
+    return sp.hyper(*args) if name == "hyper" else getattr(sp, name)(*args, evaluate=False)
 
 
 class Definition(NamedTuple):
@@ -129,10 +139,11 @@ def typed_forms(study: Study, outcome: Outcome) -> Iterator[Typed]:
         comparison = Comparison(study, equation, source)
         scope, latex = comparison.scope, equation.latex or (source.text if source else None)
         settings = [(_left_of(scope, key), of_text(scope, text)) for key, text in equation.where.items()]
-        typed = Typed(of_text(scope, equation.of), settings=tuple(settings))
+        typed = Typed(of_text(scope, equation.of), settings=tuple(settings), refer_back=comparison.refers_back)
         if equation.text is not None:
             text = claimed_text(equation.text)
-            claim = _Claim(text, list(spans_of_text(text)), scope.value, lambda span: of_text(scope, text, span))
+            spans = list(spans_of_text(text, scope))
+            claim = _Claim(text, spans, scope.value, lambda span: of_text(scope, text, span))
         elif latex is not None:
             claim = _in_latex(scope, latex, len(comparison.claims.sides))
         else:
@@ -159,6 +170,9 @@ class _Claim:
     shown: Callable[[Span | None], sp.Expr]
     sides: tuple[Span, ...] = ()
 
+    def side_of(self, span: Span) -> Span:
+        return next((side for side in self.sides if side[0] <= span[0] < side[1]), (0, len(self.source)))
+
 
 def _in_latex(scope: Scope, latex: str, count: int) -> _Claim:
     sides = [side for side in LatexFormula(latex, scope, rounds=True).sides[-count:] if side.items]
@@ -184,13 +198,21 @@ def _fault(claim: _Claim, comparison: Comparison, outcome: Outcome) -> Fault | N
         _by_name(sp.Tuple(*own)) for own in [(0, 1), (0, 0), (-1, 0), (1, new - old), *[(new / old, 0)] * (old != 0)]
     ]
     mended = _by_name(outcome.verdict.mended)
+
+    def is_mended(source: str) -> bool:
+        try:
+            return _is_the_same(_by_name(comparison.at_its_values(claim.read(source))), mended)
+        except (SymrelError, *BEYOND_ALGEBRA):
+            return False
+
     for span in islice(dict.fromkeys(claim.spans), _MOST_SPANS):
         try:
             part, whole = (_by_name(comparison.at_its_values(own)) for own in _with_a_hole(claim, span))
             for factor, term in changes:
                 if _is_the_same(substitute(whole, {_FACTOR: factor, _TERM: term}), mended):
                     right = min(factor * part + term, sp.expand_mul(factor * part + term), key=cost)
-                    found.append(Fault(span, right, _can_go(claim, span, right), factor == -1))
+                    is_dropped = right in (0, 1) and any(map(is_mended, _without(claim, span)))
+                    found.append(Fault(span, right, is_dropped, factor == -1))
         except (SymrelError, *BEYOND_ALGEBRA):
             continue
 
@@ -201,12 +223,13 @@ def _fault(claim: _Claim, comparison: Comparison, outcome: Outcome) -> Fault | N
         )
         return own, fault.span[1] - fault.span[0]
 
-    return min(found, key=effort, default=None)
+    # A stretch within a quantity, or within a special function, is not set on its own and cannot be boxed.
+    return next((fault for fault in sorted(found, key=effort) if r"\boxed" in claim.shown(fault.span).template), None)
 
 
 def _with_a_hole(claim: _Claim, span: Span) -> Iterable[sp.Expr]:
     """The value of the stretch, and that of its side with an unknown factor on it and an unknown term after it."""
-    start, end = next((side for side in claim.sides if side[0] <= span[0] < side[1]), (0, len(claim.source)))
+    start, end = claim.side_of(span)
     part = claim.source[slice(*span)]
     factor, term = (f"Z_{{{hole.name[2:]}}}" if claim.sides else hole.name for hole in (_FACTOR, _TERM))
     hole = f"({factor} * ({part}) + {term})"
@@ -214,12 +237,13 @@ def _with_a_hole(claim: _Claim, span: Span) -> Iterable[sp.Expr]:
     return claim.read(part), claim.read(claim.source[start : span[0]] + hole + claim.source[span[1] : end])
 
 
-def _can_go(claim: _Claim, span: Span, right: sp.Expr) -> bool:
-    """A term that should be 0, or a factor that should be 1, beside others."""
-    before, after = claim.source[: span[0]].rstrip()[-1:], claim.source[span[1] :].lstrip()[:1]
-    if right == 0:
-        return claim.source[span[0]] in "+-" or (before in "([{" and after in ("+", "-"))
-    return right == 1 and not (before in "+-([{^/" and after in "+-)]}/") and claim.source[span[0]] not in "+-"
+def _without(claim: _Claim, span: Span) -> list[str]:
+    """Its side with the stretch struck out, and perhaps a sign of multiplication beside it."""
+    start, end = claim.side_of(span)
+    before, after = claim.source[start : span[0]].rstrip(), claim.source[span[1] : end].lstrip()
+    times = r"(?<!\*)\*(?!\*)|[·×⋅]|\\cdot|\\times"
+    ends = [(before, after), (re.sub(f"({times}|/)$", "", before), after), (before, re.sub(f"^({times})", "", after))]
+    return [" ".join(pair) for pair in dict.fromkeys(ends)]
 
 
 def _by_name(expr: Any) -> Any:

@@ -47,12 +47,14 @@ class Comparison:
             self.where = _values_of_where(scope)
         self.scope = scope
         # A model takes a value before it is derived, unless the symbol is still to be differentiated or summed over.
-        keep = {name_of(s) for value in self.where.values() for s in value.free_symbols} & self.where.keys()
+        self.refers_back = any(name_of(s) in self.where for value in self.where.values() for s in value.free_symbols)
         texts = " ".join([equation.of, equation.text or "", *scope.study.definitions.values()])
         operates = re.search(r"\b(Derivative|Limit|Subs)\b", texts) or re.search(
             r"\\(lim|partial)|\bd\b", equation.latex or ""
         )
-        scope.substitutions = {} if keep or operates or source else {k: v for k, v in self.where.items() if k != "t"}
+        scope.substitutions = (
+            {} if self.refers_back or operates or source else {k: v for k, v in self.where.items() if k != "t"}
+        )
         with _part("`of`"), scope.recording() as self.left_uses:
             self.derived = _formula(scope.value(equation.of))
         self.own_derivations = len(scope.derivations)

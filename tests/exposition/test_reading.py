@@ -137,3 +137,31 @@ def test_a_printed_derivation_can_still_be_pickled():
     derivation = Namespace()(f"derive({PUMP}, 'hazard')")
     text = str(derivation)
     assert str(pickle.loads(pickle.dumps(derivation))) == text
+
+
+def test_models_that_a_rule_makes_of_one_have_a_letter_each():
+    text = text_of("Parallel(ShockModel(PoissonProcess(a), Geometric(p)), copies=3)")
+    assert "= 3 R_T₂(t) + R_T₄(t) − 3 R_T₃(t)" in text
+    assert "with the chance p(2 − p)" in text
+    assert "others survive" not in text
+    assert "with its own independent draw of M" in text
+    frailty = "Frailty(Discrete({1: Rational(1, 3), 2: Rational(2, 3)}))"
+    text = text_of(f"Lifetime(ShotNoise(PoissonProcess(a), 1, exp(-{frailty}*t)))")
+    assert len(set(re.findall(r"/3\) E\[exp\(−∫₀\^t (\S+)\(u\)", text)) - {"X"}) == 2
+    assert "Now" not in text
+
+
+def test_a_held_frailty_is_announced_and_conditioned_on():
+    text = text_of("Lifetime(Frailty(Exponential(b))*Wiener()**2)")
+    assert "Take any fixed x." in text
+    assert "W(u)²D du) | D]]" in text
+
+
+def test_one_law_in_two_roles_is_drawn_twice():
+    text = text_of("Lifetime(ShotNoise(PoissonProcess(a), (E := Exponential(b)), duration=E))")
+    assert "D^(i′)}D^(i)" in text
+    assert "draws D twice" in text
+
+
+def test_a_function_of_a_law_does_not_take_a_users_name():
+    assert "F̄_D(t) = e^(−R_T t)" in text_of("Exponential(R_T)")

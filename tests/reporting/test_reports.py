@@ -57,6 +57,25 @@ def test_a_refuted_claim_is_shown_as_typed_with_its_fault_boxed(starter, tmp_pat
     assert r"\addplot[band]" in text
 
 
+def on_a_weibull(tmp_path, lines):
+    study = tmp_path / "own.toml"
+    study.write_text(f'[define]\nT = "Weibull(2, 1/a)"\n[[equation]]\nid = "1"\nof = "T.hazard(t)"\n{lines}\n')
+    return sr.report(sr.load(study), tmp_path / "out.tex").read_text()
+
+
+@pytest.mark.parametrize("claim", ["2*a^2*t*b^2", "2*a^2*t*sqrt(b)", "2*a^2*t*exp(b)"])
+def test_only_what_can_be_struck_out_is_said_to_be_dropped(tmp_path, claim):
+    text = on_a_weibull(tmp_path, f"text = '{claim}'\nsymbols = {{b = 'positive'}}")
+    assert r"\boxed{b}" not in text or "should be dropped" not in text
+    assert "The boxed part" in text
+
+
+def test_a_setting_that_refers_back_is_no_equation(tmp_path):
+    text = on_a_weibull(tmp_path, "text = '2*a^2*t'\nwhere = {a = '2*a'}")
+    assert r"Both sides are read with $a \mapsto 2 a$" in text
+    assert "a = 2 a" not in text
+
+
 @pytest.mark.parametrize("kind", ["tex", "html"])
 def test_the_templates_of_the_first_release_keep_working(kind, starter, tmp_path):
     starter.write_text(starter.read_text().replace("m*k/(a*b + k)", "m*k/(a*b - k)"))

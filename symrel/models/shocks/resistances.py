@@ -312,7 +312,7 @@ class Weakest(Stepped):
         return sp.Basic.__new__(cls, laws[0][0].identity.copy("weakest"), sp.Tuple(*(sp.Tuple(*pair) for pair in laws)))
 
     def statement(self) -> Prose:
-        draws = (Prose("{} like {}", count, law) for law, count in self.laws)
+        draws = (Prose("{} with the law of {}", "one" if count == 1 else count, law) for law, count in self.laws)
         return Prose("{} is the least of independent resistances: {}.", self, Prose.listing(draws))
 
     def steps(self) -> Phases | None:

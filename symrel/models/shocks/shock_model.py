@@ -60,7 +60,8 @@ class ShockModel(Distribution):
         time = equation(
             self, Written(r"\inf\left\{{{0} : {1} \ge {2}\right\}}", t, self.stream.at(t), NameOf(self.fatal))
         )
-        return Prose("{} is the time of the fatal shock: {}.", self, time)
+        own = "" if hasattr(self.fatal, "as_given") else Prose(", with its own independent draw of {}", self.fatal)
+        return Prose("{} is the time of the fatal shock{}: {}.", self, own, time)
 
     @property
     def stream(self) -> Any:
@@ -232,22 +233,20 @@ class ShockModel(Distribution):
         )
 
     def jointly(self, parts: list[tuple[Any, sp.Expr]], hazard: sp.Expr, x: sp.Expr) -> sp.Expr:
-        streams: dict[Any, list[tuple[Distribution, sp.Expr]]] = {}
+        streams: dict[Any, list[tuple[ShockModel, sp.Expr]]] = {}
         for part, count in parts:
             if not isinstance(part, ShockModel):
                 return part.jointly(parts, hazard, x)
-            streams.setdefault(part.stream, []).append((part.fatal, count))
-        factors = [
-            OnOneStream(
-                self.func(
-                    stream.identity.copy("joint"), stream, laws[0][0] if laws == [(laws[0][0], 1)] else Weakest(laws)
-                ),
-                Closure(CLOCK, hazard),
-                x,
-            )
-            for stream, laws in streams.items()
+            streams.setdefault(part.stream, []).append((part, count))
+        firsts = [
+            own[0][0]
+            if own == [(own[0][0], 1)]
+            else self.func(stream.identity.copy("joint"), stream, Weakest([(part.fatal, count) for part, count in own]))
+            for stream, own in streams.items()
         ]
-        return sp.Mul(Functional(hazard, x) if hazard != 0 else 1, *factors)
+        if hazard == 0:
+            return sp.Mul(*(q.Survival(first, x) for first in firsts))
+        return sp.Mul(Functional(hazard, x), *(OnOneStream(first, Closure(CLOCK, hazard), x) for first in firsts))
 
     @rule("Condition on the frailty")
     def _survival(self, x: sp.Expr) -> sp.Expr | Rewrite:

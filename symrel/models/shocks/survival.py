@@ -7,8 +7,9 @@ from typing import Any
 
 import sympy as sp
 
-from symrel.algebra.field import factored
+from symrel.algebra.domain import Domain
 from symrel.algebra.series import is_finite
+from symrel.algebra.tidy import tidy
 from symrel.engine import Prose, Rewrite, rule
 from symrel.engine.prose import Auxiliary
 from symrel.engine.steps import is_closed_form
@@ -71,7 +72,9 @@ def over_poisson(fatal: DiscreteDistribution, mean: sp.Expr) -> sp.Expr | Rewrit
         words = "The resistance has no memory: each shock that finds the part sound kills it with the chance {}."
         found = thinned(mean * kills) if steps.mass == 1 else Rewrite(steps.mass * sp.exp(-mean * kills))
         return (
-            found if getattr(fatal, "p", None) == kills else replace(found, workings=(Prose(words, factored(kills)),))
+            found
+            if getattr(fatal, "p", None) == kills
+            else replace(found, workings=(Prose(words, tidy(kills, Domain())),))
         )
     if (own := fatal.over_poisson(mean)) is not None:
         return own

@@ -8,7 +8,7 @@ from typing import Any
 
 import sympy as sp
 
-from symrel.engine.prose import NameOf
+from symrel.engine.prose import NameOf, Prose
 from symrel.errors import SymrelError
 from symrel.expressions import substitute
 from symrel.models import quantities as q
@@ -37,6 +37,11 @@ class Repeated(Process):
         first = noise.func(noise.identity.original, *noise.args[1:])
         term = Written(r"{0}^{{({1})}}\left({2}\right)", NameOf(first), say.I, time)
         return Written(r"\left(\sum_{{{0} = 1}}^{{{1}}} {2}\right)", say.I, count, term)
+
+    @property
+    def legend(self) -> Prose | None:
+        words = "A superscript {} on a shot noise marks one of its copies, which share its shocks but no marks."
+        return None if self.args[3] == 1 else Prose(words, Written("({0})", say.I))
 
     @property
     def source(self) -> Process:
