@@ -5,11 +5,22 @@ from difflib import get_close_matches
 
 
 class SymrelError(Exception):
-    """Bad input, or a request that symrel cannot answer honestly."""
+    """Bad input, or a request that symrel cannot answer honestly.
+
+    >>> Exponential(-1)
+    Traceback (most recent call last):
+    symrel.errors.SymrelError: Exponential: `rate` must be positive, but it is -1.
+    """
 
 
 class SymrelWarning(UserWarning):
-    """The result stands, but the model may not be the one that was meant."""
+    """The result stands, but the model may not be the one that was meant.
+
+    >>> import warnings
+    >>> with warnings.catch_warnings(record=True, action="always") as caught: _ = Lifetime(Wiener())
+    >>> caught[0].category is SymrelWarning
+    True
+    """
 
 
 def explanation(problem: Exception) -> str:

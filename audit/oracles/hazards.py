@@ -162,7 +162,7 @@ class Shots:
 
         return each(one)(epochs) * self.by_epoch(epochs)
 
-    def spared(self, weight: Function, epochs: Array, x: float) -> Array:
+    def not_fatal(self, weight: Function, epochs: Array, x: float) -> Array:
         """The chance to survive until x what one shock adds."""
         transform = self.magnitude.transform if self.magnitude else lambda s: np.exp(-s)
         if (duration := self.duration) is None or (response := self.response) is None:
@@ -193,7 +193,7 @@ class Stream:
             def harm(epochs: Array) -> Array:
                 if self.exponent:
                     return self.exponent(sum(shots.dose(weight, epochs, end) for shots, weight in noises.items()))
-                spared = [shots.spared(weight, epochs, end) for shots, weight in noises.items()]
+                spared = [shots.not_fatal(weight, epochs, end) for shots, weight in noises.items()]
                 return self.rate.value(epochs) * (1 - np.prod(spared, axis=0))
 
             if end > 1e7:

@@ -77,7 +77,7 @@ def _airy(node: sp.Expr, side: int, slope: int) -> sp.Expr:
     return front * sp.exp(side * zeta) * _series(node, sp.S.Half + shift, sp.S.Half - shift, side / (2 * zeta))
 
 
-def _in_the_limit(node: sp.Expr, like: sp.Expr) -> sp.Expr:
+def in_the_limit(node: sp.Expr, like: sp.Expr) -> sp.Expr:
     return like * TendsToOne(node)
 
 
@@ -99,7 +99,7 @@ _AT_PLUS_INFINITY: dict[type, Callable[..., sp.Expr]] = {
     sp.loggamma: lambda node, _, z: _log_gamma(z),
     sp.digamma: lambda node, _, z: _digamma(z),
     sp.polygamma: lambda node, _, order, z: (
-        _digamma(z) if order == 0 else _in_the_limit(node, (-1) ** (order + 1) * sp.gamma(order) / z**order)
+        _digamma(z) if order == 0 else in_the_limit(node, (-1) ** (order + 1) * sp.gamma(order) / z**order)
     ),
     sp.besseli: lambda node, _, order, z: _bessel(node, 1),
     sp.besselk: lambda node, _, order, z: _bessel(node, -1),
@@ -113,7 +113,7 @@ _AT_PLUS_INFINITY: dict[type, Callable[..., sp.Expr]] = {
     sp.Ci: lambda node, bounded, z: sp.sin(z) / z + bounded(node) / z**2,
     sp.fresnels: lambda node, bounded, z: sp.S.Half + bounded(node) / z,
     sp.fresnelc: lambda node, bounded, z: sp.S.Half + bounded(node) / z,
-    sp.LambertW: lambda node, _, z: _in_the_limit(node, sp.log(z)),
+    sp.LambertW: lambda node, _, z: in_the_limit(node, sp.log(z)),
 }
 _ODD = (sp.erf, sp.erfi, sp.atan, sp.asinh, sp.Si, sp.fresnels, sp.fresnelc)
 
@@ -122,9 +122,9 @@ def at_infinity(node: sp.Expr, side: int, domain: Domain, bounded: Callable[[sp.
     """An equal expression, for a last argument that is real and grows large with this sign."""
     *fixed, z = node.args
     if isinstance(node, sp.hyper):
-        return _in_the_limit(node, _hypergeometric(list(node.ap), list(node.bq), z, side, domain))
+        return in_the_limit(node, _hypergeometric(list(node.ap), list(node.bq), z, side, domain))
     if isinstance(node, sp.zeta) and side > 0:
-        return _in_the_limit(node, z ** (1 - fixed[0]) / (fixed[0] - 1)) if fixed else 1 + _in_the_limit(node, 2**-z)
+        return in_the_limit(node, z ** (1 - fixed[0]) / (fixed[0] - 1)) if fixed else 1 + in_the_limit(node, 2**-z)
     if side > 0 and node.func in _AT_PLUS_INFINITY and not (isinstance(node, sp.LambertW) and fixed):
         return _AT_PLUS_INFINITY[node.func](node, bounded, *node.args)
     if isinstance(node, _ODD):
@@ -134,7 +134,7 @@ def at_infinity(node: sp.Expr, side: int, domain: Domain, bounded: Callable[[sp.
     if isinstance(node, sp.erfc):
         return 2 - _erfc(-z)
     if isinstance(node, sp.polylog) and side < 0 and domain.positive(fixed[0]):
-        return _in_the_limit(node, -(sp.log(-z) ** fixed[0]) / sp.gamma(fixed[0] + 1))
+        return in_the_limit(node, -(sp.log(-z) ** fixed[0]) / sp.gamma(fixed[0] + 1))
     raise NoLimit
 
 
@@ -171,7 +171,7 @@ def _small_upper_gamma(node: sp.Expr, order: sp.Expr, z: sp.Expr, domain: Domain
         return (_small_upper_gamma(node, order + 1, z, domain) - z**order * sp.exp(-z)) / order
     if order.is_integer is False or (sign := domain.strict_sign(order)) > 0:
         return sp.gamma(order) - _lower_gamma(order, z)
-    return _in_the_limit(node, -(z**order) / order) if sign else -_small_ei(-z, -1)
+    return in_the_limit(node, -(z**order) / order) if sign else -_small_ei(-z, -1)
 
 
 def at_zero(node: sp.Expr, side: Callable[[], int], domain: Domain) -> sp.Expr:
@@ -194,7 +194,7 @@ def at_zero(node: sp.Expr, side: Callable[[], int], domain: Domain) -> sp.Expr:
         return z ** (order - 1) * _small_upper_gamma(node, 1 - order, z, domain)
     if isinstance(node, sp.besselk):
         size = domain.strict_sign(order) * order
-        return _in_the_limit(node, sp.gamma(size) / 2 * (z / 2) ** -size if size != 0 else -sp.log(z))
+        return in_the_limit(node, sp.gamma(size) / 2 * (z / 2) ** -size if size != 0 else -sp.log(z))
     if not (order.is_integer is False or domain.positive(order + int(not isinstance(node, sp.lowergamma)))):
         raise NoLimit
     if isinstance(node, sp.lowergamma):
@@ -210,7 +210,7 @@ def at_one(node: sp.Expr, side: Callable[[], int], domain: Domain) -> sp.Expr:
         angle = 2 * sp.asin(sp.sqrt((1 - z) / 2))
         return angle if isinstance(node, sp.acos) else sp.pi / 2 - angle
     if isinstance(node, sp.zeta) and not fixed:
-        return _in_the_limit(node, 1 / (z - 1))
+        return in_the_limit(node, 1 / (z - 1))
     if isinstance(node, sp.polylog):
         margin, fronts = fixed[0] - 1, (sp.S.One, sp.gamma(1 - fixed[0]))
     elif isinstance(node, sp.hyper) and len(node.ap) > len(node.bq):
@@ -223,7 +223,7 @@ def at_one(node: sp.Expr, side: Callable[[], int], domain: Domain) -> sp.Expr:
         return node
     if side() > 0 or (isinstance(node, sp.hyper) and not all(map(domain.positive, (*node.ap, *node.bq)))):
         raise NoLimit
-    return _in_the_limit(node, fronts[1] * (1 - z) ** margin if sign else -fronts[0] * sp.log(1 - z))
+    return in_the_limit(node, fronts[1] * (1 - z) ** margin if sign else -fronts[0] * sp.log(1 - z))
 
 
 def in_fewer_functions(node: sp.Expr) -> sp.Expr:

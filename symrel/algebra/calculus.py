@@ -215,7 +215,7 @@ def _awaits_a_rule(node: sp.Limit | sp.Subs | sp.Derivative) -> bool:
     """Nothing is known of how a quantity that is still to be derived behaves near a point."""
     variables = node.args[1:2] if isinstance(node, sp.Limit) else _variables(node)
     parts = sp.preorder_traversal(node.args[0])
-    return any(getattr(part, "late", False) and part.has(*variables) for part in parts)
+    return any(getattr(part, "is_deferred", False) and part.has(*variables) for part in parts)
 
 
 def _hinders(integral: sp.Integral, value: sp.Expr, around: tuple[sp.Symbol, ...]) -> bool:

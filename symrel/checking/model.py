@@ -11,7 +11,7 @@ import sympy as sp
 from symrel.checking.reading.notation import CHANCE, MEAN, NAME, VARIANCE, Notation
 from symrel.expressions import name_of, substitute, without_dummies
 from symrel.models import Distribution, derive
-from symrel.models.base import models_in
+from symrel.models.core.model import models_in
 from symrel.parsing import Operation
 from symrel.studies import Study
 from symrel.studies.scope import Scope, main_model

@@ -33,6 +33,11 @@ def check(path: str | os.PathLike[str], study: Any = None) -> list[Entry]:
     """Check every display of a .tex, .Rnw, .Rmd, .qmd or .md file. There is an entry for each link of each chain.
 
     `study` is a study or its path. Its model gives meaning to R(t), P(T > t), E[T] and the like.
+
+    >>> from pathlib import Path
+    >>> _ = Path("notes.tex").write_text("$$(1 + x)^2 = 1 + 2x + x^2$$")
+    >>> [entry.status for entry in check("notes.tex")]
+    ['proved']
     """
     document = checked_document(path, study)
     for warning in document.warnings:

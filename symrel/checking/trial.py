@@ -12,7 +12,7 @@ from flint import arb
 
 from symrel.algebra.sampling import Point, admits, points
 from symrel.checking.instance import Instance
-from symrel.engine.working import Working
+from symrel.engine.working import AssumedSymbols
 from symrel.errors import SymrelError
 from symrel.evaluation import Precise
 from symrel.evaluation.checked import Budget
@@ -52,7 +52,7 @@ class Trial:
     def __init__(self, instance: Instance, assumptions: list[sp.Basic] | None = None) -> None:
         self.instance = instance
         assumptions = instance.assumptions if assumptions is None else assumptions
-        self.working = working = Working([instance.left, instance.right], assumptions)
+        self.working = working = AssumedSymbols([instance.left, instance.right], assumptions)
         left, right = working.forward(instance.left), working.forward(instance.right)
         self.claim = Claim(left, instance.relation, right, working.domain)
 

@@ -11,7 +11,7 @@ from symrel import numeric
 from symrel.cli.inputs import ModelName, Output, Settings, Subject, model_of
 from symrel.documents.files import write_file
 from symrel.errors import SymrelError, suggestion
-from symrel.models.counting import DiscreteDistribution
+from symrel.models.core.counting import DiscreteDistribution
 
 MOST_ROWS = 10_000_000
 _COLUMNS = ("sf", "cdf", "pdf", "pmf", "hf", "chf", "logsf", "logcdf", "logpdf", "logpmf", "mrl")

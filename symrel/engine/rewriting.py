@@ -26,7 +26,7 @@ def ready(expr: sp.Basic) -> list[Node]:
     """The outermost nodes that need not wait."""
     found = []
     for node in outermost(expr, Node):
-        found += [inner for arg in node.args for inner in ready(arg)] if node.late else [node]
+        found += [inner for arg in node.args for inner in ready(arg)] if node.is_deferred else [node]
     return list(dict.fromkeys(found))
 
 

@@ -98,7 +98,7 @@ def _whole_parts(end: sp.Expr) -> Iterator[sp.Symbol]:
         yield from (symbol for arg in end.args for symbol in _whole_parts(arg))
 
 
-class Working:
+class AssumedSymbols:
     """A symbol about which nothing is known or demanded is taken to be positive, as is an undefined function.
 
     Every assumption of a symbol is kept, or the symbol is refused.

@@ -358,6 +358,9 @@ def lambdify(args: Any, expr: Any) -> Any:
 
     It also evaluates integrals, sums and special functions, broadcasts, pickles, and stays accurate under
     cancellation, overflow and removable singularities. Arguments match the expression's symbols by name.
+
+    >>> print(lambdify([t], Uniform(0, 4).survival(t))(1))
+    0.75
     """
     if isinstance(args, str):
         args = args.replace(",", " ").split()

@@ -33,6 +33,9 @@ class Derivation:
     """How a quantity was obtained: `start` is the quantity itself, and the last step's expression is `result`.
 
     `steps` are the rewrites in the order that they were made. Printed, they are arranged as in a paper.
+
+    >>> [step.rule for step in derive(Exponential(2), "survival").steps]
+    ['Exponential law']
     """
 
     start: sp.Expr

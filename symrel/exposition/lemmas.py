@@ -152,7 +152,7 @@ class _Tree:
 
 
 def _needs_work(expr: sp.Expr) -> bool:
-    return expr.has(*OPERATORS) or any(node.late for node in expr.atoms(Node))
+    return expr.has(*OPERATORS) or any(node.is_deferred for node in expr.atoms(Node))
 
 
 def _argument_of(subject: sp.Expr) -> sp.Symbol | None:

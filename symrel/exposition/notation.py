@@ -204,7 +204,7 @@ class Notation:
             return self._shown(model.shown_as, scope)
         name = self._name(model, scope)
         is_running = hasattr(model, "timeless") and not model.is_drawn_once
-        return call(to_latex(name), self._shown(model.args[1], scope)) if is_running else name
+        return call(to_latex(name), self._shown(model.time, scope)) if is_running else name
 
     def _held_in(self, expr: sp.Basic, scope: Scope) -> list[sp.Basic]:
         """The values at which the frailties of its models are held."""

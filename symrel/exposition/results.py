@@ -70,7 +70,7 @@ def _tails(lemma: Lemma) -> Iterator[Lemma]:
     """The lemma, and what is left of it from each of its first lines that is a single quantity."""
     yield lemma
     for count, link in enumerate(lemma.links, 1):
-        if not isinstance(link.expr, Node) or link.expr.late or getattr(link.expr, "is_a_stage", False):
+        if not isinstance(link.expr, Node) or link.expr.is_deferred or getattr(link.expr, "is_a_stage", False):
             return
         yield replace(lemma, subject=link.expr, links=lemma.links[count:])
 

@@ -1,28 +1,26 @@
 """Laws, processes, systems and shock models. Everything in `__all__` is public, and is a word of the study format."""
 
-from symrel.models.continuous_laws import Exponential, Gamma, InverseGaussian, Levy, Uniform, Weibull
-from symrel.models.diffusions import CIR, Diffusion, OrnsteinUhlenbeck, Wiener
-from symrel.models.discrete_laws import Discrete, Geometric
-from symrel.models.distribution import Distribution
-from symrel.models.drivers import GammaProcess, LevyProcess, PoissonProcess
-from symrel.models.frailty import Frailty
-from symrel.models.lifetime import Lifetime
-from symrel.models.markov import MarkovModulated
-from symrel.models.observables import Accumulated, Marginal
-from symrel.models.phase_type import DiscretePhaseType, PhaseType
-from symrel.models.shocks import (
-    ComponentShocks,
-    CumulativeDamage,
-    DelayedShock,
-    DiscreteShotNoise,
-    ExtremeShock,
-    MaximumShock,
-    RenewalProcess,
-    ShockModel,
-)
-from symrel.models.shot_noise import ShotNoise
-from symrel.models.systems import KOutOfN, Network, Parallel, Series
-from symrel.models.user_laws import FromLaplace, FromSurvival
+from symrel.models.arrivals.levy import GammaProcess, LevyProcess
+from symrel.models.arrivals.poisson import PoissonProcess
+from symrel.models.arrivals.renewal import RenewalProcess
+from symrel.models.core.distribution import Distribution
+from symrel.models.laws.by_formula import FromLaplace, FromSurvival
+from symrel.models.laws.continuous import Exponential, Gamma, InverseGaussian, Levy, Uniform, Weibull
+from symrel.models.laws.discrete import Discrete, Geometric
+from symrel.models.laws.phase_type import DiscretePhaseType, PhaseType
+from symrel.models.lifetimes.damage import CumulativeDamage
+from symrel.models.lifetimes.lifetime import Lifetime
+from symrel.models.lifetimes.observables import Accumulated, Marginal
+from symrel.models.lifetimes.resistances import DelayedShock, DiscreteShotNoise, ExtremeShock, MaximumShock
+from symrel.models.lifetimes.shock_model import ShockModel
+from symrel.models.processes.diffusions.affine import CIR, OrnsteinUhlenbeck, Wiener
+from symrel.models.processes.diffusions.general import Diffusion
+from symrel.models.processes.frailty import Frailty
+from symrel.models.processes.markov import MarkovModulated
+from symrel.models.processes.shot_noise import ShotNoise
+from symrel.models.systems.component_shocks import ComponentShocks
+from symrel.models.systems.gates import KOutOfN, Parallel, Series
+from symrel.models.systems.network import Network
 from symrel.models.verbs import characteristic_functional, derive, laplace_functional
 
 __all__ = [

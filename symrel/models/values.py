@@ -8,11 +8,12 @@ from typing import Any
 import sympy as sp
 
 from symrel.algebra.sampling import holds, undefined_functions
-from symrel.engine.working import Working
+from symrel.engine.working import AssumedSymbols
 from symrel.errors import SymrelError, suggestion
 from symrel.expressions import by_name, canonical, exact, name_of, substitute
-from symrel.models.base import checked, conditions_of, describe
-from symrel.models.distribution import Distribution, adopted
+from symrel.models.core.distribution import Distribution
+from symrel.models.core.model import checked, conditions_of, describe
+from symrel.models.laws.templates import adopted
 from symrel.printing import to_text
 
 
@@ -54,7 +55,7 @@ def with_values(model: Any, values: Mapping[str, Any], every: bool = False) -> A
     if every and (missing := [name for name in by_name(model.free_symbols) if name not in values]):
         raise SymrelError(f"no value is given for {', '.join(f'`{name}`' for name in missing)}.")
     point = {s: number(values[name_of(s)], name_of(s)) for s in model.free_symbols if name_of(s) in values}
-    working = Working([model], conditions_of(model))
+    working = AssumedSymbols([model], conditions_of(model))
     stated = [c for c in working.conditions() if not {name_of(s) for s in c.free_symbols} <= working.defaulted]
     for condition in (*conditions_of(model), *stated):
         if condition.free_symbols and condition.free_symbols <= point.keys() and not satisfied(condition, point):
@@ -68,7 +69,8 @@ def with_values(model: Any, values: Mapping[str, Any], every: bool = False) -> A
 
 def satisfied(condition: sp.Basic, point: Mapping[sp.Symbol, sp.Expr]) -> bool:
     if isinstance(condition, sp.Contains):
-        return condition.args[1] == sp.S.Reals or bool(substitute(condition.args[0], point).is_integer)
+        subject, numbers = condition.args
+        return numbers == sp.S.Reals or bool(substitute(subject, point).is_integer)
     return holds(condition, point)
 
 

@@ -10,16 +10,15 @@ import sympy as sp
 from symrel.errors import SymrelError, suggestion
 from symrel.exposition import Derivation
 from symrel.expressions import t
-from symrel.models.base import Model, describe
-from symrel.models.distribution import adopted
-from symrel.models.functionals import Functional
-from symrel.models.lifetime import HazardExpression
-from symrel.models.observables import Horizon
-from symrel.models.parameters import NONNEGATIVE, bound, constant
-from symrel.models.process import Process, check_processes, processes_in
-from symrel.models.queries import ANY_TIME, PLACE, Argument, derivation, derive_quantity
+from symrel.models.core.functionals import Functional
+from symrel.models.core.hazards import HazardExpression, check_processes
+from symrel.models.core.model import Model, describe
+from symrel.models.core.parameters import NONNEGATIVE, Horizon, bound, constant
+from symrel.models.core.process import Process, processes_in
+from symrel.models.core.questions import ANY_TIME, PLACE, Argument, derivation, derive_quantity, quantities_of
+from symrel.models.laws.templates import adopted
 
-LEVEL = Argument(PLACE.default, NONNEGATIVE)
+FINAL_LEVEL = Argument(PLACE.default, NONNEGATIVE)
 FUNCTIONALS = {"laplace_functional": sp.S.One, "characteristic_functional": -sp.I}
 
 
@@ -27,23 +26,17 @@ def derive(model: Any, quantity: str = "survival", *args: Any, **options: Any) -
     """The step-by-step derivation of one of a model's quantities, which is named as its method is.
 
     An argument that is left out is a symbol, such as `t`. For a hazard, the quantities are the two functionals.
+
+    >>> derive(Weibull(2, 1), "mean").result
+    sqrt(pi)/2
     """
     if quantity in FUNCTIONALS:
         return _functional(quantity, model, *args, **options)
     model = adopted(model)
-    if not hasattr(model, "queries"):
+    if not quantities_of(model):
         advice = " For a hazard, state `Lifetime(hazard)`." if isinstance(model, sp.Expr) else ""
         raise SymrelError(f"{describe(model)} has no quantity `{quantity}`.{suggestion(quantity, FUNCTIONALS)}{advice}")
-    if hasattr(model, "derivation_of") and (found := model.derivation_of(quantity, *args, **options)) is not None:
-        return found
-    kind = options.pop("kind", args[1] if quantity == "hazard" and len(args) == 2 else None)
-    if options:
-        raise SymrelError(f"`{quantity}` takes no argument `{next(iter(options))}`.")
-    if kind is None:
-        return derive_quantity(model, quantity, args)
-    if quantity != "hazard" or "log_hazard" not in model.queries() or kind not in ("ratio", "log"):
-        raise SymrelError(f'only the hazard of a discrete law has a kind, which is "ratio" or "log", not {kind!r:.40}.')
-    return derive_quantity(model, "hazard" if kind == "ratio" else "log_hazard", args[:1])
+    return derive_quantity(model, quantity, *args, **options)
 
 
 def _functional(
@@ -63,8 +56,8 @@ def _functional(
     for process, value in (given or {}).items():
         if not isinstance(process, Process) or process.identity not in {p.identity for p in processes_in(hazard)}:
             raise SymrelError(f"{name}: `given` names {describe(process)}, which is not a process in the hazard.")
-        ends.append(sp.Tuple(process.timeless, constant(value, f"{name}: a final value")))
-        conditions += (LEVEL if process.is_nonnegative else PLACE).conditions(ends[-1][1], f"{name}: a final value")
+        ends.append(sp.Tuple(process.timeless, end := constant(value, f"{name}: a final value")))
+        conditions += (FINAL_LEVEL if process.is_nonnegative else PLACE).conditions(end, f"{name}: a final value")
 
     def node(hazard: sp.Lambda, weight: sp.Lambda, ends: sp.Tuple, horizon: sp.Expr) -> sp.Expr:
         return Functional(FUNCTIONALS[name] * weight.expr * hazard.expr, horizon, *ends)
@@ -73,10 +66,18 @@ def _functional(
 
 
 def laplace_functional(h: Any, eta: Any, t: Any, given: Mapping[Any, Any] | None = None) -> sp.Expr:
-    """E exp(−∫₀ᵗ η(s)h(s)ds), for `eta` an expression in `t`. `given={X: x}` conditions on X(t) = x."""
+    """E exp(−∫₀ᵗ η(s)h(s)ds), for `eta` an expression in `t`. `given={X: x}` conditions on X(t) = x.
+
+    >>> laplace_functional(Wiener(), 1, t)
+    exp(t**3/6)
+    """
     return _functional("laplace_functional", h, eta, t, given).result
 
 
 def characteristic_functional(h: Any, eta: Any, t: Any) -> sp.Expr:
-    """E exp(i∫₀ᵗ η(s)h(s)ds), for `eta` an expression in `t`."""
+    """E exp(i∫₀ᵗ η(s)h(s)ds), for `eta` an expression in `t`.
+
+    >>> characteristic_functional(Wiener(), 1, t)
+    exp(-t**3/6)
+    """
     return _functional("characteristic_functional", h, eta, t).result

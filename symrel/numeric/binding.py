@@ -12,14 +12,14 @@ import numpy as np
 import sympy as sp
 
 from symrel.algebra.domain import assumed
-from symrel.engine.working import Working
+from symrel.engine.working import AssumedSymbols
 from symrel.errors import SymrelError
 from symrel.evaluation import Formula
 from symrel.evaluation.array_functions import Array
 from symrel.evaluation.columns import as_numbers
 from symrel.evaluation.kernels.kernel import Kernel
 from symrel.expressions import name_of, outermost, substitute
-from symrel.models.base import Model, conditions_of, models_in
+from symrel.models.core.model import Model, conditions_of, models_in
 from symrel.models.values import complaint, with_values
 
 _SIGN_TESTS = {">": np.greater, ">=": np.greater_equal, "<": np.less, "<=": np.less_equal}
@@ -38,7 +38,7 @@ class Parameters:
     """A model in working symbols, which are its parameters in order of name."""
 
     def __init__(self, model: Any) -> None:
-        working = Working([model], conditions_of(model))
+        working = AssumedSymbols([model], conditions_of(model))
         self.model, self.domain = working.forward(model), working.domain
         self.symbols = dict(sorted(working.by_name.items()))
         self._plain = {symbol for symbol in self.symbols.values() if not (symbol.is_integer or symbol.is_nonpositive)}

@@ -13,13 +13,14 @@ from symrel.evaluation.array_functions import Array
 from symrel.evaluation.columns import as_numbers, at_rows, flattened
 from symrel.evaluation.matrix_functions import Numbers
 from symrel.models import Distribution
-from symrel.models.base import describe, models_in
+from symrel.models.core.model import describe, models_in
 from symrel.models.values import given_values, require_model, with_values
 from symrel.numeric.binding import InOrder, OutsideTheDefault, Shortcut
 from symrel.numeric.curves import Curves, curves_of
 from symrel.numeric.gradients import Gradient
 from symrel.numeric.moments import mean, variance
 from symrel.numeric.quantiles import quantiles
+from symrel.numeric.scipy_bridge import as_scipy
 from symrel.simulation.simulate import generator
 
 _CURVES = ("sf", "logsf", "cdf", "logcdf", "pdf", "logpdf", "pmf", "logpmf", "hf", "chf", "mrl")
@@ -248,8 +249,6 @@ class Compiled:
 
     def to_scipy(self, **params: Any) -> Any:
         """The law as a SciPy distribution: one of the new kind, or for a discrete law a frozen `rv_discrete`."""
-        from symrel.numeric.scipy_bridge import as_scipy
-
         law = Compiled(self.model, self._values | given_values(self.model, params.pop("params", None), params))
         if any(array.ndim for array in law._bound({})[1]):
             raise SymrelError("`to_scipy` needs one number for each parameter.")
@@ -264,6 +263,10 @@ def _real(value: Any, name: str) -> Array:
 
 
 def compile(model: Distribution, params: Mapping[Any, Any] | None = None, **values: Any) -> Compiled:
-    """A model as fast, accurate functions: `sf`, `cdf`, `pdf`, `hf`, `chf`, `ppf`, `mean` and the rest."""
+    """A model as fast, accurate functions: `sf`, `cdf`, `pdf`, `hf`, `chf`, `ppf`, `mean` and the rest.
+
+    >>> print(round(compile(Weibull(2, 1)).chf(30), 9))
+    900.0
+    """
     model = require_model(model, "compile")
     return Compiled(model, given_values(model, params, values))

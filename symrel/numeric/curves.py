@@ -25,9 +25,9 @@ from symrel.evaluation.inversion import InverseLaplace
 from symrel.exposition import Derivation
 from symrel.expressions import Closure, choice, substitute, transform
 from symrel.models import Lifetime, RenewalProcess, derive
-from symrel.models.base import models_in
-from symrel.models.counting import Counting, DiscreteDistribution
-from symrel.models.lifetime import can_be_negative
+from symrel.models.core.counting import Counting, DiscreteDistribution
+from symrel.models.core.hazards import can_be_negative
+from symrel.models.core.model import models_in
 from symrel.numeric.binding import Parameters
 from symrel.numeric.horizon import Horizon
 

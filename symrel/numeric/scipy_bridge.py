@@ -11,7 +11,6 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from scipy import stats
 
 from symrel.errors import SymrelError
 from symrel.evaluation.array_functions import Array
@@ -68,6 +67,8 @@ def _from_logarithm(levels: Array, own: Callable, other: Callable, log_tail: Cal
 
 
 def _continuous(law: Any) -> Any:
+    from scipy import stats
+
     def between(x: Any, y: Any) -> Array:
         return np.where(law.cdf(x) < 0.5, law.cdf(y) - law.cdf(x), law.sf(x) - law.sf(y))[()]
 
@@ -119,6 +120,8 @@ def _continuous(law: Any) -> Any:
 
 
 def _discrete(law: Any, counts: bool) -> Any:
+    from scipy import stats
+
     class Counting(stats.rv_discrete):
         def _pmf(self, k: Any) -> Any:
             return law.pmf(k)

@@ -114,7 +114,11 @@ def read_latex(text: str, vocabulary: Vocabulary) -> LatexFormula:
 
 
 def parse_latex(text: str, functions: Iterable[Any] = ()) -> sp.Basic:
-    """Read a LaTeX formula. Of an equation it gives the right-hand side. Only names in `functions` are called."""
+    """Read a LaTeX formula. Of an equation it gives the right-hand side. Only names in `functions` are called.
+
+    >>> parse_latex("e^{-at} / (1 + t)")
+    exp(-a*t)/(t + 1)
+    """
     formula = LatexFormula(text, Vocabulary(functions))
     sides = formula.sides
     if formula.proviso:

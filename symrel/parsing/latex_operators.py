@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import sympy as sp
 
@@ -12,19 +12,17 @@ from symrel.expressions import canonical, integral_of, name_of, over, substitute
 from symrel.parsing import builtins
 from symrel.parsing.builtins import scalar
 from symrel.parsing.latex_cursor import Cursor
+from symrel.parsing.latex_descent import Descent
 from symrel.parsing.latex_differentials import takes_d
 from symrel.parsing.latex_items import BRACKETS, Item, sign, split, trimmed, without_layout
 from symrel.parsing.vocabulary import Operation, entrywise, in_terms_of, variable_for, variable_in
-
-if TYPE_CHECKING:
-    from symrel.parsing.latex_reader import Reader
 
 RELATIONS = ("=", "<", ">", "<=", ">=", "!=")
 _INTEGRATED = re.compile(r"(?:(?<!\\)d|\\dd?\b)\s*\}?\s*(\\[a-z]+|[a-z](?![a-z]))")
 _INTRODUCTIONS = re.compile(r",?\s*(if|for|when|where|for all)?", re.IGNORECASE)
 
 
-def special(reader: Reader, cursor: Cursor) -> Any:
+def special(reader: Descent, cursor: Cursor) -> Any:
     """The construct that begins here, or None."""
     item = cursor.peek()
     if item.kind == "environment":
@@ -45,7 +43,7 @@ def _variable(cursor: Cursor, group: Item | None = None) -> str:
     return canonical(name.full)
 
 
-def _fraction(reader: Reader, cursor: Cursor, item: Item) -> Any:
+def _fraction(reader: Descent, cursor: Cursor, item: Item) -> Any:
     above, below = cursor.argument(), cursor.argument()
     top, bottom = cursor.within(above), cursor.within(below)
     if takes_d(top) and (variables := _differentials(bottom)):
@@ -68,7 +66,7 @@ def _differentials(cursor: Cursor) -> list[tuple[str, Item | None]]:
     return []
 
 
-def _slashed_derivative(reader: Reader, cursor: Cursor) -> Any:
+def _slashed_derivative(reader: Descent, cursor: Cursor) -> Any:
     mark, item = cursor.position, cursor.peek()
     if takes_d(cursor):
         total = cursor.scripts()[1] if cursor.sees("^") and cursor.sees("/", ahead=2) else None
@@ -80,7 +78,7 @@ def _slashed_derivative(reader: Reader, cursor: Cursor) -> Any:
     return None
 
 
-def _derivative(reader: Reader, cursor: Cursor, item: Item, body: Any, orders: list[tuple[str, sp.Expr]]) -> Any:
+def _derivative(reader: Descent, cursor: Cursor, item: Item, body: Any, orders: list[tuple[str, sp.Expr]]) -> Any:
     """It acts on a bracket that follows at once, and otherwise on the rest of the term."""
     if body is None and cursor.peek().kind in BRACKETS:
         body = reader.factor(cursor)
@@ -91,18 +89,18 @@ def _derivative(reader: Reader, cursor: Cursor, item: Item, body: Any, orders: l
     return reader.derivative(body, orders, item)
 
 
-def _root(reader: Reader, cursor: Cursor, item: Item) -> Any:
+def _root(reader: Descent, cursor: Cursor, item: Item) -> Any:
     degree = reader.inside(cursor.take()) if cursor.peek().kind == "square" else sp.Integer(2)
     is_character = reader.source.text[item.start] == "√"
     radicand = reader.factor(cursor) if is_character else reader.inside(cursor.argument())
     return builtins.power(radicand, 1 / scalar(degree))
 
 
-def _binomial(reader: Reader, cursor: Cursor, item: Item) -> Any:
+def _binomial(reader: Descent, cursor: Cursor, item: Item) -> Any:
     return builtins.FUNCTIONS["binomial"](reader.inside(cursor.argument()), reader.inside(cursor.argument()))
 
 
-def _integral(reader: Reader, cursor: Cursor, item: Item) -> Any:
+def _integral(reader: Descent, cursor: Cursor, item: Item) -> Any:
     below, above = cursor.scripts()
     if below is None or above is None:
         raise cursor.error("an integral needs both of its limits", item)
@@ -111,7 +109,7 @@ def _integral(reader: Reader, cursor: Cursor, item: Item) -> Any:
     return entrywise(body, lambda f: integral_of(f, (x, low, high)))
 
 
-def integrand(reader: Reader, cursor: Cursor, item: Item, low: sp.Expr, high: sp.Expr) -> tuple[sp.Symbol, Any]:
+def integrand(reader: Descent, cursor: Cursor, item: Item, low: sp.Expr, high: sp.Expr) -> tuple[sp.Symbol, Any]:
     """The variable and the body of the integral whose limits have just been read."""
     start, depth = cursor.position, 1
     while depth:
@@ -138,8 +136,8 @@ def integrand(reader: Reader, cursor: Cursor, item: Item, low: sp.Expr, high: sp
     return x, in_terms_of(body, x)
 
 
-def _over_indices(kind: type) -> Callable[[Reader, Cursor, Item], Any]:
-    def read(reader: Reader, cursor: Cursor, item: Item) -> Any:
+def _over_indices(kind: type) -> Callable[[Descent, Cursor, Item], Any]:
+    def read(reader: Descent, cursor: Cursor, item: Item) -> Any:
         below, above = cursor.scripts()
         parts, marks = split(without_layout(below.inside, reader.source), sign(*RELATIONS)) if below else ([], [])
         shape = [mark.text for mark in marks]
@@ -159,7 +157,7 @@ def _over_indices(kind: type) -> Callable[[Reader, Cursor, Item], Any]:
     return read
 
 
-def _limit(reader: Reader, cursor: Cursor, item: Item) -> Any:
+def _limit(reader: Descent, cursor: Cursor, item: Item) -> Any:
     below, _ = cursor.scripts()
     parts, arrows = (
         split(below.inside, lambda part: part.text in (r"\to", r"\downarrow", r"\uparrow")) if below else ([], [])
@@ -180,7 +178,7 @@ def _limit(reader: Reader, cursor: Cursor, item: Item) -> Any:
     return entrywise(in_terms_of(body, x), lambda f: sp.Limit(f, x, point, side))
 
 
-def evaluated_at(reader: Reader, value: Any, below: Item) -> Any:
+def evaluated_at(reader: Descent, value: Any, below: Item) -> Any:
     """[f]_{x=a}."""
     parts, marks = split(below.inside, sign("="))
     if len(marks) != 1:
@@ -192,7 +190,7 @@ def evaluated_at(reader: Reader, value: Any, below: Item) -> Any:
     return entrywise(in_terms_of(value, x), lambda f: sp.Subs(f, x, point))
 
 
-def between_limits(reader: Reader, value: Any, below: Item, above: Item) -> Any:
+def between_limits(reader: Descent, value: Any, below: Item, above: Item) -> Any:
     """[F]_a^b. Unless a limit names it, the variable is an integral's in the formula, or the only likely one."""
     named, ends = set[str](), []
     for script in (below, above):
@@ -214,7 +212,7 @@ def between_limits(reader: Reader, value: Any, below: Item, above: Item) -> Any:
     return entrywise(in_terms_of(value, x), lambda f: at(f, ends[1], "-") - at(f, ends[0], "+"))
 
 
-def _hypergeometric(reader: Reader, cursor: Cursor) -> Any:
+def _hypergeometric(reader: Descent, cursor: Cursor) -> Any:
     skip = int(cursor.peek().kind == "group" and not cursor.peek().inside)
     if not (cursor.sees("_", ahead=skip) and cursor.peek(skip + 2).text == "F" and cursor.sees("_", ahead=skip + 3)):
         return None
@@ -228,7 +226,7 @@ def _hypergeometric(reader: Reader, cursor: Cursor) -> Any:
     return builtins.FUNCTIONS["hyper"](values[0], values[1], values[2][0])
 
 
-def condition(reader: Reader, items: tuple[Item, ...], end: int) -> sp.Basic:
+def condition(reader: Descent, items: tuple[Item, ...], end: int) -> sp.Basic:
     """Comparisons joined by commas, "and" and "or", after an optional "if" or "for"."""
     items = trimmed(without_layout(items, reader.source))
     while items and (
@@ -253,7 +251,7 @@ def condition(reader: Reader, items: tuple[Item, ...], end: int) -> sp.Basic:
         )
 
 
-def _environment(reader: Reader, item: Item, cursor: Cursor) -> Any:
+def _environment(reader: Descent, item: Item, cursor: Cursor) -> Any:
     rows = [row for row in split(item.inside, lambda part: part.kind == "NEW_LINE")[0] if trimmed(row)]
     cells = [[cell for cell in split(row, sign("&"))[0] if trimmed(cell)] for row in rows]
     if item.text in ("pmatrix", "bmatrix", "matrix", "smallmatrix"):
@@ -266,7 +264,7 @@ def _environment(reader: Reader, item: Item, cursor: Cursor) -> Any:
     return builtins.piecewise(*pairs)
 
 
-_COMMANDS: dict[str, Callable[[Reader, Cursor, Item], Any]] = {
+_COMMANDS: dict[str, Callable[[Descent, Cursor, Item], Any]] = {
     r"\frac": _fraction,
     r"\sqrt": _root,
     r"\binom": _binomial,

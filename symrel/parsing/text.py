@@ -36,7 +36,11 @@ MOST_ALTERNATIVES = 6
 
 
 def parse_text(text: str, functions: Iterable[Any] = ()) -> sp.Basic:
-    """Read a formula such as `m*exp(-a t)^2`. Only a built-in name, or one listed in `functions`, is a function."""
+    """Read a formula such as `m*exp(-a t)^2`. Only a built-in name, or one listed in `functions`, is a function.
+
+    >>> parse_text("m*exp(-a t)^2")
+    m*exp(-2*a*t)
+    """
     value = read_text(text, Vocabulary(functions), alternatives=False).value
     if not isinstance(value, sp.Basic):
         raise SymrelError(f"the text is {builtins.kind_of(value)}, not a formula.")

@@ -36,7 +36,7 @@ class Step:
 
 
 @dataclass
-class Working:
+class AssumedSymbols:
     start: Display
     legend: list[Display]
     steps: list[Step]
@@ -54,7 +54,7 @@ class Section:
     figure: figures.Figure | None = None
     correction: Section | None = None
     hint: str = ""
-    workings: list[Working] = field(default_factory=list)
+    workings: list[AssumedSymbols] = field(default_factory=list)
     conditions: list[str] = field(default_factory=list)
     result: Display | None = None
     claim: Display | None = None

@@ -15,7 +15,7 @@ from symrel.errors import SymrelError
 from symrel.evaluation import Formula
 from symrel.expressions import by_name, name_of, t
 from symrel.models import Distribution
-from symrel.models.counting import DiscreteDistribution
+from symrel.models.core.counting import DiscreteDistribution
 from symrel.models.values import with_values
 from symrel.simulation import simulate
 from symrel.studies import Outcome, Study

@@ -14,12 +14,12 @@ from symrel.exposition.layout import MOST_NODES, Layout
 from symrel.exposition.names import Names, names_in
 from symrel.exposition.text import Source
 from symrel.expressions import size, without_dummies
-from symrel.models.base import Model, models_in
+from symrel.models.core.model import Model, models_in
 from symrel.printing import to_latex
 from symrel.printing.breaking import broken
 from symrel.printing.latex import Printer, name_to_latex
 from symrel.printing.measuring import width
-from symrel.reporting.document import Display, Document, Section, Step, Working
+from symrel.reporting.document import AssumedSymbols, Display, Document, Section, Step
 from symrel.studies import Study
 from symrel.studies.as_typed import Definition
 from symrel.studies.scope import Scope
@@ -66,7 +66,7 @@ class _Pieces:
             where.append(layout.lines(value, f"{layout.latex(name)} ="))
         return Display(lines, tuple(where))
 
-    def workings(self, number: int, derivations: Sequence[Derivation], own_names: ModelNames) -> list[Working]:
+    def workings(self, number: int, derivations: Sequence[Derivation], own_names: ModelNames) -> list[AssumedSymbols]:
         names, count, found = dict(own_names), 0, []
         for derivation in {id(d.steps) if not d.steps else (d.start, d.result): d for d in derivations}.values():
             before, start, steps = set(names), self.shown(derivation.start, names), list[Step]()
@@ -90,7 +90,7 @@ class _Pieces:
                 if model.identity in names.keys() - before and not hasattr(model, "as_given")
             ]
             legend = [_call(name_to_latex(names[model.identity]), model, names) for model in unnamed[-8:]]
-            found.append(Working(start, legend, steps, derivation.assumptions))
+            found.append(AssumedSymbols(start, legend, steps, derivation.assumptions))
         return found
 
     def of_outcome(self, section: Section) -> None:

@@ -12,7 +12,7 @@ import numpy as np
 from symrel import numeric, simulation
 from symrel.errors import SymrelError, suggestion
 from symrel.models import Distribution
-from symrel.models.counting import DiscreteDistribution
+from symrel.models.core.counting import DiscreteDistribution
 from symrel.models.systems.system import System
 from symrel.models.values import given_values, require_model, with_values
 from symrel.reporting.figures import Figure, share_interval, time_span
@@ -36,6 +36,9 @@ def plot(
 
     `independent=True` adds the same system with independent parts. `simulate` lays so many draws over a survival curve,
     with a band of 95% intervals.
+
+    >>> plot(Weibull(2, 1), "hazard").get_xlabel()
+    't'
     """
     model = require_model(model, "plot")
     if not isinstance(quantity, str) or quantity not in _CURVES:

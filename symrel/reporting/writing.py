@@ -17,7 +17,7 @@ from symrel.documents.files import read_file, write_file
 from symrel.errors import SymrelError
 from symrel.exposition import Derivation
 from symrel.exposition.formats import breakable
-from symrel.models.base import describe
+from symrel.models.core.model import describe
 from symrel.printing import to_latex
 from symrel.printing.latex import name_to_latex
 from symrel.reporting import assembly
@@ -81,6 +81,9 @@ def report(
 
     If some equations cannot be read, the rest are reported, and then their errors are raised. Such a report never
     replaces an older one: it goes beside it, as NAME.incomplete.tex.
+
+    >>> report([derive(Weibull(2, 1), "mean")], "mean.tex").name
+    'mean.tex'
     """
     target = Path(path)
     kind = target.suffix.lower().lstrip(".")

@@ -6,8 +6,8 @@ import numpy as np
 import sympy as sp
 
 from symrel.errors import SymrelError
-from symrel.models.parameters import CLOCK, EPOCH
-from symrel.models.process import shown
+from symrel.models.core.hazards import shown
+from symrel.models.core.parameters import EPOCH, TIME
 from symrel.simulation.cells import MOST_CELLS, NODES, WEIGHTS, split
 from symrel.simulation.functions import Array, numeric
 from symrel.simulation.ranges import range_of
@@ -17,17 +17,17 @@ _SHOCKS_AT_ONCE = 2000
 
 
 def areas(rate: sp.Expr, epochs: Array, first: Array, last: Array) -> Array:
-    """`rate` holds the age as CLOCK, and EPOCH."""
+    """`rate` holds the age as TIME, and EPOCH."""
     blocks = (slice(start, start + _SHOCKS_AT_ONCE) for start in range(0, len(epochs), _SHOCKS_AT_ONCE))
     return np.concatenate([np.zeros(0), *(_areas(rate, epochs[b], first[b], last[b]) for b in blocks)])
 
 
 def _areas(rate: sp.Expr, epochs: Array, first: Array, last: Array) -> Array:
-    f, totals, surely = numeric(rate, (EPOCH, CLOCK)), np.zeros(len(epochs)), np.zeros(len(epochs))
+    f, totals, surely = numeric(rate, (EPOCH, TIME)), np.zeros(len(epochs)), np.zeros(len(epochs))
     rows = np.flatnonzero(last > first)
     parent, left, right = split(first[rows], last[rows], np.full(len(rows), 4))
     while len(rows := rows[parent]):
-        low, high = range_of(rate, {EPOCH: (epochs[rows], epochs[rows]), CLOCK: (left, right)})
+        low, high = range_of(rate, {EPOCH: (epochs[rows], epochs[rows]), TIME: (left, right)})
         width = right - left
         least = np.maximum(np.maximum(low, -high), 0) * width
         allowed = _UNSEEN * (surely + np.bincount(rows, least, len(epochs)))[rows] + 1e-300

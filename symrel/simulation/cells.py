@@ -9,8 +9,8 @@ import numpy as np
 import sympy as sp
 
 from symrel.errors import SymrelError
-from symrel.models.parameters import CLOCK
-from symrel.models.process import shown
+from symrel.models.core.hazards import shown
+from symrel.models.core.parameters import TIME
 from symrel.simulation.functions import Array, numeric
 from symrel.simulation.ranges import range_of
 
@@ -82,7 +82,7 @@ def _refined(expr: sp.Expr, start: float, end: float, before: float, negligible:
     """The cells' ends, the function's greatest value in each, and which are in doubt though they cannot be split."""
 
     def enclosed(left: Array, right: Array) -> list[Array]:
-        return [np.clip(bound, 0, _HIGHEST) for bound in range_of(expr, {CLOCK: (left, right)})]
+        return [np.clip(bound, 0, _HIGHEST) for bound in range_of(expr, {TIME: (left, right)})]
 
     edges = np.geomspace(start, end, 33) if start else np.append(0, np.geomspace(_LEAST_TIME, end, 1200))
     left, right = edges[:-1], edges[1:]

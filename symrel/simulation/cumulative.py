@@ -9,8 +9,8 @@ import numpy as np
 import sympy as sp
 
 from symrel.errors import SymrelError
-from symrel.models.parameters import CLOCK
-from symrel.models.process import shown
+from symrel.models.core.hazards import shown
+from symrel.models.core.parameters import TIME
 from symrel.simulation.cells import ENDLESS, MOST_CELLS, cells_between
 from symrel.simulation.functions import END_OF_TIME, FIRST_TIME, Array
 from symrel.simulation.ranges import range_of
@@ -27,7 +27,7 @@ class Cumulative:
     """
 
     def __init__(self, expr: sp.Expr, factors: Array = 1.0) -> None:
-        self.expr, self.level = expr, float(expr) if not expr.has(CLOCK) else None
+        self.expr, self.level = expr, float(expr) if not expr.has(TIME) else None
         self.knots, self.totals, self.heights = np.zeros(1), np.zeros(1), np.zeros(0)
         finite = np.extract(np.isfinite(factors), np.abs(factors))
         scale = np.clip(np.quantile(finite, 0.99) if finite.size else 1.0, 1e-100, 1e100)
@@ -91,7 +91,7 @@ class Cumulative:
         """A time after which the function is shown to add next to nothing; infinity if there is none."""
         edges = np.geomspace(FIRST_TIME, END_OF_TIME, 2081)
         try:
-            low, high = range_of(self.expr, {CLOCK: (edges[:-1], edges[1:])})
+            low, high = range_of(self.expr, {TIME: (edges[:-1], edges[1:])})
         except SymrelError:  # an integral within it has no value so far out
             return np.inf
         with np.errstate(all="ignore"):
@@ -129,7 +129,7 @@ class Cumulative:
 
 def signed_parts(expr: sp.Expr, factors: Array = 1.0) -> tuple[Cumulative, Cumulative]:
     """The integrals of what lies above zero and of what lies below it."""
-    if range_of(expr, {CLOCK: (np.float64(0), np.float64(END_OF_TIME))})[0] >= 0:
+    if range_of(expr, {TIME: (np.float64(0), np.float64(END_OF_TIME))})[0] >= 0:
         return Cumulative(expr, factors), Cumulative(sp.S.Zero)
-    above, below = (sp.Max(side, 0, evaluate=not expr.has(CLOCK)) for side in (expr, -expr))
+    above, below = (sp.Max(side, 0, evaluate=not expr.has(TIME)) for side in (expr, -expr))
     return Cumulative(above, factors), Cumulative(below, factors)

@@ -12,8 +12,9 @@ import sympy as sp
 from symrel.errors import SymrelError
 from symrel.evaluation import Formula
 from symrel.expressions import substitute
-from symrel.models.parameters import CLOCK
-from symrel.models.process import processes_in, shown
+from symrel.models.core.hazards import shown
+from symrel.models.core.parameters import TIME
+from symrel.models.core.process import processes_in
 
 Array = Any
 FIRST_TIME, END_OF_TIME = 2.0**-60, 2.0**200
@@ -21,7 +22,7 @@ _QUADRATURE_ERROR = 1e-6
 
 
 @lru_cache(maxsize=256)
-def numeric(expr: sp.Expr, variables: tuple[sp.Symbol, ...] = (CLOCK,)) -> Callable[..., Array]:
+def numeric(expr: sp.Expr, variables: tuple[sp.Symbol, ...] = (TIME,)) -> Callable[..., Array]:
     """In plain doubles, which is accuracy enough for a sampler. Overflow stands as infinity."""
     if expr.has(sp.DiracDelta):
         raise SymrelError(f"`simulate` takes an impulse only as a shock's response, and not in {shown(expr)}.")
@@ -41,13 +42,13 @@ def numeric(expr: sp.Expr, variables: tuple[sp.Symbol, ...] = (CLOCK,)) -> Calla
 
 
 def per_path(expr: sp.Expr, frailties: Mapping[sp.Basic, Array], size: int) -> tuple[Array, sp.Expr]:
-    """An expression as a factor for each path, times a function of CLOCK alone."""
+    """An expression as a factor for each path, times a function of TIME alone."""
     drawn = processes_in(expr)
     if not drawn:
         return np.ones(size), expr
     symbols = tuple(sp.Dummy(positive=True) for _ in drawn)
     factor, rest = sp.factor_terms(substitute(expr, dict(zip(drawn, symbols, strict=True)))).as_independent(
-        *(expr.free_symbols or [CLOCK]), as_Add=False
+        *(expr.free_symbols or [TIME]), as_Add=False
     )
     if rest.has(*symbols):
         raise SymrelError(f"`simulate` needs each frailty to be a plain factor, which it is not in {shown(expr)}.")

@@ -9,8 +9,9 @@ import sympy as sp
 
 from symrel.errors import SymrelError
 from symrel.expressions import substitute
-from symrel.models.parameters import CLOCK
-from symrel.models.process import processes_in, shown
+from symrel.models.core.hazards import shown
+from symrel.models.core.parameters import TIME
+from symrel.models.core.process import processes_in
 from symrel.simulation.cells import split
 from symrel.simulation.cumulative import signed_parts
 from symrel.simulation.functions import Array, numeric
@@ -32,13 +33,13 @@ class Gauge:
         self.hazard, self.processes = hazard, processes_in(hazard)
         self._symbols = tuple(sp.Dummy(real=True) for _ in self.processes)
         plain = substitute(hazard, dict(zip(self.processes, self._symbols, strict=True)))
-        self.f = numeric(plain, (CLOCK, *self._symbols))
+        self.f = numeric(plain, (TIME, *self._symbols))
         terms = _by_weight(plain)
-        self._mixed = sp.Add(*(weight * rest for weight, rest in terms if rest.has(CLOCK)))
-        means = {weight: sp.Dummy() for weight, rest in terms if weight.has(CLOCK) and not rest.has(CLOCK)}
+        self._mixed = sp.Add(*(weight * rest for weight, rest in terms if rest.has(TIME)))
+        means = {weight: sp.Dummy() for weight, rest in terms if weight.has(TIME) and not rest.has(TIME)}
         self._tables = {weight: signed_parts(weight) for weight in means}
-        stepped = sp.Add(*(means.get(weight, weight) * rest for weight, rest in terms if not rest.has(CLOCK)))
-        self._stepped = numeric(stepped + self._mixed, (CLOCK, *means.values(), *self._symbols))
+        stepped = sp.Add(*(means.get(weight, weight) * rest for weight, rest in terms if not rest.has(TIME)))
+        self._stepped = numeric(stepped + self._mixed, (TIME, *means.values(), *self._symbols))
         self.totals, self.thresholds, self.deaths = np.zeros(size), np.full(size, np.inf), np.full(size, np.inf)
 
     def mean_weights(self, edges: Array) -> Array:
@@ -65,7 +66,7 @@ class Gauge:
             edges = np.append(edges[0], split(left, right, 1 + is_uneven)[2])
 
     def _is_weight_uneven(self, weight: sp.Expr, edges: Array) -> Array:
-        low, high = range_of(weight, {CLOCK: (edges[:-1], edges[1:])})
+        low, high = range_of(weight, {TIME: (edges[:-1], edges[1:])})
         totals = np.sum([table.finite(edges) for table in self._tables[weight]], axis=0)
         doubt = np.fmin((high - low) * np.diff(edges), np.diff(totals))
         return doubt > _UNEVEN_WEIGHT * np.maximum(totals[1:], min(totals[-1], 1.0))
@@ -73,7 +74,7 @@ class Gauge:
     def _is_mixed_uneven(self, left: Array, right: Array, states: dict[sp.Symbol, Array]) -> Array:
         if not states:
             return np.zeros(len(left), bool)
-        cells = {CLOCK: (left[:, None], right[:, None])} | {x: (values, values) for x, values in states.items()}
+        cells = {TIME: (left[:, None], right[:, None])} | {x: (values, values) for x, values in states.items()}
         low, high = range_of(self._mixed, cells)
         width = (right - left)[:, None]
         surely = np.cumsum(np.maximum(np.maximum(low, -high), 0) * width, axis=0).mean(1)
@@ -83,12 +84,12 @@ class Gauge:
 
 def _by_weight(expr: sp.Expr) -> list[tuple[sp.Expr, sp.Expr]]:
     """A sum of products: of a function of time alone, and of a rest that is free of time where it can be."""
-    if expr.free_symbols <= {CLOCK}:
+    if expr.free_symbols <= {TIME}:
         return [(expr, sp.S.One)]
-    if not expr.has(CLOCK):
+    if not expr.has(TIME):
         return [(sp.S.One, expr)]
     if expr.is_Add:
-        weight, rest = expr.as_independent(*(expr.free_symbols - {CLOCK}), as_Add=True)
+        weight, rest = expr.as_independent(*(expr.free_symbols - {TIME}), as_Add=True)
         return [(weight, sp.S.One), *(term for arg in sp.Add.make_args(rest) for term in _by_weight(arg))]
     if not (expr.is_Mul or (expr.is_Pow and expr.exp in (2, 3, 4))):
         return [(sp.S.One, expr)]

@@ -14,7 +14,7 @@ from symrel.errors import SymrelError
 from symrel.evaluation import Formula
 from symrel.evaluation.crossing import first_reaching
 from symrel.expressions import Closure, t
-from symrel.models.sympy_stats import FromDensity, FromMasses
+from symrel.models.laws.sympy_stats import FromDensity, FromMasses
 from symrel.simulation.functions import Array, numeric, trials_until
 from symrel.simulation.inversion import Tail
 
@@ -107,7 +107,7 @@ def _times_at(survival: Callable[[Array], Array], levels: Array) -> Array:
 
 @draw.register
 def _(law: models.FromSurvival, size: int, rng: Generator) -> Array:
-    return _times_at(numeric(law.args[1].expr), rng.random(size))
+    return _times_at(numeric(law.function.expr), rng.random(size))
 
 
 @draw.register(FromDensity)
@@ -124,10 +124,10 @@ def _tail_of(transform: sp.Lambda) -> Tail:
 
 @draw.register
 def _(law: models.FromLaplace, size: int, rng: Generator) -> Array:
-    if (atoms := _atoms_of(law.args[1])) is not None:
+    if (atoms := _atoms_of(law.function)) is not None:
         places, masses = atoms
         return np.append(places, np.inf)[np.searchsorted(np.cumsum(masses), rng.random(size), side="right")]
-    return _tail_of(law.args[1]).size_at(rng.random(size))
+    return _tail_of(law.function).size_at(rng.random(size))
 
 
 def _atoms_of(transform: sp.Lambda) -> Array | None:

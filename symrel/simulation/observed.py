@@ -11,17 +11,18 @@ from numpy.random import Generator
 from symrel import models
 from symrel.errors import SymrelError
 from symrel.expressions import substitute
-from symrel.models.observables import Observable
-from symrel.models.parameters import CLOCK, EPOCH
-from symrel.models.process import Process, polynomial_terms, shown
-from symrel.models.shock_count import ShockCount
+from symrel.models.core.hazards import polynomial_terms, shown
+from symrel.models.core.parameters import EPOCH, TIME
+from symrel.models.core.process import Process
+from symrel.models.lifetimes.observables import Observable
+from symrel.models.lifetimes.shock_count import ShockCount
 from symrel.simulation.areas import areas
 from symrel.simulation.cells import ENDLESS
 from symrel.simulation.cumulative import Cumulative, signed_parts
 from symrel.simulation.functions import Array, numeric, per_path
 from symrel.simulation.laws import draw
 from symrel.simulation.risks import Marked
-from symrel.simulation.shocks import DriverSampler
+from symrel.simulation.shocks import ArrivalsSampler
 from symrel.simulation.streams import Shocks
 from symrel.simulation.world import World, enter, frozen_parts, take_stepped
 
@@ -89,9 +90,9 @@ def _(law: Observable, size: int, rng: Generator) -> Array:
     fixed, random = frozen_parts(law.rate, world)
     gauge = world.paths().gauge(stepped) if (stepped := take_stepped(random)) else None
     for source, hazard in random.items():
-        sampler: DriverSampler = world.sampler(source)
+        sampler: ArrivalsSampler = world.sampler(source)
         for (noise, _), weight in polynomial_terms(hazard, degree=1).items():
-            fixed += weight * noise.profile.fading_start()
+            fixed += weight * noise.shot.fading_start()
             tally = _Tally(noise, weight, totals, horizon, accumulated, world)
             sampler.attach(noise, tally.add, tally.weights, np.full(size, np.inf))
     for term in sp.Add.make_args(fixed):
@@ -119,10 +120,10 @@ class _Tally:
     ) -> None:
         self.totals, self.horizon, self.accumulated = totals, horizon, accumulated
         self.factor, weight = per_path(weight, world.frailties, world.size)
-        self.weights, lasting = Cumulative(weight), noise.profile.lasting(CLOCK, EPOCH)
-        self.sudden = numeric(noise.profile.sudden(CLOCK) * weight)
-        rate = substitute(weight, {CLOCK: EPOCH + CLOCK}) * lasting
-        self.rate, self.table = numeric(rate, (EPOCH, CLOCK)), None if rate.has(EPOCH) else Cumulative(rate)
+        self.weights, lasting = Cumulative(weight), noise.shot.lasting(TIME, EPOCH)
+        self.sudden = numeric(noise.shot.sudden(TIME) * weight)
+        rate = substitute(weight, {TIME: EPOCH + TIME}) * lasting
+        self.rate, self.table = numeric(rate, (EPOCH, TIME)), None if rate.has(EPOCH) else Cumulative(rate)
         self.areas = partial(areas, rate)
 
     def add(self, shocks: Marked, is_active: Array, now: float, end: float) -> None:

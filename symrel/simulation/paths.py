@@ -16,8 +16,8 @@ from numpy.random import Generator
 from symrel import models
 from symrel.errors import SymrelError
 from symrel.evaluation.chains import dense
-from symrel.models.matrices import as_array
-from symrel.models.process import Process
+from symrel.models.core.matrices import as_array
+from symrel.models.core.process import Process
 from symrel.simulation.functions import Array, numeric
 from symrel.simulation.gauge import Gauge
 
@@ -83,7 +83,7 @@ class SquareRootStepper(OrnsteinUhlenbeckStepper):
 @stepper_of.register(models.Diffusion)
 class HeunStepper(Stepper):
     def __init__(self, process: models.Diffusion, size: int, rng: Generator) -> None:
-        drift = process.args[2]
+        drift = process.function
         self.drift, self.slope = (numeric(f, drift.variables) for f in (drift.expr, drift.expr.diff(*drift.variables)))
         self.sigma, self.state = float(process.sigma), np.full(size, float(process.start))
 
@@ -99,8 +99,8 @@ class HeunStepper(Stepper):
 @stepper_of.register(models.MarkovModulated)
 class ChainStepper(Stepper):
     def __init__(self, process: models.MarkovModulated, size: int, rng: Generator) -> None:
-        self.jumps, self.levels = Jumps(dense(as_array(process.args[2]))), as_array(process.args[3], flat=True)
-        self.state, self.rate = choose(as_array(process.args[4], flat=True), size, rng), self.jumps.rates.max()
+        self.jumps, self.levels = Jumps(dense(as_array(process.matrix))), as_array(process.values, flat=True)
+        self.state, self.rate = choose(as_array(process.start, flat=True), size, rng), self.jumps.rates.max()
 
     def step(self, state: Array, length: float, rng: Generator) -> Array:
         state, rows, left = state.copy(), np.arange(len(state)), np.full(len(state), length)

@@ -9,9 +9,9 @@ import sympy as sp
 
 from symrel.errors import SymrelError
 from symrel.expressions import substitute
-from symrel.models.exposures import Profile
-from symrel.models.parameters import CLOCK, EPOCH
-from symrel.models.process import shown
+from symrel.models.arrivals.exposures import ShotShape
+from symrel.models.core.hazards import shown
+from symrel.models.core.parameters import EPOCH, TIME
 from symrel.simulation.cumulative import Cumulative
 from symrel.simulation.functions import Array, numeric, per_path
 from symrel.simulation.laws import draw
@@ -41,20 +41,20 @@ class Marked:
 class Risk:
     """One noise, under one weight, acting on one part."""
 
-    def __init__(self, profile: Profile, weight: sp.Expr, deaths: Array, world: World) -> None:
+    def __init__(self, shot: ShotShape, weight: sp.Expr, deaths: Array, world: World) -> None:
         self.rng, self.deaths = world.rng, deaths
         self.factor, weight = per_path(weight, world.frailties, world.size)
-        self.sudden_factor, sudden = per_path(profile.sudden(CLOCK), world.frailties, world.size)
-        self.lasting_factor, lasting = per_path(profile.lasting(CLOCK, EPOCH), world.frailties, world.size)
+        self.sudden_factor, sudden = per_path(shot.sudden(TIME), world.frailties, world.size)
+        self.lasting_factor, lasting = per_path(shot.lasting(TIME, EPOCH), world.frailties, world.size)
         if lasting.has(sp.DiracDelta):
             raise SymrelError("`simulate` takes an impulse only at the shock itself, not after a delay.")
-        sizes = self.factor * self.lasting_factor * np.resize(draw(profile.magnitude, 100, self.rng), world.size)
+        sizes = self.factor * self.lasting_factor * np.resize(draw(shot.magnitude, 100, self.rng), world.size)
         self.weight, self.weights, self.sudden = numeric(weight), Cumulative(weight, sizes), numeric(sudden)
-        by_epoch, by_age = sp.expand_power_exp(sp.factor_terms(lasting)).as_independent(CLOCK, as_Add=False)
+        by_epoch, by_age = sp.expand_power_exp(sp.factor_terms(lasting)).as_independent(TIME, as_Add=False)
         self.by_epoch = numeric(by_epoch, (EPOCH,))
         scale = (self.weights.level or 1.0) * (float(by_epoch) if by_epoch.is_number else 1.0)
         self.response = None if by_age.has(EPOCH) else Cumulative(by_age, sizes * scale)
-        self.rate = substitute(weight, {CLOCK: EPOCH + CLOCK}) * by_age
+        self.rate = substitute(weight, {TIME: EPOCH + TIME}) * by_age
         self.live: Marked | None = None
 
     def kill(self, paths: Array, times: Array) -> None:
@@ -114,14 +114,14 @@ class Risk:
 
     def _thinning_the_rate(self, shocks: Marked, now: float, end: float) -> None:
         """For a response in which age and epoch do not separate, the ceiling is the whole rate's, over one stride."""
-        rate = numeric(self.rate, (EPOCH, CLOCK))
+        rate = numeric(self.rate, (EPOCH, TIME))
         ages, last = np.maximum(now - shocks.epochs, 0), np.minimum(end - shocks.epochs, shocks.durations)
         strides = last - ages
         for _ in range(_MOST_ROUNDS):
             if not len(ages) or end <= now:
                 return
             epochs, stops = shocks.epochs, np.minimum(ages + strides, last)
-            ceilings = np.maximum(range_of(self.rate, {EPOCH: (epochs, epochs), CLOCK: (ages, stops)})[1], 0)
+            ceilings = np.maximum(range_of(self.rate, {EPOCH: (epochs, epochs), TIME: (ages, stops)})[1], 0)
             is_shortest = strides <= 1e-14 * np.maximum(last, abs(epochs))
             if (at_a_pole := is_shortest & np.isinf(ceilings)).any():
                 ceilings[at_a_pole] = np.fmin(*rate(epochs[at_a_pole], [ages[at_a_pole], stops[at_a_pole]]))

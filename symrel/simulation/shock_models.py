@@ -14,11 +14,11 @@ from symrel.errors import SymrelError
 from symrel.evaluation import Formula
 from symrel.evaluation.chains import dense
 from symrel.expressions import t
-from symrel.models.matrices import as_array
-from symrel.models.parameters import CLOCK, INDEX
-from symrel.models.phases import Phases
-from symrel.models.shocks.counts import Count
-from symrel.models.shocks.renewal import RENEWAL, STATIONARY
+from symrel.models.arrivals.counts import Count
+from symrel.models.arrivals.renewal import RENEWAL, STATIONARY
+from symrel.models.core.matrices import as_array
+from symrel.models.core.parameters import INDEX, TIME
+from symrel.models.core.phases import Phases
 from symrel.simulation.functions import END_OF_TIME, Array, numeric, trials_until
 from symrel.simulation.laws import Supply, draw
 from symrel.simulation.paths import Jumps, choose
@@ -81,7 +81,7 @@ def _most_beyond(chance: sp.Expr, count: int) -> float:
 
 @draw.register
 def _(law: models.ExtremeShock, size: int, rng: Generator) -> Array:
-    if law.chance.has(CLOCK):
+    if law.chance.has(TIME):
         raise SymrelError("with `p` a function of time, simulate the ShockModel, or its `.shocks()`.")
     if not law.chance.has(INDEX):
         return trials_until(float(law.chance), size, rng)
@@ -95,7 +95,7 @@ def _(law: models.ExtremeShock, size: int, rng: Generator) -> Array:
 
 @draw.register
 def _(law: models.MaximumShock, size: int, rng: Generator) -> Array:
-    magnitude, thresholds = law.args[1], draw(law.args[2], size, rng)
+    magnitude, thresholds = law.magnitude_law, draw(law.threshold_law, size, rng)
     sizes = Supply(magnitude, rng)
     numbers = _shock_by_shock(lambda rows, _: sizes(len(rows)) > thresholds[rows], size, _EXPLICIT_MAXIMA)
     if (left := np.isinf(numbers)).any():  # these may wait for billions of shocks, so the wait is drawn whole
@@ -106,7 +106,7 @@ def _(law: models.MaximumShock, size: int, rng: Generator) -> Array:
 
 @draw.register
 def _(law: models.CumulativeDamage, size: int, rng: Generator) -> Array:
-    thresholds, damages = draw(law.args[2], size, rng), Supply(law.args[1], rng)
+    thresholds, damages = draw(law.threshold_law, size, rng), Supply(law.damage_law, rng)
     is_mortal = thresholds < np.inf  # no damage passes an infinite threshold
     room, numbers = thresholds[is_mortal], np.full(size, np.inf)
 
@@ -120,7 +120,7 @@ def _(law: models.CumulativeDamage, size: int, rng: Generator) -> Array:
 
 @draw.register
 def _(law: models.DelayedShock, size: int, rng: Generator) -> Array:
-    due, delays = np.full(size, np.inf), Supply(law.args[2], rng)
+    due, delays = np.full(size, np.inf), Supply(law.delay_law, rng)
 
     def kills(rows: Array, number: int) -> Array:
         harmed = rows[rng.random(len(rows)) < float(law.p)]
@@ -133,8 +133,8 @@ def _(law: models.DelayedShock, size: int, rng: Generator) -> Array:
 @draw.register
 def _(law: models.DiscreteShotNoise, size: int, rng: Generator) -> Array:
     """Each shock is a competing risk, which kills when its own response has added up to an exponential draw."""
-    totals, due = np.cumsum(numeric(law.args[2].expr, (INDEX,))(np.arange(float(_MOST_ROUNDS)))), np.full(size, np.inf)
-    sizes = Supply(law.args[1], rng)
+    totals, due = np.cumsum(numeric(law.function.expr, (INDEX,))(np.arange(float(_MOST_ROUNDS)))), np.full(size, np.inf)
+    sizes = Supply(law.magnitude_law, rng)
 
     def kills(rows: Array, number: int) -> Array:
         with np.errstate(divide="ignore"):
@@ -182,7 +182,7 @@ class RenewalStream(Stream):
                 first[zero] = self.intervals(int(zero.sum()))
             return first
         if driver.beginning != STATIONARY:
-            return _walk(Phases(driver.beginning, self.law.phases().matrix), False, size, self.rng)
+            return _walk(Phases(driver.beginning, driver.chain.matrix), False, size, self.rng)
         # An instant falls in an interval with a chance that is proportional to its length.
         lengths = self.sample if world.is_pilot else draw(self.law, 30 * max(size, 10_000), self.rng)
         ends = np.cumsum(lengths)
@@ -241,7 +241,7 @@ class RenewalStream(Stream):
 @enter.register
 def _(model: models.ShockModel, world: World) -> Outcome:
     deaths, sampler = np.full(world.size, np.inf), world.sampler(model.stream)
-    if isinstance(model.fatal, models.ExtremeShock) and model.fatal.chance.has(CLOCK):
+    if isinstance(model.fatal, models.ExtremeShock) and model.fatal.chance.has(TIME):
         chance = numeric(model.fatal.chance)
 
         def listen(shocks: Shocks) -> None:
@@ -259,7 +259,7 @@ def _(model: models.ShockModel, world: World) -> Outcome:
 @draw.register
 def _(law: Count, size: int, rng: Generator) -> Array:
     world, counts = World(size, rng), np.zeros(size)
-    world.sampler(law.args[1]).listeners.append(lambda shocks: np.add.at(counts, shocks.paths, 1))
+    world.sampler(law.stream).listeners.append(lambda shocks: np.add.at(counts, shocks.paths, 1))
     if law.t:
         world.run(lambda paths: np.full(len(paths), np.inf), first=float(law.t), until=float(law.t))
     return counts

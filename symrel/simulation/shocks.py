@@ -8,10 +8,11 @@ import numpy as np
 import sympy as sp
 
 from symrel.errors import SymrelError
-from symrel.models.drivers import Driver
-from symrel.models.exposures import Profile
-from symrel.models.parameters import CLOCK, EPOCH
-from symrel.models.process import Process, polynomial_terms
+from symrel.models.arrivals.arrivals import Arrivals
+from symrel.models.arrivals.exposures import ShotShape
+from symrel.models.core.hazards import polynomial_terms
+from symrel.models.core.parameters import EPOCH, TIME
+from symrel.models.core.process import Process
 from symrel.simulation.cumulative import Cumulative
 from symrel.simulation.functions import FIRST_TIME, Array, per_path
 from symrel.simulation.laws import draw
@@ -28,11 +29,11 @@ _MAY_END = (sp.Piecewise, sp.Heaviside, sp.Min, sp.Max)
 _SHOCKS_A_WINDOW = 1_000_000
 
 
-@sampler_for.register(Driver)
-class DriverSampler(Sampler):
+@sampler_for.register(Arrivals)
+class ArrivalsSampler(Sampler):
     """One stream of shocks, with the noises that it drives and whatever else listens to it."""
 
-    def __init__(self, driver: Driver, world: World) -> None:
+    def __init__(self, driver: Arrivals, world: World) -> None:
         self.world, self.stream = world, stream_of(driver, world)
         self.noises: dict[Process, list[Effect]] = {}
         self.weights: list[Cumulative] = []
@@ -46,10 +47,10 @@ class DriverSampler(Sampler):
 
     def expose(self, hazard: sp.Expr, deaths: Array) -> None:
         for (noise, _), weight in polynomial_terms(hazard, degree=1).items():
-            profile = noise.profile
-            risk = Risk(profile, weight, deaths, self.world)
+            shot = noise.shot
+            risk = Risk(shot, weight, deaths, self.world)
             self.attach(noise, risk.advance, risk.weights, deaths)
-            add_fixed_hazard(weight * profile.fading_start(), deaths, self.world)
+            add_fixed_hazard(weight * shot.fading_start(), deaths, self.world)
 
     def attach(self, noise: Process, effect: Effect, weights: Cumulative, deaths: Array) -> None:
         self.noises.setdefault(noise, []).append(effect)
@@ -76,10 +77,8 @@ class DriverSampler(Sampler):
             return any(table.peak(now, end) * (end - now) > 4 * table(end) for table in self.weights)
         return self.stream.expected(paths, now, end) > max(2, _SHOCKS_A_WINDOW / len(paths))
 
-    def _marked(self, shocks: Shocks, profile: Profile) -> Marked:
-        sizes, durations = (
-            draw(law, len(shocks.paths), self.world.rng) for law in (profile.magnitude, profile.duration)
-        )
+    def _marked(self, shocks: Shocks, shot: ShotShape) -> Marked:
+        sizes, durations = (draw(law, len(shocks.paths), self.world.rng) for law in (shot.magnitude, shot.duration))
         return Marked(shocks.paths, shocks.epochs, shocks.jumps * sizes, durations)
 
     def advance(self, paths: Array, now: float, end: float) -> None:
@@ -127,15 +126,15 @@ class DriverSampler(Sampler):
 
     def _deliver(self, shocks: Shocks, noises: list[Process], is_active: Array, now: float, end: float) -> None:
         for noise in noises:
-            marked = self._marked(shocks, noise.profile)
+            marked = self._marked(shocks, noise.shot)
             for risk in self.noises[noise]:
                 risk(marked, is_active, now, end)
 
     def _draw_the_past(self, paths: Array, is_active: Array) -> None:
-        older = [noise for noise in self.noises if noise.profile.is_stationary]
+        older = [noise for noise in self.noises if noise.shot.is_stationary]
         if not older:
             return
-        past, memory = self.stream.backwards(), max(self._memory(noise.profile) for noise in older)
+        past, memory = self.stream.backwards(), max(self._memory(noise.shot) for noise in older)
         if (expected := past.expected(paths, 0.0, memory)) > MOST_PAST_SHOCKS:
             raise SymrelError("this stationary noise remembers too many past shocks to be simulated.")
         age, longest = 0.0, memory * max(2, _SHOCKS_A_WINDOW / len(paths)) / max(expected, 1)
@@ -144,13 +143,11 @@ class DriverSampler(Sampler):
             shocks = past.shocks(paths, younger, age)
             self._deliver(Shocks(shocks.paths, -shocks.epochs, shocks.jumps), older, is_active, 0.0, 0.0)
 
-    def _memory(self, profile: Profile) -> float:
+    def _memory(self, shot: ShotShape) -> float:
         """The age beyond which shocks no longer matter. The heavier the tail of their sizes, the greater it is."""
-        lasting = profile.lasting(CLOCK, EPOCH)
+        lasting = shot.lasting(TIME, EPOCH)
         response = Cumulative(per_path(lasting, self.world.frailties, self.world.size)[1])
-        sizes, durations = (
-            draw(law, int(1 / FORGOTTEN), self.world.rng) for law in (profile.magnitude, profile.duration)
-        )
+        sizes, durations = (draw(law, int(1 / FORGOTTEN), self.world.rng) for law in (shot.magnitude, shot.duration))
         masses, sizes = response.finite(np.minimum(durations, response.spent_by)), abs(sizes[sizes != 0])
         with np.errstate(all="ignore"):
             share = FORGOTTEN * np.minimum(1, np.median(sizes) / sizes.mean()) if len(sizes) else FORGOTTEN

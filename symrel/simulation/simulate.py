@@ -32,6 +32,9 @@ def simulate(
 
     A part that never fails, or has not by `until`, gives infinity. `rng` is a seed or a NumPy generator. The
     draws for a seed are the same with any `executor`, which is a `concurrent.futures.Executor` or a Dask client.
+
+    >>> simulate(Series(Uniform(2, 3), 1), 3, rng=1).tolist()
+    [1.0, 1.0, 1.0]
     """
     model = require_model(model, "simulate")
     shape = size if isinstance(size, tuple) else (size,)

@@ -9,7 +9,7 @@ import numpy as np
 
 from symrel import models
 from symrel.errors import SymrelError
-from symrel.models.drivers import Driver
+from symrel.models.arrivals.arrivals import Arrivals
 from symrel.simulation.cumulative import Cumulative
 from symrel.simulation.functions import Array, per_path
 from symrel.simulation.inversion import Tail
@@ -63,7 +63,7 @@ class Stream:
 
 
 @singledispatch
-def stream_of(driver: Driver, world: World) -> Stream:
+def stream_of(driver: Arrivals, world: World) -> Stream:
     raise SymrelError(f"symrel has no sampler for {type(driver).__name__}.")
 
 
@@ -71,7 +71,7 @@ def stream_of(driver: Driver, world: World) -> Stream:
 class PoissonStream(Stream):
     def __init__(self, driver: models.PoissonProcess, world: World) -> None:
         super().__init__(world)
-        self.factor, shape = per_path(driver.args[2].expr, world.frailties, world.size)
+        self.factor, shape = per_path(driver.intensity, world.frailties, world.size)
         self.table = Cumulative(shape, self.factor)
 
     def expected(self, paths: Array, now: float, end: float) -> float:
@@ -110,7 +110,7 @@ class GammaStream(Stream):
 
 @lru_cache(maxsize=32)
 def _levy_tail(driver: models.LevyProcess) -> Tail:
-    return Tail(driver.args[2], "LevyProcess", may_blur_atoms=True)
+    return Tail(driver.function, "LevyProcess", may_blur_atoms=True)
 
 
 @stream_of.register(models.LevyProcess)

@@ -17,8 +17,8 @@ from numpy.random import Generator
 
 from symrel import models
 from symrel.errors import SymrelError
-from symrel.models.lifetime import can_be_negative
-from symrel.models.process import Process, parts_of, shared_in
+from symrel.models.core.hazards import can_be_negative, parts_of
+from symrel.models.core.process import Process, shared_in
 from symrel.simulation.cumulative import Cumulative
 from symrel.simulation.functions import END_OF_TIME, FIRST_TIME, Array, per_path
 from symrel.simulation.laws import draw

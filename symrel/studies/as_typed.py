@@ -15,7 +15,7 @@ from symrel.algebra.failures import BEYOND_ALGEBRA
 from symrel.algebra.tidy import cost
 from symrel.errors import SymrelError
 from symrel.expressions import name_of, substitute
-from symrel.models.base import Model
+from symrel.models.core.model import Model
 from symrel.models.verbs import FUNCTIONALS
 from symrel.parsing import LatexFormula
 from symrel.parsing.retyping import Retyped, Span, retyped_latex, spans_of_latex
@@ -23,10 +23,10 @@ from symrel.parsing.retyping_text import retyped_text, spans_of_text
 from symrel.printing.written import Written, literal
 from symrel.studies.claims import claimed_text
 from symrel.studies.comparison import Comparison
+from symrel.studies.contents import Contents
 from symrel.studies.manuscript import excerpt
 from symrel.studies.outcome import Outcome
 from symrel.studies.scope import Scope, read_key
-from symrel.studies.study import Study
 
 # Their usual letters may be the user's, or need a word of introduction.
 _WITH_OWN_NOTATION = "lowergamma Heaviside DiracDelta besseli besselk polygamma polylog expint hyper eye ones".split()
@@ -111,7 +111,7 @@ class Definition(NamedTuple):
     names: dict[sp.Basic, str]
 
 
-def definitions_of(study: Study) -> Iterator[list[Definition]]:
+def definitions_of(study: Contents) -> Iterator[list[Definition]]:
     """The definitions so far."""
     scope, found = Scope(study), []
     for name, (_, text) in scope.defined.items():
@@ -131,7 +131,7 @@ def is_random(value: sp.Basic) -> bool:
     return isinstance(value, Model) or (not hasattr(value, "rewritten") and any(map(is_random, value.args)))
 
 
-def typed_forms(study: Study, outcome: Outcome) -> Iterator[Typed]:
+def typed_forms(study: Contents, outcome: Outcome) -> Iterator[Typed]:
     """Each is more complete than the last."""
     equation = outcome.equation
     with warnings.catch_warnings(action="ignore"):

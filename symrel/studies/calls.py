@@ -7,14 +7,13 @@ from collections.abc import Callable
 from typing import Any
 
 from symrel.errors import SymrelError, suggestion
-from symrel.models.base import Model
+from symrel.models.core.model import Model, marked_members
 
 
 def public_attributes(model: Model) -> list[str]:
-    """Its quantities, its parameters, and the methods that it offers."""
-    quantities = [name for name in getattr(model, "queries", dict)() if hasattr(model, name)]
+    """Its quantities, its other public methods, and its parameters."""
     parameters = [p.name for p in model.parameters if hasattr(type(model), p.name)]
-    return list(dict.fromkeys([*quantities, *model.offers, *parameters]))
+    return list(dict.fromkeys([*marked_members(type(model), "is_public"), *parameters]))
 
 
 def bound_arguments(

@@ -13,9 +13,9 @@ from symrel.parsing.latex import Side
 from symrel.parsing.latex_cursor import Cursor
 from symrel.parsing.latex_items import BRACKETS
 from symrel.parsing.source import ReadError
+from symrel.studies.contents import Equation
 from symrel.studies.manuscript import Excerpt
 from symrel.studies.scope import Scope
-from symrel.studies.study import Equation
 
 
 @dataclass(frozen=True)

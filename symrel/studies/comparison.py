@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
@@ -13,21 +12,22 @@ from symrel.algebra.calculus import worked_out
 from symrel.algebra.cases import pruned
 from symrel.algebra.limits import specialised
 from symrel.algebra.tidy import tidy
-from symrel.engine.working import Working
+from symrel.engine.working import AssumedSymbols
 from symrel.errors import SymrelError, suggestion
 from symrel.exposition import Derivation
 from symrel.expressions import name_of, outermost, substitute, without_dummies
-from symrel.models.base import models_in
+from symrel.models.core.model import models_in
 from symrel.parsing import Reading
 from symrel.parsing.builtins import condition, kind_of, scalar
 from symrel.parsing.decimals import Printed, printed_in_text
 from symrel.printing import to_text
 from symrel.studies.claims import Claims, claims_of
+from symrel.studies.contents import Contents, Equation
+from symrel.studies.early_values import early_values
 from symrel.studies.manuscript import Excerpt
 from symrel.studies.outcome import Outcome
 from symrel.studies.restating import restatement
 from symrel.studies.scope import Scope, StudyError, read_key
-from symrel.studies.study import Equation, Study
 from symrel.verification import Verdict
 from symrel.verification.verdict import CONFIRMED, PROVED, REFUTED, SHOWN, UNDECIDED
 from symrel.verification.verify import verdicts
@@ -38,7 +38,7 @@ _WORST_FIRST = (REFUTED, UNDECIDED, CONFIRMED, PROVED)
 class Comparison:
     """Everything is read and derived on construction."""
 
-    def __init__(self, study: Study, equation: Equation, source: Excerpt | None) -> None:
+    def __init__(self, study: Contents, equation: Equation, source: Excerpt | None) -> None:
         scope, self.equation = Scope(study, equation.symbols, equation.where), equation
         self.where = _values_of_where(scope)
         # A symbol that is set below zero must not have been simplified as a positive one.
@@ -46,15 +46,9 @@ class Comparison:
             scope = Scope(study, equation.symbols | signed, equation.where)
             self.where = _values_of_where(scope)
         self.scope = scope
-        # A model takes a value before it is derived, unless the symbol is still to be differentiated or summed over.
         self.refers_back = any(name_of(s) in self.where for value in self.where.values() for s in value.free_symbols)
-        texts = " ".join([equation.of, equation.text or "", *scope.study.definitions.values()])
-        operates = re.search(r"\b(Derivative|Limit|Subs)\b", texts) or re.search(
-            r"\\(lim|partial)|\bd\b", equation.latex or ""
-        )
-        scope.substitutions = (
-            {} if self.refers_back or operates or source else {k: v for k, v in self.where.items() if k != "t"}
-        )
+        if self.where and not (self.refers_back or source):
+            scope.substitutions = early_values(scope, equation, self.where)
         with _part("`of`"), scope.recording() as self.left_uses:
             self.derived = _formula(scope.value(equation.of))
         self.own_derivations = len(scope.derivations)
@@ -89,7 +83,7 @@ class Comparison:
             return expr
         if not isinstance(expr, sp.Expr):
             return sp.true if isinstance(expr, sp.Contains) else substitute(expr, mapping)
-        working = Working([expr, *mapping.values()], conditions, self.roles)
+        working = AssumedSymbols([expr, *mapping.values()], conditions, self.roles)
         inner = working.forward(expr)
         inner = worked_out(inner, working.domain, ask_sympy=False) if inner.has(sp.Derivative, sp.Limit) else inner
         found = specialised(inner, {working.forward(s): working.forward(v) for s, v in mapping.items()}, working.domain)
@@ -206,7 +200,7 @@ class Comparison:
         """`of` may do calculus or arithmetic on its quantities, which is carried out here."""
         if isinstance(derived, sp.MatrixBase):
             return derived.applyfunc(lambda entry: self._presentable(entry, conditions))
-        working = Working([derived], [c for c in conditions if not isinstance(c, sp.Eq)], self.roles)
+        working = AssumedSymbols([derived], [c for c in conditions if not isinstance(c, sp.Eq)], self.roles)
         if any(derived == derivation.result for derivation in self.scope.derivations):
             return working.back(pruned(working.forward(derived), working.domain))
         found = worked_out(working.forward(derived), working.domain, False)

@@ -11,7 +11,7 @@ import numpy as np
 import sympy as sp
 
 from symrel.algebra.sampling import instantiated, points, specimen, undefined_functions
-from symrel.engine.working import Working
+from symrel.engine.working import AssumedSymbols
 from symrel.errors import SymrelError, explanation
 from symrel.evaluation import Formula
 from symrel.exposition import Derivation
@@ -19,9 +19,9 @@ from symrel.expressions import name_of, substitute
 from symrel.models import Distribution
 from symrel.models.values import with_values
 from symrel.simulation.simulate import simulate
+from symrel.studies.contents import Contents
 from symrel.studies.outcome import Outcome
 from symrel.studies.scope import values_for
-from symrel.studies.study import Study
 from symrel.worker import TIME_LIMIT, attempt
 
 PATHS = 40_000
@@ -57,7 +57,7 @@ class Setting:
         return with_values(model, {name_of(s): self.point[name_of(s)] for s in model.free_symbols})
 
 
-def setting_of(study: Study, outcome: Outcome) -> Setting | None:
+def setting_of(study: Contents, outcome: Outcome) -> Setting | None:
     """The witness if there is one, else the study's values, else some admissible point."""
     if len(outcome.derivations) != 1 or not isinstance(outcome.derivations[0].model, Distribution):
         return None
@@ -70,7 +70,7 @@ def setting_of(study: Study, outcome: Outcome) -> Setting | None:
     if derivation.result != verdict.derived and not where:
         return None
     exprs = [start, result, *([verdict.claimed] if verdict.claimed is not None else [])]
-    working = Working(exprs, [c for c in verdict.conditions if not isinstance(c, sp.Eq)])
+    working = AssumedSymbols(exprs, [c for c in verdict.conditions if not isinstance(c, sp.Eq)])
     drawn = next(points(working.domain, working.by_name.values(), 0.2), None)
     if drawn is None or (any(isinstance(c, sp.Eq) for c in verdict.conditions) and not verdict.witness):
         return None
@@ -87,7 +87,7 @@ def setting_of(study: Study, outcome: Outcome) -> Setting | None:
     )
 
 
-def simulated(study: Study, outcome: Outcome, seconds: float) -> dict[str, Any] | None:
+def simulated(study: Contents, outcome: Outcome, seconds: float) -> dict[str, Any] | None:
     """None unless the equation is about one quantity that draws can estimate."""
     found = attempt(seconds, _simulated, study.without_equations(), outcome)
     if found.stopped == TIME_LIMIT:
@@ -95,7 +95,7 @@ def simulated(study: Study, outcome: Outcome, seconds: float) -> dict[str, Any] 
     return {"text": f"not possible: {found.stopped}"} if found.stopped else found.value
 
 
-def _simulated(study: Study, outcome: Outcome) -> dict[str, Any] | None:
+def _simulated(study: Contents, outcome: Outcome) -> dict[str, Any] | None:
     quantities = (*_STATISTICS, "hazard", "density", "cumulative_hazard")
     try:
         with warnings.catch_warnings(action="ignore"):  # the outcome has them

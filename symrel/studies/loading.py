@@ -12,8 +12,9 @@ from typing import Any
 
 from symrel.documents.files import read_file
 from symrel.errors import SymrelError, suggestion
+from symrel.studies.contents import Equation
 from symrel.studies.scope import KINDS, read_key
-from symrel.studies.study import Equation, Study
+from symrel.studies.study import Study
 from symrel.verification.verdict import STATUSES
 from symrel.verification.verify import RELATIONS
 
@@ -33,7 +34,13 @@ def bundled_papers() -> list[Path]:
 
 
 def load(path: str | os.PathLike[str]) -> Study:
-    """Read a study file. A bundled paper may be named without its folder, as "lemoine_wenocur_1984"."""
+    """Read a study file. A bundled paper may be named without its folder, as "lemoine_wenocur_1984".
+
+    >>> from pathlib import Path
+    >>> _ = Path("pump.toml").write_text('define = {pump = "Exponential(a)"}')
+    >>> load("pump.toml")["pump"].mean()
+    1/a
+    """
     if not isinstance(path, str | os.PathLike):
         raise SymrelError(f"`load` needs the path of a study file, not {path!r:.60}.")
     file = next(

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from symrel.documents import Document, Passage, Traced, read_document
 from symrel.documents.rows import CHAINS, CONTINUES, DANGLES, LEAD, rows_of
 from symrel.errors import SymrelError, SymrelWarning, suggestion
-from symrel.studies.study import Equation, Study
+from symrel.studies.contents import Contents, Equation
 
 _LABEL = re.compile(r"\\label\s*\{\s*([^{}]*?)\s*\}")
 
@@ -29,7 +29,7 @@ class Excerpt:
         return self.source.place(offset + (blank.end() if blank and blank.end() < len(rest) else 0))
 
 
-def _document_of(study: Study) -> Document:
+def _document_of(study: Contents) -> Document:
     assert study.manuscript is not None
     if "_manuscript" not in vars(study):
         document = read_document(study.path.parent, study.manuscript)
@@ -41,7 +41,7 @@ def _document_of(study: Study) -> Document:
     return vars(study)["_manuscript"]
 
 
-def excerpt(study: Study, equation: Equation) -> Excerpt | None:
+def excerpt(study: Contents, equation: Equation) -> Excerpt | None:
     """None for an equation that is not taken from the manuscript."""
     if equation.label is None and equation.line is None:
         return None

@@ -11,7 +11,7 @@ import sympy as sp
 from symrel.errors import SymrelError
 from symrel.exposition import Derivation
 from symrel.printing import to_text
-from symrel.studies.study import Equation
+from symrel.studies.contents import Equation
 from symrel.verification import Verdict
 from symrel.verification.verdict import CONFIRMED, PROVED, SHOWN
 

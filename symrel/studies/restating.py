@@ -8,7 +8,7 @@ from collections.abc import Sequence
 import sympy as sp
 
 from symrel.exposition import Derivation
-from symrel.studies.study import Equation
+from symrel.studies.contents import Equation
 
 # Steps that calculate are named by a verb; those that apply a model's rule are named by the rule.
 _CALCULATES = re.compile(r"(Integrate|Differentiate|Take the|Invert|Expand|Solve)\b|(Sum|Multiply)($|,| and)")

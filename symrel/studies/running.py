@@ -11,16 +11,16 @@ import sympy as sp
 
 from symrel.errors import SymrelError, SymrelWarning, explanation
 from symrel.studies.comparison import Comparison
+from symrel.studies.contents import Contents, Equation
 from symrel.studies.manuscript import Excerpt, excerpt
 from symrel.studies.outcome import Outcome
 from symrel.studies.scope import Scope, StudyError
-from symrel.studies.study import Equation, Study
 from symrel.verification import Verdict
 from symrel.verification.verdict import UNDECIDED
 from symrel.worker import TIME_LIMIT, attempt
 
 
-def run_equation(study: Study, equation: Equation, seconds: float = 60.0) -> Outcome:
+def run_equation(study: Contents, equation: Equation, seconds: float = 60.0) -> Outcome:
     """Whatever is wrong with the equation is in the outcome's `error`."""
     try:
         source = excerpt(study, equation)
@@ -36,7 +36,7 @@ def run_equation(study: Study, equation: Equation, seconds: float = 60.0) -> Out
     return replace(outcome, verdict=replace(outcome.verdict, basis=found.stopped, hint=hint))
 
 
-def _outcomes(study: Study, equation: Equation, source: Excerpt | None) -> Iterator[Outcome]:
+def _outcomes(study: Contents, equation: Equation, source: Excerpt | None) -> Iterator[Outcome]:
     """Each is what to report if the work ends there. A worker has one thread, so it may catch warnings."""
     with warnings.catch_warnings(record=True, action="always") as caught:
         try:
@@ -47,13 +47,13 @@ def _outcomes(study: Study, equation: Equation, source: Excerpt | None) -> Itera
             yield _failure(study, equation, problem, source)
 
 
-def _failure(study: Study, equation: Equation, problem: Exception, source: Excerpt | None = None) -> Outcome:
+def _failure(study: Contents, equation: Equation, problem: Exception, source: Excerpt | None = None) -> Outcome:
     opening = "" if isinstance(problem, StudyError) else f'{study.path}, equation "{equation.id}": '
     verdict = Verdict(UNDECIDED, sp.nan, basis="it could not be read or derived")
     return Outcome(equation, verdict, place=source.place(0) if source else None, error=opening + explanation(problem))
 
 
-def error_in_definitions(study: Study, seconds: float = 60.0) -> str | None:
+def error_in_definitions(study: Contents, seconds: float = 60.0) -> str | None:
     """The first error among the definitions that no equation happens to use."""
     defined = Scope(study).defined
     overridden = any(equation.symbols or equation.where for equation in study.equations)
@@ -62,7 +62,7 @@ def error_in_definitions(study: Study, seconds: float = 60.0) -> str | None:
     return attempt(seconds, _first_error, study.without_equations(), unused).value if unused else None
 
 
-def _first_error(study: Study, names: list[str]) -> str | None:
+def _first_error(study: Contents, names: list[str]) -> str | None:
     scope = Scope(study)
     with warnings.catch_warnings(action="ignore"):
         try:

@@ -16,14 +16,15 @@ from symrel import models
 from symrel.errors import SymrelError, suggestion
 from symrel.exposition import Derivation
 from symrel.expressions import arrival, canonical, impulse, n, name_of, size, substitute, t
-from symrel.models.base import Model, checked
+from symrel.models.core.model import Model, checked
+from symrel.models.core.questions import quantities_of
 from symrel.models.verbs import FUNCTIONALS
 from symrel.parsing import Operation, Vocabulary, read_text
 from symrel.parsing.builtins import kind_of, scalar
 from symrel.parsing.vocabulary import undefined
 from symrel.printing.latex import GREEK
-from symrel.studies.calls import bound_arguments, checked_call, public_attributes
-from symrel.studies.study import Study
+from symrel.studies.calls import checked_call, public_attributes
+from symrel.studies.contents import Contents
 
 KINDS: dict[str, dict[str, bool]] = {
     "positive": {"positive": True},
@@ -37,7 +38,6 @@ KINDS: dict[str, dict[str, bool]] = {
 MOST_NODES = 100_000
 _RESERVED = {symbol.name: symbol for symbol in (t, n, arrival, impulse)}
 _MODELS = {name: getattr(models, name) for name in models.__all__ if name not in ("derive", "Distribution")}
-_DERIVED_METHODS = ("importance", "path_weight")  # those that are derived, though they are no plain quantities
 _NAME = r"[^\W\d_][\w]*'*"
 
 
@@ -74,7 +74,7 @@ class Scope(Vocabulary):
     """Definitions are evaluated when first used. `where` replaces functions and definitions outright."""
 
     def __init__(
-        self, study: Study, symbols: Mapping[str, str] | None = None, where: Mapping[str, str] | None = None
+        self, study: Contents, symbols: Mapping[str, str] | None = None, where: Mapping[str, str] | None = None
     ) -> None:
         super().__init__()
         self.study = study
@@ -309,23 +309,9 @@ class Scope(Vocabulary):
         if not inspect.ismethod(member):
             return member
         signature = inspect.signature(member)
-        if name in getattr(owner, "queries", dict)():
-            return Operation(
-                name,
-                lambda *args, **keywords: self._derived(
-                    owner, name, *bound_arguments(name, signature, args, keywords).args
-                ),
-            )
-        if name in _DERIVED_METHODS:
-            member = partial(self._derived_by_method, owner, name, signature)
+        if name in quantities_of(owner):
+            member = partial(self._derived, owner, name)
         return Operation(name, partial(checked_call, name, member, signature))
-
-    def _derived_by_method(
-        self, owner: Model, name: str, signature: inspect.Signature, *args: Any, **options: Any
-    ) -> Any:
-        bound = signature.bind(*args, **options)
-        bound.apply_defaults()
-        return self._derived(owner, name, *bound.args)
 
 
 def _facts_of(argument: sp.Expr) -> tuple[str, ...]:
@@ -338,14 +324,21 @@ def _holds_a_model(value: Any) -> bool:
     return isinstance(value, sp.Basic) and value.has(Model)
 
 
-def shared_scope(study: Study) -> Scope:
+def shared_scope(study: Contents) -> Scope:
     """One scope for a study's own definitions, so that `study["pump"]` is the same object each time."""
     if "_scope" not in vars(study):
         vars(study)["_scope"] = Scope(study)
     return vars(study)["_scope"]
 
 
-def values_for(study: Study, model: sp.Basic) -> dict[str, sp.Expr]:
+def definition_in(study: Contents, name: str) -> Any:
+    scope = shared_scope(study)
+    if name not in scope.defined:
+        raise SymrelError(f"{study.path.name} does not define `{name}`.{suggestion(name, scope.defined)}")
+    return scope.definition(name)
+
+
+def values_for(study: Contents, model: sp.Basic) -> dict[str, sp.Expr]:
     """Those of the study's `[values]` that the model has a use for."""
     scope, wanted = shared_scope(study), {name_of(symbol) for symbol in model.free_symbols}
     with scope.located("`values`"):
@@ -356,12 +349,12 @@ def values_for(study: Study, model: sp.Basic) -> dict[str, sp.Expr]:
         }
 
 
-def main_model(study: Study, name: str | None = None) -> models.Distribution:
+def main_model(study: Contents, name: str | None = None) -> models.Distribution:
     """The named definition, or else the last law; one in continuous time with no undefined function is preferred."""
     if name is not None:
-        if not isinstance(study[name], models.Distribution):
+        if not isinstance(law := definition_in(study, name), models.Distribution):
             raise SymrelError(f"{study.path}: `{name}` is not a law, a lifetime or a system.")
-        return study[name]
+        return law
     scope = shared_scope(study)
     laws = [value for key in scope.defined if isinstance(value := scope.definition(key), models.Distribution)]
     if not laws:

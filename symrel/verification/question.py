@@ -11,7 +11,7 @@ from sympy.core.function import AppliedUndef
 
 from symrel.algebra.failures import BEYOND_ALGEBRA
 from symrel.algebra.sampling import instantiated
-from symrel.engine.working import Contradiction, Working
+from symrel.engine.working import AssumedSymbols, Contradiction
 from symrel.errors import SymrelError
 from symrel.evaluation import Precise
 from symrel.expressions import substitute
@@ -42,7 +42,7 @@ class Question:
             split = [substitute(expr, self.parts) for expr in (*sides, *conditions)]
             equations = [condition for condition in split[2:] if isinstance(condition, sp.Eq)]
             others = [condition for condition in split[2:] if condition not in equations]
-            self.working = working = Working([*split[:2], *equations], others, roles)
+            self.working = working = AssumedSymbols([*split[:2], *equations], others, roles)
         except BEYOND_ALGEBRA as problem:
             raise SymrelError(f"the assumptions cannot be used: {problem!s:.80}") from None
         self.conditions = tuple(conditions) if self.parts else (*working.conditions(), *equations)

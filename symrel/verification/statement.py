@@ -15,7 +15,7 @@ from sympy.logic.boolalg import Boolean
 from symrel.engine.working import is_complex, is_demanded_real, member
 from symrel.errors import SymrelError
 from symrel.expressions import exact, name_of, outermost, substitute, transform
-from symrel.models.base import describe, models_in
+from symrel.models.core.model import describe, models_in
 from symrel.parsing import parse_text
 from symrel.printing import to_text
 

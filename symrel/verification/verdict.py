@@ -34,6 +34,10 @@ class Verdict:
 
     A refutation has a `witness`, at which the two sides have `values`; `holds_if` lists conditions, each of
     which alone makes the claim true.
+
+    >>> verdict = verify(Exponential(2).survival(t), parse_text("exp(-3*t)"))
+    >>> verdict.status, verdict.mended
+    ('refuted', exp(-2*t))
     """
 
     status: str

@@ -37,6 +37,9 @@ def verify(derived: Any, claimed: Any, assume: Any = (), relation: str = "=", *,
 
     A `Derivation` brings its model's domain. Symbols match by name, and one of which nothing is known is positive.
     A side that is one float is judged to its precision. After `seconds` of CPU time, the verdict is "undecided".
+
+    >>> verify(Exponential(2).survival(t), parse_text("exp(-2*t)")).status
+    'proved'
     """
     conditions, quantity = read_conditions(assume), ""
     roles: dict[Any, Any] = {}

@@ -56,3 +56,9 @@ def test_starting_loads_neither_scipy_nor_matplotlib():
     loaded = {line.rpartition("|")[2].strip() for line in found.stderr.splitlines()}
     assert "verify" in found.stdout
     assert loaded & {"sympy", "scipy", "matplotlib"} == {"sympy"}
+
+
+@pytest.mark.parametrize("command", ["verify", "check", "derive", "report", "table", "export", "new"])
+def test_each_command_has_its_help(run, command):
+    done = run(command, "--help")
+    assert (done.code, "Usage" in done.out) == (0, True)

@@ -10,7 +10,6 @@ from symrel.parsing import LatexFormula
 from symrel.parsing.retyping import retyped_latex
 from symrel.parsing.retyping_text import retyped_text
 from symrel.parsing.vocabulary import Vocabulary
-from symrel.printing.terminal import to_unicode
 
 POINT = dict(zip(sp.symbols("a b c x"), (0.7, 1.3, 1.9, 0.45), strict=True))
 
@@ -61,7 +60,3 @@ def test_a_bracket_after_a_value_is_a_factor(text, latex):
 def test_latex_reads_back(latex):
     assert "}^" not in of_latex(latex)
     assert sr.parse_latex(of_latex(latex)) == sr.parse_latex(latex)
-
-
-def test_a_root_in_the_terminal_shows_where_it_ends():
-    assert [to_unicode(latex) for latex in (r"\sqrt{a} t", r"\sqrt{a t}", r"t \sqrt{a}")] == ["√(a)t", "√(at)", "t√a"]

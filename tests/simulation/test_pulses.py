@@ -9,7 +9,7 @@ from scipy import integrate, linalg
 from support import Namespace
 
 import symrel as sr
-from symrel.models.parameters import CLOCK
+from symrel.models.core.parameters import TIME
 from symrel.simulation.cumulative import Cumulative
 from symrel.simulation.ranges import range_of
 
@@ -69,10 +69,10 @@ def test_a_table_holds_the_whole_area(source, time, area):
     ],
 )
 def test_a_range_holds_every_value_in_its_cell(source):
-    expr, rng = build(source).subs(sr.t, CLOCK), np.random.default_rng(1)
+    expr, rng = build(source).subs(sr.t, TIME), np.random.default_rng(1)
     left, width = rng.uniform(0, 5, 500), 10 ** rng.uniform(-4, 0.5, 500)
-    low, high = range_of(expr, {CLOCK: (left, left + width)})
-    values = np.real(sp.lambdify(CLOCK, expr)(left + width * rng.random((40, 500))))
+    low, high = range_of(expr, {TIME: (left, left + width)})
+    values = np.real(sp.lambdify(TIME, expr)(left + width * rng.random((40, 500))))
     assert np.all((low - 1e-9 * abs(low) <= values) & (values <= high + 1e-9 * abs(high)))
     assert np.isfinite(high - low).mean() > 0.8
 

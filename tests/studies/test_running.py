@@ -187,3 +187,16 @@ def test_an_equation_that_only_restates_a_rule_says_so(run, write):
 def test_a_left_side_that_the_formula_uses_is_checked_and_not_taken_for_a_name(judged):
     assert judged("1/a", latex=r"a = \frac{1}{a}").status == "refuted"
     assert judged("1/a", latex=r"\mu = \frac{1}{a}").status == "proved"
+
+
+@pytest.mark.parametrize(
+    ("of", "claim"),
+    [("Integral(T.survival(t), (a, 0, 1)) + a", "(1 - exp(-t))/t + 2"), ("R(3) + a", "exp(-3*t) + 2")],
+)
+def test_where_does_not_reach_a_variable_that_something_binds(tmp_path, of, claim):
+    study = tmp_path / "bound.toml"
+    study.write_text(
+        f'[define]\nT = "Exponential(a)"\n"R(a)" = "T.survival(t)"\n[[equation]]\nid = "1"\nof = "{of}"\n'
+        f'text = "{claim}"\nwhere = {{a = 2}}\nassume = ["t > 0"]\n'
+    )
+    assert sr.load(study).verify()[0].verdict.status == "proved"

@@ -9,8 +9,9 @@ from typing import Any
 import sympy as sp
 
 from symrel.checking.reading.clauses import Clause, clauses_of
+from symrel.checking.reading.descent import Context
 from symrel.checking.reading.provisos import conditions_in
-from symrel.checking.reading.reader import Context, ContextReader
+from symrel.checking.reading.reader import ContextReader
 from symrel.checking.reading.tokens import ORDERS, is_relation, solid, spelt
 from symrel.documents import Traced
 from symrel.errors import SymrelError

@@ -5,10 +5,10 @@ from __future__ import annotations
 import re
 from dataclasses import dataclass, field
 from itertools import pairwise
-from typing import TYPE_CHECKING
 
 import sympy as sp
 
+from symrel.checking.reading.descent import DescentInContext
 from symrel.checking.reading.notation import DERIVATIVE, NAME, REMAINDER, Notation
 from symrel.checking.reading.tokens import is_greek, solid, spelt
 from symrel.checking.reading.usage import is_plain_argument, key_for
@@ -16,9 +16,6 @@ from symrel.expressions import canonical
 from symrel.parsing import builtins
 from symrel.parsing.latex_cursor import Cursor, Name
 from symrel.parsing.latex_items import BRACKETS, Item
-
-if TYPE_CHECKING:
-    from symrel.checking.reading.reader import ContextReader
 
 _MARKS = {"*": "star", r"\star": "star", r"\dagger": "dagger", "+": "plus", "-": "minus", r"\circ": "circ"}
 _TRANSPOSES = (r"\top", r"\intercal", r"\mathsfT", r"\mathrmT")
@@ -39,7 +36,7 @@ class _Parts:
         self.shape, self.slots, self.above = f"{self.shape}^{{{shape}}}", self.slots + slots, None
 
 
-def read_name(reader: ContextReader, cursor: Cursor, name: Name, first: Item) -> sp.Expr:
+def read_name(reader: DescentInContext, cursor: Cursor, name: Name, first: Item) -> sp.Expr:
     """The stem has been taken."""
     parts = _with_scripts(reader, cursor, name)
     if (flat := canonical(f"{name.stem}_{''.join(map(str, parts.slots))}")) in reader.vocabulary.bound and parts.slots:
@@ -53,7 +50,7 @@ def read_name(reader: ContextReader, cursor: Cursor, name: Name, first: Item) ->
     return _bare(reader, parts, name, first)
 
 
-def _with_scripts(reader: ContextReader, cursor: Cursor, name: Name) -> _Parts:
+def _with_scripts(reader: DescentInContext, cursor: Cursor, name: Name) -> _Parts:
     parts = _Parts(name.stem)
     while cursor.sees("_", "^", "'"):
         mark = cursor.take()
@@ -89,7 +86,7 @@ def _label(script: Item) -> str | None:
     return label if (is_word or is_text or is_upright) and label.isascii() and label else None
 
 
-def _is_called(reader: ContextReader, parts: _Parts, bracket: Item, first: Item, is_spaced: bool) -> bool:
+def _is_called(reader: DescentInContext, parts: _Parts, bracket: Item, first: Item, is_spaced: bool) -> bool:
     if bracket.kind not in (*BRACKETS, "half_open"):
         return False
     stem = parts.stem.partition("_")[0]
@@ -114,7 +111,7 @@ def _holds_a_differential(bracket: Item) -> bool:
     return any(d in ("d", r"\dd", r"\d") and x in ("t", "W", "B") for d, x in pairwise(texts)) and r"\int" not in texts
 
 
-def _call(reader: ContextReader, parts: _Parts, bracket: Item, first: Item) -> sp.Expr:
+def _call(reader: DescentInContext, parts: _Parts, bracket: Item, first: Item) -> sp.Expr:
     order, exponent = sp.Integer(parts.primes), sp.S.One
     if parts.stem.endswith("dot") and len(parts.stem) > 3:
         order += 2 if parts.stem.endswith("ddot") and len(parts.stem) > 4 else 1
@@ -139,7 +136,7 @@ def _call(reader: ContextReader, parts: _Parts, bracket: Item, first: Item) -> s
     return builtins.power(value, exponent)
 
 
-def _is_a_power(reader: ContextReader, inside: tuple[Item, ...], text: str, first: Item) -> bool:
+def _is_a_power(reader: DescentInContext, inside: tuple[Item, ...], text: str, first: Item) -> bool:
     """Sⁿ(t) is most often a power, and F⁻¹(p), F*ⁿ(x) and Wᵀ(t) never are."""
     is_lower = all(item.kind in ("LETTER", "DIGIT", "SIGN") or is_greek(item) for item in inside) and text.islower()
     if not is_lower or text.startswith("*") or text.endswith("*") or "," in text:
@@ -152,7 +149,7 @@ def _is_a_power(reader: ContextReader, inside: tuple[Item, ...], text: str, firs
     return not reader.prefers_other(first, "the superscript as a label")
 
 
-def _bare(reader: ContextReader, parts: _Parts, name: Name, first: Item) -> sp.Expr:
+def _bare(reader: DescentInContext, parts: _Parts, name: Name, first: Item) -> sp.Expr:
     stem, above = parts.stem + "prime" * parts.primes, parts.above
     reader.has_matrices |= name.stem.endswith(("bf", "vec", "under")) and len(name.stem) > 2
     if above is not None and not (stem == "e" and not parts.has_index) and _is_a_label(reader, above, parts, first):
@@ -170,7 +167,7 @@ def _bare(reader: ContextReader, parts: _Parts, name: Name, first: Item) -> sp.E
     return value if parts.above is None else builtins.power(value, reader.inside(parts.above))
 
 
-def _is_a_label(reader: ContextReader, above: Item, parts: _Parts, first: Item) -> bool:
+def _is_a_label(reader: DescentInContext, above: Item, parts: _Parts, first: Item) -> bool:
     inside, text = solid(above.inside), spelt(above.inside)
     if not inside or text.startswith("*") or any(item.kind == "WORDS" and len(item.text) > 1 for item in inside[:1]):
         return True

@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 import re
-from typing import TYPE_CHECKING
 
 import sympy as sp
 
+from symrel.checking.reading.descent import DescentInContext
 from symrel.checking.reading.notation import CHANCE, ELLIPSIS, MEAN, NAME, OTHER, VARIANCE, Notation, notations
 from symrel.checking.reading.provisos import conditions_in
 from symrel.checking.reading.tokens import is_relation, solid, spelt
@@ -14,9 +14,6 @@ from symrel.expressions import canonical, integral_of, over, substitute
 from symrel.parsing import builtins, latex_operators
 from symrel.parsing.latex_cursor import Cursor, Name
 from symrel.parsing.latex_items import BRACKETS, Item, sign, split, trimmed
-
-if TYPE_CHECKING:
-    from symrel.checking.reading.reader import ContextReader
 
 _OPERATORS = {
     **dict.fromkeys("E Ebb Esf Ebf EE Ex Expect".split(), (MEAN, "E")),
@@ -61,7 +58,7 @@ def named_operator(command: Item) -> tuple[str, str] | None:
     return _OPERATORS.get(word) or ((OTHER, word) if word in _NAMED else None)
 
 
-def read_operator(reader: ContextReader, cursor: Cursor, kind: str, word: str) -> sp.Expr:
+def read_operator(reader: DescentInContext, cursor: Cursor, kind: str, word: str) -> sp.Expr:
     shape, slots, exponent = rf"\operatorname{{{word}}}", list[sp.Expr](), sp.S.One
     if cursor.peek().kind == "group" and not solid(cursor.peek().inside):
         cursor.take()
@@ -88,7 +85,7 @@ def read_operator(reader: ContextReader, cursor: Cursor, kind: str, word: str) -
     return Notation(kind, "", shape + brackets[0] + inner + brackets[1], *slots, *operands) ** exponent
 
 
-def read_indicator(reader: ContextReader, cursor: Cursor) -> sp.Expr | None:
+def read_indicator(reader: DescentInContext, cursor: Cursor) -> sp.Expr | None:
     """1 or I, in any font, with an event below it or after it."""
     length = 2 if cursor.peek().text.startswith(r"\math") else 1
     if spelt(tuple(cursor.peek(ahead) for ahead in range(length))) not in _INDICATORS:
@@ -115,7 +112,7 @@ def _are_plain(conditions: list[sp.Basic]) -> bool:
     return not any(condition.has(sp.Contains) for condition in conditions)
 
 
-def _with_scripts(reader: ContextReader, command: str, below: Item | None, above: Item | None) -> tuple[str, list]:
+def _with_scripts(reader: DescentInContext, command: str, below: Item | None, above: Item | None) -> tuple[str, list]:
     shape, slots = command, list[sp.Expr]()
     for mark, script in (("_", below), ("^", above)):
         if script is not None:
@@ -124,7 +121,7 @@ def _with_scripts(reader: ContextReader, command: str, below: Item | None, above
     return shape, slots
 
 
-def read_integral(reader: ContextReader, cursor: Cursor) -> sp.Expr:
+def read_integral(reader: DescentInContext, cursor: Cursor) -> sp.Expr:
     item = cursor.take()
     below, above = cursor.scripts()
     rest = cursor.items[cursor.position :]
@@ -142,7 +139,7 @@ def read_integral(reader: ContextReader, cursor: Cursor) -> sp.Expr:
     return Notation(OTHER, "", shape + r" # \,\mathrm{d}#", *slots, body, x)
 
 
-def _end(reader: ContextReader, script: Item) -> sp.Expr:
+def _end(reader: DescentInContext, script: Item) -> sp.Expr:
     """Without the x = of a limit that names its variable, or the + of 0⁺."""
     items = solid(split(script.inside, sign("="))[0][-1])
     if len(items) > 1 and spelt(items[-1:]) in ("+", "-"):
@@ -150,7 +147,7 @@ def _end(reader: ContextReader, script: Item) -> sp.Expr:
     return reader.whole(items, script.end)
 
 
-def read_series(reader: ContextReader, cursor: Cursor) -> sp.Expr:
+def read_series(reader: DescentInContext, cursor: Cursor) -> sp.Expr:
     """A range that is not written out gets a count of its own, which serves for algebra that holds in any range."""
     mark, item = cursor.position, cursor.take()
     below, above = cursor.scripts()
@@ -174,7 +171,7 @@ def read_series(reader: ContextReader, cursor: Cursor) -> sp.Expr:
     return Notation(OTHER, "", written + " #", *slots, body)
 
 
-def read_extreme(reader: ContextReader, cursor: Cursor) -> sp.Expr:
+def read_extreme(reader: DescentInContext, cursor: Cursor) -> sp.Expr:
     """A maximum over a range, or a limit that the rules do not take."""
     item = cursor.take()
     shape, slots = _with_scripts(reader, item.text, *cursor.scripts())
@@ -184,7 +181,7 @@ def read_extreme(reader: ContextReader, cursor: Cursor) -> sp.Expr:
     return Notation(OTHER, "", shape + " #", *slots, reader.term(cursor))
 
 
-def read_cases(reader: ContextReader, item: Item) -> sp.Expr:
+def read_cases(reader: DescentInContext, item: Item) -> sp.Expr:
     rows = [row for row in split(item.inside, lambda part: part.kind == "NEW_LINE")[0] if trimmed(row)]
     if item.text == "array" and rows:
         rows[0] = rows[0][1:]

@@ -4,18 +4,15 @@ from __future__ import annotations
 
 import re
 from itertools import pairwise
-from typing import TYPE_CHECKING
 
 import sympy as sp
 
+from symrel.checking.reading.descent import DescentInContext
 from symrel.checking.reading.tokens import is_relation, solid, spelt
 from symrel.engine.working import member
 from symrel.errors import SymrelError
 from symrel.parsing import builtins
 from symrel.parsing.latex_items import Item, sign, split, trimmed
-
-if TYPE_CHECKING:
-    from symrel.checking.reading.reader import ContextReader
 
 Items = tuple[Item, ...]
 _INTRODUCES = re.compile(r"[,;(]?\s*((if|for|when|whenever|where|with|provided|that|all|any|every|each|and)\b\s*)*")
@@ -27,7 +24,7 @@ class _Unread(SymrelError):
     pass
 
 
-def conditions_in(reader: ContextReader, items: Items) -> list[sp.Basic] | None:
+def conditions_in(reader: DescentInContext, items: Items) -> list[sp.Basic] | None:
     """None unless every part of it is understood."""
     items = solid(trimmed(tuple(item for item in items if item.text != "&")))
     if len(items) == 1 and items[0].kind in ("round", "curly"):
@@ -45,7 +42,7 @@ def _is_a_break(item: Item) -> bool:
     return is_word or sign(",", ";")(item) or item.text == r"\forall"
 
 
-def _conditions(reader: ContextReader, items: Items) -> list[sp.Basic]:
+def _conditions(reader: DescentInContext, items: Items) -> list[sp.Basic]:
     parts = [part for part in split(items, _is_a_break)[0] if part]
     found: list[sp.Basic] = []
     subjects: list[Items] = []  # the a of a, b > 0
@@ -71,13 +68,13 @@ def _conditions(reader: ContextReader, items: Items) -> list[sp.Basic]:
     return found
 
 
-def _value(reader: ContextReader, items: Items) -> sp.Expr:
+def _value(reader: DescentInContext, items: Items) -> sp.Expr:
     if not items:
         raise _Unread
     return builtins.scalar(reader.whole(items, items[-1].end))
 
 
-def _compared(reader: ContextReader, sides: list[Items], marks: list[Item]) -> list[sp.Basic]:
+def _compared(reader: DescentInContext, sides: list[Items], marks: list[Item]) -> list[sp.Basic]:
     if any(mark.kind != "SIGN" for mark in marks):
         raise _Unread
     pairs = zip(pairwise(_value(reader, side) for side in sides), marks, strict=True)
@@ -92,7 +89,7 @@ def _related(left: sp.Expr, relation: str, right: sp.Expr) -> list[sp.Basic]:
     return [builtins.compare(left, "==" if relation == "=" else relation, right)]
 
 
-def _in_list(reader: ContextReader, subject: sp.Expr, entries: list[Items]) -> list[sp.Basic]:
+def _in_list(reader: DescentInContext, subject: sp.Expr, entries: list[Items]) -> list[sp.Basic]:
     """Whole numbers in a row, with or without an end."""
     written = [entry for entry in entries if not spelt(entry).endswith(r"\dots")]
     is_open = spelt(entries[-1]).endswith(r"\dots")
@@ -106,7 +103,7 @@ def _in_list(reader: ContextReader, subject: sp.Expr, entries: list[Items]) -> l
     return [member(subject, sp.S.Integers), subject >= values[0], *last]
 
 
-def _in_set(reader: ContextReader, subject: sp.Expr, numbers: Items) -> list[sp.Basic]:
+def _in_set(reader: DescentInContext, subject: sp.Expr, numbers: Items) -> list[sp.Basic]:
     if named := _NUMBERS.fullmatch(spelt(numbers)):
         is_strict = named[2] in ("+", "++", "*", ">0") or (named[1] == "N" and not named[2])
         least = [] if named[1] != "N" and not named[2] else [subject > 0 if is_strict else subject >= 0]

@@ -5,16 +5,16 @@ from __future__ import annotations
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import sympy as sp
 
 from symrel.checking.reading import operators
+from symrel.checking.reading.descent import Context
 from symrel.checking.reading.names import read_name
 from symrel.checking.reading.notation import DECIMAL, DIFFERENTIAL, ELLIPSIS, NAME, OTHER, Notation, notations
 from symrel.checking.reading.tokens import is_greek, is_relation, solid, spelt
-from symrel.checking.reading.usage import Usage, Uses
 from symrel.errors import SymrelError
 from symrel.expressions import canonical, outermost
 from symrel.parsing import builtins, latex_operators
@@ -42,13 +42,6 @@ class _Names(Vocabulary):
     def binding(self, variable: sp.Symbol, *ends: sp.Expr) -> Iterator[sp.Symbol]:
         with super().binding(sp.Symbol(variable.name)) as plain:
             yield plain
-
-
-@dataclass(frozen=True)
-class Context:
-    usage: Usage
-    section: int
-    own: Uses
 
 
 class ContextReader(Reader):

@@ -8,51 +8,57 @@ from typing import Any
 
 import sympy as sp
 
+from symrel.engine.nodes import Slot
 from symrel.engine.prose import NameOf, Prose
 from symrel.errors import SymrelError
 from symrel.expressions import substitute
-from symrel.models import quantities as q
-from symrel.models import statements as say
-from symrel.models.base import Identity, describe, models_in
-from symrel.models.distribution import Distribution
-from symrel.models.exposures import Profile
-from symrel.models.functionals import Functional, given_the_frailty
-from symrel.models.parameters import CLOCK
-from symrel.models.process import Process, processes_in, shared_in, sources_in, terms_of
+from symrel.models.arrivals.exposures import ShotShape
+from symrel.models.core import quantities as q
+from symrel.models.core import statements as say
+from symrel.models.core.distribution import Distribution
+from symrel.models.core.functionals import Functional, frailties_in, given_the_frailty
+from symrel.models.core.hazards import terms_of
+from symrel.models.core.model import Identity, describe, models_in
+from symrel.models.core.parameters import TIME
+from symrel.models.core.process import Driven, Process, processes_in, shared_in, sources_in
 from symrel.printing.written import Written
 
 Vector = dict["Atom", sp.Expr]
 
 
-class Repeated(Process):
+class Repeated(Driven):
     """The sum of several noises on one driver, each with its own marks: (identity, time, noise, count)."""
 
     is_nonnegative = True
+    noise, copies = Slot(2), Slot(3)
+
+    def statement(self) -> Prose:
+        return Prose("{} is a sum of copies of {}.", self, NameOf(self.noise))
 
     @property
     def shown_as(self) -> sp.Expr:
-        time, noise, count = self.args[1:]
+        time, noise, count = self.time, self.noise, self.copies
         if count == 1:
             return noise.at(time)
-        first = noise.func(noise.identity.original, *noise.args[1:])
+        first = noise.func(noise.identity.original, noise.time, *noise.settings)
         term = Written(r"{0}^{{({1})}}\left({2}\right)", NameOf(first), say.I, time)
         return Written(r"\left(\sum_{{{0} = 1}}^{{{1}}} {2}\right)", say.I, count, term)
 
     @property
     def legend(self) -> Prose | None:
         words = "A superscript {} on a shot noise marks one of its copies, which share its shocks but no marks."
-        return None if self.args[3] == 1 else Prose(words, Written("({0})", say.I))
+        return None if self.copies == 1 else Prose(words, Written("({0})", say.I))
 
     @property
     def source(self) -> Process:
-        return self.args[2].source
+        return self.noise.source
 
     @property
-    def profile(self) -> Profile:
-        return replace(self.args[2].profile, copies=self.args[3])
+    def shot(self) -> ShotShape:
+        return replace(self.noise.shot, copies=self.copies)
 
     def _sympystr(self, printer: Any) -> str:
-        noise, count = printer._print(self.args[2].at(self.args[1])), printer._print(self.args[3])
+        noise, count = printer._print(self.noise.at(self.time)), printer._print(self.copies)
         return (
             rf"\sum_{{i=1}}^{{{count}}} {noise}_{{i}}"
             if printer.printmethod == "_latex"
@@ -150,7 +156,7 @@ def repeated(term: sp.Expr, count: sp.Expr, serial: int) -> sp.Expr:
     """So many terms like this one. Those of another serial number draw their marks apart from these."""
     (noise,) = (process for process in processes_in(term) if not process.is_drawn_once)
     identity = noise.identity.copy(f"repeated{serial}")
-    return substitute(term, {noise: sp.Basic.__new__(Repeated, identity, CLOCK, noise.timeless, count)})
+    return substitute(term, {noise: sp.Basic.__new__(Repeated, identity, TIME, noise.timeless, count)})
 
 
 def all_survive(vector: Mapping[Atom, sp.Expr], x: sp.Expr, functional: sp.Expr | None = None) -> sp.Expr:
@@ -173,17 +179,6 @@ def all_survive(vector: Mapping[Atom, sp.Expr], x: sp.Expr, functional: sp.Expr 
     for frailty in dict.fromkeys(ties):  # each is held fixed in all factors at once
         result = given_the_frailty(frailty, result).expr
     return result * sp.Mul(*(q.Survival(law, x) ** count for law, count in by_kind["law"]))
-
-
-def frailties_in(*holders: sp.Basic) -> list[Process]:
-    return list(dict.fromkeys(p for holder in holders for p in shared_in(holder) if p.is_drawn_once))
-
-
-def given_frailties(quantity: sp.Expr, *holders: sp.Basic) -> sp.Expr:
-    """The quantity, averaged over every frailty in the holders."""
-    for frailty in frailties_in(*holders):
-        quantity = given_the_frailty(frailty, quantity).expr
-    return quantity
 
 
 def frailties_across(vector: Mapping[Atom, sp.Expr]) -> list[Process]:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import warnings
+from abc import abstractmethod
 from collections.abc import Callable, Iterator, Sequence
 from decimal import Decimal
 from functools import cached_property
@@ -16,13 +17,14 @@ from symrel.engine import Prose, Rewrite, rule
 from symrel.engine.prose import NameOf
 from symrel.errors import SymrelError, SymrelWarning
 from symrel.expressions import by_name, fresh, sum_of, t
-from symrel.models import quantities as q
-from symrel.models import statements as say
-from symrel.models.base import Demand, Identity, Parameter, describe, models_in
-from symrel.models.discrete_laws import Constant
-from symrel.models.distribution import Distribution, adopted
-from symrel.models.parameters import POSITIVE_COUNT, Number
-from symrel.models.process import Process, renewed, sources_in
+from symrel.models.core import quantities as q
+from symrel.models.core import statements as say
+from symrel.models.core.distribution import Distribution
+from symrel.models.core.model import Demand, Identity, Parameter, describe, models_in
+from symrel.models.core.parameters import POSITIVE_COUNT, Number
+from symrel.models.core.process import Process, renewed, sources_in
+from symrel.models.laws.discrete import Constant
+from symrel.models.laws.templates import adopted
 from symrel.models.systems.monomials import independent_groups
 from symrel.models.systems.system import System, changed_mark
 from symrel.printing.written import Written, equation, listed
@@ -43,7 +45,7 @@ def as_part(value: Any, what: str) -> Distribution:
     return Constant(value, what)
 
 
-class Parts(Parameter):
+class PartList(Parameter):
     def read(self, value: Any, what: str) -> sp.Basic:
         if not value:
             raise SymrelError(f"{what} needs at least one part.")
@@ -67,7 +69,7 @@ class Redrawn(Parameter):
 class Gate(System):
     """It works while `needed` of its parts do."""
 
-    parts = Parts()
+    parts = PartList()
     copies = Number(POSITIVE_COUNT, default=1)
     redraw = Redrawn(default=[])
 
@@ -108,6 +110,7 @@ class Gate(System):
         return [*(("", part) for part in self.parts), *(pair for pair in super().arguments() if pair[0])]
 
     @property
+    @abstractmethod
     def needed(self) -> sp.Expr:
         raise NotImplementedError
 
@@ -143,8 +146,17 @@ class Gate(System):
     def function(self, diagram: Diagram, members: Sequence[int]) -> int:
         return members[0] if self.is_opaque else diagram.at_least(int(self.needed), members)
 
+    def in_parallel_with(self, part: Distribution) -> System:
+        return Parallel(self, part)
+
     def _of(self, parts: Sequence[Distribution], mark: str) -> Self:
-        return self.func(self.identity.copy(mark), sp.Tuple(*parts), sp.S.One, sp.Tuple(), *self.args[4:])
+        return self.func(
+            self.identity.copy(mark),
+            sp.Tuple(*parts),
+            sp.S.One,
+            sp.Tuple(),
+            *(p.stored(self) for p in self.parameters[3:]),
+        )
 
     def with_members(self, change: Callable[[Distribution], Distribution]) -> System:
         changed = tuple(map(change, self.members))
@@ -197,6 +209,9 @@ class Series(Gate):
     """A system that works while all of its parts do.
 
     With one part and `copies=m`, it has m components that share the part's processes, except those in `redraw`.
+
+    >>> Series(Exponential(1), Exponential(2)).survival(t)
+    exp(-3*t)
     """
 
     def _in_words(self, lives: sp.Expr) -> Prose:
@@ -218,7 +233,11 @@ class Series(Gate):
 
 
 class Parallel(Gate):
-    """A system that works while any of its parts does. `copies` and `redraw` are as for `Series`."""
+    """A system that works while any of its parts does. `copies` and `redraw` are as for `Series`.
+
+    >>> Parallel(Exponential(1), copies=2).mean()
+    3/2
+    """
 
     def _in_words(self, lives: sp.Expr) -> Prose:
         life = equation(self, Written(r"\max\left({0}\right)", lives))
@@ -239,7 +258,11 @@ class Parallel(Gate):
 
 
 class KOutOfN(Gate):
-    """A system that works while at least `k` of its parts do. `copies` and `redraw` are as for `Series`."""
+    """A system that works while at least `k` of its parts do. `copies` and `redraw` are as for `Series`.
+
+    >>> KOutOfN(2, Exponential(1), copies=3).mean()
+    5/6
+    """
 
     k = Number(POSITIVE_COUNT)
 

@@ -10,13 +10,13 @@ from symrel.algebra.domain import Domain
 from symrel.algebra.ratio import TooLarge
 from symrel.engine import Rewrite, resolved, rule
 from symrel.expressions import Closure
-from symrel.models import quantities as q
-from symrel.models.counting import DiscreteDistribution
-from symrel.models.discrete_laws import Discrete
-from symrel.models.distribution import Distribution
-from symrel.models.lifetime import Lifetime
-from symrel.models.parameters import CLOCK
-from symrel.models.slow_tails import is_too_slow
+from symrel.models.core import quantities as q
+from symrel.models.core.counting import DiscreteDistribution
+from symrel.models.core.distribution import Distribution
+from symrel.models.core.parameters import TIME
+from symrel.models.laws.discrete import Discrete
+from symrel.models.lifetimes.lifetime import Lifetime
+from symrel.models.lifetimes.slow_tails import is_too_slow
 from symrel.models.systems.monomials import independent_groups
 from symrel.models.systems.structure import structure_of
 
@@ -35,7 +35,7 @@ def _together(group: list[Distribution], domain: Domain) -> sp.Expr | None:
         hazards = [part.as_hazard() for part in group]
         if None in hazards:
             return None
-        first = sp.Basic.__new__(Lifetime, first.identity.copy("together"), Closure(CLOCK, sp.Add(*hazards)))
+        first = sp.Basic.__new__(Lifetime, first.identity.copy("together"), Closure(TIME, sp.Add(*hazards)))
     rate = resolved(q.Hazard(first, sp.oo), domain)
     return None if rate.has(sp.Limit) else rate
 

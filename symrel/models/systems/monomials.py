@@ -18,12 +18,12 @@ from symrel.engine import Rewrite, resolved, rule
 from symrel.errors import SymrelError
 from symrel.evaluation.shared import with_names
 from symrel.expressions import fresh, plain, substitute, substitute_plainly, sum_of
-from symrel.models import quantities as q
-from symrel.models.base import Identity
-from symrel.models.distribution import Distribution
-from symrel.models.functionals import Functional
-from symrel.models.parameters import CLOCK
-from symrel.models.process import Process
+from symrel.models.core import quantities as q
+from symrel.models.core.distribution import Distribution
+from symrel.models.core.functionals import Functional
+from symrel.models.core.model import Identity
+from symrel.models.core.parameters import TIME
+from symrel.models.core.process import Process
 from symrel.models.systems.atoms import Atom, Vector, all_survive, frailties_across, repeated, vector_of
 from symrel.models.systems.structure import Structure, refusing, structure_of
 from symrel.printing.written import mean_of
@@ -140,6 +140,9 @@ def _of_copies(gate: Any, serial: Iterator[int], around: sp.Basic) -> Term:
 class _GivenTheEnvironment(q.Quantity):
     """Only ever shown."""
 
+    def rewritten(self, domain: Domain) -> Rewrite:
+        raise TypeError("it is random, and has no value")
+
     letters, meaning = ("Pi", "Rtilde"), "survival function, given the environment,"
 
 
@@ -172,7 +175,7 @@ class Joint(q.Quantity):
         private: frozenset[Identity] = frozenset(source for source, count in users.items() if count == 1)
         vectors, opaque, serial = [], {}, iter(range(1000))
         for part in structure.parts:
-            if hasattr(part, "members") and part.is_opaque and (part is system or not part.sources() <= private):
+            if getattr(part, "is_opaque", False) and (part is system or not part.sources() <= private):
                 opaque[Atom("copies", part, part)] = _of_copies(part, serial, self)
                 vectors.append({Atom("copies", part, part): sp.S.One})
             else:
@@ -259,7 +262,7 @@ def _by_templates(terms: list[Term], definitions: Definitions, x: sp.Expr, domai
     atoms = dict.fromkeys(atom for term in terms for atom in term.vector)
     if any(atom.kind == "part" for atom in atoms) or frailties_across(dict.fromkeys(atoms, 1)):
         return None
-    split = {atom: atom.value.as_independent(CLOCK, Process, as_Add=False) for atom in atoms if atom.kind == "shared"}
+    split = {atom: atom.value.as_independent(TIME, Process, as_Add=False) for atom in atoms if atom.kind == "shared"}
     if not all(domain.positive(scale) for scale, _ in split.values()) or any(
         a < 0 for term in terms for a in term.vector.values()
     ):

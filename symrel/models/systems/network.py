@@ -12,9 +12,10 @@ from sympy.core.symbol import Str
 from symrel.algebra.diagram import FALSE, TRUE, Diagram
 from symrel.engine import Prose
 from symrel.errors import SymrelError
-from symrel.models.base import Parameter, describe
-from symrel.models.distribution import Distribution, adopted
-from symrel.models.systems.gates import as_part
+from symrel.models.core.distribution import Distribution
+from symrel.models.core.model import Parameter, Stored, describe
+from symrel.models.laws.templates import adopted
+from symrel.models.systems.gates import Parallel, as_part
 from symrel.models.systems.system import System, changed_mark
 
 T = TypeVar("T")
@@ -65,12 +66,16 @@ class Network(System):
     """A system that works while `source` is joined to `sink` through working nodes and edges.
 
     A node is a part, or a string that never fails. An edge is (u, v), or (u, v, part) if it can fail.
+
+    >>> Network([("in", "out", Exponential(1)), ("in", "out", Exponential(2))], "in", "out").mean()
+    7/6
     """
 
     edges = Edges()
     source = Vertex()
     sink = Vertex()
     directed = Flag(default=False)
+    links, start, end = Stored[sp.Tuple](edges), Stored[sp.Basic](source), Stored[sp.Basic](sink)
 
     def __new__(cls, edges: Sequence[Sequence[Any]], source: Any, sink: Any, directed: bool = False) -> Self:
         return cls.stated(edges, source, sink, directed)
@@ -82,23 +87,21 @@ class Network(System):
         joint = " to " if self.directed else " and "
         edges = (
             Prose("{}{}{}{}", node(u), joint, node(v), Prose(" while {} lasts", *part) if part else "")
-            for u, v, *part in self.args[1]
+            for u, v, *part in self.links
         )
         words = (
             "{} is the life of a network, which works while a path of working parts leads from "
             "{} to {}. Its edges join {}."
         )
-        return Prose(
-            words, self, node(self.args[2]), node(self.args[3]), Prose("; ".join(["{}"] * len(self.args[1])), *edges)
-        )
+        return Prose(words, self, node(self.start), node(self.end), Prose("; ".join(["{}"] * len(self.links)), *edges))
 
     def check(self) -> None:
         super().check()
-        nodes = {end for edge in self.args[1] for end in edge[:2]}
-        for name, end in zip(("source", "sink"), self.args[2:4], strict=True):
+        nodes = {end for edge in self.links for end in edge[:2]}
+        for name, end in zip(("source", "sink"), (self.start, self.end), strict=True):
             if end not in nodes:
                 raise SymrelError(f"Network: the {name} {describe(end)} is on no edge.")
-        if self.args[2] == self.args[3]:
+        if self.start == self.end:
             raise SymrelError("Network: the source and the sink must differ.")
         if not self.members:
             raise SymrelError("Network: nothing in it can fail. Give some node or edge as a part.")
@@ -111,12 +114,12 @@ class Network(System):
         narrow.
         """
         leaving: dict[sp.Basic, list[tuple[sp.Basic, ...]]] = {}
-        for u, v, *part in self.args[1]:
+        for u, v, *part in self.links:
             for start, end in [(u, v)] if self.directed else [(u, v), (v, u)]:
                 leaving.setdefault(start, []).append((end, *part))
-        queue, arcs = [self.args[2]], []
+        queue, arcs = [self.start], []
         for start in queue:
-            for end, *part in leaving.get(start, ()) if start != self.args[3] else ():
+            for end, *part in leaving.get(start, ()) if start != self.end else ():
                 arcs.append((start, end, tuple(item for item in (*part, end) if isinstance(item, Distribution))))
                 queue += [end] if end not in queue else []
         return arcs
@@ -124,9 +127,9 @@ class Network(System):
     @cached_property
     def members(self) -> tuple[Distribution, ...]:
         ordered = [
-            self.args[2],
+            self.start,
             *(part for _, _, parts in self._arcs for part in parts),
-            *(x for edge in self.args[1] for x in edge),
+            *(x for edge in self.links for x in edge),
         ]
         return tuple(dict.fromkeys(item for item in ordered if isinstance(item, Distribution)))
 
@@ -140,7 +143,7 @@ class Network(System):
         same: Callable[[T, T], bool] = lambda a, b: a == b,
     ) -> T:
         """The best path to the sink, in any lattice: of truth values, of Boolean functions, or of lifetimes."""
-        source, sink = self.args[2:4]
+        source, sink = (self.start, self.end)
         onward, changed = {sink: always}, True  # from a node that has been reached
         while changed:
             changed = False
@@ -159,10 +162,13 @@ class Network(System):
             dict(zip(self.members, members, strict=True)).__getitem__, TRUE, FALSE, diagram.both, diagram.either
         )
 
+    def in_parallel_with(self, part: Distribution) -> System:
+        return Parallel(self, part)
+
     def with_members(self, change: Callable[[Distribution], Distribution]) -> System:
         changed = {member: change(member) for member in self.members}
         if all(old == new for old, new in changed.items()):
             return self
-        edges = sp.Tuple(*(sp.Tuple(*(changed.get(item, item) for item in edge)) for edge in self.args[1]))
-        ends = (changed.get(end, end) for end in self.args[2:4])
-        return self.func(self.identity.copy(changed_mark(changed.values())), edges, *ends, self.args[4])
+        edges = sp.Tuple(*(sp.Tuple(*(changed.get(item, item) for item in edge)) for edge in self.links))
+        ends = (changed.get(end, end) for end in (self.start, self.end))
+        return self.func(self.identity.copy(changed_mark(changed.values())), edges, *ends, sp.S(self.directed))

@@ -14,8 +14,8 @@ import sympy as sp
 from symrel.algebra.diagram import MOST_STEPS, Diagram
 from symrel.algebra.ratio import TooLarge
 from symrel.errors import SymrelError
-from symrel.models.base import describe
-from symrel.models.distribution import Distribution
+from symrel.models.core.distribution import Distribution
+from symrel.models.core.model import describe
 
 MOST_SETS = 100_000
 MOST_ENTRIES = 1_000_000

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from abc import abstractmethod
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import cached_property
 from typing import Any
@@ -11,18 +12,18 @@ import sympy as sp
 from symrel.algebra.diagram import Diagram
 from symrel.algebra.domain import Domain
 from symrel.engine import Rewrite, rule
+from symrel.engine.nodes import Slot
 from symrel.engine.prose import Lettered
 from symrel.errors import SymrelError, suggestion
-from symrel.exposition import Derivation
 from symrel.expressions import Closure
-from symrel.models import late
-from symrel.models import quantities as q
-from symrel.models.base import Identity, describe
-from symrel.models.discrete_laws import Constant
-from symrel.models.distribution import Distribution, adopted
-from symrel.models.parameters import expression
-from symrel.models.process import shared_in
-from symrel.models.queries import TIME, derivation
+from symrel.models.core import deferred
+from symrel.models.core import quantities as q
+from symrel.models.core.distribution import Distribution
+from symrel.models.core.model import Identity, describe
+from symrel.models.core.process import shared_in
+from symrel.models.core.questions import FROM_ZERO, OPEN, Question, public, quantity
+from symrel.models.laws.discrete import Constant
+from symrel.models.laws.templates import adopted
 from symrel.models.systems import structure
 from symrel.models.systems.long_run import final_hazard, has_a_slow_path
 from symrel.models.systems.monomials import Joint
@@ -34,9 +35,9 @@ class System(Distribution):
     """A coherent system. Its lifetime is the time at which its working parts no longer suffice."""
 
     letter = "S"
-    offers = ("signature", "survival_signature", "minimal_cuts", "minimal_paths", "importance", "independent")
 
     @property
+    @abstractmethod
     def members(self) -> tuple[Distribution, ...]:
         """Its direct parts, with a known number of copies written out."""
         raise NotImplementedError
@@ -44,11 +45,19 @@ class System(Distribution):
     def letter_of(self, inner: Any) -> str:
         return "T" if inner.letter == "D" else str(inner.letter)
 
+    @abstractmethod
     def function(self, diagram: Diagram, members: Sequence[int]) -> int:
         """Its structure function, from those of its members."""
         raise NotImplementedError
 
+    @abstractmethod
     def with_members(self, change: Callable[[Distribution], Distribution]) -> System:
+        """The same structure on other parts."""
+        raise NotImplementedError
+
+    @abstractmethod
+    def in_parallel_with(self, part: Distribution) -> System:
+        """The system that has failed once both have."""
         raise NotImplementedError
 
     @property
@@ -106,10 +115,10 @@ class System(Distribution):
         versions: dict[Identity, sp.Basic] = {}
         for process in (
             p
-            for member in self.args[1:]
+            for member in self.args
             for law in member.atoms(Distribution)
             if law.sources()
-            for arg in law.args[1:]
+            for arg in law.args
             for p in shared_in(arg)
         ):
             if versions.setdefault(process.identity, process) != process:
@@ -121,10 +130,12 @@ class System(Distribution):
     def _survival(self, x: sp.Expr) -> Rewrite:
         return _structure_function(self, x)
 
+    @public
     def signature(self) -> tuple[sp.Rational, ...]:
         """For each i, the chance that the i-th failure among exchangeable components is the system's."""
         return structure.signature(self)
 
+    @public
     def survival_signature(self, types: Iterable[Iterable[Distribution]]) -> dict[tuple[int, ...], sp.Rational]:
         """For each count of working components of each type, the share of such states in which the system works."""
         if not isinstance(types, list | tuple) or not all(
@@ -135,10 +146,12 @@ class System(Distribution):
             self, [[found for part in kind for found in self._found(part)] for kind in types]
         )
 
+    @public
     def minimal_paths(self) -> list[frozenset[Distribution]]:
         """The smallest sets of components whose working is enough."""
         return structure.minimal_sets(self, cuts=False)
 
+    @public
     def minimal_cuts(self) -> list[frozenset[Distribution]]:
         """The smallest sets of components whose failure is fatal."""
         return structure.minimal_sets(self, cuts=True)
@@ -158,6 +171,7 @@ class System(Distribution):
             )
         return found
 
+    @public
     def independent(self) -> System:
         """The same system, with each component in an environment of its own."""
 
@@ -169,25 +183,14 @@ class System(Distribution):
 
         return self.with_members(apart) if self.components else self
 
-    def importance(self, part: Distribution, kind: str = "birnbaum", t: Any = TIME.default) -> sp.Expr:
+    @quantity
+    def importance(self, part: Distribution, kind: str = "birnbaum", t: Any = FROM_ZERO.default) -> Question:
         """How much a part matters to failure by t: "birnbaum", "criticality", "diagnosis", "raw" or "rrw"."""
-        return self.derivation_of("importance", part, kind, t).result  # type: ignore[union-attr]
-
-    def derivation_of(self, quantity: str, *args: Any, **options: Any) -> Derivation | None:
-        if quantity != "importance":
-            return None
-        given = {"kind": "birnbaum", "t": TIME.default} | dict(zip(("part", "kind", "t"), args, strict=False)) | options
-        if given["kind"] not in IMPORTANCES:
-            near = suggestion(str(given["kind"]), IMPORTANCES)
-            raise SymrelError(
-                f"there is no importance {given['kind']!r:.40}.{near} There are: {', '.join(IMPORTANCES)}."
-            )
-        part, time = self._found(given.get("part"))[0], expression(given["t"], "the time")
-        conditions = tuple(TIME.conditions(time, "the time"))
-        kind = sp.core.symbol.Str(given["kind"])
-        return derivation(
-            lambda system, own, x: Importance(system, own, kind, x), self, (part, time), conditions, quantity
-        )
+        if kind not in IMPORTANCES:
+            near = suggestion(str(kind), IMPORTANCES)
+            raise SymrelError(f"there is no importance {kind!r:.40}.{near} There are: {', '.join(IMPORTANCES)}.")
+        found, word = self._found(None if part is OPEN else part)[0], sp.core.symbol.Str(kind)
+        return Question(lambda system, own, x: Importance(system, own, word, x), (FROM_ZERO, t), fixed=(found,))
 
 
 def changed_mark(members: Iterable[Distribution]) -> str:
@@ -214,6 +217,7 @@ def _holding(system: Distribution, part: Distribution, lifetime: sp.Expr) -> Dis
 class Importance(q.Quantity):
     notation = ("importance[{0}, {1}, {2}]({3})", r"I^{{{2}}}_{{{1}}}({3})")
     letters = ("I", "J")
+    part, measure, time = Slot(1), Slot(2), Slot(3)
 
     @property
     def meaning(self) -> str:
@@ -224,27 +228,25 @@ class Importance(q.Quantity):
             "risk achievement worth",
             "risk reduction worth",
         )
-        return f"{names[IMPORTANCES.index(self.args[2].name)]}, in the system,"
+        return f"{names[IMPORTANCES.index(self.measure.name)]}, in the system,"
 
     @property
     def shown_as(self) -> sp.Expr:
-        return Lettered(self, self.args[1], self.args[3])
+        return Lettered(self, self.part, self.time)
 
     def _shown(self, printer: Any) -> list[str]:
-        return [self.law.label(printer), self.args[1].label(printer), *map(printer._print, self.args[2:])]
+        return [self.law.label(printer), self.part.label(printer), *map(printer._print, (self.measure, self.time))]
 
     @rule("Importance")
     def rewritten(self, domain: Domain) -> sp.Expr:
         """The part is held failed, or held perfect, while the environment and the other parts keep their laws."""
-        from symrel.models.systems.gates import Parallel
-
         system, part, kind, x = self.args
         failure, own = q.Cdf(system, x), q.Cdf(part, x)
         failed, perfect = (q.Cdf(_holding(system, part, life), x) for life in (sp.S.Zero, sp.oo))
         return {
             "birnbaum": lambda: failed - perfect,
             "criticality": lambda: (failed - perfect) * own / failure,
-            "diagnosis": lambda: q.Cdf(Parallel(system, part), x) / failure,
+            "diagnosis": lambda: q.Cdf(system.in_parallel_with(part), x) / failure,
             "raw": lambda: failed / failure,
-            "rrw": lambda: late.AmongSurvivors(Closure(z := sp.Dummy("Q"), failure / z), perfect),
+            "rrw": lambda: deferred.AmongSurvivors(Closure(z := sp.Dummy("Q"), failure / z), perfect),
         }[kind.name]()

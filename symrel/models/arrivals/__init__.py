@@ -1,0 +1,1 @@
+"""Streams of shocks: their contract, and one file for each family."""

@@ -1,0 +1,1 @@
+"""Named laws, one's own, and phase-type laws."""

@@ -1,0 +1,1 @@
+"""The laws that a hazard or a stream of shocks gives."""

@@ -1,0 +1,157 @@
+"""Damage that adds up until it passes a threshold."""
+
+from __future__ import annotations
+
+from typing import Any, Self
+
+import numpy as np
+import sympy as sp
+
+from symrel.algebra.domain import Domain
+from symrel.algebra.field import factored
+from symrel.algebra.matrices import solved
+from symrel.engine import Prose, Rewrite, rule
+from symrel.errors import SymrelError
+from symrel.evaluation.chains import Chain, dense, left_solver, plus_identity
+from symrel.evaluation.matrix_functions import MatrixExponential, Numbers
+from symrel.expressions import Closure, fresh
+from symrel.models.core import quantities as q
+from symrel.models.core import statements as say
+from symrel.models.core.distribution import Distribution
+from symrel.models.core.expectations import AtLeast
+from symrel.models.core.matrices import MOST_SYMBOLIC_ORDER, as_array
+from symrel.models.core.model import Stored
+from symrel.models.core.phases import Phases, kron, side_by_side
+from symrel.models.core.questions import public, worked
+from symrel.models.laws.discrete import Discrete
+from symrel.models.laws.phase_type import NEUTS, Stepped
+from symrel.models.laws.sums import SumOf
+from symrel.models.laws.templates import Law
+from symrel.models.lifetimes.resistances import Resistance
+
+_MOST_TERMS = 100_000
+
+
+class CumulativeDamage(Resistance):
+    """Each shock adds `damage`, and the one that takes the total past the `threshold`, drawn once, kills.
+
+    >>> CumulativeDamage(Exponential(1), Exponential(1)).survival(3)
+    1/8
+    """
+
+    damage = Law()
+    threshold = Law()
+    damage_law, threshold_law = Stored[Distribution](damage), Stored[Distribution](threshold)
+
+    def __new__(cls, damage: Any, threshold: Any) -> Self:
+        return cls.stated(damage, threshold)
+
+    def statement(self) -> Prose:
+        words = (
+            "{} is the number of the shock that takes the total damage past the threshold {}, which is drawn "
+            "once. The damage of each shock {}."
+        )
+        return Prose(words, self, self.threshold_law, say.drawn_from(self.damage_law))
+
+    @public
+    def matrix(self) -> Any:
+        """A = E exp(L·damage), for a phase-type threshold with generator L: how one shock moves it through its
+        phases.
+        """
+        threshold, damage = self.threshold_law.phases(), self.damage_law.phases()
+        if threshold is None:
+            raise SymrelError("the matrix A needs a threshold of phase type.")
+        if damage is not None and (
+            threshold.is_numeric or damage.is_numeric or threshold.order * damage.order > MOST_SYMBOLIC_ORDER
+        ):
+            return _by_uniformization(threshold.chain(), damage.chain())
+        if threshold.is_numeric:
+            raise SymrelError("a large phase-type threshold needs a damage of phase type too.")
+        unit = sp.eye(threshold.order)
+        if damage is not None:
+            both = kron(threshold.matrix, sp.eye(damage.order)) + kron(unit, damage.matrix)
+            return (
+                kron(unit, damage.initial) * solved(-both, kron(unit, damage.exits)) + (1 - damage.mass) * unit
+            ).applyfunc(factored)
+        x = fresh("x", self)
+
+        def entry(i: int, j: int) -> sp.Expr:
+            if i == j and threshold.matrix.is_upper:
+                return worked(q.Laplace(self.damage_law, -threshold.matrix[i, i]), self)
+            moved = worked(MatrixExponential(unit.row(i), threshold.matrix, unit.col(j), x), sp.Tuple(self, x))
+            return worked(q.Clipped(self.damage_law, Closure(x, moved), 0, sp.oo), self) if moved != 0 else moved
+
+        return sp.ImmutableMatrix(threshold.order, threshold.order, entry)
+
+    def steps(self) -> Phases | None:
+        threshold = self.threshold_law.phases()
+        if threshold is None:
+            return None
+        matrix = self.matrix()
+        if not isinstance(matrix, sp.MatrixBase):
+            if threshold.mass != 1:
+                raise SymrelError("a large phase-type threshold cannot have an atom at zero.")
+            return Phases(Numbers(as_array(threshold.initial, flat=True), len(matrix)), Numbers(matrix, len(matrix)))
+        steps = Phases(threshold.initial, sp.ImmutableMatrix(matrix))
+        if threshold.mass == 1:
+            return steps
+        # A threshold of zero is passed by the first damage that is not zero.
+        harmless = worked(q.Cdf(self.damage_law, sp.S.Zero), self)
+        return side_by_side([(sp.S.One, steps), (1 - threshold.mass, Phases.in_line([0], last_stays=harmless))])
+
+    def is_proper(self, domain: Domain) -> bool:
+        return self.threshold_law.is_proper(domain) and self.damage_law.can_be_positive(domain)
+
+    def is_defective(self, domain: Domain) -> bool:
+        damage, threshold = self.damage_law, self.threshold_law
+        if isinstance(damage, Discrete) and damage._mean_of(lambda x: x) == 0:
+            return True
+        return threshold.is_defective(domain) and damage.is_proper(domain)
+
+    def _lasting(self, domain: Domain) -> Rewrite | None:
+        damage = self.damage_law
+        return self._endless_damage() if damage.is_proper(domain) and damage.can_be_positive(domain) else None
+
+    @rule("Endless damage")
+    def _endless_damage(self) -> sp.Expr:
+        """The total damage passes every finite threshold in the end.
+
+        Valid when each damage is finite, and not zero for sure.
+        """
+        return q.Survival(self.threshold_law, sp.oo)
+
+    @rule("Cumulative damage", cite=NEUTS)
+    def _tail(self, k: sp.Expr) -> sp.Expr | Rewrite:
+        """The total damage so far must not exceed the threshold."""
+        if self.threshold_law.phases() is not None:
+            return self._by_the_matrix(k)
+        if k == 0:
+            return sp.S.One
+        y, damage, threshold = fresh("y", self, k), self.damage_law, self.threshold_law
+        if isinstance(damage, Discrete) and not isinstance(threshold, Discrete):
+            later = damage.over_sums(k, lambda total: AtLeast(threshold, total), self)
+        else:
+            later = q.Clipped(threshold, Closure(y, q.Cdf(SumOf(damage, k), y)), 0, sp.oo)
+        return sp.Piecewise((1, k < 1), (later, True))
+
+    @rule("Cumulative damage, phase-type threshold", cite=NEUTS)
+    def _by_the_matrix(self, k: sp.Expr) -> sp.Expr:
+        """Each damage moves the threshold's chain by the same matrix, the mean of the exponential of its generator
+        times the damage. So the tail is a power of that matrix.
+        """
+        return Stepped._tail(self, k).expr
+
+
+def _by_uniformization(threshold: Chain, damage: Chain) -> Any:
+    """The powers of the threshold's jump matrix, each by the chance of so many jumps during one damage."""
+    rate, size = threshold.rate, len(threshold.start)
+    jump = dense(plus_identity(threshold.generator, rate)) / rate
+    delayed, row = left_solver(plus_identity(-damage.generator, rate)), damage.start
+    power, total = np.eye(size), max(1 - damage.start.sum(), 0.0) * np.eye(size)
+    for _ in range(_MOST_TERMS):
+        row = delayed(row)
+        total += (row @ damage.exits) * power
+        row, power = rate * row, power @ jump
+        if row.sum() * power.sum(1).max() < 1e-18:
+            return total
+    raise SymrelError("the threshold's rates are too far above the damage's for the matrix A to be summed.")

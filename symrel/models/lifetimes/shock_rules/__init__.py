@@ -1,0 +1,1 @@
+"""The rules of a shock model, in a set for each structure that its arrivals or its resistance can have."""

@@ -1,0 +1,1 @@
+"""What a hazard is made of: shot noise, diffusions, Markov chains and frailties."""
