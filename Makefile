@@ -30,7 +30,7 @@ lint: $(VENV)/has-lint
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	@# SymPy has no types, so this shows that the stubs let mypy see a misspelt method.
-	$(BIN)/mypy -c 'import symrel.models as m; m.Weibull(2, 1).survivl(1)' | grep -q 'has no attribute "survivl"'
+	$(BIN)/mypy stubs/misspelt.py | grep -q 'has no attribute "survivl"'
 	$(BIN)/lint-imports
 
 audit: $(VENV)/has-base

@@ -24,7 +24,9 @@ def blocks(page, languages):
 
 @pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "pycon")], ids=lambda page: page.name)
 def test_python_examples(page):
-    examples = doctest.DocTestParser().get_doctest("\n".join(blocks(page, "pycon")), {}, page.name, None, 0)
+    names = {"__name__": "manual"}
+    exec("\n".join(blocks(page, "python")), names)
+    examples = doctest.DocTestParser().get_doctest("\n".join(blocks(page, "pycon")), names, page.name, None, 0)
     assert doctest.DocTestRunner().run(examples) == (0, len(examples.examples))
 
 

@@ -2,21 +2,25 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
 from typing import Any
 
 import numpy as np
 from scipy import stats
 from scipy.linalg import expm
 
-from audit.families.laws import gamma, poisson
+from audit.families.laws import gamma
 from audit.families.table import FAMILIES, Draw, family
 from audit.oracles.discrete import finite
+from audit.oracles.environments import GAUSSIANS, Chain, Gaussian, SquareRoot
 from audit.oracles.functions import Function, constant
-from audit.oracles.hazards import Chain, Gaussian, Shots, SquareRoot, Stream, Term, lifetime, log_survival, weighted
+from audit.oracles.hazards import Term, lifetime, log_survival, weighted
 from audit.oracles.law import Law
 from audit.oracles.quadrature import each, integrate
+from audit.oracles.streams import Shots
 
 ONE = constant(1.0)
+_DRIVERS = ("poisson",) * 5 + ("clustered", "clustered", "renewal")
 
 
 def _chain(g: Draw) -> tuple[Any, ...]:
@@ -28,13 +32,17 @@ def _chain(g: Draw) -> tuple[Any, ...]:
     return tuple(map(g.constants, rows)), levels, g.pick((1, *[0] * (size - 1)), g.chances(size))
 
 
-def _reverting(rate: float, sigma: float, mean: float, start: Any) -> Gaussian:
-    if start == "stationary":
-        return Gaussian(rate * mean, rate, sigma, mean, sigma**2 / (2 * rate))
-    return Gaussian(rate * mean, rate, sigma, start)
+def _driven(rate: float, mean: float, start: Any, first: Gaussian, second: Gaussian, weights: Any) -> Gaussian:
+    loadings: dict[Any, float] = defaultdict(float)
+    for wiener, weight in zip((first, second), weights, strict=True):
+        for key, loading in wiener.loadings.items():
+            loadings[key] += weight * loading
+    return Gaussian(rate * mean + weights[0] * first.push + weights[1] * second.push, rate, loadings, start)
 
 
 def _cir_marginal(x: SquareRoot, time: Any) -> Law:
+    if x.jumps:
+        return Law()
     scale = x.sigma**2 / (2 * x.rate)
     if time == "oo" or isinstance(x.start, str):
         return gamma(x.mean / scale, 1 / scale)
@@ -63,83 +71,36 @@ def _accumulated(terms: list[Term], time: float) -> Law:
 # A frailty's oracle is its value, for the oracle of a law is found given each frailty.
 family("Frailty", lambda g: (g.fresh("law"),), "Frailty({0})", frailty=1)
 family(
-    "steady PoissonProcess",
-    lambda g: (g.rate(),),
-    "PoissonProcess({0})",
-    "RenewalProcess(Exponential({0}))",
-    "RenewalProcess(Exponential({0}), start='stationary')",
-    oracle=lambda rate: Stream(constant(rate)),
-    poisson=3,
-)
-family("PoissonProcess", lambda g: (g.child("weight"),), "PoissonProcess({0})", oracle=Stream, poisson=3)
-family(
-    "mixed PoissonProcess",
-    lambda g: (g.child("frailty"), g.child("weight")),
-    "PoissonProcess({0}*{1})",
-    oracle=lambda z, rate: Stream(rate.scaled(z)),
-    poisson=1.5,
-)
-family(
-    "RenewalProcess",
-    lambda g: (g.fresh("law"),),
-    "RenewalProcess({0})",
-    oracle=lambda law: Stream(interval=law),
-    renewal=4,
-)
-family(
-    "stationary RenewalProcess",
-    lambda g: (g.fresh("law"),),
-    "RenewalProcess({0}, start='stationary')",
-    oracle=lambda _: Stream(interval=Law()),
-    renewal=1,
-)
-family(
-    "GammaProcess",
-    lambda g: (g.rate(), g.shape()),
-    "GammaProcess({0}, {1})",
-    "LevyProcess({1}*log(1 + s/{0}), s)",
-    oracle=lambda rate, shape: Stream(exponent=lambda s: shape * np.log(1 + s / rate)),
-    subordinator=2,
-)
-family(
-    "LevyProcess",
-    lambda g: (g.rate(), g.number("0 0 1/2")),
-    "LevyProcess({0}*sqrt(s) + {1}*s, s)",
-    oracle=lambda c, drift: Stream(exponent=lambda s: c * np.sqrt(s) + drift * s),
-    subordinator=1,
-)
-
-family(
     "ShotNoise",
-    lambda g: (g.child("poisson"), g.fresh("law"), g.child("response")),
+    lambda g: (g.child(*_DRIVERS), g.fresh("law"), g.child("response")),
     "ShotNoise({0}, {1}, {2})",
     oracle=lambda stream, size, response: [Term(ONE, stream, Shots(size, response))],
     noise=4,
 )
 family(
     "impulses",
-    lambda g: (g.child("poisson"), g.fresh("law")),
+    lambda g: (g.child(*_DRIVERS), g.fresh("law")),
     "ShotNoise({0}, {1}, impulse)",
     oracle=lambda stream, size: [Term(ONE, stream, Shots(size, None))],
     noise=1.5,
 )
 family(
     "lasting shots",
-    lambda g: (g.child("poisson"), g.rate(), g.fresh("law")),
+    lambda g: (g.child(*_DRIVERS), g.rate(), g.fresh("law")),
     "ShotNoise({0}, {1}, duration={2})",
     oracle=lambda stream, size, duration: [Term(ONE, stream, Shots(None, constant(size), duration))],
     noise=1.2,
 )
 family(
     "shots that weaken",
-    lambda g: (g.child("poisson"), g.child("response")),
+    lambda g: (g.child(*_DRIVERS), g.child("response")),
     "ShotNoise({0}, response={1}/(1 + arrival))",
     oracle=lambda stream, response: [Term(ONE, stream, Shots(None, response, by_epoch=lambda u: 1 / (1 + u)))],
     noise=0.3,
 )
 family(
     "started ShotNoise",
-    lambda g: (g.child("poisson"), g.rate(), g.child("fading"), g.rate()),
+    lambda g: (g.child(*_DRIVERS), g.rate(), g.child("fading"), g.rate()),
     "ShotNoise({0}, Exponential({1}), {2}, start={3})",
     oracle=lambda stream, rate, response, start: [
         Term(ONE, stream, Shots(gamma(1.0, rate), response)),
@@ -166,14 +127,38 @@ family(
     lambda g: (g.rate(), g.number("0 0 1/2 -1"), g.number("0 0 1")),
     "Wiener({0}, {1}, {2})",
     "Diffusion({1}, x, {0}, {2})",
-    oracle=lambda sigma, drift, start: Gaussian(drift, 0.0, sigma, start),
+    oracle=lambda sigma, drift, start: Gaussian(drift, 0.0, {object(): sigma}, start),
     gaussian=1,
+)
+family(
+    "shared Wiener",
+    lambda g: (g.rate(), g.number("0 0 1/2")),
+    "Wiener({0}, {1})",
+    oracle=lambda sigma, drift: Gaussian(drift, 0.0, {object(): sigma}, 0.0),
+    wiener=1,
+)
+family(
+    "driven OrnsteinUhlenbeck",
+    lambda g: (
+        g.rate(),
+        g.number("0 0 1"),
+        g.pick(0, 1, "stationary"),
+        g.child("wiener"),
+        g.child("wiener"),
+        g.constants(g.pick(("3/5", "4/5"), ("1", "0"), ("1", "-1/2"))),
+    ),
+    lambda rate, mean, start, v, w, weights: (
+        f"OrnsteinUhlenbeck({rate}, 1, {mean}, {start}, noise={weights[0]}*{v} + {weights[1]}*{w})"
+    ),
+    oracle=_driven,
+    gaussian=0.7,
+    driven=1,
 )
 family(
     "OrnsteinUhlenbeck",
     lambda g: (g.rate(), g.rate(), g.number("0 0 1"), g.pick(0, 1, "stationary")),
     "OrnsteinUhlenbeck({0}, {1}, {2}, {3})",
-    oracle=_reverting,
+    oracle=lambda rate, sigma, mean, start: Gaussian(rate * mean, rate, {object(): sigma}, start),
     gaussian=1,
 )
 family(
@@ -182,6 +167,20 @@ family(
     "CIR({0}, {1}, {2}, {3})",
     oracle=SquareRoot,
     cir=1,
+)
+family(
+    "compound Poisson",
+    lambda g: (g.child("poisson"), g.fresh("law")),
+    "ShotNoise({0}, {1})",
+    oracle=lambda stream, size: [Term(ONE, stream, Shots(size, None))],
+    jumps=1,
+)
+family(
+    "CIR with jumps",
+    lambda g: (g.rate(), g.rate(), g.rate(), g.pick(0, 1), g.child("jumps")),
+    "CIR({0}, {1}, {2}, {3}, jumps={4})",
+    oracle=SquareRoot,
+    cir=0.8,
 )
 family(
     "MarkovModulated",
@@ -199,16 +198,28 @@ family(
     oracle=weighted,
     term=2,
     random=4,
-    hazard=4,
+    hazard=5,
+    intensity=2,
 )
 family(
     "square",
     lambda g: (g.child("weight"), g.child("gaussian"), g.number("0 0 1")),
     "{0}*({1} + {2})**2",
-    oracle=lambda weight, x, shift: [Term(weight, x, shift)],
+    oracle=lambda weight, x, shift: [Term(weight, GAUSSIANS, ([(x, 1.0)], shift))],
     term=0.4,
     random=0.8,
     hazard=0.8,
+    intensity=0.7,
+)
+family(
+    "square of a sum",
+    lambda g: (g.child("weight"), g.child("driven"), g.child("gaussian"), g.number("1/2 2 -2"), g.number("0 0 1")),
+    "{0}*({1} + {3}*{2} + {4})**2",
+    oracle=lambda weight, x, y, factor, shift: [Term(weight, GAUSSIANS, ([(x, 1.0), (y, factor)], shift))],
+    term=0.3,
+    random=0.6,
+    hazard=0.8,
+    intensity=0.2,
 )
 family(
     "weighted CIR",
@@ -217,7 +228,8 @@ family(
     oracle=lambda weight, x: [Term(weight, x)],
     term=0.3,
     random=0.6,
-    hazard=0.6,
+    hazard=1,
+    intensity=1,
 )
 family(
     "power of a chain",
@@ -227,6 +239,7 @@ family(
     term=0.5,
     random=1,
     hazard=1,
+    intensity=3,
 )
 family(
     "frail",
@@ -250,6 +263,7 @@ family(
     "({0} + {1})",
     oracle=lambda first, second: first + second,
     hazard=2,
+    intensity=0.5,
 )
 
 family(
@@ -291,21 +305,6 @@ family(
     oracle=_noise_marginal,
     nests=True,
     model=0.5,
-)
-family(
-    "count of a stream",
-    lambda g: (g.fresh("weight"), g.time()),
-    "PoissonProcess({0}).count({1})",
-    oracle=lambda rate, time: poisson(float(rate.integral(time))),
-    count=0.2,
-    model=0.4,
-)
-family(
-    "count of renewals",
-    lambda g: (g.fresh("law"), g.time()),
-    "RenewalProcess({0}).count({1})",
-    nests=True,
-    model=0.4,
 )
 family(
     "shocks of a Lifetime",

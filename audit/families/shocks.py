@@ -9,12 +9,12 @@ from scipy import special
 
 from audit.families.laws import geometric
 from audit.families.table import family
-from audit.oracles.discrete import count_tails, tabulated, whole
+from audit.oracles.discrete import count_tails, discrete_phase_type, tabulated, whole
 from audit.oracles.functions import Function, constant
-from audit.oracles.hazards import Stream
 from audit.oracles.law import AFTER, Law
-from audit.oracles.quadrature import EFFORT, Array
-from audit.oracles.systems import shock_model
+from audit.oracles.quadrature import EFFORT, Array, each
+from audit.oracles.streams import Poisson, Stream
+from audit.oracles.systems import delta_shock_model, shock_model
 
 
 def _product(factors: Callable[[Array], Array]) -> Law:
@@ -40,9 +40,15 @@ def _cumulative(damage: Law, threshold: Law) -> Law:
     return tabulated(tails)
 
 
-def _thinned(rate: Function, p: float, speed: float) -> Law:
-    deadly = rate.times(Function(lambda x: p * np.exp(-speed * x), lambda x: -p * np.expm1(-speed * x) / speed))
-    return Law(shock_model(Stream(deadly), geometric(1 - 1e-16)).sf, rate.breaks)
+def _thinned(stream: Stream, p: float, speed: float) -> Law:
+    kills = Function(lambda x: p * np.exp(-speed * x), lambda x: -p * np.expm1(-speed * x) / speed)
+    return Law(each(lambda end: np.exp(stream.log_none_fatal(kills, end))), stream.own_breaks)
+
+
+def _run(p: float, length: int) -> Law:
+    moves = np.eye(length, k=1) * p
+    moves[:, 0] = 1 - p
+    return discrete_phase_type(np.eye(length)[0], moves)
 
 
 family(
@@ -122,14 +128,32 @@ family(
     model=0.3,
 )
 family(
+    "RunShock",
+    lambda g: (g.number("1/2 7/10 9/10", "1/2"), g.pick(1, 2, 2, 3)),
+    "RunShock({0}, {1})",
+    oracle=_run,
+    count=1,
+    model=0.3,
+)
+family(
+    "DeltaShock",
+    lambda g: (g.child("poisson", "poisson", "renewal", "renewal", "clustered"), g.time()),
+    "ShockModel({0}, DeltaShock({1}))",
+    oracle=delta_shock_model,
+    nests=True,
+    law=0.2,
+    exposed=0.1,
+    model=2,
+)
+family(
     "ShockModel",
-    lambda g: (g.child("poisson", "poisson", "renewal"), g.fresh("count")),
+    lambda g: (g.child("poisson", "poisson", "renewal", "clustered"), g.fresh("count")),
     "ShockModel({0}, {1})",
     oracle=shock_model,
     nests=True,
     law=2,
     exposed=1.5,
-    model=10,
+    model=12,
 )
 family(
     "frail ShockModel",
@@ -143,14 +167,14 @@ family(
     "frail stream",
     lambda g: (g.child("frailty"),),
     "PoissonProcess({0})",
-    oracle=lambda z: Stream(constant(z)),
+    oracle=lambda z: Poisson(constant(z)),
     poisson=0.3,
     mixed=1,
 )
 family(
     "ShockModel that hardens",
-    lambda g: (g.fresh("weight"), g.chance(), g.rate()),
-    "ShockModel(PoissonProcess({0}), ExtremeShock({1}*exp(-{2}*t)))",
+    lambda g: (g.fresh("poisson", "clustered", "renewal"), g.chance(), g.rate()),
+    "ShockModel({0}, ExtremeShock({1}*exp(-{2}*t)))",
     oracle=_thinned,
-    model=0.4,
+    model=0.8,
 )

@@ -14,7 +14,8 @@ from audit.oracles.law import Law
 from audit.tree import Node, Number
 
 Text = str | Callable[..., str]
-SOURCES = {"frailty", "poisson", "renewal", "subordinator", "noise", "gaussian", "cir", "chain"}
+STREAMS = {"poisson", "renewal", "clustered", "subordinator"}
+SOURCES = STREAMS | {"frailty", "noise", "jumps", "gaussian", "wiener", "driven", "cir", "chain"}
 LAWS = {"law", "count", "exposed", "model"}
 
 

@@ -30,7 +30,8 @@ from audit.tree import children, exact, nodes, swapped, without_symbols
 
 Check = Callable[[Examination, random.Random], None]
 # These are simulated with a small bias, which docs/performance.md bounds.
-APPROXIMATE = {"Wiener", "OrnsteinUhlenbeck", "CIR", "GammaProcess", "LevyProcess", "Accumulated"}
+APPROXIMATE = {"Wiener", "shared Wiener", "OrnsteinUhlenbeck", "CIR", "CIR with jumps", "Cox process"}
+APPROXIMATE |= {"GammaProcess", "LevyProcess", "Accumulated"}
 
 
 def survival(exam: Examination, _: random.Random) -> None:

@@ -105,7 +105,7 @@ class Examination:
         return Law(sf, joined([at(*self.breaks), steps]))
 
 
-COSTLY = {"Integral", "InverseLaplace", "ODESolution", "Product"}
+COSTLY = {"Integral", "InverseLaplace", "ODESolution", "Product", "RenewalSolution", "CountMean"}
 
 
 def _expected(result: Any, route: str) -> Expected:

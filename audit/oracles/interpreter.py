@@ -17,7 +17,7 @@ from audit.oracles.quadrature import EFFORT, Unknown, each, effort, integrate, l
 
 Values = dict[Any, Any]
 FAILURES = (ArithmeticError, ValueError, TypeError, NameError, NotImplementedError, mp.libmp.NoConvergence)
-METHODS = {"Integral", "Sum", "Product", "InverseLaplace", "ODESolution", "Crossing"}
+METHODS = {"Integral", "Sum", "Product", "InverseLaplace", "ODESolution", "Crossing", "RenewalSolution", "CountMean"}
 ORDERS = {"<": (-1,), "<=": (-1, 0), ">": (1,), ">=": (0, 1), "==": (0,), "!=": (-1, 1)}
 
 

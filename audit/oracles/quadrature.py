@@ -114,11 +114,10 @@ def each(f: Callable[[float], Any]) -> Curve:
     return lambda x: np.array([f(one) for one in np.ravel(x)]).reshape(np.shape(x))
 
 
-def solve(rates: Callable[[float, Array], Any], start: Array, times: Array, breaks: Sequence[float] = ()) -> Array:
-    """The solution of y′ = rates(x, y) from y(0) = start, with a column for each of the times."""
-    state = np.asarray(start)
-    result = np.repeat(state[:, None], len(times), axis=1)
-    for low, high in pairwise(edges_of(0.0, times.max(), breaks) if times.max() > 0 else ()):
+def solution(rates: Callable[[float, Array], Any], start: Array, end: float, breaks: Sequence[float] = ()) -> Curve:
+    """That of y′ = rates(x, y) from y(0) = start, as a function that gives a column for each time up to the end."""
+    state, pieces = np.asarray(start), []
+    for low, high in pairwise(edges_of(0.0, end, breaks) if end > 0 else ()):
 
         def inside(x: float, y: Array, low: float = low, high: float = high) -> Any:
             EFFORT.spend(0.25)
@@ -129,11 +128,21 @@ def solve(rates: Callable[[float, Array], Any], start: Array, times: Array, brea
         piece = solve_ivp(inside, (low, high), state, "DOP853", dense_output=True, rtol=tolerance, atol=tolerance / 1e3)
         if not piece.success:
             raise Unknown("a differential equation does not settle")
-        here = (times > low) & (times <= high)
-        if here.any():
-            result[:, here] = piece.sol(times[here])
+        pieces.append((low, high, piece.sol))
         state = piece.y[:, -1]
-    return result
+
+    def at(times: Array) -> Array:
+        result = np.repeat(np.asarray(start)[:, None], len(times), axis=1)
+        for low, high, curve in pieces:
+            if (here := (times > low) & (times <= high)).any():
+                result[:, here] = curve(times[here])
+        return result
+
+    return at
+
+
+def solve(rates: Callable[[float, Array], Any], start: Array, times: Array, breaks: Sequence[float] = ()) -> Array:
+    return solution(rates, start, times.max(), breaks)(times)
 
 
 def limit_at_zero(f: Curve) -> tuple[float, float]:

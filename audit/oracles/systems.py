@@ -8,12 +8,13 @@ from functools import cache
 from itertools import combinations
 
 import numpy as np
-from scipy import special
 
 from audit.oracles.discrete import NEGLIGIBLE, count_tails
-from audit.oracles.hazards import Stream, log_survival
-from audit.oracles.law import Law, joined
-from audit.oracles.quadrature import EFFORT, Array, Unknown
+from audit.oracles.hazards import Source, Term, log_survival
+from audit.oracles.law import Law, every, joined
+from audit.oracles.quadrature import EFFORT, Array, Unknown, each
+from audit.oracles.renewals import too_close
+from audit.oracles.streams import Poisson, Renewals, Stream
 
 
 @dataclass(frozen=True)
@@ -30,35 +31,35 @@ class Structure:
 
 def shocks_survived(stream: Stream, resistances: Sequence[Law], x: Array) -> Array:
     """The chance that several parts, each with its own resistance, all outlast one stream."""
-    if stream.interval and stream.interval.survival(0) < 1 - 1e-12:
-        raise Unknown("no oracle for batches of shocks")
     for size in (16, 64, 256, 1024):
         tails = np.prod([count_tails(law, size) for law in resistances], axis=0)
         EFFORT.spend(size * np.size(x) / 1000)
-        if stream.interval:
-            EFFORT.spend(size / 4)
-            reached = np.array([stream.interval.sum_cdf(k, x) for k in range(1, size + 1)]).T
-            chances, rest = -np.diff(reached, prepend=1.0), reached[:, -1]
-        else:
-            mean, counts = np.minimum(stream.rate.integral(x), 1e300)[:, None], np.arange(size)
-            chances = np.exp(special.xlogy(counts, mean) - mean - special.gammaln(counts + 1))
-            rest = special.gammainc(size, mean[:, 0])
-        if tails[-1] * rest.max() < 100 * NEGLIGIBLE:
+        if stream.counts_are_costly and np.allclose(tails, tails[1] ** np.arange(size), 1e-12, 0):
+            return each(lambda end: stream.generating(tails[1:2], end)[0])(x)  # noqa: B023
+        chances, rest = stream.counts(size, x)
+        if tails[-1] * rest.max() < (1e-8 if stream.counts_are_costly else 100 * NEGLIGIBLE):
             return chances @ tails
     raise Unknown("too many shocks")
 
 
 def shock_model(stream: Stream, resistance: Law) -> Law:
-    interval = stream.interval
-    law = Law(
-        lambda x: shocks_survived(stream, [resistance], x),
-        interval.sum_breaks if interval else stream.rate.breaks,
-        exposure=Shocked(stream, resistance),
-    )
-    if interval and interval.survival(0) > 1 - 1e-12:
+    exposure = Shocked(stream, resistance)
+    law = Law(lambda x: shocks_survived(stream, [resistance], x), stream.own_breaks, exposure=exposure)
+    if isinstance(stream, Renewals) and (interval := stream.interval).survival(0) > 1 - 1e-12:
         law.closed_transform = lambda s: resistance.transform(-np.log(np.maximum(interval.transform(s), 1e-300)))
-    if not interval and stream.rate.is_constant and stream.rate.limit and resistance.decay is not None:
+    if isinstance(stream, Poisson) and stream.rate.is_constant and stream.rate.limit and resistance.decay is not None:
         law.decay = stream.rate.limit * -np.expm1(-resistance.decay)
+    return law
+
+
+def delta_shock_model(stream: Stream, gap: float) -> Law:
+    """It has a value alone on its stream, if the intervals are independent and alike."""
+    law = Law(breaks=every(gap))
+    if isinstance(stream, Renewals):
+        law = too_close(stream.interval, gap)
+    elif isinstance(stream, Poisson) and stream.rate.is_constant and (rate := stream.rate.limit):
+        law = too_close(Law(lambda x: np.exp(-rate * x)), gap)
+    law.exposure = Shocked(stream, Law())
     return law
 
 
@@ -68,19 +69,24 @@ def _all_survive(parts: Sequence[Law], alone: Callable[[Law], Array], x: Array) 
     terms = [term for part in parts if isinstance(part.exposure, list) for term in part.exposure]
     shocked = [part.exposure for part in parts if isinstance(part.exposure, Shocked)]
     streams = list(dict.fromkeys(one.stream for one in shocked))
-    if any(term.source in streams for term in terms):
-        raise Unknown("no oracle for a shot noise and a shock model on one stream")
+    if _overlap([*(stream.reach for stream in streams), _reach_of(terms)]):
+        raise Unknown("no oracle for a shock model whose stream is tied to another process")
     chances = [alone(part) for part in parts if not isinstance(part.exposure, list | Shocked)]
     chances += [shocks_survived(s, [one.resistance for one in shocked if one.stream is s], x) for s in streams]
     return np.prod(chances, axis=0) * np.exp(log_survival(terms, x))
 
 
+def _reach_of(terms: Sequence[Term]) -> set[Source]:
+    return set().union(*(term.source.reach for term in terms if term.source))
+
+
+def _overlap(groups: Sequence[set[Source]]) -> bool:
+    return len(set().union(*groups)) < sum(map(len, groups))
+
+
 def _are_tied(parts: Sequence[Law]) -> bool:
-    sources = [part.exposure.stream for part in parts if isinstance(part.exposure, Shocked)]
-    for part in parts:
-        if isinstance(part.exposure, list):
-            sources += {term.source for term in part.exposure if term.source}
-    return len(set(sources)) < len(sources)
+    streams = [part.exposure.stream.reach for part in parts if isinstance(part.exposure, Shocked)]
+    return _overlap(streams + [_reach_of(part.exposure) for part in parts if isinstance(part.exposure, list)])
 
 
 def system(parts: Sequence[Law], works: Callable[[Sequence[bool]], bool]) -> Law:

@@ -19,12 +19,14 @@ from symrel.algebra.integration.definite import Integrated, in_pieces
 from symrel.algebra.limits import limit, specialised
 from symrel.algebra.matrices import explicit
 from symrel.algebra.methods import Method
+from symrel.algebra.ode_systems import solved
 from symrel.algebra.singularities import is_proper
 from symrel.algebra.sums import summed
 from symrel.evaluation.matrix_functions import MatrixFunction
 from symrel.evaluation.numerical import Numerical
+from symrel.evaluation.ode import ODESolution
 from symrel.evaluation.program import switches
-from symrel.expressions import outermost, rebuild
+from symrel.expressions import outermost, rebuild, substitute
 
 OPERATORS = (sp.Integral, sp.Derivative, sp.Subs, sp.Limit, sp.Sum, sp.Product, MatrixFunction)
 _MOST_SWEEPS = 30
@@ -97,12 +99,14 @@ class _Sweeper:
         self.around: tuple[sp.Symbol, ...] = ()  # the variables of the integrals that enclose this place
 
     def __call__(self, expr: sp.Basic, domain: Domain) -> sp.Basic:
-        if not expr.has(*OPERATORS) or expr in self.settled:
+        if not expr.has(*OPERATORS, ODESolution) or expr in self.settled:
             return expr
+        if isinstance(expr, ODESolution):
+            return self._operate(expr, domain)
         if is_formal_derivative(expr):
             return rebuild(expr, [*expr.args[:2], self(expr.point, domain)]) if isinstance(expr, sp.Subs) else expr
         if isinstance(expr, Numerical) and not expr.is_transparent:
-            return expr
+            return substitute(expr, {part: self._operate(part, domain) for part in expr.atoms(sp.Limit)})
         if isinstance(expr, sp.Piecewise):
             return map_branches(expr, domain, self)
         is_first = _better_first(expr) if isinstance(expr, sp.Derivative) else _better_substituted(expr)
@@ -165,6 +169,8 @@ class _Sweeper:
             operation, result = "take the limit", limit(body, x, point, domain, -1 if str(side) == "-" else 1)
             if str(side) == "+-" and result != limit(body, x, point, domain, -1):
                 result = None
+        elif isinstance(node, ODESolution):
+            operation, (result, methods) = "solve the equations", solved(node, domain)
         elif isinstance(node, MatrixFunction):
             operation, result = "expand the matrix function", explicit(node, domain)
             methods = (Method("the residues of the resolvent"),)

@@ -14,6 +14,7 @@ from flint import arb
 
 from symrel.errors import SymrelError, suggestion
 from symrel.evaluation.array_functions import REAL, Array, Bounded
+from symrel.evaluation.array_integrals import smooth_edges
 from symrel.evaluation.arrays import ArrayRun, Recall
 from symrel.evaluation.bounds import reading_error
 from symrel.evaluation.checked import Budget
@@ -282,9 +283,23 @@ class Formula:
                 seen[point] = self.carefully(point, is_complex)
             out[row] = seen[point] if is_complex else seen[point].real
 
-    def bounded(self, columns: Sequence[Array], length: int, is_complex: bool = False) -> Bounded:
-        """One pass of the interpreter. A float means the decimal that it prints as, and the bound allows for that."""
-        return self._result(_run(columns, length, is_complex, self._recall))
+    def bounded(
+        self, columns: Sequence[Array], length: int, is_complex: bool = False, memory: dict[Any, Any] | None = None
+    ) -> Bounded:
+        """One pass of the interpreter. A float means the decimal that it prints as, and the bound allows for that.
+
+        Passes that are given one `memory` count as one evaluation.
+        """
+        run = _run(columns, length, is_complex, self._recall)
+        if memory is not None:
+            run.shared.memory = memory.setdefault(self, {})
+        return self._result(run)
+
+    def smooth_edges(self, point: Sequence[Any], end: float, is_complex: bool) -> Array | None:
+        """For an integral: points of (0, end] between which its body has no break and no narrow feature."""
+        run = _run([np.asarray(value)[()] for value in point], 1, is_complex, self._recall)
+        with np.errstate(all="ignore"):
+            return smooth_edges(run, self.root, self.root.args[0], 0, end)
 
     def _result(self, run: ArrayRun) -> Bounded:
         with np.errstate(all="ignore"):

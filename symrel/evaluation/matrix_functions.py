@@ -10,7 +10,7 @@ import numpy as np
 import sympy as sp
 from flint import acb, acb_mat, arb
 
-from symrel.evaluation.array_functions import TINY, Array, Bounded
+from symrel.evaluation.array_functions import ROUNDOFF, TINY, Array, Bounded
 from symrel.evaluation.arrays import ArrayRun
 from symrel.evaluation.ball_functions import NAN
 from symrel.evaluation.balls import BallRun
@@ -91,7 +91,9 @@ class _Explicit:
         return entries[: self.size], entries[self.size : 2 * self.size], entries[2 * self.size :]
 
     def on_arrays(self, run: ArrayRun, op: Op) -> Bounded:
-        """In doubles only for a chain's survival or density, with one matrix for all points."""
+        """In real doubles only for a chain's survival or density, with one matrix for all points."""
+        if run.is_complex and not self.is_power:
+            return self._in_complex(run, op)
         (x, x_error), entries = run.full(op.args[0]), [run(arg)[0] for arg in op.args[1:]]
         if any(np.ndim(e) or np.iscomplexobj(e) or not np.isfinite(e) for e in entries) or not np.all(
             (x >= 0) & (x < 1e100)
@@ -113,6 +115,23 @@ class _Explicit:
         elif np.any(column != 1):
             return run.unknown()
         return value, abs(value) * (_CHAIN_ERROR * (1 + chf) + drift) + TINY
+
+    def _in_complex(self, run: ArrayRun, op: Op) -> Bounded:
+        """The error is bounded in norm, by the exponential of a real matrix that dominates this one."""
+        from scipy.linalg import expm
+
+        (x, *entries), (x_error, *errors) = zip(*map(run.full, op.args), strict=True)
+        row, column, matrix = (np.array(part).T for part in self._split(entries))
+        row_error, column_error, matrix_error = (np.sum(part, axis=0) for part in self._split(errors))
+        height = abs(matrix).sum(1)
+        is_finite = np.isfinite(height * x)
+        scaled = np.where(is_finite[:, None], matrix * x[:, None], 0).reshape(-1, self.size, self.size)
+        bound = abs(expm(np.where(np.eye(self.size, dtype=bool), scaled.real, abs(scaled)))).sum(2).max(1)
+        value = np.einsum("ri,rij,rj->r", row, expm(scaled), column)
+        rows, columns = abs(row).sum(1), abs(column).max(1)
+        drift = 16 * ROUNDOFF * (1 + height * abs(x)) + matrix_error * abs(x) + height * x_error
+        error = bound * (rows * columns * drift + row_error * columns + rows * column_error)
+        return np.where(is_finite, value, np.nan), error + TINY
 
     def on_balls(self, run: BallRun, op: Op) -> acb:
         x, *entries = (run.ball(arg) for arg in op.args)

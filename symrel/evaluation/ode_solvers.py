@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import dataclass, field
 
 import numpy as np
 from flint import acb, arb
@@ -70,17 +71,33 @@ def _growth(excess: float) -> float:
     return max(0.9 * max(excess, 1e-6) ** (-1 / _STAGES), 0.2)
 
 
-def by_collocation(f: Rates, starts: Array, system: Array, times: Array, stops: Array) -> Bounded:
-    """Several systems, a row of `starts` each, in common steps. Point i wants the state of system[i] at times[i].
+@dataclass
+class Trajectory:
+    """One solution, step by step: the state before each step, its change as Legendre series, and the error."""
 
-    Gives a row for each point, with an estimate of its error. Past a failure it is nan.
-    """
-    states, errors = np.where((times == 0)[:, None], starts[system], np.nan), np.zeros((len(times), starts.shape[1]))
-    ends = np.zeros(len(starts))
-    np.maximum.at(ends, system, times)
+    start: Array
+    end: float  # that was aimed at
+    edges: list[float] = field(default_factory=lambda: [0.0])
+    steps: list[tuple[Array, Array, Array]] = field(default_factory=list)
+
+    def at(self, times: Array) -> Bounded:
+        """A row for each time. Past a failure it is nan."""
+        states = np.where((times == 0)[:, None], self.start, np.nan)
+        errors, edges = np.zeros(states.shape), np.array(self.edges)
+        if len(inside := np.flatnonzero((times > 0) & (times <= edges[-1]))):
+            own = np.searchsorted(edges, times[inside]) - 1
+            before, series, error = (np.array(part)[own] for part in zip(*self.steps, strict=True))
+            basis = legendre.legvander(2 * (times[inside] - edges[own]) / np.diff(edges)[own] - 1, _STAGES)
+            states[inside], errors[inside] = before + np.einsum("ijk,ik->ij", series, basis), error
+        return states, errors
+
+
+def by_collocation(f: Rates, starts: Array, earliest: float, ends: Array, stops: Array) -> list[Trajectory]:
+    """Several systems, each with a row of `starts` and an end, in common steps. From `earliest` on, digits are kept."""
+    found = [Trajectory(start, end) for start, end in zip(starts, ends, strict=True)]
     stops = np.unique(stops[stops > _EARLIEST * ends.max()])
     s, y, error, live = 0.0, starts.copy(), np.zeros(starts.shape), np.arange(len(starts))
-    h = first = times[times > 0].min(initial=ends.max())
+    h = first = earliest
     for _ in range(MOST_STEPS + min(2 * len(stops), MOST_STEPS)):
         if not len(live := live[ends[live] > s]):
             break
@@ -98,16 +115,13 @@ def by_collocation(f: Rates, starts: Array, system: Array, times: Array, stops: 
             continue
         shrinking = np.minimum(abs(after) / np.maximum(abs(before), 1e-300), 1)
         error[live] = error[live] * shrinking + noise + 1e-3 * tail + 2e-16 * size
-        place = np.full(len(starts), -1)
-        place[live] = np.arange(len(live))
-        inside = np.flatnonzero((times > s) & (times <= end) & (place[system] >= 0))
-        own, basis = place[system[inside]], legendre.legvander(2 * (times[inside] - s) / h - 1, _STAGES)
-        states[inside] = before[own] + np.einsum("ijk,ik->ij", series[own], basis)
-        errors[inside] = (error[live] + tail)[own]
+        for system, *step in zip(live, before, series, error[live] + tail, strict=True):
+            found[system].edges.append(end)
+            found[system].steps.append(tuple(step))
         s, y[live] = end, after
         is_lost_in_rounding = np.all(tail <= 0.02 * _TOLERANCE * size + noise / 2)
         h = min(h * (2 if is_lost_in_rounding else max(_growth(excess), 1)), 3 * s) if end < stop else s
-    return states, errors
+    return found
 
 
 def by_extrapolation(f: Callable[[arb, list[acb]], list[acb]], y: list[acb], s: arb, end: arb, bits: int) -> list[acb]:

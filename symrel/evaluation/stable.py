@@ -27,6 +27,8 @@ def stable_form(expr: sp.Basic) -> sp.Basic | None:
         return other_tail
     if expr.is_Add:
         return _with_expm1(expr) if len(expr.args) <= 24 else None
+    if isinstance(expr, sp.log) and hasattr(expr.args[0], "logarithm"):
+        return expr.args[0].logarithm()
     if isinstance(expr, sp.log) and expr.args[0].is_Add and sp.S.One in expr.args[0].args:
         near_one, either = log1p(expr.args[0] - 1, evaluate=False), as_either(expr.args[0])
         either = _other_tail(expr.args[0]) if either is None else either
@@ -177,3 +179,12 @@ def has_moving_jump(body: sp.Basic, own: Sequence[sp.Basic], moving: Sequence[sp
     jumps = (sp.Lt, sp.Le, sp.Gt, sp.Ge, sp.Heaviside, sp.sign, sp.floor, sp.ceiling, sp.frac, sp.Mod)
     found = body.atoms(*jumps, *((sp.Min, sp.Max, sp.Abs) if or_kink else ()))
     return any(part.has(*own) and part.has(*moving) for part in found)
+
+
+def jumps_stay_in_calendar_time(body: sp.Basic, own: sp.Symbol, x: sp.Symbol, pace: sp.Expr) -> bool:
+    """Whether no jump is crossed as x moves and `own` keeps pace with it, as a time to go does with its horizon."""
+    if any(part.has(own) for part in body.atoms(sp.floor, sp.ceiling, sp.frac, sp.Mod)):
+        return False
+    gaps = [test.lhs - test.rhs for test in body.atoms(sp.Lt, sp.Le, sp.Gt, sp.Ge)]
+    gaps += [step.args[0] for step in body.atoms(sp.Heaviside, sp.sign)]
+    return all(sp.expand(gap.diff(x) + pace * gap.diff(own)) == 0 for gap in gaps if gap.has(own))

@@ -13,9 +13,12 @@ import sympy as sp
 
 from symrel.engine import Node, Prose
 from symrel.engine.prose import Auxiliary, Bound, Lettered, NameOf
+from symrel.evaluation.count_mean import CountMean
+from symrel.evaluation.either import Either
 from symrel.evaluation.matrix_functions import ChainHazard, InDoubles, MatrixFunction
 from symrel.evaluation.ode import ODESolution
 from symrel.evaluation.shared import Where
+from symrel.evaluation.volterra.node import RenewalSolution
 from symrel.exposition.cast import Cast, is_model, models_within
 from symrel.exposition.glossary import GLOSSARY
 from symrel.exposition.names import PARTS, Names
@@ -107,6 +110,9 @@ class Notation:
         (Lettered, "_lettered"),
         (Bound, "_bound"),
         (ODESolution, "_solution"),
+        (RenewalSolution, "_renewal"),
+        (CountMean, "_over_a_count"),
+        (Either, "_either"),
         (Where, "_with_names"),
         (MatrixFunction, "_of_matrices"),
         (InDoubles, "_of_a_large_chain"),
@@ -281,6 +287,49 @@ class Notation:
         output, end = solution.args[0], self._shown(solution.args[3], scope)
         values = [end, *(unknown(end) for unknown in self.system(solution, scope)[1])]
         return self._shown(output.expr, {**scope, **dict(zip(output.variables, values, strict=True))})
+
+    def _renewal(self, solution: RenewalSolution, scope: Scope) -> sp.Basic:
+        system, end, _ = solution.args
+        (time, *states), (output, integrands, kernels) = system.variables, system.expr
+        outer = sorted(
+            sp.Tuple(integrands, kernels).free_symbols - {time, *states} & scope.keys(), key=sp.default_sort_key
+        )
+        marks = {variable: sp.Symbol(f"unknown {number}") for number, variable in enumerate((time, *states, *outer))}
+        key = to_latex(substitute(sp.Tuple(integrands, kernels), marks))
+        is_new = key not in self._systems
+        if is_new:
+            self._systems[key] = [self.names.new(state.name) for state in states]
+
+        def at(x: sp.Basic, within: Scope) -> Scope:
+            values = (sp.Function(name)(x, *(within[y] for y in outer)) for name in self._systems[key])
+            return {**within, time: x, **dict(zip(states, values, strict=True))}
+
+        if is_new:
+            y, w = fresh("y", system), fresh("w", system)
+            inner = self.variables.bind([y, w, *(x for x in outer if not scope[x].is_Symbol)], scope)
+            now, then, lag = (at(x, inner) for x in (inner[y], inner[w], inner[y] - inner[w]))
+            bodies = (self._shown(k, lag) * self._shown(f, then) for k, f in zip(kernels, integrands, strict=True))
+            self.news.systems[key] = tuple(
+                equation(now[state], Written("{0}", over(sp.Integral, body, (inner[w], 0, inner[y]))))
+                for state, body in zip(states, bodies, strict=True)
+            )
+        return self._shown(output, at(self._shown(end, scope), scope))
+
+    def _over_a_count(self, mean: CountMean, scope: Scope) -> sp.Basic:
+        weights, functions, _ = mean.args
+        inner = self.variables.bind([*weights.variables, *functions.variables], scope)
+        k, z = (inner[variable] for variable in (*weights.variables, *functions.variables))
+        self._introduce(
+            CountMean, Prose("{} for the coefficient of that power in what follows", Written("[{0}]", z**k))
+        )
+        power = z ** (k if mean.single is None else self._shown(mean.single, scope))
+        coefficient = Written(r"[{0}] \left({1}\right)", power, self._shown(functions.expr[0], inner))
+        if mean.single is not None:
+            return coefficient
+        return over(sp.Sum, self._shown(weights.expr, inner) * coefficient, (k, 0, sp.oo))
+
+    def _either(self, expr: Either, scope: Scope) -> sp.Basic:
+        return self._shown(expr.shown, scope)
 
     def _with_names(self, expr: Where, scope: Scope) -> sp.Basic:
         inner = dict(scope)

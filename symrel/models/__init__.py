@@ -1,7 +1,9 @@
 """Laws, processes, systems and shock models. Everything in `__all__` is public, and is a word of the study format."""
 
+from symrel.models.arrivals.hawkes import HawkesProcess
 from symrel.models.arrivals.levy import GammaProcess, LevyProcess
 from symrel.models.arrivals.poisson import PoissonProcess
+from symrel.models.arrivals.polya import PolyaProcess
 from symrel.models.arrivals.renewal import RenewalProcess
 from symrel.models.core.distribution import Distribution
 from symrel.models.laws.by_formula import FromLaplace, FromSurvival
@@ -11,10 +13,12 @@ from symrel.models.laws.phase_type import DiscretePhaseType, PhaseType
 from symrel.models.lifetimes.damage import CumulativeDamage
 from symrel.models.lifetimes.lifetime import Lifetime
 from symrel.models.lifetimes.observables import Accumulated, Marginal
+from symrel.models.lifetimes.patterns import DeltaShock, RunShock
 from symrel.models.lifetimes.resistances import DelayedShock, DiscreteShotNoise, ExtremeShock, MaximumShock
 from symrel.models.lifetimes.shock_model import ShockModel
-from symrel.models.processes.diffusions.affine import CIR, OrnsteinUhlenbeck, Wiener
+from symrel.models.processes.diffusions.gaussian import OrnsteinUhlenbeck, Wiener
 from symrel.models.processes.diffusions.general import Diffusion
+from symrel.models.processes.diffusions.square_root import CIR
 from symrel.models.processes.frailty import Frailty
 from symrel.models.processes.markov import MarkovModulated
 from symrel.models.processes.shot_noise import ShotNoise
@@ -24,6 +28,10 @@ from symrel.models.systems.network import Network
 from symrel.models.verbs import characteristic_functional, derive, laplace_functional
 
 __all__ = [
+    "DeltaShock",
+    "HawkesProcess",
+    "PolyaProcess",
+    "RunShock",
     "Accumulated",
     "Discrete",
     "Distribution",

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import ExitStack
 from typing import Any, cast
 
@@ -12,6 +12,7 @@ from lark import Token, Tree
 
 from symrel.errors import SymrelError, suggestion
 from symrel.evaluation.ode import ODESolution
+from symrel.evaluation.volterra.node import RenewalSolution
 from symrel.expressions import Closure, canonical, over, substitute
 from symrel.parsing import builtins
 from symrel.parsing.builtins import bounded, condition, operand, scalar
@@ -333,23 +334,37 @@ class _Reader:
             f, lambda entry: sp.Limit(entry, x, point, side) if kind == "Limit" else sp.Subs(entry, x, point)
         )
 
-    def system(self, kind: str, *parts: Tree) -> sp.Expr:
-        shapes = [len(part.children) if part.data == "tuple" else 0 for part in parts[1:]]
-        if len(parts) < 3 or shapes != [2] + [3] * (len(parts) - 2):
-            raise SymrelError(
-                "write ODESolution(output, (s, end), (y, rate, start), ...), with a triple for each unknown."
-            )
+    def _bound_in(self, parts: Sequence[Tree], bodies: Sequence[Tree]) -> tuple[list[sp.Dummy], sp.Tuple]:
+        """For (output, (variable, end), a triple for each unknown): those variables, and some expressions in them."""
         variables = [sp.Symbol(self.variable_name(part.children[0])) for part in parts[1:]]
-        end, *starts = (scalar(self.value(part.children[-1])) for part in parts[1:])
         with ExitStack() as stack:
             for variable in variables:
                 stack.enter_context(self.vocabulary.binding(variable))
-            bodies = sp.Tuple(
-                *(scalar(self.value(node)) for node in (parts[0], *(part.children[1] for part in parts[2:])))
-            )
+            found = sp.Tuple(*(scalar(self.value(node)) for node in bodies))
         own = [sp.Dummy(variable.name) for variable in variables]
-        bodies = substitute(bodies, dict(zip(variables, own, strict=True)))
+        return own, substitute(found, dict(zip(variables, own, strict=True)))
+
+    def system(self, kind: str, *parts: Tree) -> sp.Expr:
+        _require_triples(parts, "ODESolution(output, (s, end), (y, rate, start), ...)")
+        end, *starts = (scalar(self.value(part.children[-1])) for part in parts[1:])
+        own, bodies = self._bound_in(parts, [parts[0], *(part.children[1] for part in parts[2:])])
         return ODESolution(Closure(tuple(own), bodies[0]), Closure(tuple(own), bodies[1:]), starts, end)
+
+    def renewal(self, kind: str, *parts: Tree) -> sp.Expr:
+        _require_triples(parts, "RenewalSolution(output, (u, end), (U, kernel, integrand), ...)")
+        end = scalar(self.value(parts[1].children[-1]))
+        (y, *own), bodies = self._bound_in(parts, [parts[0], *(own for part in parts[2:] for own in part.children[1:])])
+        output, kernels, integrands = bodies[0], bodies[1::2], bodies[2::2]
+        if kernels.has(*own) or any(f.diff(c).has(*own) for f in (output, *integrands) for c in own):
+            raise SymrelError("a RenewalSolution must be linear in its unknowns, and a kernel cannot hold them.")
+        equations = dict(zip(own, zip(kernels, integrands, strict=True), strict=True))
+        return RenewalSolution.of(y, output, equations, end, False)
+
+
+def _require_triples(parts: Sequence[Tree], usage: str) -> None:
+    shapes = [len(part.children) if part.data == "tuple" else 0 for part in parts[1:]]
+    if len(parts) < 3 or shapes != [2] + [3] * (len(parts) - 2):
+        raise SymrelError(f"write {usage}, with a triple for each unknown.")
 
 
 _PARAMETER = (
@@ -373,4 +388,5 @@ BINDERS: dict[str, Callable[..., sp.Expr]] = {
     "Limit": _Reader.at_point,
     "Subs": _Reader.at_point,
     "ODESolution": _Reader.system,
+    "RenewalSolution": _Reader.renewal,
 }

@@ -40,6 +40,7 @@ class Gauge:
         self._tables = {weight: signed_parts(weight) for weight in means}
         stepped = sp.Add(*(means.get(weight, weight) * rest for weight, rest in terms if not rest.has(TIME)))
         self._stepped = numeric(stepped + self._mixed, (TIME, *means.values(), *self._symbols))
+        self.listeners: list[Callable[[Array, float, float, Array], None]] = []  # of each step and its rises
         self.totals, self.thresholds, self.deaths = np.zeros(size), np.full(size, np.inf), np.full(size, np.inf)
 
     def mean_weights(self, edges: Array) -> Array:

@@ -24,7 +24,7 @@ from symrel.simulation.laws import draw
 from symrel.simulation.risks import Marked
 from symrel.simulation.shocks import ArrivalsSampler
 from symrel.simulation.streams import Shocks
-from symrel.simulation.world import World, enter, frozen_parts, take_stepped
+from symrel.simulation.world import Terms, World, enter
 
 _PILOT_PATHS = 32
 
@@ -87,8 +87,8 @@ def _(law: Observable, size: int, rng: Generator) -> Array:
         raise SymrelError('`simulate` needs a finite time. For a limit law, give the process start="stationary".')
     world, horizon, totals = World(size, rng), float(law.t), np.zeros(size)
     accumulated = isinstance(law, models.Accumulated)
-    fixed, random = frozen_parts(law.rate, world)
-    gauge = world.paths().gauge(stepped) if (stepped := take_stepped(random)) else None
+    fixed, stepped, random = vars(Terms.of(law.rate, world)).values()
+    gauge = world.paths().gauge(stepped) if stepped else None
     for source, hazard in random.items():
         sampler: ArrivalsSampler = world.sampler(source)
         for (noise, _), weight in polynomial_terms(hazard, degree=1).items():

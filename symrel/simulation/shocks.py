@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 import sympy as sp
@@ -14,7 +15,7 @@ from symrel.models.core.hazards import polynomial_terms
 from symrel.models.core.parameters import EPOCH, TIME
 from symrel.models.core.process import Process
 from symrel.simulation.cumulative import Cumulative
-from symrel.simulation.functions import FIRST_TIME, Array, per_path
+from symrel.simulation.functions import FIRST_TIME, Array, numeric, per_path
 from symrel.simulation.laws import draw
 from symrel.simulation.risks import Marked, Risk
 from symrel.simulation.streams import Shocks, stream_of
@@ -39,6 +40,7 @@ class ArrivalsSampler(Sampler):
         self.weights: list[Cumulative] = []
         self.victims: list[Array] = []  # the deaths of the parts that its noises act on
         self.listeners: list[Callable[[Shocks], None]] = []
+        self.watchers: list[Callable[[Shocks], None]] = []
         self.counters: list[
             tuple[Array, Array]
         ] = []  # for a shock model: the number of its fatal shock, and its deaths
@@ -57,6 +59,26 @@ class ArrivalsSampler(Sampler):
         self.weights.append(weights)
         self.victims.append(deaths)
 
+    def watch(self, watcher: Callable[[Shocks], None], deaths: Array) -> None:
+        """Unlike a listener, it needs no shocks once its part has failed."""
+        self.watchers.append(watcher)
+        self.victims.append(deaths)
+
+    def report(self, noise: Process, listener: Callable[[Array, Array, Array], None]) -> None:
+        """On every path, whether or not a shock can still kill there."""
+        factor, shape = per_path(
+            noise.shot.lasting(TIME, EPOCH).xreplace({EPOCH: TIME}), self.world.frailties, self.world.size
+        )
+
+        def tell(shocks: Marked, *_: Any) -> None:
+            listener(shocks.paths, shocks.epochs, shocks.sizes * factor[shocks.paths] * numeric(shape)(shocks.epochs))
+
+        self.attach(noise.at(TIME), tell, Cumulative(sp.S.One), np.full(self.world.size, np.inf))
+
+    @property
+    def _needs_every_shock(self) -> bool:
+        return bool(self.noises or self.listeners or self.watchers or not self.stream.can_skip)
+
     def _at_risk(self, paths: Array, now: float) -> Array:
         """The paths on which a shock can still matter. Those with the most shocks are the first to drop out."""
         if self.listeners or now == 0:
@@ -66,7 +88,7 @@ class ArrivalsSampler(Sampler):
 
     def reach(self, paths: Array, now: float, wanted: float) -> float:
         paths = self._at_risk(paths, now)
-        while len(paths) and (self.noises or self.listeners) and self._is_too_long(paths, now, wanted):
+        while len(paths) and self._needs_every_shock and self._is_too_long(paths, now, wanted):
             wanted = middle if (middle := (now + wanted) / 2) < wanted else now
         return wanted
 
@@ -82,7 +104,7 @@ class ArrivalsSampler(Sampler):
         return Marked(shocks.paths, shocks.epochs, shocks.jumps * sizes, durations)
 
     def advance(self, paths: Array, now: float, end: float) -> None:
-        if not (self.noises or self.listeners):
+        if not self._needs_every_shock:
             self._skip_to_the_fatal_shocks()
             return
         if not len(paths := self._at_risk(paths, now)):
@@ -99,7 +121,7 @@ class ArrivalsSampler(Sampler):
                 "Give `until=`, after which a failure time is reported as infinite."
             )
         self._deliver(shocks, list(self.noises), is_active, now, end)
-        for listener in self.listeners:
+        for listener in (*self.listeners, *self.watchers):
             listener(shocks)
         if self.counters:
             numbers = (

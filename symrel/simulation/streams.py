@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache, singledispatch
 
 import numpy as np
+import sympy as sp
 
 from symrel import models
 from symrel.errors import SymrelError
@@ -28,8 +30,18 @@ class Shocks:
     epochs: Array
     jumps: Array
 
+    @classmethod
+    def sorted(cls, batches: Sequence[tuple[Array, Array]]) -> Shocks:
+        """Of unit size, from some arrays of paths with those of their epochs."""
+        paths, epochs = map(np.concatenate, zip((np.zeros(0, int), np.zeros(0)), *batches, strict=True))
+        order = np.lexsort((epochs, paths))
+        return cls(paths[order], epochs[order], np.ones(len(order)))
+
 
 class Stream:
+    """A family must supply `expected` and `shocks`. One that `can_skip` supplies `epochs_of` too."""
+
+    can_skip = False
     is_lumped = False  # whether small jumps are gathered into steps, a fixed number to a window
 
     def __init__(self, world: World) -> None:
@@ -67,11 +79,17 @@ def stream_of(driver: Arrivals, world: World) -> Stream:
     raise SymrelError(f"symrel has no sampler for {type(driver).__name__}.")
 
 
-@stream_of.register(models.PoissonProcess)
+@stream_of.register
+def _(driver: models.PoissonProcess, world: World) -> Stream:
+    return PoissonStream(driver.intensity, world)
+
+
 class PoissonStream(Stream):
-    def __init__(self, driver: models.PoissonProcess, world: World) -> None:
+    can_skip = True
+
+    def __init__(self, rate: sp.Expr, world: World) -> None:
         super().__init__(world)
-        self.factor, shape = per_path(driver.intensity, world.frailties, world.size)
+        self.factor, shape = per_path(rate, world.frailties, world.size)
         self.table = Cumulative(shape, self.factor)
 
     def expected(self, paths: Array, now: float, end: float) -> float:

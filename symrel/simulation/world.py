@@ -17,18 +17,21 @@ from numpy.random import Generator
 
 from symrel import models
 from symrel.errors import SymrelError
-from symrel.models.core.hazards import can_be_negative, parts_of
+from symrel.models.core.hazards import can_be_negative, terms_by_sources
 from symrel.models.core.process import Process, shared_in
 from symrel.simulation.cumulative import Cumulative
 from symrel.simulation.functions import END_OF_TIME, FIRST_TIME, Array, per_path
 from symrel.simulation.laws import draw
-from symrel.simulation.paths import Paths, stepper_of
+from symrel.simulation.paths import Paths
+from symrel.simulation.steppers import stepper_of
 
 Outcome = Callable[[Array], Array]  # for some paths, the time of death so far as it is known; else infinity
 
 
 class Sampler:
-    """Whatever must be moved forward in time."""
+    """Whatever must be moved forward in time. Each goes after those that were set up before it, or that lead."""
+
+    leads = False
 
     def reach(self, paths: Array, now: float, wanted: float) -> float:
         """How far it can go in one window."""
@@ -67,11 +70,18 @@ class World:
         return self.samplers[source]
 
     def paths(self) -> Paths:
-        return self.samplers.setdefault(Paths, Paths(self.size, self.rng, self.frailties))
+        return self.samplers.setdefault(Paths, Paths(self.size, self.rng, self.frailties, self._jumps_of))
+
+    def _jumps_of(self, noise: Process, listener: Callable[[Array, Array, Array], None]) -> None:
+        """Tell a stepped process of the paths, epochs and sizes of a noise's jumps, before it takes its steps."""
+        sampler = self.sampler(noise.source)
+        sampler.leads = True
+        sampler.report(noise, listener)
 
     def run(self, outcome: Outcome, first: float = FIRST_TIME, until: float = np.inf) -> Array:
         """Advance until every path has its outcome. Windows double in length."""
         self.until = until
+        self.samplers = dict(sorted(self.samplers.items(), key=lambda item: not item[1].leads))
         paths, now, wanted = np.arange(self.size), 0.0, first
         result, last = np.full(self.size, np.inf), min(until, END_OF_TIME)
         while len(paths) and self.samplers and now < last:
@@ -120,26 +130,24 @@ class FixedHazard(Sampler):
         self.levels[due] = np.inf
 
 
-def frozen_parts(hazard: sp.Expr, world: World) -> tuple[sp.Expr, dict[Process, sp.Expr]]:
-    """The part of a hazard that frailties alone fix, and the part from each other source."""
-    world.draw_frailties(hazard)
-    hidden = {frailty: sp.Dummy(positive=True) for frailty in world.frailties}
-    shown = {symbol: frailty for frailty, symbol in hidden.items()}
-    parts = parts_of(hazard.xreplace(hidden))
-    return parts.fixed.xreplace(shown), {
-        source.xreplace(shown): part.xreplace(shown) for source, part in parts.random.items()
-    }
+@dataclass(frozen=True)
+class Terms:
+    """A hazard as what frailties alone fix, what is stepped on a grid, and the noises on each stream."""
 
+    fixed: sp.Expr
+    stepped: sp.Expr
+    by_stream: dict[Process, sp.Expr]
 
-def take_stepped(random: dict[Process, sp.Expr]) -> sp.Expr:
-    """Remove the parts whose processes are stepped on a grid, and give their sum."""
-    return sp.Add(
-        *(
-            random.pop(source)
-            for source in list(random)
-            if stepper_of.dispatch(type(source)) is not stepper_of.dispatch(object)
-        )
-    )
+    @classmethod
+    def of(cls, hazard: sp.Expr, world: World) -> Terms:
+        world.draw_frailties(hazard)
+        hidden = {frailty: sp.Dummy(positive=True) for frailty in world.frailties}
+        shown = {symbol: frailty for frailty, symbol in hidden.items()}
+        terms = {own: term.xreplace(shown) for own, term in terms_by_sources(hazard.xreplace(hidden)).items()}
+        fixed, order = terms.pop((), sp.S.Zero), sorted(terms, key=lambda own: own[0].identity.key)
+        stepped = [own for own in order if stepper_of.dispatch(type(own[0])) is not stepper_of.dispatch(object)]
+        by_stream = {own[0].xreplace(shown): terms[own] for own in order if own not in stepped}
+        return cls(fixed, sp.Add(*(terms[own] for own in stepped)), by_stream)
 
 
 def add_fixed_hazard(hazard: sp.Expr, deaths: Array, world: World) -> None:
@@ -152,8 +160,8 @@ def add_fixed_hazard(hazard: sp.Expr, deaths: Array, world: World) -> None:
 @enter.register
 def _(part: models.Lifetime, world: World) -> Outcome:
     deaths = np.full(world.size, np.inf)
-    fixed, random = frozen_parts(part.rate, world)
-    if stepped := take_stepped(random):
+    fixed, stepped, random = vars(Terms.of(part.rate, world)).values()
+    if stepped:
         # A term that can be negative is no competing risk by itself, so it keeps the fixed term with it.
         if can_be_negative(stepped) or stepped.has(models.MarkovModulated):
             stepped, fixed = stepped + fixed, sp.S.Zero

@@ -53,12 +53,3 @@ class Claim:
             if derived is None or claimed is None
             else replace(self, derived=derived, claimed=claimed, domain=domain)
         )
-
-
-def has_infinite_value(expr: sp.Basic) -> bool:
-    """Whether infinity stands in it as a value, and not as the end of a range or in a condition."""
-    if expr in (sp.oo, -sp.oo):
-        return True
-    if isinstance(expr, sp.Piecewise):
-        return any(has_infinite_value(value) for value, _ in expr.args)
-    return (expr.is_Add or expr.is_Mul) and expr.has(sp.oo, -sp.oo) and any(map(has_infinite_value, expr.args))

@@ -15,7 +15,8 @@ from symrel.algebra.domain import Domain
 from symrel.algebra.equality import below, in_every_case, same
 from symrel.algebra.values import value_at
 from symrel.expressions import integral_of, outermost, substitute, sum_of, transform
-from symrel.verification.claim import Claim, has_infinite_value
+from symrel.expressions.trees import has_infinite_value
+from symrel.verification.claim import Claim
 from symrel.verification.existence import existence
 
 

@@ -15,9 +15,11 @@ from symrel.engine.working import AssumedSymbols, Contradiction
 from symrel.errors import SymrelError
 from symrel.evaluation import Precise
 from symrel.expressions import substitute
+from symrel.expressions.trees import has_infinite_value
 from symrel.printing import to_text
-from symrel.verification.claim import Claim, has_infinite_value
+from symrel.verification.claim import Claim
 from symrel.verification.comparison import Counterexample
+from symrel.verification.equations import BY_ITS_EQUATION, sufficient_claims
 from symrel.verification.evidence import gather, glance
 from symrel.verification.mending import Edit, smallest_edit
 from symrel.verification.proof import proof_of
@@ -104,6 +106,8 @@ class Question:
         argument = "the difference reduces to zero" if self.relation == "=" else "the sign of the difference is shown"
         if proof is not None and not proof.is_formal:
             return replace(blank, status=PROVED, basis=argument + PROVISO * proof.has_proviso)
+        if proof is None and (verdict := self._by_its_equation(blank, claim, rounding)) is not None:
+            return verdict
         evidence = gather(claim, is_formally_proved=proof is not None)
         if evidence.counterexample is not None:
             return self._refutation(blank, evidence.counterexample, rounding)
@@ -119,6 +123,15 @@ class Question:
         return replace(
             blank, status=CONFIRMED, basis=agreement if is_one_number else f"{agreement} {evidence.extent()}"
         )
+
+    def _by_its_equation(self, blank: Verdict, claim: Claim, rounding: Rounding) -> Verdict | None:
+        if (others := sufficient_claims(claim)) is None:
+            return None
+        verdicts = [self._decided(blank, other, rounding) for other in others]
+        if not all(verdicts):
+            return None
+        weakest = min(verdicts, key=lambda verdict: verdict.status == PROVED)
+        return replace(weakest, basis=f"{BY_ITS_EQUATION} {weakest.basis}")
 
     def _refutation(self, blank: Verdict, found: Counterexample, rounding: Rounding) -> Verdict:
         point = {s: sp.S.One for value in self.fixed.values() for s in value.free_symbols} | found.point

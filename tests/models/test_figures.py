@@ -24,7 +24,7 @@ def defined(case):
 
 @pytest.mark.filterwarnings("ignore::symrel.SymrelWarning")
 @pytest.mark.parametrize(
-    "case", figures("shot_noise", "grid", "systems", "diffusions", "shocks", "published", "numeric")
+    "case", figures("shot_noise", "grid", "systems", "diffusions", "shocks", "arrivals", "published", "numeric")
 )
 def test_figure(case):
     names, at = defined(case)

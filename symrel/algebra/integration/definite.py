@@ -188,7 +188,10 @@ class _Job:
         def again(problem: sp.Tuple, surface: Domain) -> sp.Expr:
             if not is_finite(problem[0]) or factored(problem[0]) is sp.nan:
                 return sp.nan
-            return self.smooth(problem[0], Span(x, problem[1], problem[2], surface))
+            # A special value may leave a perfect square under a root, which hides the terms that cancel.
+            has_new_roots = any(abs(new.exp) == sp.S.Half for new in problem[0].atoms(sp.Pow) - f.atoms(sp.Pow))
+            special = tidy(problem[0], surface, x) if has_new_roots else problem[0]
+            return self.smooth(special, Span(x, problem[1], problem[2], surface))
 
         reaching = list(_poles_at_the_ends(f, span))
         for gap in dict.fromkeys([*reaching, *singular_factors(primitive, x)]):

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import Any, Self
+from typing import Any
 
 import sympy as sp
 
@@ -13,13 +13,15 @@ from symrel.algebra.values import value_at
 from symrel.engine import Prose, Rewrite, rule
 from symrel.expressions import called, fresh, substitute, t
 from symrel.models.arrivals.counts import Count, by_epochs, by_factorial_moments, from_factorial, generating_function
+from symrel.models.arrivals.cox import CoxProcess
 from symrel.models.arrivals.exposures import Marks, WeightedNoise, noises_in, not_fatal
 from symrel.models.arrivals.increments import IndependentIncrements
+from symrel.models.arrivals.killing import Killing, thinned
 from symrel.models.arrivals.point_process import PointProcess
 from symrel.models.core.counting import poisson_mass
 from symrel.models.core.functionals import frailties_in, given_frailties
 from symrel.models.core.model import Stored
-from symrel.models.core.over_time import at_total, is_finite_total, is_infinite_total, may_have_poles
+from symrel.models.core.over_time import at_total, is_finite_total, is_infinite_total, may_have_poles, over_time
 from symrel.models.core.parameters import TIME, Function
 from symrel.models.core.process import Process, processes_in, sources_in
 from symrel.models.core.transforms import may_be_negative
@@ -28,6 +30,8 @@ from symrel.models.core.transforms import may_be_negative
 class PoissonProcess(IndependentIncrements, PointProcess):
     """Shocks that arrive independently at a `rate`, which may be an expression in `t`.
 
+    If it is a hazard, with processes in it, they are independent given those: a Cox or Markov-modulated stream.
+
     >>> PoissonProcess(2 * t).count(t).mean()
     t**2
     """
@@ -35,8 +39,14 @@ class PoissonProcess(IndependentIncrements, PointProcess):
     rate = Function(t)
     function = Stored[sp.Lambda](rate)
 
-    def __new__(cls, rate: Any) -> Self:
+    def __new__(cls, rate: Any) -> Any:
+        if isinstance(rate, sp.Basic) and not all(process.is_drawn_once for process in processes_in(rate)):
+            return CoxProcess(rate)
         return cls.stated(rate)
+
+    def check(self) -> None:
+        self.parameters[0].read(self.rate, "PoissonProcess: `rate`, once it has been substituted in,")
+        super().check()
 
     def statement(self) -> Prose:
         return Prose("{} counts shocks, which come as a Poisson process with rate {}.", self.at(t), self.rate)
@@ -98,6 +108,9 @@ class PoissonProcess(IndependentIncrements, PointProcess):
         Valid when the magnitudes' transforms converge at the exposures, as they do under a weight that is not negative.
         """
         return sp.exp(-exponent)
+
+    def _none_fatal(self, kills: Killing, horizon: sp.Expr, domain: Domain) -> Rewrite:
+        return thinned(over_time(self.intensity * kills.at(horizon - TIME), horizon))
 
     def is_finite_by(self, time: sp.Expr, domain: Domain) -> bool:
         frailties = frailties_in(self)

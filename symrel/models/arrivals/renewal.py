@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
-from typing import Any, Self
+from typing import Any, Self, cast
 
 import numpy as np
 import sympy as sp
@@ -14,28 +14,32 @@ from symrel.algebra.cases import lifted
 from symrel.algebra.domain import Domain
 from symrel.algebra.field import factored
 from symrel.algebra.matrices import solved
-from symrel.engine import Prose, Rewrite, rule
+from symrel.engine import Prose, Rewrite, resolved, rule
 from symrel.engine.prose import NameOf
 from symrel.errors import SymrelError
-from symrel.evaluation.matrix_functions import Numbers
-from symrel.expressions import Closure, fresh, t
+from symrel.evaluation.matrix_functions import MatrixExponential, Numbers
+from symrel.expressions import Closure, fresh, integral_of, over, substitute, t
 from symrel.models.arrivals.counts import Count, by_epochs, by_factorial_moments, from_factorial, generating_function
+from symrel.models.arrivals.killing import Killing
 from symrel.models.arrivals.point_process import PointProcess
 from symrel.models.arrivals.poisson import PoissonProcess
+from symrel.models.arrivals.renewal_equations import Intervals, by_first_interval
 from symrel.models.core import deferred
 from symrel.models.core import quantities as q
 from symrel.models.core import statements as say
+from symrel.models.core.affine import AGO
+from symrel.models.core.counting import index
 from symrel.models.core.distribution import ByTransform, Distribution
-from symrel.models.core.matrices import Vector, as_array, order_of
+from symrel.models.core.expectations import jumps_of_law
+from symrel.models.core.matrices import MOST_SYMBOLIC_ORDER, Vector, as_array, order_of
 from symrel.models.core.model import Demand, Parameter, Stored, describe
 from symrel.models.core.parameters import TIME
 from symrel.models.core.phases import Phases
-from symrel.models.core.process import Process
 from symrel.models.core.questions import worked
 from symrel.models.laws.by_formula import FromSurvival
 from symrel.models.laws.continuous import Exponential
 from symrel.models.laws.discrete import Constant, Discrete, Geometric
-from symrel.models.laws.phase_type import PhaseType
+from symrel.models.laws.phase_type import NEUTS, PhaseType
 from symrel.models.laws.sums import SumOf
 from symrel.models.laws.templates import Law
 
@@ -169,6 +173,17 @@ class RenewalProcess(PointProcess):
             return q.Moment(self.law, order + 1) / ((order + 1) * q.Moment(self.law, 1))
         return q.Moment(self._from_the_vector(), order)
 
+    def over_a_later(self, x: sp.Symbol, f: sp.Expr) -> sp.Expr:
+        """The mean of an expression in x, which is any interval but the first."""
+        return q.Clipped(self.law, Closure(x, f), 0, sp.oo)
+
+    def over_the_first(self, x: sp.Symbol, f: sp.Expr) -> sp.Expr:
+        if self.beginning == RENEWAL:
+            return (self.over_a_later(x, f) - self._atom() * substitute(f, {x: sp.S.Zero})) / (1 - self._atom())
+        if self.beginning == STATIONARY:
+            return integral_of(f * q.Survival(self.law, x), (x, 0, sp.oo)) / q.Moment(self.law, 1)
+        return q.Clipped(self._from_the_vector(), Closure(x, f), 0, sp.oo)
+
     def _from_the_vector(self) -> Distribution:
         return sp.Basic.__new__(PhaseType, self.identity.copy("first"), self.beginning, self.chain.matrix)
 
@@ -177,25 +192,50 @@ class RenewalProcess(PointProcess):
         return isinstance(self.law, Exponential)
 
     def _as_poisson(self) -> PoissonProcess:
-        """Only exponential intervals give independent increments."""
-        if not isinstance(self.law, Exponential):
-            raise SymrelError(
-                "shot noise is derived on a PoissonProcess, GammaProcess or LevyProcess, not on renewals. "
-                "`simulate` can draw it, and `ShockModel` takes any renewal process."
-            )
-        return sp.Basic.__new__(PoissonProcess, self.identity, self.time, Closure(TIME, self.law.rate))
+        """For exponential intervals, which alone give independent increments."""
+        return sp.Basic.__new__(
+            PoissonProcess, self.identity, self.time, Closure(TIME, 1 / self.law._moment(sp.S.One).expr)
+        )
 
     def stays_bounded(self, part: sp.Expr, domain: Domain) -> bool:
         return self.is_steady and self._as_poisson().stays_bounded(part, domain)
 
-    def _functional(self, part: sp.Expr, horizon: sp.Expr, given: dict[Process, sp.Expr], domain: Domain) -> Rewrite:
-        return self._as_poisson()._functional(part, horizon, given, domain)
-
-    def _marginal(self, part: sp.Expr, horizon: sp.Expr, domain: Domain) -> Rewrite:
-        return self._as_poisson()._marginal(part, horizon, domain)
+    def _of_noises(self, part: sp.Expr, horizon: sp.Expr, accumulated: bool, domain: Domain) -> Rewrite:
+        if not self.is_steady:
+            return super()._of_noises(part, horizon, accumulated, domain)
+        poisson = self._as_poisson()
+        return poisson._explained(poisson._exponent(part, horizon, accumulated, domain))
 
     def _cumulant(self, part: sp.Expr, horizon: sp.Expr, order: int, accumulated: bool) -> Rewrite | None:
-        return self._as_poisson()._cumulant(part, horizon, order, accumulated)
+        return self._as_poisson()._cumulant(part, horizon, order, accumulated) if self.is_steady else None
+
+    def _none_fatal(self, kills: Killing, horizon: sp.Expr, domain: Domain) -> Rewrite:
+        if self.is_steady:
+            return self._as_poisson()._none_fatal(kills, horizon, domain)
+        if isinstance(self.law, Constant):
+            return _on_the_dot(self, kills, horizon)
+        phases, is_constant = self.law.phases(), kills.is_chance and not kills.chance.has(AGO)
+        if is_constant and phases is not None and not phases.is_numeric and phases.order <= MOST_SYMBOLIC_ORDER:
+            return _through_phases(self, 1 - kills.chance, horizon)
+        return by_first_interval(self.intervals(domain), [[1 - kills.chance]], [1], horizon, domain)
+
+    def intervals(self, domain: Domain) -> Intervals:
+        """For a renewal equation, which needs a density apart from an atom at zero."""
+        if not (self.law.is_atomless(domain) or _has_no_jumps(self.law, domain)):
+            raise SymrelError(
+                f"a renewal equation needs intervals with no atom above zero, which {describe(self.law)} may have. "
+                "`simulate` can estimate this."
+            )
+        x = fresh("x", self)
+        first = self._from_the_vector() if not isinstance(self.beginning, Str) else self.law
+        later, (survival, density) = ([q.Survival(law, x), q.Density(law, x)] for law in (self.law, first))
+        if self.beginning == STATIONARY:
+            y, mean = fresh("y", self, x), q.Moment(self.law, 1)
+            survival, density = integral_of(q.Survival(self.law, y), (y, x, sp.oo)) / mean, survival / mean
+        elif self.beginning == RENEWAL:
+            survival, density = survival / (1 - self._atom()), density / (1 - self._atom())
+        found = (resolved(f, domain, x) for f in (*later, survival, density, self._atom()))
+        return Intervals(*(substitute(f, {x: AGO}) for f in found))
 
     def epoch(self, number: sp.Expr) -> Distribution:
         """The law of the time of that shock."""
@@ -219,6 +259,9 @@ class RenewalProcess(PointProcess):
 
     def _count_tail(self, count: Count, k: sp.Expr) -> Rewrite:
         return by_epochs(q.Cdf(self.epoch(k + 1), count.t))
+
+    def _count_mass(self, count: Count, k: sp.Expr) -> None:
+        """The fall of its tail serves better than a coefficient."""
 
     def _count_pgf(self, count: Count, z: sp.Expr) -> Rewrite:
         def image(s: sp.Expr, first: sp.Expr, later: sp.Expr) -> sp.Expr:
@@ -259,3 +302,30 @@ class Epoch(ByTransform):
 def _on_schedule(intervals: sp.Expr, j: sp.Expr) -> sp.Expr:
     """With equal intervals the count is not random: it is the number of whole intervals so far."""
     return sp.floor(intervals) ** j
+
+
+def _has_no_jumps(law: Distribution, domain: Domain) -> bool:
+    jumps = jumps_of_law(law, domain)
+    return jumps is not None and not jumps.places and not jumps.floors
+
+
+@rule("Evenly spaced shocks")
+def _on_the_dot(stream: RenewalProcess, kills: Killing, horizon: sp.Expr) -> sp.Expr:
+    """With equal intervals the epochs are known once the first is, and each shock gives its own factor."""
+    gap, i = cast(Constant, stream.law).as_given, index(kills.chance, horizon, name="i")
+
+    def given(first: sp.Expr) -> sp.Expr:
+        count = sp.floor((horizon - first) / gap) + 1
+        if not kills.chance.has(AGO):
+            return (1 - kills.chance) ** count
+        return over(sp.Product, 1 - kills.at(horizon - first - i * gap), (i, 0, count - 1))
+
+    first = fresh("x", kills.chance, horizon)
+    return given(gap) if stream.beginning == RENEWAL else integral_of(given(first), (first, 0, gap)) / gap
+
+
+@rule("Renewal shocks keep phase type", cite=NEUTS)
+def _through_phases(stream: RenewalProcess, spares: sp.Expr, horizon: sp.Expr) -> sp.Expr:
+    """The phase of the interval is a chain, which starts afresh at each shock that does not kill."""
+    chain = Phases.in_line([0], last_stays=spares).after_renewals(stream.first_phases(), stream.chain)
+    return MatrixExponential(chain.initial, chain.matrix, chain.ones, horizon)

@@ -19,6 +19,7 @@ from symrel.engine.nodes import Slot
 from symrel.evaluation.crossing import Crossing
 from symrel.evaluation.inversion import InverseLaplace
 from symrel.evaluation.numerical import Numerical
+from symrel.evaluation.program import Lowered, Lowering, Op
 from symrel.expressions import Closure, called, fresh, outermost, rebuild, substitute
 
 
@@ -278,3 +279,31 @@ class Least(Node):
         """Each value is compared with the others that qualify."""
         cases = [(x, sp.And(gap >= 0, *(sp.Or(other < 0, x <= y) for y, other in self.args))) for x, gap in self.args]
         return sp.Piecewise(*cases[:-1], (cases[-1][0], True))
+
+
+class Nonnegative(Node, Lowered):
+    """A weight that its rule knows not to be negative, though its formula hides that from other rules."""
+
+    is_nonnegative = True
+    prints_as_call = False
+    weight = Slot(0)
+
+    @classmethod
+    def marking(cls, weight: sp.Expr, domain: Domain) -> sp.Expr:
+        return weight if domain.nonnegative(weight) else cls(weight)
+
+    @property
+    def shown_as(self) -> sp.Expr:
+        return self.weight
+
+    def _sympystr(self, printer: Any) -> str:
+        return f"({printer._print(self.weight)})"
+
+    def _latex(self, printer: Any) -> str:
+        return rf"\left({printer._print(self.weight)}\right)"
+
+    def rewritten(self, domain: Domain) -> Rewrite:
+        return Rewrite(self.weight)
+
+    def lower(self, lowering: Lowering) -> Op:
+        return lowering(self.weight)

@@ -17,7 +17,7 @@ from symrel.engine.steps import is_closed_form
 from symrel.errors import SymrelError
 from symrel.expressions import Closure, fresh, substitute
 from symrel.models.core import quantities as q
-from symrel.models.core.hazards import parts_of, tangled_frailties, terms_of
+from symrel.models.core.hazards import parts_of, running_in, tangled_frailties, terms_of
 from symrel.models.core.model import describe, models_in
 from symrel.models.core.over_time import over_time
 from symrel.models.core.parameters import TIME
@@ -73,6 +73,9 @@ class OfHazard(Node):
             running = [source for source in sources if not source.is_drawn_once]
             return frailty not in sources and len(running) == 1 and running[0].is_paced_by(frailty, term, domain)
 
+        others = [term for term in terms_of(self.hazard) if term not in self._terms_with(frailty)]
+        if not running_in(*others).isdisjoint(running_in(*self._terms_with(frailty))):
+            return False
         if self.ends or not all(map(is_paced, self._terms_with(frailty))):
             return False
         # A transform that is 0/0 at zero would have no limit there, through an exponent that stays an integral.
@@ -152,7 +155,7 @@ class Functional(OfHazard):
         return over_time(hazard, self.horizon)
 
     def of_one_source(self, source: Process, domain: Domain) -> Rewrite:
-        given = {process: value for process, value in self.ends if process.source == source}
+        given = {process: value for process, value in self.ends if process.identity in sources_in(source)}
         return source._functional(self.hazard, self.horizon, given, domain)
 
     def _condition(self, printer: Any) -> str:

@@ -2,29 +2,36 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any
 
 import sympy as sp
 
+from symrel.algebra.domain import Domain
+from symrel.algebra.sampling import undefined_functions
+from symrel.engine import Prose, Rewrite
+from symrel.engine.prose import NameOf
 from symrel.engine.working import AssumedSymbols
 from symrel.errors import SymrelError
 from symrel.expressions import called, substitute, t
 from symrel.models.core.distribution import Distribution
 from symrel.models.core.model import Identity, Parameter, conditions_of, describe
+from symrel.models.core.over_time import is_finite_total, is_infinite_total
 from symrel.models.core.parameters import TIME, bound, goes_negative
 from symrel.models.core.process import Process, processes_in, shared_in, sources_in
 
 SUPPORTED = (
     "A hazard may be a sum of: any expression in `t`; shot noise times a weight; a polynomial of degree two or less in "
-    "one Gaussian process; a CIR process times a weight; any function of one Markov chain. A "
+    "Gaussian processes; a CIR process times a weight; any function of one Markov chain. A "
     "`Frailty` may enter anywhere."
 )
 
 
 @dataclass(frozen=True)
 class Parts:
-    """A hazard as a deterministic term and one term for each source."""
+    """A hazard as a deterministic term and independent random ones, each under its source."""
 
     fixed: sp.Expr
     random: dict[Process, sp.Expr]
@@ -67,17 +74,71 @@ def terms_of(hazard: sp.Expr) -> list[sp.Expr]:
     return [hazard]
 
 
-def parts_of(hazard: sp.Expr) -> Parts:
-    fixed, random = sp.S.Zero, dict[Process, sp.Expr]()
+class Linked(Process):
+    """Sources that are not independent, or that a hazard multiplies, as one: (identity, time, source, …)."""
+
+    @classmethod
+    def of(cls, sources: Sequence[Process]) -> Process:
+        first, *others = sorted(sources, key=lambda source: source.identity.key)
+        return sp.Basic.__new__(cls, first.identity.copy("linked"), sp.S.Zero, first, *others) if others else first
+
+    def statement(self) -> Prose:
+        return Prose("{} stands for {} together.", self, Prose.listing(map(NameOf, self.settings)))
+
+    @property
+    def _leader(self) -> Process:
+        """The one whose rule comes first. Nothing depends on it, if it conditions on others."""
+        return max(self.settings, key=lambda source: (source.is_conditional, len(shared_in(source))))
+
+    def accept(self, part: sp.Expr) -> None:
+        for sources, term in terms_by_sources(part).items():
+            sources[0].accept(term)
+
+    def _functional(self, part: sp.Expr, horizon: sp.Expr, given: dict[Process, sp.Expr], domain: Domain) -> Rewrite:
+        if given:
+            raise SymrelError(
+                "`given` cannot fix the final value of a process that is linked to another in the hazard."
+            )
+        return self._leader._linked(part, horizon, True, domain)
+
+    def _marginal(self, part: sp.Expr, horizon: sp.Expr, domain: Domain) -> Rewrite:
+        return self._leader._linked(part, horizon, False, domain)
+
+
+def terms_by_sources(hazard: sp.Expr) -> dict[tuple[Process, ...], sp.Expr]:
+    """The sum of the terms that have the same sources. Only Gaussian ones may meet in a term."""
+    found: dict[tuple[Process, ...], sp.Expr] = {}
     for term in terms_of(hazard):
-        sources = list(dict.fromkeys(process.source for process in processes_in(term)))
-        if len(sources) > 1:
+        sources = tuple(sorted({process.source for process in processes_in(term)}, key=lambda own: own.identity.key))
+        if len(sources) > 1 and not all(source.is_gaussian for source in sources):
             raise SymrelError(f"the hazard multiplies two processes in {shown(term)}. {SUPPORTED}")
-        if sources:
-            random[sources[0]] = random.get(sources[0], 0) + term
-        else:
-            fixed += term
+        found[sources] = found.get(sources, sp.S.Zero) + term
+    return found
+
+
+def running_in(*holders: sp.Basic) -> set[Identity]:
+    """The processes that reach them, other than frailties."""
+    return {process.identity for holder in holders for process in shared_in(holder) if not process.is_drawn_once}
+
+
+@lru_cache(maxsize=4096)
+def parts_of(hazard: sp.Expr) -> Parts:
+    terms = terms_by_sources(hazard)
+    fixed, groups = terms.pop((), sp.S.Zero), list[tuple[set[Identity], set[Process], sp.Expr]]()
+    for own, term in terms.items():
+        reach, sources = running_in(*own), set(own)
+        for group in [group for group in groups if not reach.isdisjoint(group[0])]:
+            groups.remove(group)
+            reach, sources, term = reach | group[0], sources | group[1], term + group[2]
+        groups.append((reach, sources, term))
+    random = {Linked.of(list(sources)): term for _, sources, term in groups}
     return Parts(fixed, dict(sorted(random.items(), key=lambda item: item[0].identity.key)))
+
+
+def own_and_rest(hazard: sp.Expr, source: Process) -> tuple[sp.Expr, sp.Expr]:
+    """The terms that come from a source, and the others."""
+    terms = terms_by_sources(hazard)
+    return terms.pop((source.timeless,), sp.S.Zero), sp.Add(*terms.values())
 
 
 def shown(expr: sp.Expr) -> str:
@@ -107,7 +168,7 @@ def check_processes(hazard: sp.Expr, what: str) -> None:
     for process in processes_in(hazard):
         if not process.is_drawn_once and process.time != TIME:
             raise SymrelError(f"{what} takes a process at the time {shown(process.time)}; it must be taken at `t`.")
-    frozen = {process: sp.Dummy(positive=True) for process in shared_in(hazard) if process.is_drawn_once}
+    frozen = {process: sp.Dummy("Z", positive=True) for process in shared_in(hazard) if process.is_drawn_once}
     for source, part in parts_of(substitute(hazard, frozen)).random.items():
         source.accept(part)
 
@@ -163,3 +224,33 @@ def at_extremes(hazard: sp.Expr, ranges: dict[Process, Any]) -> list[sp.Expr]:
     lowest = {process: values[0] for process, values in ranges.items()}
     trials = [lowest | {process: value} for process, values in ranges.items() for value in values]
     return [substitute(hazard, values) for values in trials or [{}]]
+
+
+def _has_no_negative_term(parts: Parts, domain: Domain) -> bool:
+    """Of those whose processes have a sign."""
+
+    def trials(term: sp.Expr) -> list[sp.Expr]:
+        ranges = {process: process.extremes() for process in processes_in(term)}
+        return [] if None in ranges.values() else at_extremes(term, ranges)
+
+    return all(domain.nonnegative(x) for term in (parts.fixed, *parts.random.values()) for x in trials(term))
+
+
+def has_infinite_integral(hazard: sp.Expr, domain: Domain) -> bool:
+    """Whether no term is negative, and one of them is shown to have an infinite integral for sure."""
+    if tangled_frailties(hazard):
+        return False
+    parts = parts_of(hazard)
+    if any(can_be_negative(term) for term in parts.random.values()) or not _has_no_negative_term(parts, domain):
+        return False
+    endless = any(source.grows_for_ever(part, domain) for source, part in parts.random.items())
+    return endless or is_infinite_total(parts.fixed, domain)
+
+
+def may_have_a_finite_integral(hazard: sp.Expr, domain: Domain) -> bool:
+    """Whether that is shown to have a positive chance."""
+    if tangled_frailties(hazard) or undefined_functions(hazard):
+        return False
+    parts = parts_of(hazard)
+    bounded = all(source.stays_bounded(part, domain) for source, part in parts.random.items())
+    return bounded and is_finite_total(parts.fixed, domain)

@@ -24,6 +24,7 @@ Demand = tuple[sp.Basic, str]  # a condition, and what to say when it fails
 T = TypeVar("T")
 M = TypeVar("M", bound="Model")
 _marked: dict[tuple[type, str], dict[str, Any]] = {}
+NOT_GIVEN = object()  # the default of a parameter that the user sees as None
 _serials = itertools.count()
 
 
@@ -128,6 +129,7 @@ class Model(Basic):
     keeps_its_variables = True
     leading_args: ClassVar[int] = 1
     letter: ClassVar[str] = "T"
+    constructor: ClassVar[str] = ""  # the public name that makes it, if that is not its own
     identity = Slot(0)
 
     @classmethod
@@ -142,7 +144,7 @@ class Model(Basic):
 
     @classmethod
     def _what(cls, parameter: Parameter) -> str:
-        return f"{cls.__name__}: `{parameter.name}`"
+        return f"{cls.constructor or cls.__name__}: `{parameter.name}`"
 
     @property
     def func(self) -> Callable[..., Self]:
@@ -212,9 +214,8 @@ class Model(Basic):
     def arguments(self) -> list[tuple[str, Any]]:
         """The constructor's arguments that differ from their defaults, each with its keyword if it needs one."""
         shown = [(p, p.shown(p.stored(self))) for p in self.parameters]
-        return [
-            ("" if p.default is None else p.name, v) for p, v in shown if p.default is None or _plain(v) != p.default
-        ]
+        given = [(p, v) for p, v in shown if v is not None and (p.default is None or _plain(v) != p.default)]
+        return [("" if p.default is None else p.name, v) for p, v in given]
 
     def call(self, printer: Any) -> str:
         """The model as its constructor was called, with the name of any model inside that has one."""
@@ -239,7 +240,8 @@ class Model(Basic):
 
         keyword = r"\text{{{}}} = " if is_latex else "{}="
         parts = ", ".join((keyword.format(name) if name else "") + show(value) for name, value in self.arguments())
-        return rf"\operatorname{{{type(self).__name__}}}({parts})" if is_latex else f"{type(self).__name__}({parts})"
+        head = self.constructor or type(self).__name__
+        return rf"\operatorname{{{head}}}({parts})" if is_latex else f"{head}({parts})"
 
     def _sympystr(self, printer: Any) -> str:
         return self.call(printer)

@@ -12,8 +12,9 @@ from sympy.core.expr import Expr
 from symrel.algebra.domain import Domain
 from symrel.engine import Rewrite
 from symrel.engine.nodes import Slot
+from symrel.errors import SymrelError
 from symrel.expressions import outermost, t
-from symrel.models.core.model import Identity, Model, models_in
+from symrel.models.core.model import Identity, Model, describe, models_in
 
 
 class Process(Model, Expr):
@@ -32,6 +33,8 @@ class Process(Model, Expr):
     letter = "X"
     prints_as_call = True
     is_drawn_once: ClassVar[bool] = False
+    is_gaussian: ClassVar[bool] = False  # whether it is jointly normal with any other such
+    is_conditional: ClassVar[bool] = False  # whether its rule is to condition on the processes within it
     template: Any  # of one that is drawn once: its law
     shot: Any  # of one that a stream of shocks drives: its `ShotShape`
     time, settings = Slot(1), Slot(slice(2, None))
@@ -75,6 +78,10 @@ class Process(Model, Expr):
         """Whether `_functional`, or else `_marginal`, takes an infinite horizon for this part."""
         return False
 
+    def as_chain(self, part: sp.Expr) -> tuple[sp.Matrix, sp.Matrix, list[sp.Expr]] | None:
+        """If the part is constant in each state of a finite chain: its initial vector, generator and values."""
+        return None
+
     def is_paced_by(self, frailty: Process, part: sp.Expr, domain: Domain) -> bool:
         """Whether, given the frailty, the part's transforms are exp(−frailty·`_exponent`), which is finite and not
         negative.
@@ -94,6 +101,13 @@ class Process(Model, Expr):
     def _marginal(self, part: sp.Expr, horizon: sp.Expr, domain: Domain) -> Rewrite:
         """E exp(−part) at the horizon."""
         raise NotImplementedError
+
+    def _linked(self, hazard: sp.Expr, horizon: sp.Expr, accumulated: bool, domain: Domain) -> Rewrite:
+        """`_functional`, or else `_marginal`, for a hazard whose other terms are not independent of this process.
+
+        A family that `is_gaussian` or `is_conditional` supplies it.
+        """
+        raise SymrelError(f"symrel cannot derive how {describe(self)} depends on the rest of the hazard.")
 
     def _cumulant(self, part: sp.Expr, horizon: sp.Expr, order: int, accumulated: bool) -> Rewrite | None:
         """A cumulant of the part or of its integral, where there is a better way than by the transform."""

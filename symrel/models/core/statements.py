@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import Any
 
 import sympy as sp
@@ -41,15 +42,26 @@ def drawn_from(law: Any) -> Prose:
     return Prose("is {}", law) if hasattr(law, "as_given") else Prose("is an independent draw from the law of {}", law)
 
 
-def by_increments(process: Any, words: str, drift: sp.Expr, noise: sp.Expr) -> Prose:
-    """A diffusion. Its drift and noise are expressions in its value at t."""
-    wiener = Auxiliary("B", process.timeless, t)
-    terms = [Written(r"{0}\,\mathrm{{d}}{1}", _as_factor(weight), x) for weight, x in ((drift, t), (noise, wiener))]
-    step = equation(Written(r"\mathrm{{d}}{0}", process.at(t)), Written("{0} + {1}", *terms))
+def by_increments(
+    process: Any, words: str, drift: sp.Expr, noise: sp.Expr | None, others: Sequence[tuple[sp.Expr, sp.Expr]] = ()
+) -> Prose:
+    """A diffusion. Its drift and any noise of its own are expressions in its value at t; `others` are further terms,
+    each a weight and a process.
+    """
+    own = [] if noise is None else [(noise, Auxiliary("B", process.timeless, t))]
+    terms = [Written(r"{0}\,\mathrm{{d}}{1}", _as_factor(weight), x) for weight, x in ((drift, t), *own, *others)]
+    total = Written(" + ".join(f"{{{place}}}" for place in range(len(terms))), *terms)
+    step = equation(Written(r"\mathrm{{d}}{0}", process.at(t)), total)
     start = Prose("in its stationary law") if isinstance(process.start, str) else Prose("at {}", process.start)
-    text = f"{{}} is {words}: {{}}, for a standard Wiener process {{}} of its own. It starts {{}}."
-    return Prose(text, NameOf(process), step, Auxiliary("B", process.timeless), start)
+    wiener = Prose(", for a standard Wiener process {} of its own", Auxiliary("B", process.timeless)) if own else ""
+    return Prose(f"{{}} is {words}: {{}}{{}}. It starts {{}}.", NameOf(process), step, wiener, start)
 
 
 def _as_factor(expr: sp.Expr) -> sp.Expr:
-    return Written("", 0) if expr == 1 else Written(r"\left({0}\right)", expr) if expr.is_Add else expr
+    return (
+        Written("", 0) if expr == 1 else Written(r"\left({0}\right)", expr) if expr.is_Add or _is_signed(expr) else expr
+    )
+
+
+def _is_signed(expr: sp.Expr) -> bool:
+    return bool(expr.is_Number and expr < 0)

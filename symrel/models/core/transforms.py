@@ -62,7 +62,9 @@ class _AtPositive(q.Laplace):
     def rewritten(self, domain: Domain) -> Rewrite:
         law, exposure = self.args
         direct, s = law._laplace(exposure), fresh("s", self, *domain.conditions)
-        is_complex = exposure.has(sp.I) or any(symbol.is_imaginary for symbol in exposure.free_symbols)
+        is_complex = exposure.has(sp.I) or any(
+            x.is_imaginary or (x.is_complex and not x.is_real) for x in exposure.free_symbols
+        )
         is_obscure = exposure.has(sp.Integral, sp.Function, sp.Add)
         if is_complex or not is_obscure or law.sources() or not law._laplace(s).expr.has(sp.Integral):
             return direct

@@ -23,29 +23,20 @@ from symrel.models.core.distribution import Distribution, slope
 from symrel.models.core.functionals import Functional
 from symrel.models.core.hazards import (
     HazardExpression,
-    Parts,
     at_extremes,
     can_be_negative,
+    has_infinite_integral,
+    may_have_a_finite_integral,
     parts_of,
     tangled_frailties,
 )
 from symrel.models.core.model import Demand, Identity, Stored, conditions_of, describe, models_in
-from symrel.models.core.over_time import is_finite_total, is_infinite_total, may_have_poles
+from symrel.models.core.over_time import may_have_poles
 from symrel.models.core.parameters import NONNEGATIVE, TIME, goes_negative
 from symrel.models.core.process import Process, processes_in, shared_in, sources_in
 from symrel.models.core.questions import public
 from symrel.models.lifetimes.shock_count import ShockCount
 from symrel.models.lifetimes.slow_tails import is_too_slow
-
-
-def _has_no_negative_term(parts: Parts, domain: Domain) -> bool:
-    """Of those whose processes have a sign."""
-
-    def trials(term: sp.Expr) -> list[sp.Expr]:
-        ranges = {process: process.extremes() for process in processes_in(term)}
-        return [] if None in ranges.values() else at_extremes(term, ranges)
-
-    return all(domain.nonnegative(x) for term in (parts.fixed, *parts.random.values()) for x in trials(term))
 
 
 @lru_cache(maxsize=256)
@@ -129,24 +120,13 @@ class Lifetime(Distribution):
         return ShockCount.of(self)
 
     def is_defective(self, domain: Domain) -> bool:
-        if tangled_frailties(self.rate) or undefined_functions(self.rate):
-            return False
-        parts = parts_of(self.rate)
-        bounded = all(source.stays_bounded(part, domain) for source, part in parts.random.items())
-        return bounded and is_finite_total(parts.fixed, domain)
+        return may_have_a_finite_integral(self.rate, domain)
 
     def falls_too_slowly(self, order: sp.Expr, domain: Domain) -> bool:
         return is_too_slow(self.rate, order, domain)
 
     def is_proper(self, domain: Domain) -> bool:
-        """If no term of the hazard is negative, and one of them has an infinite integral."""
-        if tangled_frailties(self.rate):
-            return False
-        parts = parts_of(self.rate)
-        if any(can_be_negative(term) for term in parts.random.values()) or not _has_no_negative_term(parts, domain):
-            return False
-        endless = any(source.grows_for_ever(part, domain) for source, part in parts.random.items())
-        return endless or is_infinite_total(parts.fixed, domain)
+        return has_infinite_integral(self.rate, domain)
 
     def is_markovian(self, domain: Domain) -> bool:
         return bool(chains := self._chains(domain)) and not (self.rate - sp.Add(*chains.values())).has(TIME, Process)

@@ -88,6 +88,10 @@ class ShockCount(Counting):
             raise SymrelError(f"`shocks` counts the arrivals of one PoissonProcess, but the hazard has {len(drivers)}.")
         if tangled_frailties(life.rate):
             raise SymrelError("`shocks` is not derived for a hazard in which a frailty acts on the shocks.")
+        if drivers[0] not in parts_of(life.rate).random:
+            raise SymrelError(
+                "`shocks` is not derived for shocks that drive other arrivals, or the jumps of a CIR process."
+            )
         return cls.stated(life)
 
     def call(self, printer: Any) -> str:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from typing import Any, Self
+from typing import Any, Self, cast
 
 import sympy as sp
 
@@ -14,33 +14,39 @@ from symrel.engine.prose import NameOf
 from symrel.engine.working import member
 from symrel.errors import SymrelError
 from symrel.expressions import Closure, fresh, t
+from symrel.models.arrivals.killing import SparingSize
 from symrel.models.arrivals.point_process import PointProcess
 from symrel.models.arrivals.poisson import PoissonProcess
 from symrel.models.core import quantities as q
 from symrel.models.core.counting import Counting, DiscreteDistribution
 from symrel.models.core.distribution import Distribution
 from symrel.models.core.functionals import Functional
-from symrel.models.core.hazards import parts_of
+from symrel.models.core.hazards import parts_of, running_in
 from symrel.models.core.matrices import MOST_SYMBOLIC_ORDER
 from symrel.models.core.model import Demand, Identity, Stored, describe
 from symrel.models.core.parameters import TIME, Part
 from symrel.models.core.phases import Phases
-from symrel.models.core.process import sources_in
+from symrel.models.core.process import processes_in, sources_in
 from symrel.models.core.questions import FROM_ZERO, Question, public, quantity
 from symrel.models.laws.continuous import Gamma
 from symrel.models.laws.discrete import Discrete, Geometric
 from symrel.models.laws.phase_type import PhaseType
 from symrel.models.laws.templates import Law
+from symrel.models.lifetimes.patterns import DeltaShock
 from symrel.models.lifetimes.resistances import ExtremeShock, Weakest
 from symrel.models.lifetimes.shock_count import nonfatal_shocks
-from symrel.models.lifetimes.shock_rules.general import UnderAnyArrivals
+from symrel.models.lifetimes.shock_rules.gaps import ByGaps
+from symrel.models.lifetimes.shock_rules.general import UnderAnyArrivals, has_no_memory, impulses, resisting
 from symrel.models.lifetimes.shock_rules.poisson import UnderPoisson
 from symrel.models.lifetimes.shock_rules.poisson_counts import over_poisson
 from symrel.models.lifetimes.shock_rules.renewal import UnderRenewals
 from symrel.models.lifetimes.shock_rules.timed import ByTimeOfShock
 from symrel.printing.written import Written, equation
 
-_RULES: tuple[type[UnderAnyArrivals], ...] = (ByTimeOfShock, UnderPoisson, UnderRenewals, UnderAnyArrivals)
+_GAPS_AND_MORE = (
+    "symrel cannot derive a DeltaShock together with anything else on its stream. `simulate` can estimate this."
+)
+_RULES: tuple[type[UnderAnyArrivals], ...] = (ByGaps, ByTimeOfShock, UnderPoisson, UnderRenewals, UnderAnyArrivals)
 
 
 def _order_of(law: Any) -> sp.Expr:
@@ -89,8 +95,6 @@ class ShockModel(Distribution):
             raise SymrelError(
                 f"ShockModel: `resistance` must be a law on the whole numbers, not {describe(self.resistance)}."
             )
-        if isinstance(self.rules, ByTimeOfShock) and not isinstance(self.stream, PoissonProcess):
-            raise SymrelError("ShockModel: a chance `p` that depends on `t` needs Poisson arrivals.")
 
     @property
     def rules(self) -> UnderAnyArrivals:
@@ -175,15 +179,55 @@ class ShockModel(Distribution):
             if not isinstance(part, ShockModel):
                 return part.jointly(parts, hazard, x)
             streams.setdefault(part.stream, []).append((part, count))
-        firsts = [
-            own[0][0]
-            if own == [(own[0][0], 1)]
-            else self.func(stream.identity.copy("joint"), stream, Weakest([(part.fatal, count) for part, count in own]))
-            for stream, own in streams.items()
-        ]
+        firsts = [_first_of(own) for own in streams.values()]
+        others = [[hazard, *(other.stream for other in firsts if other is not first)] for first in firsts]
+        linked = [first for first, rest in zip(firsts, others, strict=True) if _is_linked(first, hazard, rest)]
+        apart = [first for first in firsts if first not in linked]
         if hazard == 0:
-            return sp.Mul(*(q.Survival(first, x) for first in firsts))
-        return sp.Mul(Functional(hazard, x), *(OnOneStream(first, Closure(TIME, hazard), x) for first in firsts))
+            return _outlasting_together(linked, hazard, x) * sp.Mul(*(q.Survival(first, x) for first in apart))
+        conditional = (OnOneStream(first, Closure(TIME, hazard), x) for first in apart)
+        return sp.Mul(_outlasting_together(linked, hazard, x), *conditional)
+
+
+def _first_of(parts: list[tuple[ShockModel, sp.Expr]]) -> ShockModel:
+    """The first failure among so many of each of some parts on one stream."""
+    (first, count), *others = parts
+    gaps = [part.fatal.gap for part, _ in parts if isinstance(part.fatal, DeltaShock)]
+    if not others and (count == 1 or gaps):
+        return first
+    if gaps and len(gaps) < len(parts):
+        raise SymrelError(_GAPS_AND_MORE)
+    if gaps:
+        fatal = first.fatal.func(first.fatal.identity.copy("widest"), sp.Max(*gaps))
+    else:
+        fatal = Weakest([(part.fatal, count) for part, count in parts])
+    return first.func(first.stream.identity.copy("joint"), first.stream, fatal)
+
+
+def _is_linked(model: ShockModel, hazard: sp.Expr, others: list[sp.Basic]) -> bool:
+    """Whether it depends on the others in any way but through noises on its own Poisson stream."""
+    if running_in(model.stream).isdisjoint(running_in(*others)):
+        return False
+    if isinstance(model.fatal, DeltaShock):
+        raise SymrelError(_GAPS_AND_MORE)
+    within = [process.source for process in processes_in(hazard) if process.source != model.stream]
+    return not isinstance(model.stream, PoissonProcess) or model.stream.identity in running_in(*within, *others[1:])
+
+
+def _outlasting_together(models: list[ShockModel], hazard: sp.Expr, x: sp.Expr) -> sp.Expr:
+    """The chance that they and a part with this hazard all survive. Each count enters the hazard as impulses."""
+    if not models:
+        return Functional(hazard, x) if hazard != 0 else sp.S.One
+    *others, last = sorted(models, key=lambda model: not has_no_memory(model.fatal))
+    if not all(has_no_memory(model.fatal) for model in others):
+        raise SymrelError(
+            "symrel cannot derive shock models on dependent streams, if more than one of them remembers its shocks. "
+            "`simulate` can estimate this."
+        )
+    chains = [cast(Phases, model.fatal.steps()) for model in others]
+    for model, steps in zip(others, chains, strict=True):
+        hazard += impulses(model.stream, SparingSize.of(model.stream, steps.matrix[0]), sp.S.One, model)
+    return sp.Mul(*(steps.mass for steps in chains)) * resisting(last.fatal, last.rules.together_with(hazard, x)).expr
 
 
 class OnOneStream(q.Quantity):

@@ -17,6 +17,7 @@ from symrel.evaluation.formula import Formula
 from symrel.evaluation.matrix_functions import MatrixExponential, Numbers
 from symrel.evaluation.ode import ODESolution
 from symrel.expressions import Closure, exact, substitute, t
+from symrel.models.core.affine import AGO, by_age
 from symrel.models.core.hazards import shown
 from symrel.models.core.matrices import MOST_EXACT_ORDER, Square, Vector, as_array, require_same_order
 from symrel.models.core.model import Stored, describe
@@ -80,6 +81,11 @@ class MarkovModulated(Process):
         """The chain that also ends, at a hazard that is constant in each state."""
         return self._large(part) or Phases(self.initial, self.generator - sp.diag(*self._by_state(part)))
 
+    def as_chain(self, part: sp.Expr) -> tuple[sp.Matrix, sp.Matrix, list[sp.Expr]] | None:
+        if isinstance(self.matrix, Numbers) or sp.Tuple(*(values := self._by_state(part))).has(TIME):
+            return None
+        return self.initial, self.generator, values
+
     def _large(self, part: sp.Expr) -> Phases | None:
         x = sp.Dummy()
         hazard = substitute(part, {self.at(TIME): x})
@@ -95,15 +101,9 @@ class MarkovModulated(Process):
         matrix = self.generator - sp.diag(*hazards)
         if not matrix.has(TIME):
             return MatrixExponential(self.initial, matrix, column, horizon)
-        # The shares of the states among the survivors, and the lost mass by its logarithm, never underflow.
-        shares, loss = sp.Matrix([[sp.Dummy(f"p_{i + 1}") for i in range(len(hazards))]]), sp.Dummy("Lambda")
-        variables, rate = (TIME, loss, *shares), shares.dot(hazards) / sum(shares)
-        system = Closure(variables, sp.Tuple(rate, *(shares * matrix + rate * shares)))
-
-        def solution(output: sp.Expr) -> sp.Expr:
-            return ODESolution(Closure(variables, output), system, [0, *self.initial], horizon)
-
-        return sp.exp(-solution(loss)) * (1 if set(column) == {1} else solution((shares * column)[0]))
+        if (aged := by_age(sp.Tuple(*hazards), horizon)) is not None:
+            return _followed(column.T, self.generator.T, list(aged), self.initial.T, AGO, horizon)
+        return _followed(self.initial, self.generator, hazards, column, TIME, horizon)
 
     def _at_level(self, hazards: list[sp.Expr], horizon: sp.Expr, end: sp.Expr) -> sp.Expr:
         """The mass in every state of that level, which may have other symbols for its name."""
@@ -149,3 +149,21 @@ class MarkovModulated(Process):
     def _steady_state(self, values: sp.Matrix, domain: Domain) -> sp.Expr:
         """Each closed class of states keeps the mass that reaches it, spread by the solution of πQ = 0."""
         return settled(self.initial, self.generator, values, domain)
+
+
+def _followed(
+    row: sp.Matrix, generator: sp.Matrix, hazards: list[sp.Expr], column: sp.Matrix, time: sp.Symbol, end: sp.Expr
+) -> sp.Expr:
+    """A row that the generator moves and the hazards wear down, times a column.
+
+    Its shares, and what it has lost by its logarithm, never underflow.
+    """
+    shares, loss = sp.Matrix([[sp.Dummy(f"p_{i + 1}") for i in range(len(hazards))]]), sp.Dummy("Lambda")
+    variables, rate = (time, loss, *shares), (shares.dot(hazards) - sp.expand(sum(shares * generator))) / sum(shares)
+    system = Closure(variables, sp.Tuple(rate, *(shares * (generator - sp.diag(*hazards)) + rate * shares)))
+
+    def solution(output: sp.Expr) -> sp.Expr:
+        return ODESolution(Closure(variables, output), system, [0, *row], end)
+
+    is_total = set(column) == {1} and time == TIME
+    return sp.exp(-solution(loss)) * (1 if is_total else solution((shares * column)[0]))

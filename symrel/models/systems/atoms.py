@@ -17,7 +17,7 @@ from symrel.models.core import quantities as q
 from symrel.models.core import statements as say
 from symrel.models.core.distribution import Distribution
 from symrel.models.core.functionals import Functional, frailties_in, given_the_frailty
-from symrel.models.core.hazards import terms_of
+from symrel.models.core.hazards import running_in, terms_of
 from symrel.models.core.model import Identity, describe, models_in
 from symrel.models.core.parameters import TIME
 from symrel.models.core.process import Driven, Process, processes_in, shared_in, sources_in
@@ -143,9 +143,9 @@ def _by_privacy(
         own = sources_in(term) & private
         if not own:
             shared.append(term)
-        elif all(process.source.identity in private for process in running):
+        elif running_in(*(process.source for process in running)) <= private:
             alone.append(term)
-        elif len(running) == 1 and own == {running[0].identity}:
+        elif len(running) == 1 and own == {running[0].identity} and hasattr(running[0], "shot"):
             noises.setdefault(running[0], []).append(term)
         else:
             return None, [], {}

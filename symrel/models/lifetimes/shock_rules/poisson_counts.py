@@ -14,21 +14,17 @@ from symrel.engine import Prose, Rewrite, rule
 from symrel.engine.rules import RuleTable, route
 from symrel.engine.steps import is_closed_form
 from symrel.expressions import Closure, fresh, substitute, sum_of
+from symrel.models.arrivals.killing import thinned
 from symrel.models.core import deferred
 from symrel.models.core import quantities as q
 from symrel.models.core.counting import DiscreteDistribution, index, poisson_mass
 from symrel.models.core.questions import worked
 from symrel.models.laws.discrete import Discrete
 from symrel.models.laws.phase_type import NEUTS
+from symrel.models.lifetimes.shock_rules.general import has_no_memory
 
 
-@rule("Thinning", cite="cha_finkelstein_2016")
-def thinned(mean: sp.Expr) -> sp.Expr:
-    """The shocks that kill form a Poisson process; survival is the chance that it is empty."""
-    return sp.exp(-mean)
-
-
-@route(when=lambda fatal, mean: (steps := fatal.steps()) is not None and steps.order == 1)
+@route(when=lambda fatal, mean: has_no_memory(fatal))
 def _without_memory(fatal: Any, mean: sp.Expr) -> Rewrite:
     steps = fatal.steps()
     kills = 1 - steps.matrix[0]

@@ -14,18 +14,28 @@ from symrel.engine.rules import RuleTable, route
 from symrel.expressions import substitute, sum_of
 from symrel.models.arrivals.point_process import PointProcess
 from symrel.models.arrivals.renewal import STATIONARY, RenewalProcess
+from symrel.models.arrivals.renewal_equations import by_first_interval
 from symrel.models.core import deferred
 from symrel.models.core import quantities as q
 from symrel.models.core.counting import DiscreteDistribution, index
 from symrel.models.core.distribution import inverted_from
+from symrel.models.core.model import conditions_of
 from symrel.models.core.phases import Phases
 from symrel.models.laws.continuous import Exponential
 from symrel.models.laws.discrete import Constant, Discrete
 from symrel.models.laws.phase_type import NEUTS
+from symrel.models.lifetimes.patterns import RunShock
 from symrel.models.lifetimes.resistances import CHA, MaximumShock
-from symrel.models.lifetimes.shock_rules.general import UnderAnyArrivals, moment_of_a_sum, transform_of_a_sum
+from symrel.models.lifetimes.shock_rules.general import (
+    UnderAnyArrivals,
+    before_any_shock,
+    moment_of_a_sum,
+    transform_of_a_sum,
+)
 from symrel.models.lifetimes.shock_rules.poisson_counts import over_poisson
 from symrel.printing.written import Written, equation
+
+_MOST_STATES = 12
 
 
 class UnderRenewals(UnderAnyArrivals):
@@ -86,12 +96,6 @@ class UnderRenewals(UnderAnyArrivals):
         total = sum(comb(j, i) * self.stream.first_moment(j - i) * later(i) for i in range(j + 1))
         highest = q.Moment(self.interval, j + 1) if self.stream.beginning == STATIONARY else intervals[-1]
         return deferred.Finite.where(total, [q.Moment(self.fatal, j), highest], q.Moment)
-
-
-@rule("No shock yet", when=lambda shocked, x: x == 0)
-def _before_any_shock(shocked: UnderRenewals, x: sp.Expr) -> sp.Expr:
-    """The first interval is positive, so only a part that needs no shock fails at time zero."""
-    return q.Survival(shocked.fatal, sp.S.Zero)
 
 
 def _as_one_chain(shocked: UnderRenewals, x: sp.Expr) -> Rewrite | None:
@@ -167,6 +171,19 @@ def _as_a_series(shocked: UnderRenewals, x: sp.Expr) -> sp.Expr:
     return q.Survival(fatal, 0) * q.Survival(interval, x) + later
 
 
+def _has_a_short_chain(shocked: UnderRenewals, x: sp.Expr) -> bool:
+    """Where the transform is no closed form, inverting it is far slower."""
+    steps = shocked.fatal.steps() if shocked.interval.has_density else None
+    is_short = steps is not None and not steps.is_numeric and steps.order <= _MOST_STATES
+    return is_short and isinstance(shocked.fatal, RunShock)
+
+
+@route(when=_has_a_short_chain)
+def _by_renewal_equations(shocked: UnderRenewals, x: sp.Expr) -> Rewrite:
+    steps, domain = shocked.fatal.steps(), Domain(conditions_of(shocked.life)).given()
+    return by_first_interval(shocked.stream.intervals(domain), steps.matrix, steps.initial, x, domain)
+
+
 @rule("Survival from the transform")
 def _by_transform(shocked: UnderRenewals, x: sp.Expr) -> Rewrite:
     """The series over the number of the fatal shock has a transform that follows from that of a random sum."""
@@ -178,5 +195,12 @@ def _by_transform(shocked: UnderRenewals, x: sp.Expr) -> Rewrite:
 
 
 _SURVIVAL = RuleTable(
-    _before_any_shock, _as_one_chain, _as_poisson, _evenly_spaced, _given_the_threshold, _as_a_series, _by_transform
+    before_any_shock,
+    _as_one_chain,
+    _as_poisson,
+    _evenly_spaced,
+    _given_the_threshold,
+    _by_renewal_equations,
+    _as_a_series,
+    _by_transform,
 )

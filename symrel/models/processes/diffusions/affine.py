@@ -1,22 +1,20 @@
-"""Wiener, Ornstein–Uhlenbeck and square-root processes, and the route from Feynman–Kac to a closed form."""
+"""One diffusion whose drift and variance are linear, and the route from Feynman–Kac to a closed form."""
 
 from __future__ import annotations
 
 from abc import abstractmethod
-from typing import Any, Self
+from typing import Any
 
 import sympy as sp
 
 from symrel.algebra.domain import Domain
-from symrel.engine import Prose, Rewrite, rule
-from symrel.errors import SymrelError
+from symrel.engine import Rewrite, rule
 from symrel.expressions import Closure, substitute, t
 from symrel.models.core import quantities as q
-from symrel.models.core import statements as say
+from symrel.models.core.affine import by_age
 from symrel.models.core.hazards import polynomial_terms
-from symrel.models.core.model import describe
 from symrel.models.core.over_time import is_finite_total
-from symrel.models.core.parameters import NONNEGATIVE, POSITIVE, REAL, TIME, Number, Start
+from symrel.models.core.parameters import POSITIVE, TIME
 from symrel.models.core.process import Process
 from symrel.models.core.questions import PLACE, Argument, Question, quantity
 from symrel.models.processes.diffusions.ansatz import LAMBDA, STATES, Dynamics
@@ -68,12 +66,17 @@ class Affine(Diffusing):
         """The drift is the first, less the second times X."""
         return self.rate * self.mean, self.rate
 
+    @property
+    def variance(self) -> sp.Expr:
+        """Of its noise, in a unit of time."""
+        return self.sigma**2
+
     def dynamics(self, part: sp.Expr) -> Dynamics:
         terms = (
             {power: weight for (_, power), weight in polynomial_terms(part, self.degree).items()} if part != 0 else {}
         )
         weights = tuple(terms.get(power, sp.S.Zero) for power in range(3))
-        return Dynamics(*self.coefficients(), self.sigma**2, weights, self.is_square_root)
+        return Dynamics(*self.coefficients(), self.variance, weights, self.is_square_root)
 
     def stays_bounded(self, part: sp.Expr, domain: Domain) -> bool:
         """If each weight fades faster than the moment that it multiplies can grow."""
@@ -92,7 +95,8 @@ class Affine(Diffusing):
         """Its centre and spread."""
         if self.start != "stationary":
             return self.start, sp.S.Zero
-        return sp.S.Zero if self.is_square_root else self.mean, self.sigma**2 / (2 * self.rate)
+        push, pull = self.coefficients()
+        return sp.S.Zero if self.is_square_root else push / pull, self.variance / (2 * pull)
 
     def law_at(self, time: sp.Expr, domain: Domain) -> Survivors:
         found = closed_form(self.dynamics(sp.S.Zero), *self.initial_law(), domain)
@@ -137,10 +141,18 @@ class Affine(Diffusing):
         value = sp.exp(-fixed - exponent) / sp.sqrt(widening)
         return sp.Piecewise((value, widening > 0), (sp.oo, True)) if domain.signs.real(widening) else value
 
+    @abstractmethod
+    def _backward(self, part: sp.Expr, horizon: sp.Expr, domain: Domain) -> Rewrite:
+        """`_functional`, by the affine rule."""
+        raise NotImplementedError
+
+    def _functional(self, part: sp.Expr, horizon: sp.Expr, given: dict[Process, sp.Expr], domain: Domain) -> Rewrite:
+        if not given and by_age(part, horizon) is not None:
+            return self._backward(part, horizon, domain)
+        return self._forward(part, horizon, given)
+
     @rule("Feynman–Kac", cite=CITE)
-    def _functional(
-        self, part: sp.Expr, horizon: sp.Expr, given: dict[Process, sp.Expr], domain: Domain
-    ) -> sp.Expr | Rewrite:
+    def _forward(self, part: sp.Expr, horizon: sp.Expr, given: dict[Process, sp.Expr]) -> sp.Expr | Rewrite:
         """The transform of the process over the surviving paths obeys a forward equation, and at zero it is their mass.
 
         Valid when the mean is finite up to the horizon. A closed form is infinite from the time at which it blows up,
@@ -149,85 +161,3 @@ class Affine(Diffusing):
         if horizon == 0:
             return sp.S.One
         return Forward(self, Closure(TIME, part), horizon, *given.values()).stated()
-
-
-class Wiener(Affine):
-    """X(t) = start + drift·t + sigma·W(t).
-
-    >>> Lifetime(Wiener() ** 2 / 2).survival(t)
-    1/sqrt(cosh(t))
-    """
-
-    letter = "W"
-    sigma = Number(POSITIVE, default=1)
-    drift = Number(REAL, default=0)
-    start = Start(REAL, default=0)
-
-    def __new__(cls, sigma: Any = 1, drift: Any = 0, start: Any = 0) -> Self:
-        if isinstance(start, str) and start == "stationary":
-            raise SymrelError("Wiener: it has no stationary law. `OrnsteinUhlenbeck` has one.")
-        return cls.stated(sigma, drift, start)
-
-    def statement(self) -> Prose:
-        drift = Prose(", with the drift {} and", self.drift) if self.drift != 0 else " with"
-        return Prose(
-            "{} is a Wiener process from {}{} the variance {}.", self.at(t), self.start, drift, self.sigma**2 * t
-        )
-
-    def coefficients(self) -> tuple[sp.Expr, sp.Expr]:
-        return self.drift, sp.S.Zero
-
-
-class OrnsteinUhlenbeck(Affine):
-    """dX = rate·(mean − X)dt + sigma·dW, from `start`, which may be "stationary".
-
-    >>> Marginal(OrnsteinUhlenbeck(1, 2, start="stationary") ** 2, t).mean()
-    2
-    """
-
-    rate = Number(POSITIVE)
-    sigma = Number(POSITIVE)
-    mean = Number(REAL, default=0)
-    start = Start(REAL, default=0)
-
-    def __new__(cls, rate: Any, sigma: Any, mean: Any = 0, start: Any = 0) -> Self:
-        return cls.stated(rate, sigma, mean, start)
-
-    def statement(self) -> Prose:
-        return say.by_increments(
-            self, "an Ornstein–Uhlenbeck process", self.rate * (self.mean - self.at(t)), self.sigma
-        )
-
-
-class CIR(Affine):
-    """dX = rate·(mean − X)dt + sigma·√X·dW, from `start`, which may be "stationary". Feller's condition is not
-    needed.
-
-    >>> Marginal(CIR(rate=1, mean=2, sigma=1, start=0), t).mean()
-    2 - 2*exp(-t)
-    """
-
-    is_nonnegative = True
-    is_square_root = True
-    degree = 1
-    rate = Number(POSITIVE)
-    mean = Number(NONNEGATIVE)
-    sigma = Number(POSITIVE)
-    start = Start(NONNEGATIVE)
-
-    def __new__(cls, rate: Any, mean: Any, sigma: Any, start: Any) -> Self:
-        return cls.stated(rate, mean, sigma, start)
-
-    def statement(self) -> Prose:
-        x = self.at(t)
-        return say.by_increments(self, "a square-root process", self.rate * (self.mean - x), self.sigma * sp.sqrt(x))
-
-    def extremes(self) -> tuple[sp.Expr, ...] | None:
-        return Process.extremes(self)
-
-    def density(self, x: sp.Expr, centre: sp.Expr, spread: sp.Expr) -> sp.Expr:
-        shape = 2 * self.rate * self.mean / self.sigma**2
-        central = x ** (shape - 1) * sp.exp(-(x + centre) / spread) / (spread**shape * sp.gamma(shape))
-        if shape == 0:
-            raise SymrelError(f"{describe(self)} has an atom at zero, so it has no density.")
-        return central * sp.hyper([], [shape], centre * x / spread**2) if centre != 0 else central

@@ -29,8 +29,9 @@ from symrel.models.core.over_time import over_time
 from symrel.models.core.parameters import POSITIVE, REAL, TIME, Number, bound, constant
 from symrel.models.core.process import Process
 from symrel.models.core.questions import FROM_ZERO, OPEN, Question, quantity
-from symrel.models.processes.diffusions.affine import Diffusing, TransitionDensity, Wiener
+from symrel.models.processes.diffusions.affine import Diffusing, TransitionDensity
 from symrel.models.processes.diffusions.feynman_kac import CITE
+from symrel.models.processes.diffusions.gaussian import Wiener
 
 _X = marker("x", real=True)
 _WITH_POLES = (sp.tan, sp.cot, sp.sec, sp.csc, sp.coth, sp.csch, sp.gamma, sp.digamma)

@@ -1,0 +1,1 @@
+"""Renewal equations, by collocation on panels that follow the solution."""

@@ -1,0 +1,157 @@
+"""Solve cⱼ = kⱼ ∗ φⱼ with φⱼ = aⱼ + Σᵢ bⱼᵢ·cᵢ, panel by panel.
+
+The errors of the tables and of each panel are carried through the same equations, with every sign made positive.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from symrel.evaluation.array_functions import ROUNDOFF, Array
+from symrel.evaluation.volterra.series import (
+    GAUSS_WEIGHTS,
+    NARROWEST,
+    NODES,
+    ORDER,
+    TO_SERIES,
+    TOLERANCE,
+    Table,
+    Unresolved,
+    basis_at,
+    size_of,
+    tail_of,
+)
+
+_MOST_PANELS, _MOST_WORK = 1500, 4e8  # work is in values of a series
+
+
+class March:
+    """`coefficients` holds each aⱼ, and then the bⱼᵢ of the `links` (j, i). Unknown j has kernel `kernel_of[j]`."""
+
+    def __init__(self, kernel_of: Sequence[int], links: Sequence[tuple[int, int]], kind: Any) -> None:
+        self.kernel_of, self.links, self.kind = list(kernel_of), links, kind
+        self.count, self.work, self.edges = len(kernel_of), 0.0, np.zeros(1)
+        self.integrands, self.unknowns = (np.zeros((self.count, 0, ORDER), kind) for _ in range(2))
+        self.slack, self.doubt = (np.zeros((self.count, 0, ORDER)) for _ in range(2))  # their errors, as series too
+
+    def solve(self, kernels: Table, coefficients: Table, stops: Array, earliest: float, depth: float) -> None:
+        """On from where it is to the last of the `stops`, none of which a panel passes."""
+        self.kernels, self.coefficients = kernels, coefficients
+        acts = np.flatnonzero(kernels.series.any((0, 2)))
+        self.support = kernels.edges[acts[0] : acts[-1] + 2] if len(acts) else kernels.edges[:2]
+        masses, now = self._masses(earliest), self.edges[-1]
+        step = np.diff(self.edges).max() if now else stops[0]
+        least = depth * masses / earliest
+        while now < stops[-1]:
+            stop = stops[np.searchsorted(stops, now, side="right")]
+            end = stop if now + 1.2 * step >= stop else now + step
+            phi, c, slack, doubt = self._panel(now, end)
+            size = np.maximum(size_of(phi), least)
+            tails = tail_of(phi @ TO_SERIES.T), tail_of(c @ TO_SERIES.T)
+            allowed = TOLERANCE * size + 0.1 * slack.min(1) + 1e-305
+            if end < earliest / 2:
+                excess = tails[0] / np.maximum(allowed, 0.03 * TOLERANCE * masses / (end - now))
+            else:
+                excess = np.maximum(
+                    tails[0] / allowed, tails[1] / (allowed + TOLERANCE * size_of(c) + 0.1 * doubt.min(1))
+                )
+            if not np.isfinite(worst := excess.max()) or len(self.edges) > _MOST_PANELS or self.work > _MOST_WORK:
+                raise Unresolved
+            factor = 0.9 * max(worst, 1e-9) ** (-1 / ORDER)
+            if worst > 1 and end - now > NARROWEST * end and end > 1e-250:
+                step = (end - now) * (min(max(factor, 0.2), 0.6) if now else 0.03)
+                continue
+            self._keep(end, phi, c, slack + tails[0][:, None], doubt + tails[1][:, None])
+            grown = (end - now) * min(max(factor, 1.0), 3.0)
+            now, step = end, max(grown, step) if end == stop else grown
+
+    def _masses(self, earliest: float) -> Array:
+        """Roughly, the integral of each φ up to the earliest time that is wanted."""
+        own, reach = self.coefficients.masses(earliest), np.minimum(self.kernels.masses(earliest)[self.kernel_of], 1e3)
+        masses = own[: self.count].copy()
+        for (j, i), mass in zip(self.links, own[self.count :], strict=True):
+            masses[j] = max(masses[j], mass / earliest * reach[i] * own[i])
+        return masses
+
+    def _keep(self, end: float, *values: Array) -> None:
+        self.edges = np.append(self.edges, end)
+        tables = self.integrands, self.unknowns, self.slack, self.doubt
+        self.integrands, self.unknowns, self.slack, self.doubt = (
+            np.concatenate([table, (own @ TO_SERIES.T)[:, None]], axis=1)
+            for table, own in zip(tables, values, strict=True)
+        )
+
+    def _pieces(self, edges: Array, times: Array) -> tuple[Array, Array, Array, Array]:
+        """Gauss's rules between the edges of both factors: each piece's target, past times, lags and weights.
+
+        Each half of the range is measured from its own end, where a factor may be singular.
+        """
+        y, found = times[:, None], []
+        for own, other, is_by_lag in ((edges, self.support, False), (self.support, edges, True)):
+            cuts = np.concatenate([np.broadcast_to(own, (ORDER, len(own))), y - other, y / 2, 0 * y], axis=1)
+            cuts = np.sort(np.clip(cuts, 0, y / 2), axis=1)
+            widths = np.diff(cuts)
+            lags = cuts[:, :-1] + widths / 2 if is_by_lag else y - cuts[:, :-1] - widths / 2
+            targets, places = np.nonzero((widths > 0) & (lags > self.support[0]) & (lags < self.support[-1]))
+            x = cuts[targets, places, None] + widths[targets, places, None] * NODES
+            pair = (y[targets] - x, x) if is_by_lag else (x, y[targets] - x)
+            found.append((targets, *pair, widths[targets, places, None] * GAUSS_WEIGHTS / 2))
+        targets, past, lags, weights = map(np.concatenate, zip(*found, strict=True))
+        return targets, past, lags, weights
+
+    def _panel(self, now: float, end: float) -> tuple[Array, Array, Array, Array]:
+        """At its nodes: each φ and each c, and their errors."""
+        edges, times, count = np.append(self.edges, end), now + (end - now) * NODES, self.count
+        targets, past, lags, weights = self._pieces(edges, times)
+        self.work += past.size * (2 + count) + 1e4
+        values, errors = self.kernels.at(self.kernels.panels_of(lags.mean(1)), lags)
+        panels = np.clip(np.searchsorted(edges, past.mean(1), side="right") - 1, 0, len(edges) - 2)
+        basis = basis_at(edges, panels[:, None], past)
+        # For each kernel and piece, its integral against each polynomial; the same of its size, and of its error.
+        moments = [
+            ((part * weights)[:, :, None] @ basis)[:, :, 0][self.kernel_of] for part in (values, abs(values), errors)
+        ]
+        is_old, gather = panels < len(edges) - 2, np.eye(ORDER)[targets]
+
+        def history(moment: Array, series: Array) -> Array:
+            return (moment[:, is_old] * series[:, panels[is_old]]).sum(-1)
+
+        known = history(moments[0], self.integrands) @ gather[is_old]
+        doubt = abs(history(moments[1], self.slack)) + abs(history(moments[2], self.integrands))
+        doubt = (doubt + 4 * ROUNDOFF * abs(history(moments[0], self.integrands))) @ gather[is_old]
+        own, size, blur = (gather[~is_old].T @ moment[:, ~is_old] @ TO_SERIES for moment in moments)
+        given, slack = (
+            part[:, :, 0] for part in self.coefficients.at(self.coefficients.panels_of(times), times[:, None])
+        )
+        factors, wobble = np.zeros((count, count, ORDER), self.kind), np.zeros((count, count, ORDER))
+        for place, link in enumerate(self.links, count):
+            factors[link], wobble[link] = given[place], slack[place]
+        phi = _solved(given[:count], factors, known, own)
+        c = known + _applied(own, phi)
+        doubt += abs(_applied(blur, abs(phi)))
+        local = slack[:count] + (wobble * abs(c)).sum(1) + 4 * ROUNDOFF * abs(phi)
+        slack = abs(_solved(local, abs(factors), doubt, size))
+        return phi, c, slack, doubt + abs(_applied(size, slack))
+
+    def at(self, times: Array) -> tuple[Array, Array]:
+        """Each c, and its error."""
+        panels = np.clip(np.searchsorted(self.edges, times) - 1, 0, len(self.edges) - 2)
+        basis = basis_at(self.edges, panels, times)
+        return (self.unknowns[:, panels] * basis).sum(-1), abs((self.doubt[:, panels] * basis).sum(-1))
+
+
+def _applied(matrices: Array, vectors: Array) -> Array:
+    return (matrices @ vectors[:, :, None])[:, :, 0]
+
+
+def _solved(constants: Array, factors: Array, known: Array, own: Array) -> Array:
+    """φ at the nodes, where φ = constants + factors·(known + own·φ)."""
+    matrix = np.einsum("jia,iab->jaib", factors, own).reshape(constants.size, -1)
+    try:
+        found = np.linalg.solve(np.eye(constants.size) - matrix, (constants + (factors * known).sum(1)).ravel())
+    except np.linalg.LinAlgError:
+        raise Unresolved from None
+    return found.reshape(constants.shape)
