@@ -20,6 +20,7 @@ _INSIDE = (1.0, 0.9, 0.75, 0.55, 0.35, 0.18, 0.07, 0.02, 0.003)
 _OUTSIDE = (1.0, 1.03, 1.08, 1.15, 1.25, 1.4, 1.6, 2.0, 3.0, 5.0, 10.0, 30.0, 100.0, 1e3, 1e4)
 _FEWEST_NODES, _MOST_NODES = 32, 2048
 _AIM, _ENOUGH = 1e-11, 5e-10
+_RADII_AT_ONCE = 2
 _TURNS = 4  # of the circle, over which masses that alias are weighed
 
 
@@ -130,11 +131,20 @@ class _Cauchy(Method):
 
     def _heights(self, radii: Array, columns: list[Array], length: int, memory: Memory | None) -> Array:
         """G at each radius. From the first at which it is no longer real and rising, it counts as infinite."""
-        value, error = self._at(self.generating, np.tile(radii, (length, 1)), columns, memory)
-        is_sound = (abs(value.imag) + error <= 1e-6 * value.real + 1e-290) & np.isfinite(value)
-        is_sound[:, 1:] &= (np.diff(value.real) * np.diff(radii) >= 0) | (radii[1:] < 1)
-        is_sound = np.logical_and.accumulate(is_sound, axis=1) if radii[-1] > 1 else is_sound
-        return np.where(is_sound, abs(value.real), np.inf)
+        heights, rows = np.full((length, len(radii)), np.inf), np.arange(length)
+        # To reach a singularity is dear, so the circles outside are tried a few at a time.
+        step = _RADII_AT_ONCE if radii[-1] > 1 else len(radii)
+        for first in range(0, len(radii), step):
+            own = radii[first : first + step]
+            value, error = self._at(self.generating, np.tile(own, (len(rows), 1)), [c[rows] for c in columns], memory)
+            is_sound = (abs(value.imag) + error <= 1e-6 * value.real + 1e-290) & np.isfinite(value)
+            if radii[-1] > 1:
+                before = heights[rows, first - 1, None] if first else 0
+                is_sound = np.logical_and.accumulate(is_sound & (np.diff(value.real, prepend=before) >= 0), axis=1)
+            heights[rows, first : first + step] = np.where(is_sound, abs(value.real), np.inf)
+            if not len(rows := rows[is_sound[:, -1]]):
+                break
+        return heights
 
     def _on_a_circle(
         self, count: int, radii: Array, heights: Array, columns: list[Array], memory: Memory | None

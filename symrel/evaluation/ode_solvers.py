@@ -47,7 +47,7 @@ def _radau_step(f: Rates, systems: Array, s: float, y: Array, h: float) -> Bound
         )
         values, errors = (part.reshape(probes.shape).swapaxes(0, 1) for part in found)
         slopes = (values[:, :, 1:] - values[:, :, :1]) / nudges[:, None, :, None]
-        scale = np.maximum(abs(state).max(2), h * abs(values[:, :, 0]).max(2) * ~state.any(2)) + 1e-290
+        scale = np.maximum(abs(state).max(2), h * (abs(values) + errors)[:, :, 0].max(2) * ~state.any(2)) + 1e-290
         slopes *= (scale[:, None, :] / scale[:, :, None])[..., None]
         matrix = -h * np.einsum("ab,rijb->riajb", _STAGE_WEIGHTS, slopes).reshape(len(going), count * _STAGES, -1)
         residuals = h * values[:, :, 0] @ _STAGE_WEIGHTS.T - change[going], h * errors[:, :, 0] @ _STAGE_WEIGHTS.T

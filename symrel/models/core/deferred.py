@@ -305,5 +305,8 @@ class Nonnegative(Node, Lowered):
     def rewritten(self, domain: Domain) -> Rewrite:
         return Rewrite(self.weight)
 
+    def _eval_derivative(self, x: sp.Symbol) -> sp.Expr:
+        return self.weight.diff(x)
+
     def lower(self, lowering: Lowering) -> Op:
         return lowering(self.weight)

@@ -95,3 +95,10 @@ def test_two_parts_on_one_stream_agree_with_simulation(stream):
 def test_refusals(source, reason):
     with pytest.raises(sr.SymrelError, match=reason):
         build(source)
+
+
+def test_a_hawkes_count_in_its_tail_and_survival_at_a_huge_time():
+    """The moments of the count have closed forms, which share nothing with the sum around a circle."""
+    count = sr.HawkesProcess(1, 0.8, 2).count(1)
+    assert sr.compile(count).sf(np.arange(45)).sum() == close(float(count.mean()), 1e-9)
+    assert sr.compile(sr.ShockModel(sr.HawkesProcess(1, 0.8, 2), 10)).sf(1e40) == 0

@@ -59,6 +59,11 @@ def test_simulation_agrees(hazard):
     assert_simulation_agrees(build(f"Lifetime({hazard})"), 8000)
 
 
+def test_shocks_that_both_kill_one_part_and_raise_anothers_hazard():
+    worn = "Lifetime(CIR(2, 1, 1.5, 0, jumps=ShotNoise(P := PoissonProcess(1), Geometric(0.5))))"
+    assert_simulation_agrees(build(f"Parallel({worn}, ShockModel(P, Geometric(0.5)))"), 8000)
+
+
 @pytest.mark.parametrize(
     ("source", "reason"),
     [
