@@ -15,7 +15,7 @@ from audit.oracles.law import Breaks, Law, joined
 from audit.oracles.quadrature import EFFORT, Array, Curve, Unknown, each, integrate, solve, unknown_unless
 from audit.oracles.renewals import none_fatal
 
-_PAST = 100.0  # of a stationary noise
+_PAST = 200.0  # of a stationary noise; with heavy-tailed sizes, old shocks fade at half their rate
 
 
 @dataclass(frozen=True, eq=False)

@@ -59,7 +59,8 @@ def inverse_laplace(
 
 def _merging(transform: sp.Expr, general: sp.Expr, s: sp.Symbol) -> list[sp.Expr]:
     marker = fresh("x", general)
-    plain = general.replace(lambda e: isinstance(e, sp.RootSum) or (e.is_Pow and not e.exp.is_number), lambda e: marker)
+    plain = substitute(general, dict.fromkeys(general.atoms(sp.RootSum), marker))  # `replace` would sum them out
+    plain = plain.replace(lambda e: e.is_Pow and not e.exp.is_number, lambda e: marker)
     gaps = [gap for gap in singular_factors(plain, marker) if gap.free_symbols <= transform.free_symbols - {s}]
     own = set(singular_factors(transform, s))
     return [gap for gap in gaps if gap not in own]

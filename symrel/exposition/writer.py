@@ -108,7 +108,9 @@ class Writer:
         self._name_integrals(lemma)
         count = merging.readable_part(lemma) if is_inner else len(lemma.links)
         self._unprinted[lemma] = lemma.links[count:]
-        rows = self._chain(replace(lemma, links=lemma.links[:count] or [Link(lemma.subject)]))
+        is_left_open = lemma.has_no_closed_form and not is_inner  # what uses a lemma may still close
+        links = lemma.links[:count] or [Link(lemma.subject)]
+        rows = self._chain(replace(lemma, links=links, has_no_closed_form=is_left_open))
         if not self._unprinted[lemma]:
             self.results.add(lemma, rows)
         return rows[max(rows)]

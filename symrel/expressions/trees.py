@@ -3,14 +3,16 @@
 import operator
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
-from typing import Any
+from typing import Any, cast
 
 import sympy as sp
+from sympy.codegen.cfunctions import log1p
 from sympy.functions.elementary.piecewise import ExprCondPair
 from sympy.utilities.iterables import iterable
 
 Kinds = type | tuple[type, ...]
 
+_HIGHEST_POWER = 100_000
 _MOST_WRITTEN_OUT = 60
 
 
@@ -29,6 +31,8 @@ def rebuild(node: sp.Basic, args: Sequence[sp.Basic]) -> sp.Basic:
         return sp.polylog(*args, evaluate=False)  # evaluating calls simplify
     if isinstance(node, sp.uppergamma | sp.lowergamma) and _is_high(args[0], args[1]):
         return node.func(*args, evaluate=False)
+    if isinstance(node, sp.exp):
+        return sp.exp(_without_huge_powers(args[0]))
     if isinstance(node, sp.re | sp.im) and args[0].free_symbols:
         return node.func(*args, evaluate=False)
     if isinstance(node, sp.RootSum):
@@ -40,6 +44,13 @@ def rebuild(node: sp.Basic, args: Sequence[sp.Basic]) -> sp.Basic:
     if isinstance(node, sp.Piecewise) and any(_binds_cases(pair.args[1]) for pair in args):
         return choice(*(pair.args for pair in args))
     return node.func(*args)
+
+
+def _without_huge_powers(exponent: sp.Expr) -> sp.Expr:
+    """SymPy would work out every digit of exp(10¹²·log(2)), so such a logarithm is written as it does not know it."""
+    terms = (term.as_coeff_Mul() for term in sp.Add.make_args(exponent))
+    logs = [x for weight, x in terms if isinstance(x, sp.log) and x.is_number and abs(weight) > _HIGHEST_POWER]
+    return exponent.xreplace({x: log1p(x.args[0] - 1, evaluate=False) for x in logs}) if logs else exponent
 
 
 def _is_high(order: sp.Expr, x: sp.Expr) -> bool:
@@ -115,6 +126,9 @@ class _NotEstimated:
         return over, (self.func, *self.args)
 
     def _eval_evalf(self, prec: int) -> sp.Expr | None:
+        for node in sp.preorder_traversal(self.args[0]):
+            if hasattr(node, "evalf_around"):  # SymPy would solve its equations anew at each point
+                return cast("sp.Expr | None", node.evalf_around(self, prec))
         found = _as_given(self.func, self.args[0], self.args[1:]).evalf(prec // 3)
         return found if found.is_number and not found.has(self.func) else None
 

@@ -20,6 +20,8 @@ from symrel.models.core.process import Process
 from symrel.models.processes.diffusions.square_root import JumpCIR
 from symrel.simulation.functions import numeric
 
+_HUGE = 1e200  # stands for an infinite jump, from which no step can be drawn
+
 
 class Grid(Protocol):
     """What a stepper is set up in."""
@@ -149,7 +151,7 @@ class JumpingStepper(SquareRootStepper):
         (rows, epochs, sizes), self.due = (part[:count] for part in self.due), [part[count:] for part in self.due]
         fade = self.rate * np.maximum(start + length - epochs, 1e-12 * length)
         scale = -(self.sigma**2) * np.expm1(-fade) / (2 * self.rate)
-        means = sizes * np.exp(-fade) / scale
+        means = np.minimum(sizes, _HUGE) * np.exp(-fade) / scale
         counts = np.where(means < 1e15, rng.poisson(np.minimum(means, 1e15)), means)
         np.add.at(self.state, rows, rng.gamma(counts, scale))
 

@@ -333,6 +333,8 @@ def shared_scope(study: Contents) -> Scope:
 
 def definition_in(study: Contents, name: str) -> Any:
     scope = shared_scope(study)
+    if isinstance(name, str) and name not in scope.defined and canonical(name) in scope.defined:
+        name = canonical(name)
     if name not in scope.defined:
         raise SymrelError(f"{study.path.name} does not define `{name}`.{suggestion(name, scope.defined)}")
     return scope.definition(name)

@@ -41,7 +41,7 @@ class Count(Counting):
         return self.t is sp.oo and bool(self.stream.never_stops(domain))
 
     def pgf_converges_at(self, z: sp.Expr, domain: Domain) -> sp.Basic | None:
-        return sp.true if self.stream.has_pgf_everywhere else None
+        return self.stream.count_converges_at(z, self.t)
 
     def _tail(self, k: sp.Expr) -> Rewrite:
         return self.stream._count_tail(self, k)

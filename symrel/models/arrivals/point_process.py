@@ -93,10 +93,9 @@ class PointProcess(Arrivals):
     def _marginal(self, part: sp.Expr, horizon: sp.Expr, domain: Domain) -> Rewrite:
         return self._of_noises(part, horizon, False, domain)
 
-    @property
-    def has_pgf_everywhere(self) -> bool:
-        """Whether `_count_pgf` is right above 1 too."""
-        return False
+    def count_converges_at(self, z: sp.Expr, time: sp.Expr) -> sp.Basic | None:
+        """The condition on z under which `_count_pgf` is right. None if that is known only for z ≤ 1."""
+        return None
 
     def _count_pgf(self, count: Count, z: sp.Expr) -> Rewrite:
         return _by_thinning(NoneFatal(self, 1 - z, count.t))

@@ -118,9 +118,8 @@ class PoissonProcess(IndependentIncrements, PointProcess):
             return False
         return time is not sp.oo or (not frailties and is_finite_total(self.intensity, domain))
 
-    @property
-    def has_pgf_everywhere(self) -> bool:
-        return True  # its formula is its defining mean
+    def count_converges_at(self, z: sp.Expr, time: sp.Expr) -> sp.Basic:
+        return sp.true  # its formula is its defining mean
 
     def _of_the_mean(self, count: Count, f: Callable[[sp.Expr], sp.Expr]) -> sp.Expr:
         """A function of the count's mean, averaged over any frailty in the rate."""

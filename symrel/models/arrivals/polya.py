@@ -15,10 +15,12 @@ from symrel.models.arrivals.point_process import PointProcess
 from symrel.models.arrivals.poisson import PoissonProcess
 from symrel.models.core.affine import AGO
 from symrel.models.core.distribution import Distribution
+from symrel.models.core.functionals import frailties_in
 from symrel.models.core.hazards import has_infinite_integral, may_have_a_finite_integral
 from symrel.models.core.model import Stored, describe
 from symrel.models.core.over_time import may_have_poles, over_time
 from symrel.models.core.parameters import POSITIVE, TIME, Function, Number
+from symrel.models.core.questions import worked
 from symrel.models.core.transforms import CheckedLaplace
 from symrel.models.laws.continuous import Gamma
 from symrel.printing.written import Written
@@ -77,6 +79,11 @@ class PolyaProcess(PointProcess):
         if kills.is_chance:
             return (1 + exposure) ** (-self.base / self.slope)
         return CheckedLaplace(self.as_mixed_poisson()[0], exposure)
+
+    def count_converges_at(self, z: sp.Expr, time: sp.Expr) -> sp.Basic | None:
+        if time is sp.oo or frailties_in(self):
+            return None
+        return (z - 1) * (worked(self._growth(time), sp.Tuple(self, time)) - 1) < 1
 
     def chance_of_count(self, k: sp.Expr, time: sp.Expr) -> sp.Expr:
         """Negative binomial."""

@@ -243,11 +243,10 @@ class RenewalProcess(PointProcess):
             return SumOf(self.law, number)
         return sp.Basic.__new__(Epoch, self.identity.copy("epoch"), self, number)
 
-    @property
-    def has_pgf_everywhere(self) -> bool:
+    def count_converges_at(self, z: sp.Expr, time: sp.Expr) -> sp.Basic | None:
         """A short chain's is inverted by residues."""
         phases = self.law.phases()
-        return phases is not None and phases.mass == 1 and phases.order <= 2
+        return sp.true if phases is not None and phases.mass == 1 and phases.order <= 2 else None
 
     def _by_transform(self, count: Count, transform: Callable[..., sp.Expr], *around: sp.Basic) -> sp.Expr:
         """From the Laplace transform in t, as a function of s, the first interval's transform, and the others'."""

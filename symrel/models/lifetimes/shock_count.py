@@ -85,7 +85,10 @@ class ShockCount(Counting):
     def of(cls, life: Any) -> ShockCount:
         drivers = [process for process in shared_in(life.rate) if isinstance(process, PoissonProcess)]
         if len(drivers) != 1:
-            raise SymrelError(f"`shocks` counts the arrivals of one PoissonProcess, but the hazard has {len(drivers)}.")
+            raise SymrelError(
+                "`shocks` counts the arrivals of one PoissonProcess whose rate is not random, but the hazard has "
+                f"{len(drivers)}."
+            )
         if tangled_frailties(life.rate):
             raise SymrelError("`shocks` is not derived for a hazard in which a frailty acts on the shocks.")
         if drivers[0] not in parts_of(life.rate).random:

@@ -77,7 +77,8 @@ class ShockModel(Distribution):
         time = equation(
             self, Written(r"\inf\left\{{{0} : {1} \ge {2}\right\}}", t, self.stream.at(t), NameOf(self.fatal))
         )
-        own = "" if hasattr(self.fatal, "as_given") else Prose(", with its own independent draw of {}", self.fatal)
+        is_drawn = not hasattr(self.fatal, "as_given") and not isinstance(self.fatal, DeltaShock)
+        own = Prose(", with its own independent draw of {}", self.fatal) if is_drawn else ""
         return Prose("{} is the time of the fatal shock{}: {}.", self, own, time)
 
     def demands(self) -> Iterator[Demand]:

@@ -102,3 +102,9 @@ def test_a_hawkes_count_in_its_tail_and_survival_at_a_huge_time():
     count = sr.HawkesProcess(1, 0.8, 2).count(1)
     assert sr.compile(count).sf(np.arange(45)).sum() == close(float(count.mean()), 1e-9)
     assert sr.compile(sr.ShockModel(sr.HawkesProcess(1, 0.8, 2), 10)).sf(1e40) == 0
+
+
+def test_the_generating_function_of_a_polya_count_above_one():
+    count, p = sr.PolyaProcess(1, 2).count(2), np.exp(-2)
+    assert float(count.pgf(1.1)) == close((p / (1 - 1.1 * (1 - p))) ** 2)
+    assert count.pgf(3) is sp.oo

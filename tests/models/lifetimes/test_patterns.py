@@ -68,3 +68,16 @@ def test_simulation_agrees(model):
 def test_refusals(source, reason):
     with pytest.raises(sr.SymrelError, match=reason):
         build(source)
+
+
+def test_a_run_whose_polynomial_has_no_roots_in_radicals():
+    assert sr.compile(sr.RunShock(0.5, 5)).sf(10) == close(0.890625)
+
+
+def test_a_delta_shock_is_not_said_to_be_drawn():
+    assert "independent draw" not in str(build("derive(ShockModel(PoissonProcess(1), DeltaShock(1)))"))
+
+
+def test_sympy_evaluates_an_integral_of_a_renewal_solution():
+    storms = "PoissonProcess(MarkovModulated([[-1, 1], [2, -2]], [3, 3], [1, 0]))"
+    assert float(build(f"ShockModel({storms}, DeltaShock(1/2)).mean()")) == close(1 / 3 / (1 - exp(-1.5)), 1e-8)

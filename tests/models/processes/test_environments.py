@@ -52,6 +52,7 @@ def test_noise_on_renewals_when_at_most_two_shocks_can_have_come():
         "ShotNoise(RenewalProcess(Weibull(0.7, 1)), Gamma(2, 3), exp(-t))",
         "ShotNoise(RenewalProcess(Gamma(2.5, 2), start='stationary'), 0.5, duration=Exponential(1))",
         "CIR(1, 0.3, 0.5, 0.2, jumps=ShotNoise(PoissonProcess(0.4), Uniform(0, 2)))",
+        "CIR(1, 1, 1, 0, jumps=ShotNoise(PoissonProcess(1), Discrete({1: 0.5, oo: 0.5})))",
         "(OrnsteinUhlenbeck(1, 1, start='stationary', noise=(W := Wiener()) + Wiener()) - W)**2",
     ],
 )
@@ -75,3 +76,9 @@ def test_shocks_that_both_kill_one_part_and_raise_anothers_hazard():
 def test_refusals(source, reason):
     with pytest.raises(sr.SymrelError, match=reason):
         build(source)
+
+
+def test_jumps_with_hardly_any_diffusion():
+    survival = build("Lifetime(CIR(1, 1, 1e-6, 1, jumps=ShotNoise(PoissonProcess(2), Exponential(1)))).survival(1)")
+    killed = integrate.quad(lambda u: 1 - 1 / (2 - np.exp(-u)), 0, 1, epsrel=1e-13)[0]
+    assert value(survival) == close(np.exp(-1 - 2 * killed), 1e-10)
