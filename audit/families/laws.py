@@ -13,7 +13,7 @@ from scipy import special
 from audit.families.table import Draw, family
 from audit.oracles.discrete import discrete_phase_type, finite, phase_type, whole
 from audit.oracles.law import Law, at, every
-from audit.oracles.quadrature import EFFORT, Array, each
+from audit.oracles.quadrature import EFFORT, Array, each, integrate, ladder
 
 
 def gamma(shape: float, rate: float) -> Law:
@@ -48,7 +48,7 @@ def _uniform(low: float, width: float) -> Law:
     )
 
 
-def _inverse_gaussian(mean: float, shape: float) -> Law:
+def inverse_gaussian(mean: float, shape: float) -> Law:
     def crossed(k: int, x: Array) -> tuple[Array, Array]:
         root = k * np.sqrt(shape / x)
         return root * (x / (k * mean) - 1), np.exp(
@@ -72,6 +72,24 @@ def _levy(c: float) -> Law:
         settles=True,
         sum_cdf=lambda k, x: special.erfc(k * np.sqrt(c / (2 * x))),
     )
+
+
+def _generalized_gamma(mu: float, sigma: float, q: float) -> Law:
+    tail = special.gammaincc if q > 0 else special.gammainc
+    return Law(lambda x: tail(q**-2, np.exp(q * (np.log(x) - mu) / sigma) / q**2), decay=0.0 if q < sigma else None)
+
+
+def _positive_stable(index: float) -> Law:
+    """By the integral of Zolotarev, in the form of Kanter (1975)."""
+
+    def sf(x: float) -> float:
+        def chance(u: Array) -> Array:
+            size = (np.sin(index * u) / np.sin(u)) ** (1 / (1 - index)) * np.sin((1 - index) * u) / np.sin(index * u)
+            return -np.expm1(-size * x ** (-index / (1 - index)))
+
+        return integrate(chance, 0.0, np.pi, np.pi - ladder(1e-12, 1.0)) / np.pi if x > 0 else 1.0
+
+    return Law(each(sf), closed_transform=lambda s: np.exp(-(s**index)), decay=0.0, settles=True)
 
 
 def geometric(p: float, start: float = 1) -> Law:
@@ -161,7 +179,7 @@ family(
     lambda g: (g.time(), g.rate()),
     "InverseGaussian({0}, {1})",
     "FromLaplace(exp(S({1})/{0}*(1 - sqrt(1 + 2*{0}**2*s/{1}))), s)",
-    oracle=_inverse_gaussian,
+    oracle=inverse_gaussian,
     law=0.5,
     model=0.3,
 )
@@ -216,6 +234,7 @@ family(
 family(
     "Lomax",
     lambda g: (g.shape(), g.time()),
+    "Lomax({0}, {1})",
     "FromSurvival((1 + t/{1})**-{0})",
     "Lifetime({0}/({1} + t))",
     "st.Lomax('x{key}', {0}, {1})",
@@ -227,6 +246,7 @@ family(
 family(
     "Pareto",
     lambda g: (g.time(), g.shape()),
+    "Pareto({1}, {0})",
     "st.Pareto('x{key}', {0}, {1})",
     "FromSurvival(Piecewise((1, t < {0}), (({0}/t)**{1}, True)))",
     oracle=lambda low, index: Law(lambda x: (low / np.maximum(x, low)) ** index, at(low), decay=0.0, settles=True),
@@ -265,6 +285,9 @@ family(
 family(
     "LogNormal",
     lambda g: (g.number("0 3/10 6/5"), g.number("1/20 3/10 1", "1")),
+    "LogNormal({0}, {1})",
+    "Transformed(Normal({0}, {1}), exp(t))",
+    "GeneralizedGamma({0}, {1}, 0)",
     "st.LogNormal('x{key}', {0}, {1})",
     oracle=lambda mu, sigma: Law(lambda x: special.ndtr((mu - np.log(x)) / sigma), decay=0.0, settles=True),
     law=0.3,
@@ -281,6 +304,7 @@ family(
 family(
     "Beta",
     lambda g: (g.shape(), g.number("1 2 3")),
+    "Beta({0}, {1})",
     "st.Beta('x{key}', {0}, {1})",
     oracle=lambda a, b: Law(lambda x: special.betaincc(a, b, np.minimum(x, 1)), at(1.0), decay=np.inf),
     law=0.15,
@@ -294,14 +318,78 @@ family(
     law=0.15,
     model=0.2,
 )
-family("Poisson", lambda g: (g.rate(),), "st.Poisson('x{key}', {0})", oracle=poisson, law=0.2, count=0.3, model=0.3)
+family(
+    "Poisson",
+    lambda g: (g.rate(),),
+    "Poisson({0})",
+    "st.Poisson('x{key}', {0})",
+    oracle=poisson,
+    law=0.2,
+    count=0.3,
+    model=0.3,
+)
 family(
     "Binomial",
     lambda g: (g.pick(2, 3, 5), g.chance()),
+    "Binomial({0}, {1})",
     "st.Binomial('x{key}', {0}, {1})",
     oracle=lambda n, p: finite(range(n + 1), [comb(n, k) * p**k * (1 - p) ** (n - k) for k in range(n + 1)]),
     law=0.2,
     count=0.3,
+    model=0.3,
+)
+family(
+    "NegativeBinomial",
+    lambda g: (g.shape(), g.number("1/4 1/2 7/10", "1/2")),
+    "NegativeBinomial({0}, {1})",
+    oracle=lambda size, p: whole(lambda k: special.betaincc(size, k + 1, p), -np.log1p(-p)),
+    law=0.2,
+    count=0.3,
+    model=0.3,
+)
+family(
+    "LogLogistic",
+    lambda g: (g.shape(), g.time()),
+    "LogLogistic({0}, {1})",
+    oracle=lambda shape, scale: Law(lambda x: 1 / (1 + (x / scale) ** shape), decay=0.0, settles=True),
+    law=0.3,
+    model=0.4,
+)
+family(
+    "Gompertz",
+    lambda g: (g.rate(), g.rate()),
+    "Gompertz({0}, {1})",
+    "Lifetime({0}*exp({1}*t))",
+    oracle=lambda level, growth: Law(lambda x: np.exp(-level / growth * np.expm1(growth * x)), decay=np.inf),
+    law=0.3,
+    model=0.4,
+)
+family(
+    "BirnbaumSaunders",
+    lambda g: (g.rate(), g.time()),
+    "BirnbaumSaunders({0}, {1})",
+    oracle=lambda shape, scale: Law(
+        lambda x: special.ndtr((np.sqrt(scale / x) - np.sqrt(x / scale)) / shape),
+        decay=1 / (2 * shape**2 * scale),
+        settles=True,
+    ),
+    law=0.2,
+    model=0.4,
+)
+family(
+    "GeneralizedGamma",
+    lambda g: (g.number("0 3/10"), g.number("3/10 1/2 1", "1"), g.number("-1 -2/5 1/2 1 2")),
+    "GeneralizedGamma({0}, {1}, {2})",
+    oracle=_generalized_gamma,
+    law=0.15,
+    model=0.4,
+)
+family(
+    "PositiveStable",
+    lambda g: (g.number("1/3 1/2 7/10"),),
+    "PositiveStable({0})",
+    oracle=_positive_stable,
+    law=0.1,
     model=0.3,
 )
 family(

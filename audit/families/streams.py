@@ -60,6 +60,13 @@ family(
     subordinator=2,
 )
 family(
+    "InverseGaussianProcess",
+    lambda g: (g.time(), g.rate()),
+    "InverseGaussianProcess({0}, {1})",
+    oracle=lambda mean, shape: Subordinator(lambda s: shape / mean * (np.sqrt(1 + 2 * mean**2 * s / shape) - 1)),
+    subordinator=0.7,
+)
+family(
     "LevyProcess",
     lambda g: (g.rate(), g.number("0 0 1/2")),
     "LevyProcess({0}*sqrt(s) + {1}*s, s)",

@@ -29,6 +29,26 @@ class Structure:
     works: Callable[[Collection[Law]], bool]
 
 
+@dataclass(frozen=True)
+class Entangled:
+    """What a function of other laws has in common with the parts beside it."""
+
+    reach: set[Source]
+
+
+def reach_of(law: Law) -> set[Source]:
+    own = law.exposure
+    if isinstance(own, Structure):
+        return set().union(*map(reach_of, own.components))
+    if isinstance(own, list):
+        return _reach_of(own)
+    return set() if own is None else set(getattr(own, "stream", own).reach)
+
+
+def are_apart(laws: Sequence[Law]) -> bool:
+    return not _overlap(list(map(reach_of, laws)))
+
+
 def shocks_survived(stream: Stream, resistances: Sequence[Law], x: Array) -> Array:
     """The chance that several parts, each with its own resistance, all outlast one stream."""
     for size in (16, 64, 256, 1024):
@@ -85,6 +105,9 @@ def _overlap(groups: Sequence[set[Source]]) -> bool:
 
 
 def _are_tied(parts: Sequence[Law]) -> bool:
+    for part in (own for own in parts if isinstance(own.exposure, Entangled)):
+        if not all(are_apart([part, other]) for other in parts if other is not part):
+            raise Unknown("no oracle for a function of laws beside a part that shares their processes")
     streams = [part.exposure.stream.reach for part in parts if isinstance(part.exposure, Shocked)]
     return _overlap(streams + [_reach_of(part.exposure) for part in parts if isinstance(part.exposure, list)])
 

@@ -125,12 +125,22 @@ def pruned(expr: sp.Basic, domain: Domain) -> sp.Basic:
     return expr
 
 
+def _both(first: Boolean, second: Boolean | bool) -> Boolean:
+    """At most and at least is equal."""
+    both = sp.And(first, second)
+    if isinstance(both, sp.And) and len(both.args) == 2 and all(isinstance(own, sp.Le | sp.Ge) for own in both.args):
+        one, other = both.args
+        if (one.lts, one.gts) == (other.gts, other.lts):
+            return sp.Eq(one.lhs, one.rhs)
+    return both
+
+
 def joined(branches: Sequence[tuple[sp.Expr, Boolean]]) -> sp.Expr:
     """One flat Piecewise."""
     flat: Branches = []
     for value, condition in branches:
         inner = value.args if isinstance(value, sp.Piecewise) and value.args[-1].cond is sp.true else [(value, True)]
-        flat += [(part, sp.And(condition, own)) for part, own in inner]
+        flat += [(part, _both(condition, own)) for part, own in inner]
     while len(flat) > 1 and flat[-2][0] == flat[-1][0] and flat[-1][1] is sp.true:
         del flat[-2]
     return piecewise(flat)

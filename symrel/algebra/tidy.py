@@ -159,7 +159,7 @@ class _Tidier:
                 rest.append(term)
             else:
                 powers.append(self._power(logs[0].args[0], weight))
-        if not powers:
+        if not powers or any(power.exp == 2 and _is_log(power.base) for power in sp.Add(*rest).atoms(sp.Pow)):
             return sp.exp(self._shortest(exponent))
         return sp.Mul(sp.exp(self._shortest(sp.Add(*rest))), *powers)
 

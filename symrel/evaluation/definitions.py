@@ -21,11 +21,15 @@ def _beta(a: sp.Expr, b: sp.Expr | None = None) -> sp.Expr:
 
 
 def _incomplete_beta(a: sp.Expr, b: sp.Expr, low: sp.Expr, high: sp.Expr) -> sp.Expr:
-    """By the series whose terms are all positive."""
+    """By the series whose terms are all positive, from the end at which they fall at once."""
+
+    def series(a: sp.Expr, b: sp.Expr, x: sp.Expr) -> sp.Expr:
+        return x**a * (1 - x) ** b / a * sp.hyper([a + b, 1], [a + 1], x)
 
     def up_to(x: sp.Expr) -> sp.Expr:
-        inside = x**a * (1 - x) ** b / a * sp.hyper([a + b, 1], [a + 1], x)
-        return sp.Piecewise((_beta(a, b), sp.Eq(x, 1)), (inside, True))
+        # The turn is at an irrational place, where no comparison is a tie.
+        is_far = sp.And(x * (a + b + 2) > a + sp.E / 3, x <= 1, b > 0)
+        return sp.Piecewise((_beta(a, b) - series(b, a, 1 - x), is_far), (series(a, b, x), True))
 
     return up_to(high) - (0 if low == 0 else up_to(low))
 

@@ -10,10 +10,11 @@ from symrel.evaluation.array_gamma import INCOMPLETE
 from symrel.evaluation.array_integrals import integral
 from symrel.evaluation.array_special import IN_DOUBLES
 from symrel.evaluation.array_sums import product, series
-from symrel.evaluation.arrays import POINTWISE, ArrayRun, Recall, Shared
+from symrel.evaluation.arrays import POINTWISE, ArrayRun, Recall, Rules, Shared
 from symrel.evaluation.by_logarithms import multiply
 from symrel.evaluation.program import Op, operations
 from symrel.evaluation.recall import recalled
+from symrel.evaluation.regularized import with_regularized_gamma
 from symrel.evaluation.survey import is_elementary
 
 _MOST_WORK, _MORE_FOR_EACH_POINT = 3e8, 2e7  # within integrals, sums and methods
@@ -41,8 +42,12 @@ def _bound(run: ArrayRun, op: Op) -> Bounded:
 
 
 _OVER_A_RANGE = {"integral": integral, "sum": series, "product": product}
-_RULES = {**POINTWISE, "bound": _bound, "multiply": multiply}
-_RULES |= {kind: partial(recalled, rule) for kind, rule in _OVER_A_RANGE.items()}
+_RULES: Rules = {
+    **POINTWISE,
+    **{kind: partial(recalled, rule) for kind, rule in _OVER_A_RANGE.items()},
+    "bound": _bound,
+    "multiply": partial(with_regularized_gamma, multiply),
+}
 
 
 def interpreter(

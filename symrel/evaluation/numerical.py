@@ -10,6 +10,7 @@ from symrel.errors import SymrelError
 from symrel.evaluation.formula import Formula
 from symrel.evaluation.precise import Precise
 from symrel.evaluation.program import Lowered
+from symrel.expressions.trees import evalf_by
 
 _BITS_FOR_FLOAT = 80  # `float` asks for 53, and each level of the expression adds a few
 
@@ -20,15 +21,28 @@ class Numerical(Lowered):
     is_finite_formula = False
 
     def _eval_evalf(self, prec: int) -> sp.Expr | None:
-        found = None if self.free_symbols else Precise((), self).enclose((), bits=prec)
-        return found.as_sympy(prec) if found is not None and found.known else None
-
-    def evalf_around(self, outer: sp.Expr, prec: int) -> sp.Expr | None:
-        """The value of an integral or series that holds this node."""
-        if outer.free_symbols:
+        if self.free_symbols:
             return None
-        if prec > _BITS_FOR_FLOAT:
-            return Numerical._eval_evalf(outer, prec)
-        with suppress(SymrelError):
-            return sp.S(Formula([], outer)().item())
-        return None
+        found = _enclosed(self, prec)
+        return _in_doubles(self) if found is None and prec <= _BITS_FOR_FLOAT else found
+
+
+def _enclosed(expr: sp.Expr, prec: int) -> sp.Expr | None:
+    found = Precise((), expr).enclose((), bits=prec)
+    return found.as_sympy(prec) if found.known else None
+
+
+def _in_doubles(expr: sp.Expr) -> sp.Expr | None:
+    with suppress(SymrelError):
+        return sp.S(Formula([], expr)().item())
+    return None
+
+
+def _integral_or_series(expr: sp.Expr, prec: int) -> sp.Expr | None:
+    """SymPy's own takes minutes over special functions, and extrapolates a series with cases to a wrong sum."""
+    with suppress(SymrelError):
+        return _in_doubles(expr) if prec <= _BITS_FOR_FLOAT else _enclosed(expr, prec)
+    return None
+
+
+evalf_by(_integral_or_series)

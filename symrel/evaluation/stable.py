@@ -121,6 +121,9 @@ def _other_tail(expr: sp.Basic) -> sp.Expr | None:
     if isinstance(chance, sp.erf | sp.erfc | sp.tanh):
         return -_LESS_ONE[type(chance)](*chance.args)
     for factor in sp.Mul.make_args(chance):
+        if isinstance(factor, sp.betainc) and factor.args[2] == 0 and factor / chance == sp.beta(*factor.args[:2]):
+            a, b, _, x = factor.args
+            return chance / factor * sp.betainc(b, a, 0, 1 - x)
         if isinstance(factor, sp.uppergamma):
             order = factor.args[0]
             if (scale := chance / factor) in (1 / sp.gamma(order), 1 / sp.factorial(order - 1)):

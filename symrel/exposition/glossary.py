@@ -8,6 +8,7 @@ import sympy as sp
 
 from symrel.evaluation.decay import DecayRate
 from symrel.evaluation.inversion import InverseLaplace
+from symrel.exposition.normal import Phi
 
 
 @dataclass(frozen=True)
@@ -24,9 +25,11 @@ GLOSSARY: dict[type, Entry] = {
     sp.Heaviside: Entry("", "the unit step, which rises from 0 to 1 at zero", ("Theta", "theta", "U")),
     sp.lowergamma: Entry("", "the lower incomplete gamma function", ("gamma", "Upsilon")),
     sp.uppergamma: Entry(r"\Gamma", "the upper incomplete gamma function, if it has two arguments"),
+    Phi: Entry("", "the standard normal distribution function", ("Phi", "N")),
     sp.polygamma: Entry("", "the polygamma function, with its order first", ("psi", "Psi")),
     sp.zeta: Entry("", "the zeta function, of Riemann or of Hurwitz", ("zeta", "Z")),
     sp.beta: Entry("", "the beta function", ("B", "beta")),
+    sp.betainc: Entry(r"\operatorname{B}_{(0, x)}", "the incomplete beta function, up to its subscript"),
     sp.LambertW: Entry("", "Lambert's function", ("W", "Omega")),
     sp.Ei: Entry(r"\operatorname{Ei}", "the exponential integral"),
     sp.expint: Entry(r"\operatorname{E}", "the generalised exponential integral, if it has a subscript"),

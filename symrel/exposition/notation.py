@@ -22,6 +22,7 @@ from symrel.evaluation.volterra.node import RenewalSolution
 from symrel.exposition.cast import Cast, is_model, models_within
 from symrel.exposition.glossary import GLOSSARY
 from symrel.exposition.names import PARTS, Names
+from symrel.exposition.normal import Phi, PhiInverse, in_phi
 from symrel.exposition.variables import Scope, Variables
 from symrel.expressions import Closure, called, fresh, name_of, over, rebuild, substitute, t
 from symrel.printing import to_latex
@@ -90,6 +91,8 @@ class Notation:
             raise NotShown
         if not expr.args:
             return in_prime_powers(expr) if expr.is_Rational else expr
+        if (plainer := in_phi(expr)) is not None:
+            return self._shown(plainer, scope)
         parts = [self._shown(arg, scope) for arg in expr.args]
         if (entry := GLOSSARY.get(expr.func if isinstance(expr.func, type) else type(expr))) is None:
             return rebuild(expr, parts)
@@ -112,6 +115,7 @@ class Notation:
         (ODESolution, "_solution"),
         (RenewalSolution, "_renewal"),
         (CountMean, "_over_a_count"),
+        (PhiInverse, "_normal_quantile"),
         (Either, "_either"),
         (Where, "_with_names"),
         (MatrixFunction, "_of_matrices"),
@@ -327,6 +331,11 @@ class Notation:
         if mean.single is not None:
             return coefficient
         return over(sp.Sum, self._shown(weights.expr, inner) * coefficient, (k, 0, sp.oo))
+
+    def _normal_quantile(self, quantile: PhiInverse, scope: Scope) -> sp.Basic:
+        self._shown(Phi(0), scope)  # which introduces it
+        letter = name_to_latex(self._letter(Phi, GLOSSARY[Phi].letters))
+        return call(f"{letter}^{{-1}}", self._shown(quantile.args[0], scope))
 
     def _either(self, expr: Either, scope: Scope) -> sp.Basic:
         return self._shown(expr.shown, scope)

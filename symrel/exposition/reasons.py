@@ -13,7 +13,10 @@ from symrel.exposition.text import Math
 from symrel.expressions import size
 from symrel.printing import to_latex
 
-_PROPER_NAME = re.compile(r"(Campbell|Feynman|Riccati|Girsanov|Wald|Weibull|Lévy|Laplace|Poisson|Gaussian)\b")
+_PROPER_NAME = re.compile(
+    r"(Campbell|Feynman|Riccati|Girsanov|Wald|Weibull|Lévy|Laplace|Poisson|Gaussian|Birnbaum|Gompertz|Pareto|Lomax"
+    r"|Siegert|Hawkes|Pólya|Markov)\b"
+)
 _MOST_MOVES, _LARGEST_MEANING = 4, 16
 
 

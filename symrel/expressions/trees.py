@@ -3,7 +3,7 @@
 import operator
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
-from typing import Any, cast
+from typing import Any, ClassVar
 
 import sympy as sp
 from sympy.codegen.cfunctions import log1p
@@ -103,6 +103,7 @@ class _NotEstimated:
     __slots__ = ()
     is_number = False
     args: tuple[sp.Basic, ...]
+    evaluator: ClassVar[Callable[[Any, int], sp.Expr | None]]
 
     @property
     def func(self) -> type:
@@ -126,11 +127,12 @@ class _NotEstimated:
         return over, (self.func, *self.args)
 
     def _eval_evalf(self, prec: int) -> sp.Expr | None:
-        for node in sp.preorder_traversal(self.args[0]):
-            if hasattr(node, "evalf_around"):  # SymPy would solve its equations anew at each point
-                return cast("sp.Expr | None", node.evalf_around(self, prec))
-        found = _as_given(self.func, self.args[0], self.args[1:]).evalf(prec // 3)
-        return found if found.is_number and not found.has(self.func) else None
+        return None if self.free_symbols else _NotEstimated.evaluator(self, prec)
+
+
+def evalf_by(evaluator: Callable[[sp.Expr, int], sp.Expr | None]) -> None:
+    """Set how `evalf` finds such an integral or series, to so many bits."""
+    _NotEstimated.evaluator = evaluator
 
 
 _NOT_ESTIMATED = {kind: type(kind.__name__, (_NotEstimated, kind), {}) for kind in (sp.Integral, sp.Sum, sp.Product)}

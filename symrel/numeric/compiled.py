@@ -106,7 +106,8 @@ class Compiled:
         formula = curves.formula(name)
         whole = np.floor(times) if curves.counts else times
         between = whole != times if curves.counts and name in ("pmf", "logpmf", "hf") else None
-        if between is None and (not times.size or (times.min() >= 0 and times.max() < np.inf)):
+        first = -np.finfo(float).max if curves.is_signed else 0.0
+        if between is None and (not times.size or (times.min() >= first and times.max() < np.inf)):
             out = formula.evaluate([whole, *columns], len(times)).real
             return out - (times - whole) if curves.counts and name == "mrl" else out
 
@@ -119,11 +120,11 @@ class Compiled:
                 out[rows] = self._flat(curves, name, times[rows], at(rows))
             return out
         out = np.where(np.isnan(times), np.nan, _BEFORE_ZERO.get(name, 0.0))
-        inside = (times >= 0) & (times < np.inf) & (True if between is None else ~between)
+        inside = (times >= first) & (times < np.inf) & (True if between is None else ~between)
         out[inside] = formula.evaluate([whole[inside], *at(inside)], int(inside.sum())).real
         if name == "mrl":
             out[inside] -= (times - whole)[inside]
-            if (early := times < 0).any():
+            if (early := times < first).any():
                 out[early] = mean(curves).evaluate(at(early), int(early.sum())) - times[early]
         if (last := times == np.inf).any():
             out[last] = self._at_infinity(curves, name, at(last), int(last.sum()))
@@ -238,7 +239,7 @@ class Compiled:
                 return gradient.keys, table
         curves, arrays = self._bound(dict(keywords))
         times = _real(t, "t")
-        whole, early = np.floor(times) if curves.counts else times, times < 0
+        whole, early = np.floor(times) if curves.counts else times, times < (-np.inf if curves.is_signed else 0)
         gradient = curves.cached(("gradient", name, with_curve), lambda: Gradient(curves, name, with_curve))
         if curves is self._curves:
             self._gradients[name, with_curve] = gradient

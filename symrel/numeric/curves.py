@@ -93,7 +93,9 @@ class Curves:
         self.parameters = Parameters(model)
         self.model, self.symbols = self.parameters.model, list(self.parameters.symbols.values())
         self.is_discrete, self.counts = isinstance(model, DiscreteDistribution), isinstance(model, Counting)
-        self.x = sp.Dummy("t", nonnegative=True, **({"integer": True} if self.counts else {}))
+        self.is_signed = self.model.is_signed
+        facts = {"real": True} if self.is_signed else {"nonnegative": True} | ({"integer": True} if self.counts else {})
+        self.x = sp.Dummy("t", **facts)
         self._formulas: dict[Any, Any] = {}
         self._locks: dict[int, Any] = {}  # by process, since a fork may copy one that another thread holds
         self._horizon = lru_cache(maxsize=16)(self._horizon_for)
@@ -172,6 +174,8 @@ class Curves:
     def _at_an_end(self, name: str, point: Sequence[Any], has_failed: bool) -> float | None:
         """A value that no series or quadrature can give: exact at zero, or long after survival has underflowed."""
         x, *values = point
+        if self.is_signed:
+            return None
         if x == 0:
             return self._at_zero(name, values)
         is_over = name in _ONCE_NONE_SURVIVE and self._horizon(*values).is_past(x, has_failed)
@@ -218,7 +222,7 @@ class Curves:
             found = self.derived("quantile", p).result
             return (
                 Formula([p, *self.symbols], substitute(found, {p: 1 - p}) if upper else found)
-                if is_closed_form(found)
+                if is_closed_form(found) or self.is_signed
                 else None
             )
 

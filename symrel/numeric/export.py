@@ -41,6 +41,8 @@ def source_code(model: Distribution, values: Mapping[str, Any], language: str) -
     curves = curves_of(model)
     if curves.is_discrete:
         raise SymrelError("`export` writes lifetimes in continuous time. For a discrete law, `table` gives its values.")
+    if curves.is_signed:
+        raise SymrelError("`export` writes lifetimes, and this law can be negative. `table` gives its values.")
     writer = CodeWriter(language, [curves.x, *curves.symbols])
     parameters: list[dict[str, Any]] = []
     for name, symbol in curves.parameters.symbols.items():

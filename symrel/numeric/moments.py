@@ -56,7 +56,7 @@ def _chosen(curves: Curves, asked: tuple[Any, ...], area: Callable[[], sp.Expr])
             return Formula(curves.symbols, area())
         derived = curves.constant(*asked)
         nests = any(node.function.has(sp.Integral, sp.Sum) for node in derived.expr.atoms(sp.Integral))
-        if curves.is_discrete or not nests:
+        if curves.is_discrete or curves.is_signed or not nests:
             return derived
         return Formula(curves.symbols, expr := area(), None if expr == derived.expr else derived.expr)
 

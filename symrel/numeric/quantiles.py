@@ -50,7 +50,9 @@ def quantiles(curves: Curves, flat: Flat, levels: Array, columns: list[Array], u
     for top in (False, True):
         if len(rows := np.flatnonzero(levels == float(top != upper))):
             out[rows] = np.inf if top else 0.0
-            if _may_end(survival.expr) or (curves.counts and not top):
+            if curves.is_signed:
+                out[rows] = curves.constant("quantile", sp.Integer(top)).evaluate(at(rows), len(rows))
+            elif _may_end(survival.expr) or (curves.counts and not top):
                 out[rows] = _end_of_support(curve("logsf" if top else "logcdf", rows), len(rows), top, curves.counts)
     return out
 

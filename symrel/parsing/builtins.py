@@ -24,7 +24,7 @@ _ELEMENTARY = """
 """.split()
 _WITH_ORDERS = """
     factorial binomial uppergamma lowergamma loggamma digamma polygamma expint polylog zeta lerchphi harmonic
-    besseli besselj besselk bessely RisingFactorial FallingFactorial
+    besseli besselj besselk bessely betainc RisingFactorial FallingFactorial
 """.split()
 _ALIASES = {"abs": "Abs", "min": "Min", "max": "Max", "ceil": "ceiling", "Re": "re", "Im": "im", "sgn": "sign"}
 _ALIASES |= {

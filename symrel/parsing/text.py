@@ -137,7 +137,7 @@ class _Reader:
         return value.bare()
 
     def multiplied(self, factors: list[Any]) -> sp.Expr:
-        result, *rest = (operand(self.standing(factor)) for factor in factors)
+        result, *rest = (_term(self.standing(factor)) for factor in factors)
         for factor in rest:
             result = bounded(result * factor)
         return result
@@ -157,12 +157,13 @@ class _Reader:
         return sp.And(*(builtins.compare(sides[i], op, sides[i + 1]) for i, op in enumerate(ops)))
 
     def sum(self, first: Tree, *rest: Any) -> sp.Expr:
-        terms = [operand(self.value(first))]
+        terms = [_term(self.value(first))]
         terms += [
-            operand(self.value(node)) * (1 if sign == "+" else -1)
+            _term(self.value(node)) * (1 if sign == "+" else -1)
             for sign, node in zip(rest[::2], rest[1::2], strict=True)
         ]
-        return sum(terms[1:], terms[0]) if any(isinstance(term, sp.MatrixExpr) for term in terms) else sp.Add(*terms)
+        is_plain = not any(isinstance(term, sp.MatrixExpr) or _is_a_law(term) for term in terms)
+        return sp.Add(*terms) if is_plain else sum(terms[1:], terms[0])
 
     def product(self, *parts: Any) -> sp.Expr:
         runs: list[tuple[Token | None, list[Any]]] = []
@@ -188,7 +189,7 @@ class _Reader:
 
     def signed(self, sign: Token, node: Tree) -> list[Any]:
         first, *rest = self.factors(node)
-        return [operand(self.standing(first)) * (1 if sign == "+" else -1), *rest]
+        return [_term(self.standing(first)) * (1 if sign == "+" else -1), *rest]
 
     def power(self, base: Tree, exponent: Tree) -> list[Any]:
         (*before, last), (first, *after) = self.factors(base), self.factors(exponent)
@@ -390,3 +391,12 @@ BINDERS: dict[str, Callable[..., sp.Expr]] = {
     "ODESolution": _Reader.system,
     "RenewalSolution": _Reader.renewal,
 }
+
+
+def _is_a_law(value: Any) -> bool:
+    return hasattr(value, "operands")
+
+
+def _term(value: Any) -> Any:
+    """What can be added, or multiplied by a constant."""
+    return value if _is_a_law(value) else operand(value)

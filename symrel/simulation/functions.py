@@ -59,3 +59,12 @@ def trials_until(chances: Array, size: int | tuple[int, ...], rng: np.random.Gen
     """Geometric draws from 1 up, as doubles, since NumPy's own stop at 2⁶³. A chance of zero gives infinity."""
     with np.errstate(divide="ignore", over="ignore"):
         return np.maximum(np.ceil(rng.exponential(size=size) / abs(np.log1p(-chances))), 1.0)
+
+
+def running_totals(rows: Array, amounts: Array) -> Array:
+    """Within each run of equal rows. One sum over all of them would let a huge amount spoil the next path."""
+    totals, lag = amounts.copy(), 1
+    while lag < len(rows) and (is_own := rows[lag:] == rows[:-lag]).any():
+        totals[lag:] += np.where(is_own, totals[:-lag], 0)
+        lag *= 2
+    return totals

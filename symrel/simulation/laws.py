@@ -65,9 +65,12 @@ def _(law: models.Uniform, size: int, rng: Generator) -> Array:
 
 @draw.register
 def _(law: models.InverseGaussian, size: int, rng: Generator) -> Array:
+    return inverse_gaussian(float(law._mean), float(law.shape), size, rng)
+
+
+def inverse_gaussian(mean: Array, shape: Array, size: int, rng: Generator) -> Array:
     """By Michael, Schucany and Haas (1976), with the smaller root as a quotient. NumPy's difference cancels."""
-    mean = float(law._mean)
-    spread = mean / float(law.shape) * rng.standard_normal(size) ** 2 / 2
+    spread = mean / shape * rng.standard_normal(size) ** 2 / 2
     ratio = 1 + spread + np.sqrt(spread) * np.sqrt(spread + 2)
     return np.where(rng.random(size) * (1 + ratio) <= ratio, mean / ratio, mean * ratio)
 

@@ -37,6 +37,7 @@ class Paths:
         self.size, self.rng, self.frailties, self.jumps_of = size, rng, frailties, jumps_of
         self.steppers: dict[Process, Stepper] = {}
         self.gauges: list[Gauge] = []
+        self.watchers: list[Callable[[Array, float], None]] = []  # each is told of every time on the grid
         self.steps = 0
 
     def gauge(self, hazard: sp.Expr) -> Gauge:
@@ -91,9 +92,13 @@ class Paths:
             )
         before = [self.values(gauge, paths) for gauge in self.gauges]
         weights = [gauge.mean_weights(edges) for gauge in self.gauges]
+        for watcher in self.watchers:
+            watcher(paths, now)
         for step, (start, length) in enumerate(zip(edges, np.diff(edges), strict=False)):
             for stepper in self.steppers.values():
                 stepper.advance(paths, start, length, self.rng)
+            for watcher in self.watchers:
+                watcher(paths, edges[step + 1])
             for index, gauge in enumerate(self.gauges):
                 after = self.values(gauge, paths)
                 rise = gauge.mean(start + length / 2, weights[index][step], before[index], after) * length

@@ -11,7 +11,6 @@ from numpy.random import Generator
 from symrel import models
 from symrel.errors import SymrelError
 from symrel.evaluation import Formula
-from symrel.expressions import t
 from symrel.models.core.parameters import INDEX, TIME
 from symrel.simulation.functions import END_OF_TIME, Array, numeric, trials_until
 from symrel.simulation.laws import Supply, draw
@@ -61,7 +60,8 @@ def _(law: models.MaximumShock, size: int, rng: Generator) -> Array:
     sizes = Supply(magnitude, rng)
     numbers = _shock_by_shock(lambda rows, _: sizes(len(rows)) > thresholds[rows], size, _EXPLICIT_MAXIMA)
     if (left := np.isinf(numbers)).any():  # these may wait for billions of shocks, so the wait is drawn whole
-        chances = Formula([t], magnitude.survival(t))(thresholds[left])
+        level = sp.Dummy(real=True)
+        chances = Formula([level], magnitude.survival(level))(thresholds[left])
         numbers[left] = _EXPLICIT_MAXIMA + trials_until(chances, len(chances), rng)
     return numbers
 

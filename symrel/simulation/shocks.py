@@ -9,6 +9,7 @@ import numpy as np
 import sympy as sp
 
 from symrel.errors import SymrelError
+from symrel.models import Distribution, Marks
 from symrel.models.arrivals.arrivals import Arrivals
 from symrel.models.arrivals.exposures import ShotShape
 from symrel.models.core.hazards import polynomial_terms
@@ -45,6 +46,7 @@ class ArrivalsSampler(Sampler):
             tuple[Array, Array]
         ] = []  # for a shock model: the number of its fatal shock, and its deaths
         self.counts = np.zeros(world.size)
+        self.marks: dict[Any, tuple[Shocks, Array]] = {}
         self.seen = 0.0
 
     def expose(self, hazard: sp.Expr, deaths: Array) -> None:
@@ -99,8 +101,16 @@ class ArrivalsSampler(Sampler):
             return any(table.peak(now, end) * (end - now) > 4 * table(end) for table in self.weights)
         return self.stream.expected(paths, now, end) > max(2, _SHOCKS_A_WINDOW / len(paths))
 
+    def sizes(self, law: Distribution, shocks: Shocks) -> Array:
+        """Fresh draws, except that `Marks` are drawn once for all that ask about these shocks."""
+        if not isinstance(law, Marks):
+            return draw(law, len(shocks.paths), self.world.rng)
+        if self.marks.get(law.key, (None,))[0] is not shocks:
+            self.marks[law.key] = shocks, draw(law.inner, len(shocks.paths), self.world.rng)
+        return float(law.scale) * self.marks[law.key][1]
+
     def _marked(self, shocks: Shocks, shot: ShotShape) -> Marked:
-        sizes, durations = (draw(law, len(shocks.paths), self.world.rng) for law in (shot.magnitude, shot.duration))
+        sizes, durations = self.sizes(shot.magnitude, shocks), draw(shot.duration, len(shocks.paths), self.world.rng)
         return Marked(shocks.paths, shocks.epochs, shocks.jumps * sizes, durations)
 
     def advance(self, paths: Array, now: float, end: float) -> None:

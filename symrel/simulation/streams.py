@@ -15,6 +15,7 @@ from symrel.models.arrivals.arrivals import Arrivals
 from symrel.simulation.cumulative import Cumulative
 from symrel.simulation.functions import Array, per_path
 from symrel.simulation.inversion import Tail
+from symrel.simulation.laws import inverse_gaussian
 from symrel.simulation.world import World
 
 _MOST_AT_ONCE = 1e9
@@ -115,15 +116,42 @@ class GammaStream(Stream):
 
     def __init__(self, driver: models.GammaProcess, world: World) -> None:
         super().__init__(world)
-        self.rate, self.shape = float(driver.rate), float(driver.shape)
+        self.rates = _on_each_path(driver.rate, world)
+        self.epochs = PoissonStream(int(GAMMA_DEPTH) * driver.function.expr, world)
 
     def expected(self, paths: Array, now: float, end: float) -> float:
-        return GAMMA_DEPTH * self.shape * (end - now)
+        return self.epochs.expected(paths, now, end)
 
     def shocks(self, paths: Array, now: float, end: float) -> Shocks:
-        rows, shares = self._uniform(paths, self.expected(paths, now, end))
-        jumps = self.rng.exponential(1 / self.rate, len(rows)) * np.exp(-GAMMA_DEPTH * self.rng.random(len(rows)))
-        return Shocks(rows, now + shares * (end - now), jumps)
+        found = self.epochs.shocks(paths, now, end)
+        jumps = self.rng.exponential(1 / self.rates[found.paths])
+        return Shocks(found.paths, found.epochs, jumps * np.exp(-GAMMA_DEPTH * self.rng.random(len(jumps))))
+
+
+@stream_of.register(models.InverseGaussianProcess)
+class InverseGaussianStream(Stream):
+    """Exact increments over equal steps, each as one jump at a random time within its step."""
+
+    is_lumped = True
+
+    def __init__(self, driver: models.InverseGaussianProcess, world: World) -> None:
+        super().__init__(world)
+        self.means, self.shapes = (_on_each_path(own, world) for own in (driver.mean, driver.shape))
+
+    def expected(self, paths: Array, now: float, end: float) -> float:
+        return 0.0  # the same number in any window
+
+    def shocks(self, paths: Array, now: float, end: float) -> Shocks:
+        steps = LEVY_JUMPS // 2
+        rows, length = np.repeat(paths, steps), (end - now) / steps
+        epochs = now + length * (np.tile(np.arange(steps), len(paths)) + self.rng.random(len(rows)))
+        jumps = inverse_gaussian(self.means[rows] * length, self.shapes[rows] * length**2, len(rows), self.rng)
+        return Shocks(rows, epochs, jumps)
+
+
+def _on_each_path(constant: sp.Expr, world: World) -> Array:
+    factor, rest = per_path(constant, world.frailties, world.size)
+    return factor * float(rest)
 
 
 @lru_cache(maxsize=32)

@@ -18,6 +18,7 @@ from numpy.random import Generator
 from symrel import models
 from symrel.errors import SymrelError
 from symrel.models.core.hazards import can_be_negative, terms_by_sources
+from symrel.models.core.model import describe
 from symrel.models.core.process import Process, shared_in
 from symrel.simulation.cumulative import Cumulative
 from symrel.simulation.functions import END_OF_TIME, FIRST_TIME, Array, per_path
@@ -48,8 +49,9 @@ class World:
     is_pilot: bool = False  # whether only the scale of its times matters
     until: float = np.inf
     samplers: dict[Any, Any] = field(default_factory=dict)
-    outcomes: dict[sp.Basic, Outcome] = field(default_factory=dict)
+    outcomes: dict[models.Distribution, Outcome] = field(default_factory=dict)
     frailties: dict[sp.Basic, Array] = field(default_factory=dict)
+    awaited: list[Outcome] = field(default_factory=list)  # those that an earlier time than their own may depend on
 
     def add(self, part: models.Distribution) -> Outcome:
         """One part in two places is one part."""
@@ -78,19 +80,27 @@ class World:
         sampler.leads = True
         sampler.report(noise, listener)
 
+    def _require_that_the_drawn_share_nothing(self) -> None:
+        leaves = [part for part in self.outcomes if not part.operands and part.sources()]
+        for part in (own for own in leaves if enter.dispatch(type(own)) is enter.dispatch(object)):
+            if any(other is not part and not part.sources().isdisjoint(other.sources()) for other in leaves):
+                raise SymrelError(f"`simulate` cannot take {describe(part)} beside a part that shares its processes.")
+
     def run(self, outcome: Outcome, first: float = FIRST_TIME, until: float = np.inf) -> Array:
         """Advance until every path has its outcome. Windows double in length."""
-        self.until = until
+        self._require_that_the_drawn_share_nothing()
+        self.until = np.inf if self.awaited else until
         self.samplers = dict(sorted(self.samplers.items(), key=lambda item: not item[1].leads))
         paths, now, wanted = np.arange(self.size), 0.0, first
-        result, last = np.full(self.size, np.inf), min(until, END_OF_TIME)
+        result, last = np.full(self.size, np.inf), min(self.until, END_OF_TIME)
         while len(paths) and self.samplers and now < last:
             end = min([wanted, last, *(sampler.reach(paths, now, wanted) for sampler in self.samplers.values())])
             if end <= now:
                 raise SymrelError(f"`simulate` cannot pass t = {now:.6g}, where a rate is infinite, or all but.")
             for sampler in self.samplers.values():
                 sampler.advance(paths, now, end)
-            found = outcome(paths)
+            is_known = np.all([own(paths) <= end for own in self.awaited], axis=0)
+            found = np.where(is_known, outcome(paths), np.inf)
             result[paths[found <= end]] = found[found <= end]
             paths, now, wanted = paths[found > end], end, 2 * end
         result[paths] = outcome(paths)
@@ -100,8 +110,6 @@ class World:
 @singledispatch
 def enter(part: models.Distribution, world: World) -> Outcome:
     """Set a part up in the world. A law that shares nothing is simply drawn."""
-    if part.sources():
-        raise SymrelError(f"`simulate` cannot take {type(part).__name__} as a part of a system.")
     times = draw(part, world.size, world.rng)
     return lambda paths: times[paths]
 

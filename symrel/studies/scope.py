@@ -18,7 +18,7 @@ from symrel.exposition import Derivation
 from symrel.expressions import arrival, canonical, impulse, n, name_of, size, substitute, t
 from symrel.models.core.model import Model, checked
 from symrel.models.core.questions import quantities_of
-from symrel.models.verbs import FUNCTIONALS
+from symrel.models.verbs import FUNCTIONALS, OF_SEVERAL
 from symrel.parsing import Operation, Vocabulary, read_text
 from symrel.parsing.builtins import kind_of, scalar
 from symrel.parsing.vocabulary import undefined
@@ -38,6 +38,8 @@ KINDS: dict[str, dict[str, bool]] = {
 MOST_NODES = 100_000
 _RESERVED = {symbol.name: symbol for symbol in (t, n, arrival, impulse)}
 _MODELS = {name: getattr(models, name) for name in models.__all__ if name not in ("derive", "Distribution")}
+# Words that a study of the first format could use as symbols without declaring them.
+_ALSO_SYMBOLS = {"Beta", "Normal", "Poisson", "Binomial", "Pareto", "Lomax", "Mixture", "Residual", "Marks"}
 _NAME = r"[^\W\d_][\w]*'*"
 
 
@@ -181,8 +183,9 @@ class Scope(Vocabulary):
         if name not in _MODELS:
             return None
         function = partial(self._functional, name) if name in FUNCTIONALS else _MODELS[name]
+        function = partial(self._of_several, name) if name in OF_SEVERAL else function
         signature = inspect.signature(_MODELS[name].__new__ if inspect.isclass(_MODELS[name]) else _MODELS[name])
-        letter = partial(self.symbol, name) if name in GREEK else None
+        letter = partial(self.symbol, name) if name in GREEK or name in _ALSO_SYMBOLS else None
         return Operation(name, partial(checked_call, name, function, signature), letter)
 
     def provided_names(self) -> list[str]:
@@ -297,6 +300,10 @@ class Scope(Vocabulary):
     def _functional(self, name: str, h: Any, eta: Any, t: Any, given: Any = None) -> sp.Expr:
         return self._derived(h, name, eta, t, given=given)
 
+    def _of_several(self, name: str, *args: Any, **keywords: Any) -> sp.Expr:
+        first, *rest = inspect.signature(_MODELS[name]).bind(*args, **keywords).args
+        return self._derived(first, name, *rest)
+
     def attribute(self, owner: Any, name: str) -> Any:
         if not isinstance(owner, Model):
             return super().attribute(owner, name)
@@ -362,5 +369,7 @@ def main_model(study: Contents, name: str | None = None) -> models.Distribution:
     if not laws:
         raise SymrelError(f'{study.path}: `define` has no lifetime. Add one, such as life = "Lifetime(k*stress)".')
     definite = [law for law in laws if not law.has(sp.core.function.AppliedUndef)]
-    lifetimes = [law for law in definite if not hasattr(law, "pmf")]
+    lifetimes = [
+        law for law in definite if not hasattr(law, "pmf") and not law.is_signed and not hasattr(law, "origin")
+    ]
     return (lifetimes or definite or laws)[-1]

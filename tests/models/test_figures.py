@@ -24,7 +24,10 @@ def defined(case):
 
 @pytest.mark.filterwarnings("ignore::symrel.SymrelWarning")
 @pytest.mark.parametrize(
-    "case", figures("shot_noise", "grid", "systems", "diffusions", "shocks", "arrivals", "published", "numeric")
+    "case",
+    figures(
+        "shot_noise", "grid", "systems", "diffusions", "shocks", "arrivals", "laws", "wear", "published", "numeric"
+    ),
 )
 def test_figure(case):
     names, at = defined(case)
@@ -37,7 +40,7 @@ def test_figure(case):
         assert getattr(sr.compile(names["life"], **at), case["method"])(time) == close(expected)
         return
     result = sp.S(names(case["quantity"]))
-    assert value(result, **at) == close(expected, 1e-9)
+    assert value(result, **at) == close(expected, case.get("rtol", 1e-9))
     if case["closed"] or (case.get("count") and case["id"] not in GRID_WITHOUT_CLOSED_FORM):
         assert not result.has(sp.Integral, sp.Float)
         assert complex(by_sympy(result, **case["at"])) == close(expected, 1e-9)

@@ -43,7 +43,8 @@ class March:
         acts = np.flatnonzero(kernels.series.any((0, 2)))
         self.support = kernels.edges[acts[0] : acts[-1] + 2] if len(acts) else kernels.edges[:2]
         masses, now = self._masses(earliest), self.edges[-1]
-        step = np.diff(self.edges).max() if now else stops[0]
+        # An error is a share of a panel's largest value, which may be far above that at an early time within it.
+        step = np.diff(self.edges).max() if now else min(stops[0], 4 * earliest)
         least = depth * masses / earliest
         while now < stops[-1]:
             stop = stops[np.searchsorted(stops, now, side="right")]

@@ -30,6 +30,9 @@ class Arrivals(Process):
         """Whether it has independent increments of one law at all times, and so a past for a stationary noise."""
         return False
 
+    def never_falls(self, domain: Domain) -> bool:
+        return True
+
     def accept(self, part: sp.Expr) -> None:
         noises_in(part)
 

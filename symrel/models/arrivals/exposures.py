@@ -103,7 +103,7 @@ def noises_in(part: sp.Expr) -> list[WeightedNoise]:
     return [WeightedNoise(process.shot, weight) for (process, power), weight in terms if power == 1]
 
 
-Marks = Sequence[tuple[Distribution, Average, sp.Expr]]  # for each noise: magnitude, exposure to one shock, copies
+Exposures = Sequence[tuple[Distribution, Average, sp.Expr]]  # for each noise: magnitude, exposure to one shock, copies
 
 
 def without_impulses(noises: list[WeightedNoise]) -> list[WeightedNoise]:
@@ -114,7 +114,7 @@ def without_impulses(noises: list[WeightedNoise]) -> list[WeightedNoise]:
     return noises
 
 
-def not_fatal(marks: Marks, signed: Domain | None = None) -> sp.Expr:
+def not_fatal(marks: Exposures, signed: Domain | None = None) -> sp.Expr:
     """The chance that one shock does not kill: the noises draw their marks independently."""
     kind = q.Laplace if signed is None else CheckedLaplace
     return sp.Mul(
@@ -133,13 +133,25 @@ def initial_exposure(noises: list[WeightedNoise], horizon: sp.Expr, accumulated:
     return over_time(initial, horizon) if accumulated else substitute(initial, {TIME: horizon})
 
 
-def marks_of(noises: list[WeightedNoise], epoch: sp.Expr, first: sp.Expr, last: sp.Expr, accumulated: bool) -> Marks:
+def marks_of(
+    noises: list[WeightedNoise], epoch: sp.Expr, first: sp.Expr, last: sp.Expr, accumulated: bool
+) -> Exposures:
     """For a shock at this epoch, over the ages from `first` to `last`, or else at the last."""
-    return [
-        (
-            noise.shot.magnitude,
-            noise.accumulated(epoch, first, last, i) if accumulated else noise.present(epoch, last),
-            noise.shot.copies,
-        )
-        for i, noise in enumerate(noises)
-    ]
+    found: dict[Any, tuple[Distribution, Average, sp.Expr]] = {}
+    for i, noise in enumerate(noises):
+        law, copies = noise.shot.magnitude, noise.shot.copies
+        average = noise.accumulated(epoch, first, last, i) if accumulated else noise.present(epoch, last)
+        if not hasattr(law, "origin"):
+            found[i] = law, average, copies
+            continue
+        if copies != 1 and not noise.shot.is_permanent:
+            raise SymrelError("symrel cannot derive copies of a noise that share their `Marks` and have durations.")
+        marks: Any = law
+        earlier = found[marks.key][1] if marks.key in found else lambda g: g(sp.S.Zero)
+        found[marks.key] = marks.inner, _added(earlier, average, copies * marks.scale), sp.S.One
+    return list(found.values())
+
+
+def _added(first: Average, second: Average, weight: sp.Expr) -> Average:
+    """For noises that share one size, whose exposures to it add."""
+    return lambda g: first(lambda x: second(lambda y: g(x + weight * y)))

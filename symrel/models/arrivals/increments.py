@@ -15,7 +15,14 @@ from symrel.engine import Rewrite, resolved, rule
 from symrel.errors import SymrelError
 from symrel.expressions import fresh, integral_of, substitute
 from symrel.models.arrivals.arrivals import Arrivals
-from symrel.models.arrivals.exposures import Marks, WeightedNoise, initial_exposure, marks_of, noises_felt, noises_in
+from symrel.models.arrivals.exposures import (
+    Exposures,
+    WeightedNoise,
+    initial_exposure,
+    marks_of,
+    noises_felt,
+    noises_in,
+)
 from symrel.models.core import deferred
 from symrel.models.core import quantities as q
 from symrel.models.core.functionals import refuse_pinning
@@ -25,7 +32,7 @@ from symrel.models.core.process import Process
 from symrel.models.core.questions import worked
 from symrel.models.core.transforms import may_be_negative
 
-PerShock = Callable[[sp.Expr, Marks], sp.Expr]
+PerShock = Callable[[sp.Expr, Exposures], sp.Expr]
 
 
 class IndependentIncrements(Arrivals):
@@ -45,7 +52,7 @@ class IndependentIncrements(Arrivals):
         return is_finite_total(substitute(at_epoch, {u: TIME}) + sp.Add(*(noise.initial() for noise in noises)), domain)
 
     @abstractmethod
-    def _killing(self, epoch: sp.Expr, marks: Marks, signed: Domain | None = None) -> sp.Expr:
+    def _killing(self, epoch: sp.Expr, marks: Exposures, signed: Domain | None = None) -> sp.Expr:
         """The rate, per unit of time at this epoch, at which its shocks add to −ln E exp(−exposure).
 
         `signed` is the domain if an exposure may be negative, where the mean may be infinite.
@@ -105,10 +112,10 @@ class IndependentIncrements(Arrivals):
         noises = noises_felt(part, accumulated)
         initial = initial_exposure(noises, horizon, accumulated) if order == 1 else sp.S.Zero
 
-        def per_shock(epoch: sp.Expr, marks: Marks) -> sp.Expr:
+        def per_shock(epoch: sp.Expr, marks: Exposures) -> sp.Expr:
             return self._jump_moment(epoch, order) * _moment_of_sum(marks, order)
 
-        def per_unit(epoch: sp.Expr, marks: Marks) -> sp.Expr:
+        def per_unit(epoch: sp.Expr, marks: Exposures) -> sp.Expr:
             return self._jump_moment(epoch, order) * marks[0][1](lambda x: x**order)
 
         total, needs = initial + self.over_shocks(per_shock, noises, horizon, accumulated), []
@@ -121,7 +128,7 @@ class IndependentIncrements(Arrivals):
         return deferred.Finite.where(total, needs, q.Moment) if needs else total
 
 
-def _moment_of_sum(marks: Marks, order: int) -> sp.Expr:
+def _moment_of_sum(marks: Exposures, order: int) -> sp.Expr:
     if not marks or order == 0:
         return sp.S(int(order == 0))
     (magnitude, average, _), *rest = marks

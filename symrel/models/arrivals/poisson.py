@@ -14,7 +14,7 @@ from symrel.engine import Prose, Rewrite, rule
 from symrel.expressions import called, fresh, substitute, t
 from symrel.models.arrivals.counts import Count, by_epochs, by_factorial_moments, from_factorial, generating_function
 from symrel.models.arrivals.cox import CoxProcess
-from symrel.models.arrivals.exposures import Marks, WeightedNoise, noises_in, not_fatal
+from symrel.models.arrivals.exposures import Exposures, WeightedNoise, noises_in, not_fatal
 from symrel.models.arrivals.increments import IndependentIncrements
 from symrel.models.arrivals.killing import Killing, thinned
 from symrel.models.arrivals.point_process import PointProcess
@@ -95,7 +95,7 @@ class PoissonProcess(IndependentIncrements, PointProcess):
             return False
         return (may_stop and is_finite_total(self.intensity, domain)) or super().stays_bounded(part, domain)
 
-    def _killing(self, epoch: sp.Expr, marks: Marks, signed: Domain | None = None) -> sp.Expr:
+    def _killing(self, epoch: sp.Expr, marks: Exposures, signed: Domain | None = None) -> sp.Expr:
         return self.rate_at(epoch) * (1 - not_fatal(marks, signed))
 
     def _jump_moment(self, epoch: sp.Expr, order: int) -> sp.Expr:

@@ -1,9 +1,10 @@
-"""The law of a nonnegative random variable: its quantities, and the rules by which one follows from another."""
+"""The law of a random variable: its quantities, and the rules by which one follows from another."""
 
 from __future__ import annotations
 
 from abc import abstractmethod
 from collections.abc import Callable
+from functools import cached_property
 from typing import Any, ClassVar
 
 import sympy as sp
@@ -15,7 +16,8 @@ from symrel.expressions import Closure, fresh, integral_of
 from symrel.models.core import deferred
 from symrel.models.core import quantities as q
 from symrel.models.core.expectations import expectation
-from symrel.models.core.model import Identity, Model
+from symrel.models.core.model import Identity, Model, describe, is_shown_nonnegative
+from symrel.models.core.parameters import constant
 from symrel.models.core.phases import Phases
 from symrel.models.core.questions import AGE, LEVEL, ORDER, RATE, Question, at_time, quantity
 from symrel.models.core.transforms import laplace_at
@@ -43,6 +45,28 @@ class Distribution(Model):
     """
 
     has_density: ClassVar[bool] = False  # whether all of its mass has one
+    combined: ClassVar[Callable[..., Distribution]]  # Σ weight·term, which `laws.arithmetic` supplies
+    __array_ufunc__ = None  # so that a NumPy number leaves a product to the law
+
+    def __add__(self, other: Any) -> Distribution:
+        return Distribution.combined((1, self), (1, other))
+
+    def __sub__(self, other: Any) -> Distribution:
+        return Distribution.combined((1, self), (-1, other))
+
+    def __rsub__(self, other: Any) -> Distribution:
+        return Distribution.combined((-1, self), (1, other))
+
+    def __mul__(self, factor: Any) -> Distribution:
+        return Distribution.combined((factor, self))
+
+    def __truediv__(self, divisor: Any) -> Distribution:
+        return self * (1 / constant(divisor, "the divisor of a law"))
+
+    def __neg__(self) -> Distribution:
+        return self * -1
+
+    __radd__, __rmul__ = __add__, __mul__
 
     @quantity
     def survival(self, t: Any) -> Question:
@@ -101,6 +125,15 @@ class Distribution(Model):
 
     # Facts
 
+    def support(self) -> tuple[sp.Expr, sp.Expr]:
+        """Bounds between which it lies."""
+        return sp.S.Zero, sp.oo
+
+    @cached_property
+    def is_signed(self) -> bool:
+        """Whether it may be negative. Its rules then hold on the whole line, and it is no lifetime."""
+        return (low := self.support()[0]) != 0 and not is_shown_nonnegative(low, self)
+
     def falls_too_slowly(self, order: sp.Expr, domain: Domain) -> bool:
         """Whether the model alone shows that the tail is too heavy for a moment of this order."""
         return False
@@ -139,6 +172,38 @@ class Distribution(Model):
         """The randomness that the law can share with other parts of a system."""
         return frozenset()
 
+    def tied_by(self) -> frozenset[Identity]:
+        """The sources that still tie it to other parts once every frailty is held fixed."""
+        return self.sources()
+
+    @property
+    def operands(self) -> tuple[Distribution, ...]:
+        """The variables of which it is a function. Unlike a template, each is the same draw wherever it stands."""
+        return ()
+
+    def with_operands(self, change: Callable[[Distribution], Distribution]) -> Distribution:
+        return self
+
+    def by_operands(self, x: sp.Expr, together: Callable[[list[Event]], sp.Expr]) -> sp.Expr | None:
+        """The chance that it outlasts x, along with whatever else `together` asks, from the same for its operands."""
+        return None
+
+    def times(self, factor: sp.Expr) -> Distribution | None:
+        """The law of a multiple, if that is of its own family."""
+        return None
+
+    def plus(self, other: Distribution) -> Distribution | None:
+        """The law of its sum with an independent variable, if that is of its own family."""
+        return None
+
+    def repeated(self, count: sp.Expr) -> Distribution | None:
+        """The law of the sum of count ≥ 1 draws, if that is of its own family."""
+        return None
+
+    def relative(self, family: type[Distribution], *values: sp.Basic) -> Any:
+        """A law that a rule makes from it, with the parameters as they are stored."""
+        return sp.Basic.__new__(family, Identity.derived(self, family.__name__, *values), *values)
+
     def phases(self) -> Phases | None:
         """Its representation as a continuous phase-type law, if it has one."""
         return None
@@ -162,6 +227,17 @@ class Distribution(Model):
         raise SymrelError(
             f"symrel cannot derive how {type(self).__name__} depends on the parts that share its processes."
         )
+
+    # At any real argument
+
+    def above(self, x: sp.Expr) -> sp.Expr:
+        """P(X > x)."""
+        return q.Survival(self, x) if self.is_signed else sp.Piecewise((1, x < 0), (q.Survival(self, x), True))
+
+    def mean_of(self, f: Callable[[sp.Expr], sp.Expr], *around: sp.Basic, name: Any = "y", **facts: bool) -> sp.Expr:
+        """E f(X)."""
+        y = fresh(name, self, *around, **({"real": True} if self.is_signed else facts))
+        return q.Clipped(self, Closure(y, f(y)), -sp.oo if self.is_signed else 0, sp.oo)
 
     # Rules
 
@@ -201,6 +277,8 @@ class Distribution(Model):
 
         Valid when the order is positive.
         """
+        if self.is_signed:
+            return _defining_mean(self.mean_of(lambda y: y**j, j))
         x = fresh("x", self, j)
         return integral_of(j * x ** (j - 1) * q.Survival(self, x), (x, 0, sp.oo))
 
@@ -216,11 +294,13 @@ class Distribution(Model):
         return self._laplace_from_survival(s)
 
     @rule("Transform from survival")
-    def _laplace_from_survival(self, s: sp.Expr) -> sp.Expr:
+    def _laplace_from_survival(self, s: sp.Expr) -> sp.Expr | Rewrite:
         """Integration by parts puts the transform in terms of survival.
 
         Valid when the argument is not zero. The integral diverges where the transform does.
         """
+        if self.is_signed:
+            return _defining_mean(self.mean_of(lambda y: sp.exp(-s * y), s))
         x = fresh("x", self, s)
         return 1 - s * integral_of(sp.exp(-s * x) * q.Survival(self, x), (x, 0, sp.oo))
 
@@ -229,7 +309,9 @@ class Distribution(Model):
         """The quantile is where the cumulative hazard reaches the value that the level demands."""
         x = fresh("x", self, p)
         if p == 0:
-            return sp.S.Zero
+            return self.support()[0] if self.is_signed else sp.S.Zero
+        if self.is_signed:
+            return self.support()[1] if p == 1 else _on_either_side(self, p, x)
         if p == 1:
             return deferred.Solved(Closure(x, -q.Survival(self, x)), sp.S.Zero)
         return deferred.Solved(Closure(x, q.CumulativeHazard(self, x)), -sp.log(1 - p))
@@ -237,9 +319,13 @@ class Distribution(Model):
     @rule("Mean residual life")
     def _residual_life(self, x: sp.Expr) -> sp.Expr | Rewrite:
         """The time still to come is the area under the survival curve beyond now, among those that survive."""
-        y, alive = fresh("x", self, x), fresh("R", self, x)
+        y, alive = fresh("x", self, x, **({"real": True} if self.is_signed else {})), fresh("R", self, x)
         area = integral_of(q.Survival(self, y), (y, x, sp.oo))
         return deferred.AmongSurvivors(Closure(alive, area / alive), q.Survival(self, x), 0)
+
+    def _at_least(self, x: sp.Expr) -> sp.Expr | None:
+        """P(X ≥ x) at any real x, where there is a better way to it than by the jumps of survival."""
+        return None
 
     def _expectation(self, f: sp.Lambda, low: sp.Expr, high: sp.Expr, domain: Domain) -> Rewrite:
         return expectation(self, f, low, high, domain)
@@ -257,6 +343,27 @@ class Distribution(Model):
         """The limit of the failure rate, where the model shows that there is one."""
         phases = self.phases()
         return None if phases is None else phases.decay_rate(domain)
+
+
+Event = tuple[Distribution, sp.Expr]  # that a variable outlasts a time
+
+
+@rule("Definition")
+def _defining_mean(mean: sp.Expr) -> sp.Expr:
+    """The mean is taken over the whole line."""
+    return mean
+
+
+@rule("Quantile")
+def _on_either_side(law: Distribution, p: sp.Expr, x: sp.Symbol) -> sp.Expr:
+    """The quantile is where the distribution function reaches the level, to the right of zero or to its left.
+
+    Valid when that function is continuous, and is not flat at the level.
+    """
+    if not law.has_density:
+        raise SymrelError(f"symrel cannot find the quantiles of {describe(law)}, which has atoms and can be negative.")
+    right = deferred.Solved(Closure(x, -q.Survival(law, x)), p - 1)
+    return right - deferred.Solved(Closure(x, -q.Cdf(law, -x)), -p)
 
 
 def inverted_from(law: Distribution, image: Callable[[sp.Expr, sp.Expr], sp.Expr], x: sp.Expr) -> sp.Expr:

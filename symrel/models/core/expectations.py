@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import sympy as sp
@@ -49,20 +50,29 @@ def jumps_of_law(law: Any, domain: Domain, *around: sp.Basic) -> Jumps | None:
 class AtLeast(q.Quantity):
     notation = ("P({0} >= {1})", r"\mathrm{{P}}\left\{{{0} \ge {1}\right\}}")
 
-    @rule("Left limit of survival")
-    def rewritten(self, domain: Domain) -> sp.Expr | Rewrite:
-        """To reach a level is to survive every lower one, which differs from surviving it only at an atom."""
+    def rewritten(self, domain: Domain) -> Rewrite:
         law, level = self.args
-        if level == 0:
-            return sp.S.One
-        if hasattr(law, "_at_least"):
-            return law._at_least(level)
-        jumps = jumps_of_law(law, domain, level)
-        if jumps is not None and not jumps.places and not jumps.floors:
-            before: sp.Expr | None = q.Survival(law, level)
-        elif jumps is None or (before := jumps.beside(level, -1)) is None:
-            raise SymrelError(f"symrel cannot tell whether {describe(law)} has an atom at {describe(level)}.")
-        return Rewrite(sp.Piecewise((1, level <= 0), (before, True)), assumptions=jumps.assumptions)
+        own = None if level == 0 and not law.is_signed else law._at_least(level)
+        return _left_limit(law, level, domain) if own is None else _as_its_own(own)
+
+
+@rule("Left limit of survival")
+def _as_its_own(chance: sp.Expr) -> sp.Expr:
+    """To reach a level is to survive every lower one, which differs from surviving it only at an atom."""
+    return chance
+
+
+def _left_limit(law: Any, level: sp.Expr, domain: Domain) -> Rewrite:
+    if law.is_signed and law.has_density:
+        return _as_its_own(q.Survival(law, level))
+    if level == 0 and not law.is_signed:
+        return _as_its_own(sp.S.One)
+    jumps = None if law.is_signed else jumps_of_law(law, domain, level)
+    if jumps is not None and not jumps.places and not jumps.floors:
+        before: sp.Expr | None = q.Survival(law, level)
+    elif jumps is None or (before := jumps.beside(level, -1)) is None:
+        raise SymrelError(f"symrel cannot tell whether {describe(law)} has an atom at {describe(level)}.")
+    return replace(_as_its_own(sp.Piecewise((1, level <= 0), (before, True))), assumptions=jumps.assumptions)
 
 
 def at_end(f: sp.Lambda, end: sp.Expr) -> sp.Expr:
@@ -75,6 +85,8 @@ def at_end(f: sp.Lambda, end: sp.Expr) -> sp.Expr:
 
 def expectation(law: Any, f: sp.Lambda, low: sp.Expr, high: sp.Expr, domain: Domain) -> Rewrite:
     """E f(X), with X held between two bounds."""
+    if law.is_signed:
+        return _on_the_whole_line(law, f, low, high)
     x = fresh("x", law, f, low, high, **({} if f.variables[0].is_positive else {"nonnegative": True}))
     body = called(f, x)
     shape = unfolded(body, domain)
@@ -95,6 +107,20 @@ def expectation(law: Any, f: sp.Lambda, low: sp.Expr, high: sp.Expr, domain: Dom
             "and it can locate neither. `simulate` can estimate it."
         )
     return _against_the_law(law, f, low, high, atoms)
+
+
+@rule("Expectation")
+def _on_the_whole_line(law: Any, f: sp.Lambda, low: sp.Expr, high: sp.Expr) -> sp.Expr:
+    """The mean of a function is its integral against the law.
+
+    Valid when the law has a density.
+    """
+    if not law.has_density:
+        raise SymrelError(f"symrel cannot take a mean over {describe(law)}, which has atoms and can be negative.")
+    x = fresh("x", law, f, low, high, real=True)
+    below = 0 if low is -sp.oo else called(f, low) * q.Cdf(law, low)
+    above = 0 if high is sp.oo else called(f, high) * q.Survival(law, high)
+    return below + integral_of(called(f, x) * q.Density(law, x), (x, low, high)) + above
 
 
 def _if_spread(law: Any, domain: Domain, *around: sp.Basic) -> Jumps | None:

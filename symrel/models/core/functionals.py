@@ -4,7 +4,8 @@ from __future__ import annotations
 
 from abc import abstractmethod
 from collections.abc import Callable
-from typing import Any
+from functools import partial
+from typing import Any, cast
 
 import sympy as sp
 from sympy.core.relational import Relational
@@ -16,7 +17,6 @@ from symrel.engine.rules import RuleTable, route
 from symrel.engine.steps import is_closed_form
 from symrel.errors import SymrelError
 from symrel.expressions import Closure, fresh, substitute
-from symrel.models.core import quantities as q
 from symrel.models.core.hazards import parts_of, running_in, tangled_frailties, terms_of
 from symrel.models.core.model import describe, models_in
 from symrel.models.core.over_time import over_time
@@ -125,8 +125,8 @@ def given_the_frailty(frailty: Any, quantity: sp.Expr) -> sp.Expr:
     """Once the frailty is known it is an ordinary parameter, and the result is averaged over its law."""
     tests = quantity.atoms(Relational, sp.sign, sp.Heaviside, sp.KroneckerDelta)
     is_tested = not frailty.template.has_density and any(test.has(frailty) for test in tests)
-    z = fresh("z", quantity, **({"nonnegative": True} if is_tested else {}))  # SymPy would take z > 0 to be true
-    return q.Clipped(frailty.template, Closure(z, held_at(quantity, frailty, z)), 0, sp.oo)
+    facts = {"nonnegative": True} if is_tested else {}  # SymPy would take z > 0 to be true
+    return cast(sp.Expr, frailty.template.mean_of(partial(held_at, quantity, frailty), quantity, name="z", **facts))
 
 
 def held_at(quantity: sp.Expr, frailty: sp.Basic, value: sp.Expr) -> sp.Expr:
@@ -212,8 +212,9 @@ def _source_by_source(mean: OfHazard, domain: Domain) -> Rewrite:
 
 
 def _by_its_source(mean: OfHazard, domain: Domain) -> Rewrite:
-    (source,) = parts_of(mean.hazard).random
-    return mean.of_one_source(source, domain)
+    ((source, part),) = parts_of(mean.hazard).random.items()
+    has_cases = any(map(processes_in, mean.hazard.atoms(sp.Piecewise)))  # `part` has them as weights
+    return (mean.of(part) if has_cases else mean).of_one_source(source, domain)
 
 
 _MEAN_OVER_PATHS = RuleTable(_in_the_long_run, _over_frailties, _source_by_source, _by_its_source)

@@ -19,7 +19,7 @@ from symrel.expressions import called, substitute, t
 from symrel.models.core.distribution import Distribution
 from symrel.models.core.model import Identity, Parameter, conditions_of, describe
 from symrel.models.core.over_time import is_finite_total, is_infinite_total
-from symrel.models.core.parameters import TIME, bound, goes_negative
+from symrel.models.core.parameters import TIME, bound, goes_negative, refuse_signed
 from symrel.models.core.process import Process, processes_in, shared_in, sources_in
 
 SUPPORTED = (
@@ -161,6 +161,15 @@ def polynomial_terms(part: sp.Expr, degree: int) -> dict[tuple[Process, int], sp
 
 def check_processes(hazard: sp.Expr, what: str) -> None:
     """Refuse at once a hazard whose randomness symrel cannot follow."""
+    check_versions(hazard, what)
+    refuse_signed(shared_in(hazard), what)
+    frozen = {process: sp.Dummy("Z", positive=True) for process in shared_in(hazard) if process.is_drawn_once}
+    for source, part in parts_of(substitute(hazard, frozen)).random.items():
+        source.accept(part)
+
+
+def check_versions(hazard: sp.Expr, what: str) -> None:
+    """Each process must have one set of parameters, and be taken at the present time."""
     versions: dict[Identity, Process] = {}
     for process in shared_in(hazard):
         if versions.setdefault(process.identity, process) != process:
@@ -168,9 +177,6 @@ def check_processes(hazard: sp.Expr, what: str) -> None:
     for process in processes_in(hazard):
         if not process.is_drawn_once and process.time != TIME:
             raise SymrelError(f"{what} takes a process at the time {shown(process.time)}; it must be taken at `t`.")
-    frozen = {process: sp.Dummy("Z", positive=True) for process in shared_in(hazard) if process.is_drawn_once}
-    for source, part in parts_of(substitute(hazard, frozen)).random.items():
-        source.accept(part)
 
 
 class HazardExpression(Parameter):

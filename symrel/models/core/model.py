@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import hashlib
 import itertools
 import uuid
 from abc import abstractmethod
@@ -44,6 +45,13 @@ class Identity(sp.Atom):
     def _hashable_content(self) -> tuple[int, str]:
         return self.key
 
+    @classmethod
+    def derived(cls, *origins: Any) -> Identity:
+        """For what is made from these models and values: the same whenever it is made from the same."""
+        keys = [origin.identity.key if isinstance(origin, Model) else _spelt(origin) for origin in origins]
+        serial = max(key[0] for key in keys if isinstance(key, tuple))
+        return cls(serial, hashlib.sha256(repr(keys).encode()).hexdigest()[:32])
+
     def copy(self, mark: str = "") -> Identity:
         """A new identity that is the same whenever it is asked for with the same mark."""
         return Identity(self.key[0], f"{self.key[1]}/{mark}")
@@ -61,6 +69,11 @@ class Identity(sp.Atom):
 
     def _sympystr(self, printer: Any) -> str:
         return f"#{self.key[0]}"
+
+
+def _spelt(value: Any) -> str:
+    inner = sorted(own.key for own in value.atoms(Identity)) if isinstance(value, sp.Basic) else []
+    return f"{value}{inner}"
 
 
 class Parameter:
@@ -277,6 +290,14 @@ def models_in(*exprs: sp.Basic) -> list[Model]:
 def conditions_of(*exprs: sp.Basic) -> list[sp.Basic]:
     conditions = (condition for model in models_in(*exprs) for condition, _ in model.demands())
     return [condition for condition in dict.fromkeys(conditions) if condition.free_symbols or is_impossible(condition)]
+
+
+def is_shown_nonnegative(expr: sp.Expr, *models: sp.Basic) -> bool:
+    """Under the conditions of the models, with their symbols as a derivation would take them."""
+    if expr.is_extended_nonnegative is not None:
+        return bool(expr.is_extended_nonnegative)
+    working = AssumedSymbols([*models, expr], conditions_of(*models))
+    return working.domain.nonnegative(working.forward(expr))
 
 
 def roles_of(*exprs: sp.Basic) -> dict[str, str]:

@@ -118,6 +118,14 @@ def bound(value: Any, variables: Sequence[sp.Symbol], what: str) -> sp.Lambda:
     return Closure(tuple(wanted.values()), body)
 
 
+def refuse_signed(processes: Sequence[Any], what: str) -> None:
+    for process in processes:
+        if process.is_signed:
+            raise SymrelError(
+                f"{what} cannot hold {describe(process)}, whose law can be negative. `Truncated(law)` cuts it at zero."
+            )
+
+
 class Function(Parameter):
     """A function of the reserved symbols that never leaves a range. Only a frailty can make it random."""
 
@@ -134,6 +142,7 @@ class Function(Parameter):
                 raise SymrelError(
                     f"{what} cannot hold the process {describe(model)}. Only a `Frailty` may stand there."
                 )
+        refuse_signed(outermost(function.expr, Model), what)
         return function
 
     def shown(self, stored: sp.Basic) -> Any:

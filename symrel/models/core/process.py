@@ -63,6 +63,30 @@ class Process(Model, Expr):
         """Values between which a hazard linear in the process stays; None if it takes every real value."""
         return sp.S.Zero, sp.Integer(10) ** 30
 
+    @property
+    def is_signed(self) -> bool:
+        """Whether it draws from a law that can be negative. Then it may be wear, but no hazard."""
+        return False
+
+    def never_falls(self, domain: Domain) -> bool:
+        return False
+
+    def value_law(self, time: sp.Expr) -> Any:
+        """The named law of its value, if it has one. Any frailty in it must be held fixed."""
+        return None
+
+    def upward_solution(self, s: sp.Expr, x: sp.Expr) -> sp.Expr | None:
+        """For a diffusion, the rising function of x that its generator multiplies by s."""
+        return None
+
+    def mean_passage_density(self, x: sp.Expr) -> sp.Expr:
+        """Its integral over a range is the mean time to pass that upwards. It goes with `upward_solution`."""
+        raise NotImplementedError
+
+    def scale_density(self, x: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
+        """The slope of a function that makes a martingale of it, and its least value. As `mean_passage_density`."""
+        raise NotImplementedError
+
     def accept(self, part: sp.Expr) -> None:
         """Refuse a part of a hazard that the family cannot derive."""
 

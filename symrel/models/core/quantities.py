@@ -13,9 +13,11 @@ from symrel.algebra.series import is_finite
 from symrel.engine import Node, Rewrite, resolved, rule
 from symrel.engine.nodes import Slot
 from symrel.engine.prose import Bound, Lettered, NameOf
+from symrel.errors import SymrelError
 from symrel.expressions import Closure, called, fresh, substitute
 from symrel.models.core import deferred
 from symrel.models.core import statements as say
+from symrel.models.core.model import describe
 from symrel.printing.written import Written, mean_of
 
 
@@ -234,6 +236,8 @@ class Moment(Quantity):
         law, order = self.args
         if order == 0:
             return _total_probability()
+        if law.is_signed and not order.is_integer:
+            raise SymrelError(f"{describe(law)} can be negative, so the order of a moment must be a whole number.")
         if law.is_defective(domain):
             found = _never_ending(law)
         else:
@@ -320,16 +324,21 @@ class Clipped(Quantity):
     notation = ("E[{1}]", r"\mathrm{{E}}\left[{1}\right]")
 
     @property
+    def _is_whole_below(self) -> bool:
+        law, _, low, _ = self.args
+        return bool(low == (-sp.oo if law.is_signed else 0))
+
+    @property
     def shown_as(self) -> sp.Expr:
         law, function, low, high = self.args
-        held = NameOf(law) if low == 0 else Written(r"\max\left({0}, {1}\right)", NameOf(law), low)
+        held = NameOf(law) if self._is_whole_below else Written(r"\max\left({0}, {1}\right)", NameOf(law), low)
         return mean_of(Bound(function, held if high is sp.oo else Written(r"\min\left({0}, {1}\right)", held, high)))
 
     def _shown(self, printer: Any) -> list[str]:
         law, function, low, high = self.args
         law.label(printer)
         x = sp.Symbol(printer.names[law.identity], positive=True)
-        held = x if low == 0 else sp.Max(x, low, evaluate=False)
+        held = x if self._is_whole_below else sp.Max(x, low, evaluate=False)
         return ["", printer._print(called(function, held if high is sp.oo else sp.Min(held, high, evaluate=False)))]
 
     def rewritten(self, domain: Domain) -> Rewrite:

@@ -90,6 +90,8 @@ class Question:
     def derived(self, model: Model, name: str) -> Derivation:
         values, conditions, what = [], [], f"the argument of `{name}`"
         for argument, given in self.arguments:
+            if argument in (ANY_TIME, AGE) and getattr(model, "is_signed", False):
+                argument = replace(PLACE, default=t, may_be_infinite=True)
             value = _unused(argument.default, model) if given is OPEN else expression(given, what)
             if models_in(value):
                 raise SymrelError(f"{what} cannot be random, but it is {describe(value)}.")
@@ -101,10 +103,10 @@ class Question:
 def at_time(kind: Any, time: Any, argument: Argument = ANY_TIME, name: str = "") -> Question:
     """For a quantity that is also defined before time zero."""
 
-    def node(law: sp.Basic, x: sp.Expr) -> sp.Expr:
+    def node(law: Any, x: sp.Expr) -> sp.Expr:
         if x.is_extended_real is False:
             raise SymrelError(f"a time must be real, but it is {describe(x)}.")
-        return sp.Piecewise((kind.before_zero, x < 0), (kind(law, x), True))
+        return kind(law, x) if law.is_signed else sp.Piecewise((kind.before_zero, x < 0), (kind(law, x), True))
 
     return Question(node, (argument, time), name=name)
 

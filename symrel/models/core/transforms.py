@@ -35,7 +35,7 @@ def may_be_negative(s: sp.Expr, domain: Domain) -> bool:
 class CheckedLaplace(q.Laplace):
     def rewritten(self, domain: Domain) -> Rewrite:
         law, s = self.args
-        if s is sp.oo:
+        if s is sp.oo and not law.is_signed:
             return _at_infinity(law)
         if s == 0:
             return _of_finite_values(law)

@@ -23,7 +23,31 @@ class Continuous(Distribution):
     letter = "D"
 
 
-class Gamma(Continuous):
+@rule("Tail of the density")
+def settles_at(rate: sp.Expr) -> sp.Expr:
+    """By l'Hôpital's rule, the failure rate has the limit of minus the slope of the density's logarithm."""
+    return rate
+
+
+class WithGammaSums(Continuous):
+    """Multiples and sums of gamma variables."""
+
+    rate: Any
+    shape: Any
+
+    def times(self, factor: sp.Expr) -> Distribution | None:
+        return self.relative(Gamma, self.shape, self.rate / factor) if factor.is_nonnegative else None
+
+    def plus(self, other: Distribution) -> Distribution | None:
+        if not isinstance(other, WithGammaSums) or other.rate != self.rate:
+            return None
+        return self.relative(Gamma, self.shape + other.shape, self.rate)
+
+    def repeated(self, count: sp.Expr) -> Distribution:
+        return self.relative(Gamma, count * self.shape, self.rate)
+
+
+class Gamma(WithGammaSums):
     """The law with density rateˢʰᵃᵖᵉ·xˢʰᵃᵖᵉ⁻¹·exp(−rate·x)/Γ(shape).
 
     >>> Gamma(2, 3).survival(t)
@@ -74,7 +98,7 @@ class Gamma(Continuous):
         return rising / self.rate**j
 
 
-class Exponential(Continuous):
+class Exponential(WithGammaSums):
     """The law with survival function exp(−rate·x).
 
     >>> Exponential(2).survival(t)
@@ -82,6 +106,7 @@ class Exponential(Continuous):
     """
 
     rate = Number(POSITIVE)
+    shape = sp.S.One
 
     def __new__(cls, rate: Any) -> Self:
         return cls.stated(rate)
@@ -170,6 +195,9 @@ class Uniform(Continuous):
         words = "{} is uniform between {} and {}, where its density is {}."
         return Prose(words, self, self.low, self.high, 1 / (self.high - self.low))
 
+    def support(self) -> tuple[sp.Expr, sp.Expr]:
+        return self.low, self.high
+
     def demands(self) -> Iterator[Demand]:
         yield from super().demands()
         complaint = f"Uniform: `low` must be below `high`, but they are {describe(self.low)} and {describe(self.high)}."
@@ -235,7 +263,15 @@ class InverseGaussian(Continuous):
         return s >= -self.shape / (2 * self._mean**2)
 
     def sum_survival(self, count: sp.Expr, x: sp.Expr) -> sp.Expr:
-        return self.func(self.identity, count * self._mean, count**2 * self.shape)._survival(x).expr
+        return self.repeated(count)._survival(x).expr
+
+    def repeated(self, count: sp.Expr) -> Distribution:
+        return self.relative(InverseGaussian, count * self._mean, count**2 * self.shape)
+
+    def plus(self, other: Distribution) -> Distribution | None:
+        if not isinstance(other, InverseGaussian) or other.shape / other._mean**2 != self.shape / self._mean**2:
+            return None
+        return self.repeated(sp.factor(1 + other._mean / self._mean))
 
     @rule("Inverse Gaussian law")
     def _survival(self, x: sp.Expr) -> sp.Expr:

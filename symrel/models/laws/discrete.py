@@ -44,6 +44,9 @@ class Geometric(Counting):
         mass = equation(say.chance("{0} = {1}", NameOf(self), self.start + say.K), self.p * (1 - self.p) ** say.K)
         return Prose("{} is geometric from {}: {}, for {} = 0, 1, 2, …", self, self.start, mass, say.K)
 
+    def support(self) -> tuple[sp.Expr, sp.Expr]:
+        return self.start, sp.oo
+
     def is_proper(self, domain: Domain) -> bool:
         return True
 
@@ -148,6 +151,10 @@ class Discrete(DiscreteDistribution):
     @property
     def masses(self) -> list[tuple[sp.Expr, sp.Expr]]:
         return [(x, p) for x, p in self.table]
+
+    def support(self) -> tuple[sp.Expr, sp.Expr]:
+        values = [x for x, _ in self.masses]
+        return (sp.Min(*values), sp.Max(*values)) if all(x.is_number for x in values) else super().support()
 
     def is_defective(self, domain: Domain) -> bool:
         return any(x is sp.oo and domain.positive(p) for x, p in self.masses)

@@ -6,10 +6,13 @@ import sympy as sp
 
 from symrel.algebra.domain import Domain
 from symrel.engine import Prose, Rewrite, rule
+from symrel.errors import SymrelError
 from symrel.models.core import quantities as q
 from symrel.models.core import statements as say
+from symrel.models.core.counting import Counting
 from symrel.models.core.distribution import ByTransform, Distribution
-from symrel.models.core.model import Parameter
+from symrel.models.core.model import Parameter, describe
+from symrel.models.laws.discrete import Discrete
 
 
 class SumOf(ByTransform):
@@ -35,6 +38,15 @@ class SumOf(ByTransform):
     def is_atomless(self, domain: Domain) -> bool:
         return bool(self.law.is_atomless(domain))
 
+    @property
+    def has_density(self) -> bool:  # type: ignore[override]
+        return bool(self.law.has_density)
+
+    def _at_least(self, x: sp.Expr) -> sp.Expr | None:
+        if isinstance(self.law, Discrete):
+            return 1 - self.law.over_sums(self.number, lambda total: sp.Piecewise((0, x <= total), (1, True)), x)
+        return self.above(sp.ceiling(x) - 1) if isinstance(self.law, Counting) else None
+
     @rule("Sum of independent draws")
     def _laplace(self, s: sp.Expr) -> sp.Expr:
         """The transform of a sum is the product of the transforms.
@@ -50,3 +62,14 @@ class SumOf(ByTransform):
             return q.Survival(self.law, x)
         found = self.law.sum_survival(self.number, x)
         return super()._survival(x) if found is None else found
+
+
+def added_up(law: Distribution, count: sp.Expr) -> Distribution:
+    """The law of the sum of count ≥ 1 draws."""
+    if (own := law.repeated(count)) is not None:
+        return own
+    if law.is_signed:
+        raise SymrelError(
+            f"symrel cannot add up draws of {describe(law)}, which can be negative. It can do so for a normal law."
+        )
+    return SumOf(law, count)

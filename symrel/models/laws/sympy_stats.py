@@ -9,6 +9,7 @@ from itertools import islice
 from typing import Any
 
 import sympy as sp
+from sympy.stats.drv_types import NegativeBinomialDistribution
 from sympy.stats.rv import RandomSymbol
 
 from symrel.algebra.domain import Domain
@@ -29,7 +30,19 @@ from symrel.models.core.model import Identity, Stored, describe
 from symrel.models.core.parameters import Function
 from symrel.models.laws import continuous as named
 from symrel.models.laws.discrete import Discrete, Geometric
+from symrel.models.laws.gamma_relatives import Beta, Gompertz
+from symrel.models.laws.named_counts import Binomial, NegativeBinomial, Poisson
+from symrel.models.laws.normal import LogNormal, Normal
+from symrel.models.laws.power_tails import LogLogistic, Lomax, Pareto
+from symrel.models.laws.templates import adopts
 from symrel.printing.written import equation
+
+
+def _negative_binomial(size: sp.Expr, p: sp.Expr) -> Distribution:
+    """Releases of SymPy differ in which outcome has the chance p."""
+    none = NegativeBinomialDistribution(1, sp.Rational(1, 3)).pdf(0)
+    return NegativeBinomial(size, p if none == sp.Rational(1, 3) else 1 - p)
+
 
 _KNOWN: dict[str, Callable[..., Distribution | None]] = {
     "ExponentialDistribution": named.Exponential,
@@ -41,6 +54,16 @@ _KNOWN: dict[str, Callable[..., Distribution | None]] = {
     "GaussianInverseDistribution": named.InverseGaussian,
     "LevyDistribution": lambda mu, c: named.Levy(c) if mu == 0 else None,
     "GeometricDistribution": Geometric,
+    "NormalDistribution": Normal,
+    "LogNormalDistribution": LogNormal,
+    "LogLogisticDistribution": lambda scale, shape: LogLogistic(shape, scale),
+    "LomaxDistribution": Lomax,
+    "ParetoDistribution": lambda scale, shape: Pareto(shape, scale),
+    "GompertzDistribution": lambda growth, ratio: Gompertz(growth * ratio, growth),
+    "BetaDistribution": Beta,
+    "PoissonDistribution": Poisson,
+    "BinomialDistribution": lambda trials, p, *values: Binomial(trials, p) if values == (1, 0) else None,
+    "NegativeBinomialDistribution": _negative_binomial,
 }
 # SymPy gives these the whole half-line, on the rest of which their formulas are no densities.
 _SUPPORTS: dict[str, Callable[..., sp.Set]] = {
@@ -148,7 +171,7 @@ def _by_formula(distribution: Any, variable: Any) -> Distribution:
     is_continuous = variable.pspace.is_Continuous
     x = t if is_continuous else n
     if not support.inf.is_nonnegative and not (support.inf.is_Symbol and support.inf.is_nonnegative is None):
-        raise SymrelError(f"{variable} can be negative, and symrel's laws cannot.")
+        raise SymrelError(f"{variable} can be negative, which of the laws of `sympy.stats` only a normal one may.")
     if clash := {"t", x.name} & set(by_name(distribution.free_symbols)):
         raise SymrelError(f"{variable} cannot have a parameter named `{min(clash)}`.")
     if isinstance(support, sp.FiniteSet):
@@ -162,6 +185,7 @@ def _by_formula(distribution: Any, variable: Any) -> Distribution:
     return _require_total((FromDensity if is_continuous else FromMasses).stated(f), variable)
 
 
+@adopts("sympy.stats")
 @lru_cache(maxsize=128)
 def law_of(variable: Any) -> Distribution:
     """One variable gives one law, so as a part it is one component."""

@@ -2,16 +2,18 @@
 
 from __future__ import annotations
 
-from typing import Any, Self
+import warnings
+from typing import Any, Self, cast
 
 import numpy as np
 import sympy as sp
+from sympy.functions.combinatorial.numbers import stirling
 
 from symrel.algebra.domain import Domain
 from symrel.algebra.field import factored
 from symrel.algebra.matrices import solved
-from symrel.engine import Prose, Rewrite, rule
-from symrel.errors import SymrelError
+from symrel.engine import Prose, Rewrite, resolved, rule
+from symrel.errors import SymrelError, SymrelWarning
 from symrel.evaluation.chains import Chain, dense, left_solver, plus_identity
 from symrel.evaluation.matrix_functions import MatrixExponential, Numbers
 from symrel.expressions import Closure, fresh
@@ -20,12 +22,14 @@ from symrel.models.core import statements as say
 from symrel.models.core.distribution import Distribution
 from symrel.models.core.expectations import AtLeast
 from symrel.models.core.matrices import MOST_SYMBOLIC_ORDER, as_array
-from symrel.models.core.model import Stored
+from symrel.models.core.model import Stored, describe
 from symrel.models.core.phases import Phases, kron, side_by_side
 from symrel.models.core.questions import public, worked
+from symrel.models.core.transforms import CheckedLaplace
+from symrel.models.laws.continuous import Exponential
 from symrel.models.laws.discrete import Discrete
 from symrel.models.laws.phase_type import NEUTS, Stepped
-from symrel.models.laws.sums import SumOf
+from symrel.models.laws.sums import SumOf, added_up
 from symrel.models.laws.templates import Law
 from symrel.models.lifetimes.resistances import Resistance
 
@@ -39,12 +43,33 @@ class CumulativeDamage(Resistance):
     1/8
     """
 
-    damage = Law()
-    threshold = Law()
+    damage = Law(signed=True, marks=True)
+    threshold = Law(signed=True)
     damage_law, threshold_law = Stored[Distribution](damage), Stored[Distribution](threshold)
 
     def __new__(cls, damage: Any, threshold: Any) -> Self:
-        return cls.stated(damage, threshold)
+        resistance = cls.stated(damage, threshold)
+        resistance.warn()
+        return resistance
+
+    @property
+    def sizes(self) -> tuple[Distribution, ...]:
+        return (self.damage_law,)
+
+    def assumptions(self) -> tuple[str, ...]:
+        return ("the total damage never falls back below the threshold",) if self.damage_law.is_signed else ()
+
+    def warn(self) -> None:
+        if self.damage_law.is_signed:
+            message = (
+                f"the damage {describe(self.damage)} can be negative. The formulas take the total never to fall back "
+                "below the threshold, as the literature does; `simulate` does not."
+            )
+            warnings.warn(message, SymrelWarning, stacklevel=3)
+
+    @property
+    def _threshold_phases(self) -> Phases | None:
+        return None if self.damage_law.is_signed else self.threshold_law.phases()
 
     def statement(self) -> Prose:
         words = (
@@ -58,7 +83,7 @@ class CumulativeDamage(Resistance):
         """A = E exp(L·damage), for a phase-type threshold with generator L: how one shock moves it through its
         phases.
         """
-        threshold, damage = self.threshold_law.phases(), self.damage_law.phases()
+        threshold, damage = self._threshold_phases, self.damage_law.phases()
         if threshold is None:
             raise SymrelError("the matrix A needs a threshold of phase type.")
         if damage is not None and (
@@ -84,7 +109,7 @@ class CumulativeDamage(Resistance):
         return sp.ImmutableMatrix(threshold.order, threshold.order, entry)
 
     def steps(self) -> Phases | None:
-        threshold = self.threshold_law.phases()
+        threshold = self._threshold_phases
         if threshold is None:
             return None
         matrix = self.matrix()
@@ -100,7 +125,15 @@ class CumulativeDamage(Resistance):
         return side_by_side([(sp.S.One, steps), (1 - threshold.mass, Phases.in_line([0], last_stays=harmless))])
 
     def is_proper(self, domain: Domain) -> bool:
-        return self.threshold_law.is_proper(domain) and self.damage_law.can_be_positive(domain)
+        return self.threshold_law.is_proper(domain) and self._grows(domain)
+
+    def _grows(self, domain: Domain) -> bool:
+        damage = self.damage_law
+        return (
+            domain.positive(resolved(q.Moment(damage, 1), domain))
+            if damage.is_signed
+            else damage.can_be_positive(domain)
+        )
 
     def is_defective(self, domain: Domain) -> bool:
         damage, threshold = self.damage_law, self.threshold_law
@@ -108,9 +141,37 @@ class CumulativeDamage(Resistance):
             return True
         return threshold.is_defective(domain) and damage.is_proper(domain)
 
+    @property
+    def _is_a_poisson_count(self) -> bool:
+        is_plain = self._threshold_phases is None and not self.threshold_law.is_signed
+        return is_plain and isinstance(self.damage_law, Exponential)
+
+    def pgf_converges_at(self, z: sp.Expr, domain: Domain) -> sp.Basic | None:
+        return sp.true if self._is_a_poisson_count else super().pgf_converges_at(z, domain)
+
+    @rule("Exponential damage")
+    def _moment(self, j: sp.Expr) -> sp.Expr | Rewrite:
+        """The totals of exponential damages are the points of a Poisson process. So the number of shocks that are
+        survived is a Poisson count, whose mean is the threshold times the damage's rate.
+        """
+        if not (self._is_a_poisson_count and j.is_Integer):
+            return super()._moment(j)
+        rate = cast(Exponential, self.damage_law).rate
+        terms = (stirling(j + 1, i + 1) * rate**i * q.Moment(self.threshold_law, i) for i in range(1, j + 1))
+        return 1 + sp.Add(*terms)
+
+    @rule("Exponential damage")
+    def _pgf(self, z: sp.Expr) -> sp.Expr | Rewrite:
+        """The totals of exponential damages are the points of a Poisson process. So the number of shocks that are
+        survived is a Poisson count, whose mean is the threshold times the damage's rate.
+        """
+        if not self._is_a_poisson_count:
+            return super()._pgf(z)
+        return z * CheckedLaplace(self.threshold_law, cast(Exponential, self.damage_law).rate * (1 - z))
+
     def _lasting(self, domain: Domain) -> Rewrite | None:
         damage = self.damage_law
-        return self._endless_damage() if damage.is_proper(domain) and damage.can_be_positive(domain) else None
+        return self._endless_damage() if damage.is_proper(domain) and self._grows(domain) else None
 
     @rule("Endless damage")
     def _endless_damage(self) -> sp.Expr:
@@ -123,15 +184,16 @@ class CumulativeDamage(Resistance):
     @rule("Cumulative damage", cite=NEUTS)
     def _tail(self, k: sp.Expr) -> sp.Expr | Rewrite:
         """The total damage so far must not exceed the threshold."""
-        if self.threshold_law.phases() is not None:
+        if self._threshold_phases is not None:
             return self._by_the_matrix(k)
         if k == 0:
             return sp.S.One
-        y, damage, threshold = fresh("y", self, k), self.damage_law, self.threshold_law
+        damage, threshold = self.damage_law, self.threshold_law
         if isinstance(damage, Discrete) and not isinstance(threshold, Discrete):
             later = damage.over_sums(k, lambda total: AtLeast(threshold, total), self)
         else:
-            later = q.Clipped(threshold, Closure(y, q.Cdf(SumOf(damage, k), y)), 0, sp.oo)
+            total = added_up(damage, k) if damage.is_signed else SumOf(damage, k)
+            later = threshold.mean_of(lambda y: 1 - total.above(y) if threshold.is_signed else q.Cdf(total, y), self, k)
         return sp.Piecewise((1, k < 1), (later, True))
 
     @rule("Cumulative damage, phase-type threshold", cite=NEUTS)

@@ -17,6 +17,7 @@ from symrel.engine import Prose, Rewrite, rule
 from symrel.engine.prose import NameOf
 from symrel.errors import SymrelWarning
 from symrel.expressions import Closure, fresh
+from symrel.models.arrivals.marks import warn_of_sizes_drawn_twice
 from symrel.models.arrivals.poisson import PoissonProcess
 from symrel.models.core import quantities as q
 from symrel.models.core.distribution import Distribution, slope
@@ -28,6 +29,7 @@ from symrel.models.core.hazards import (
     has_infinite_integral,
     may_have_a_finite_integral,
     parts_of,
+    running_in,
     tangled_frailties,
 )
 from symrel.models.core.model import Demand, Identity, Stored, conditions_of, describe, models_in
@@ -94,6 +96,7 @@ class Lifetime(Distribution):
             yield from NONNEGATIVE.demands(factor, "Lifetime: `h`")
 
     def warn(self) -> None:
+        warn_of_sizes_drawn_twice(self)
         if can_be_negative(self.rate) or _is_negative_for_some_values(self):
             message = f"the hazard {describe(self.h)} can be negative, so its survival function may rise, even above 1."
             warnings.warn(message, SymrelWarning, stacklevel=3)
@@ -110,6 +113,9 @@ class Lifetime(Distribution):
 
     def sources(self) -> frozenset[Identity]:
         return sources_in(self.rate)
+
+    def tied_by(self) -> frozenset[Identity]:
+        return frozenset(running_in(self.rate))
 
     def as_hazard(self) -> sp.Expr:
         return self.rate

@@ -14,7 +14,7 @@ from symrel.algebra.field import factored
 from symrel.algebra.jumps import jumps_of
 from symrel.engine import Prose, Rewrite, resolved, rule
 from symrel.errors import SymrelError
-from symrel.expressions import Closure, called, fresh, n, over, substitute, sum_of, t
+from symrel.expressions import called, fresh, n, over, substitute, sum_of, t
 from symrel.models.core import quantities as q
 from symrel.models.core import statements as say
 from symrel.models.core.counting import index
@@ -25,6 +25,7 @@ from symrel.models.core.parameters import CHANCE, INDEX, PROBABILITY, TIME, Func
 from symrel.models.core.phases import Phases, kron, side_by_side
 from symrel.models.core.questions import public, worked
 from symrel.models.laws.discrete import Discrete, Geometric
+from symrel.models.laws.normal import Normal
 from symrel.models.laws.phase_type import DiscretePhaseType, Stepped
 from symrel.models.laws.templates import Law
 
@@ -128,8 +129,8 @@ class MaximumShock(Resistance):
     1/(n + 1)
     """
 
-    magnitude = Law()
-    threshold = Law()
+    magnitude = Law(signed=True, marks=True)
+    threshold = Law(signed=True)
     magnitude_law, threshold_law = Stored[Distribution](magnitude), Stored[Distribution](threshold)
 
     def __new__(cls, magnitude: Any, threshold: Any) -> Self:
@@ -144,8 +145,12 @@ class MaximumShock(Resistance):
 
     def given_threshold(self, f: Callable[[sp.Expr], sp.Expr], *around: sp.Basic) -> sp.Expr:
         """The mean, over the threshold, of f(the chance that one shock kills)."""
-        y = fresh("y", self, *around)
-        return q.Clipped(self.threshold_law, Closure(y, f(q.Survival(self.magnitude_law, y))), 0, sp.oo)
+        return self.threshold_law.mean_of(lambda y: f(self.magnitude_law.above(y)), self, *around)
+
+    @property
+    def sizes(self) -> tuple[Distribution, ...]:
+        """The laws that it draws for each shock."""
+        return (self.magnitude_law,)
 
     def steps(self) -> Phases | None:
         if not isinstance(self.threshold_law, Discrete):
@@ -169,6 +174,9 @@ class MaximumShock(Resistance):
     def _lasting(self, domain: Domain) -> Rewrite | None:
         if isinstance(self.threshold_law, Discrete):
             return super()._lasting(domain)
+        if self.magnitude_law.is_signed:
+            is_unbounded = isinstance(self.magnitude_law, Normal)
+            return _out_of_reach(self.threshold_law, sp.oo) if is_unbounded else None
         greatest = self._greatest_magnitude(domain) if self.magnitude_law.is_proper(domain) else None
         return None if greatest is None else _out_of_reach(self.threshold_law, greatest)
 

@@ -15,6 +15,7 @@ from symrel.engine.working import member
 from symrel.errors import SymrelError
 from symrel.expressions import Closure, fresh, t
 from symrel.models.arrivals.killing import SparingSize
+from symrel.models.arrivals.marks import marks_in, require_its_own_driver
 from symrel.models.arrivals.point_process import PointProcess
 from symrel.models.arrivals.poisson import PoissonProcess
 from symrel.models.core import quantities as q
@@ -34,6 +35,7 @@ from symrel.models.laws.phase_type import PhaseType
 from symrel.models.laws.templates import Law
 from symrel.models.lifetimes.patterns import DeltaShock
 from symrel.models.lifetimes.resistances import ExtremeShock, Weakest
+from symrel.models.lifetimes.shared_sizes import on_shared_sizes
 from symrel.models.lifetimes.shock_count import nonfatal_shocks
 from symrel.models.lifetimes.shock_rules.gaps import ByGaps
 from symrel.models.lifetimes.shock_rules.general import UnderAnyArrivals, has_no_memory, impulses, resisting
@@ -89,6 +91,8 @@ class ShockModel(Distribution):
 
     def check(self) -> None:
         super().check()
+        for law in getattr(self.fatal, "sizes", ()):
+            require_its_own_driver(law, self.stream, "ShockModel")
         counts = isinstance(self.fatal, Discrete) and all(
             x.is_integer is not False or x is sp.oo for x, _ in self.fatal.masses
         )
@@ -133,11 +137,20 @@ class ShockModel(Distribution):
     def sources(self) -> frozenset[Identity]:
         return sources_in(self.stream)
 
+    def tied_by(self) -> frozenset[Identity]:
+        return frozenset(running_in(self.stream))
+
+    def sizes_drawn(self) -> list[tuple[Any, Distribution]]:
+        return [(self.stream, law) for law in getattr(self.fatal, "sizes", ())]
+
+    def warn(self) -> None:
+        self.fatal.warn()
+
     def phases(self) -> Phases | None:
         return self.rules.phases()
 
     def as_hazard(self) -> sp.Expr | None:
-        return self.rules.as_hazard()
+        return None if marks_in(self.fatal) else self.rules.as_hazard()
 
     def is_defective(self, domain: Domain) -> bool:
         return self.fatal.is_defective(domain) or self.rules.is_defective(domain)
@@ -180,6 +193,11 @@ class ShockModel(Distribution):
             if not isinstance(part, ShockModel):
                 return part.jointly(parts, hazard, x)
             streams.setdefault(part.stream, []).append((part, count))
+        if marks_in(*(part.fatal for part, _ in parts)).keys() & marks_in(hazard, *streams).keys():
+            raise SymrelError(
+                "symrel cannot derive `Marks` that a shock model or a wear shares with a hazard or a rate of shocks. "
+                "`simulate` can estimate this."
+            )
         firsts = [_first_of(own) for own in streams.values()]
         others = [[hazard, *(other.stream for other in firsts if other is not first)] for first in firsts]
         linked = [first for first, rest in zip(firsts, others, strict=True) if _is_linked(first, hazard, rest)]
@@ -201,7 +219,8 @@ def _first_of(parts: list[tuple[ShockModel, sp.Expr]]) -> ShockModel:
     if gaps:
         fatal = first.fatal.func(first.fatal.identity.copy("widest"), sp.Max(*gaps))
     else:
-        fatal = Weakest([(part.fatal, count) for part, count in parts])
+        resistances = on_shared_sizes([(part.fatal, count) for part, count in parts])
+        fatal = resistances[0][0] if [count for _, count in resistances] == [1] else Weakest(resistances)
     return first.func(first.stream.identity.copy("joint"), first.stream, fatal)
 
 

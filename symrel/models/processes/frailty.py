@@ -31,14 +31,20 @@ class Frailty(Process):
     (t + 1)**(-2)
     """
 
-    is_nonnegative = True
     is_drawn_once = True
     letter = "V"
-    law = Law()
+    law = Law(signed=True)
     template = Stored[Distribution](law)
 
     def __new__(cls, law: Any) -> Self:
         return cls.stated(law)
+
+    @property
+    def is_signed(self) -> bool:
+        return self.template.is_signed
+
+    def _eval_is_extended_nonnegative(self) -> bool | None:
+        return None if self.is_signed else True
 
     def letter_of(self, inner: Any) -> str:
         return str(inner.letter) if isinstance(inner, Process) else "D"

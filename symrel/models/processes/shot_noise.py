@@ -6,6 +6,7 @@ from typing import Any, Self
 
 import sympy as sp
 
+from symrel.algebra.domain import Domain
 from symrel.algebra.values import value_at
 from symrel.engine import Prose
 from symrel.engine.prose import NameOf
@@ -14,9 +15,11 @@ from symrel.expressions import arrival, called, fresh, impulse, substitute, t, t
 from symrel.models.arrivals.arrivals import Arrivals
 from symrel.models.arrivals.exposures import ShotShape
 from symrel.models.arrivals.levy import Subordinator
+from symrel.models.arrivals.marks import marks_in, require_its_own_driver
 from symrel.models.core import statements as say
 from symrel.models.core.distribution import Distribution
 from symrel.models.core.model import Stored, describe
+from symrel.models.core.monotony import never_falls
 from symrel.models.core.parameters import EPOCH, IMPULSE, NONNEGATIVE, TIME, Function, Part, Start
 from symrel.models.core.process import Driven, Process
 from symrel.models.laws.templates import Law
@@ -64,9 +67,8 @@ class ShotNoise(Driven):
     t/(t + 1)
     """
 
-    is_nonnegative = True
     driver = Part(Arrivals, "a driver, such as PoissonProcess(rate)")
-    magnitude = Law(default=1)
+    magnitude = Law(default=1, signed=True, marks=True)
     response = Response()
     duration = Law(default=sp.oo)
     start = Start(NONNEGATIVE, default=0)
@@ -75,6 +77,21 @@ class ShotNoise(Driven):
 
     def __new__(cls, driver: Any, magnitude: Any = 1, response: Any = 1, duration: Any = sp.oo, start: Any = 0) -> Self:
         return cls.stated(driver, magnitude, response, duration, start)
+
+    @property
+    def is_signed(self) -> bool:
+        return self.magnitude_law.is_signed
+
+    def _eval_is_extended_nonnegative(self) -> bool | None:
+        return None if self.is_signed else True
+
+    def never_falls(self, domain: Domain) -> bool:
+        shot = self.shot
+        is_kept = shot.is_permanent and not shot.is_stationary and not self.function.expr.has(IMPULSE)
+        return is_kept and not self.is_signed and never_falls(shot.lasting(TIME, EPOCH), domain)
+
+    def sizes_drawn(self) -> list[tuple[Any, Distribution]]:
+        return [(self.stream, self.magnitude_law)]
 
     def letter_of(self, inner: Any) -> str:
         return str(inner.letter) if isinstance(inner, Process) else "D"
@@ -95,7 +112,7 @@ class ShotNoise(Driven):
             term *= Written(r"\left({0} - {1}\right)", self.driver.at(epoch), self.driver.at(Written("{0}-", epoch)))
         total = Written(r"\sum_{{{0} \le {1}}} " + (r"\left({2}\right)" if term.is_Add else "{2}"), epoch, t, term)
         value = equation(self.at(t), total + substitute(shot.fading_start(), {TIME: t}))
-        draws = [law for law in (shot.magnitude, shot.duration) if not hasattr(law, "as_given")]
+        draws = [law for law in (shot.magnitude, shot.duration) if not hasattr(law, "as_given") and not marks_in(law)]
         laws = Prose("{} twice", draws[0]) if draws[1:] and draws[0] == draws[1] else Prose.listing(draws)
         marks = Prose(", and each draws {} anew, for this noise alone", laws) if draws else ""
         words = "{} is shot noise: {}. The shocks of {} come {}, at the epochs {}{}."
@@ -113,6 +130,7 @@ class ShotNoise(Driven):
     def check(self) -> None:
         super().check()
         shot = self.shot
+        require_its_own_driver(shot.magnitude, self.stream, "ShotNoise")
         if shot.is_stationary:
             if not self.driver.is_steady or shot.response.expr.has(EPOCH):
                 raise SymrelError(

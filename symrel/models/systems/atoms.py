@@ -13,6 +13,7 @@ from symrel.engine.prose import NameOf, Prose
 from symrel.errors import SymrelError
 from symrel.expressions import substitute
 from symrel.models.arrivals.exposures import ShotShape
+from symrel.models.arrivals.marks import Marks
 from symrel.models.core import quantities as q
 from symrel.models.core import statements as say
 from symrel.models.core.distribution import Distribution
@@ -21,6 +22,7 @@ from symrel.models.core.hazards import running_in, terms_of
 from symrel.models.core.model import Identity, describe, models_in
 from symrel.models.core.parameters import TIME
 from symrel.models.core.process import Driven, Process, processes_in, shared_in, sources_in
+from symrel.models.laws.composite import shared_frailties
 from symrel.printing.written import Written
 
 Vector = dict["Atom", sp.Expr]
@@ -88,6 +90,7 @@ def _anonymous(expr: sp.Basic, private: Container[Identity]) -> sp.Basic:
         if isinstance(model, Process) and model.identity not in private
         for inner in models_in(model)
     }
+    kept |= {own for model in models if isinstance(model, Marks) for own in (model.identity, model.origin)}
     own = dict.fromkeys(model.identity for model in models if model.identity not in kept)
     return substitute(expr, {identity: Identity(number, "any") for number, identity in enumerate(own)})
 
@@ -173,12 +176,25 @@ def all_survive(vector: Mapping[Atom, sp.Expr], x: sp.Expr, functional: sp.Expr 
         )
         functional = Functional(hazard, x) if hazard != 0 else sp.S.One
         if by_kind["part"]:
-            functional = by_kind["part"][0][0].jointly(by_kind["part"], hazard, x)
-            ties += frailties_in(hazard, *(arg for part, _ in by_kind["part"] for arg in part.args))
+            apart = [(part, count) for part, count in by_kind["part"] if part.operands and not part.tied_by()]
+            if tied := [pair for pair in by_kind["part"] if pair not in apart]:
+                functional = tied[0][0].jointly(tied, hazard, x)
+            functional *= sp.Mul(*(q.Survival(part, x) ** count for part, count in apart))
+            ties += _frailties_to_hold([part for part, _ in by_kind["part"]], hazard)
     result = functional * sp.Mul(*(Functional(hazard, x) ** count for hazard, count in by_kind["own"]))
     for frailty in dict.fromkeys(ties):  # each is held fixed in all factors at once
         result = given_the_frailty(frailty, result).expr
     return result * sp.Mul(*(q.Survival(law, x) ** count for law, count in by_kind["law"]))
+
+
+def _frailties_to_hold(parts: list[Distribution], hazard: sp.Expr) -> list[Process]:
+    """All but those that one part has to itself, and averages over by a better rule."""
+    plain = [part for part in parts if not getattr(part, "averages_its_frailties", False)]
+    return [
+        *frailties_in(hazard),
+        *(own for part in plain for own in shared_frailties(part, part)),
+        *shared_frailties(*parts),
+    ]
 
 
 def frailties_across(vector: Mapping[Atom, sp.Expr]) -> list[Process]:

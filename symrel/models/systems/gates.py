@@ -17,6 +17,7 @@ from symrel.engine import Prose, Rewrite, rule
 from symrel.engine.prose import NameOf
 from symrel.errors import SymrelError, SymrelWarning
 from symrel.expressions import by_name, fresh, sum_of, t
+from symrel.models.arrivals.marks import warn_of_sizes_drawn_twice
 from symrel.models.core import quantities as q
 from symrel.models.core import statements as say
 from symrel.models.core.distribution import Distribution
@@ -24,7 +25,7 @@ from symrel.models.core.model import Demand, Identity, Parameter, describe, mode
 from symrel.models.core.parameters import POSITIVE_COUNT, Number
 from symrel.models.core.process import Process, renewed, sources_in
 from symrel.models.laws.discrete import Constant
-from symrel.models.laws.templates import adopted
+from symrel.models.laws.templates import adopted, refuse_marks, require_no_negative_values
 from symrel.models.systems.monomials import independent_groups
 from symrel.models.systems.system import System, changed_mark
 from symrel.printing.written import Written, equation, listed
@@ -36,6 +37,8 @@ def as_part(value: Any, what: str) -> Distribution:
     """A number or symbol is a constant lifetime."""
     value = adopted(value)
     if isinstance(value, Distribution):
+        refuse_marks(value, what)
+        require_no_negative_values(value, what)
         return value
     is_hazard = isinstance(value, sp.Expr) and (value.has(Process) or "t" in by_name(value.free_symbols))
     if is_hazard or not isinstance(value, sp.Expr | Real | Decimal):
@@ -92,6 +95,7 @@ class Gate(System):
     @classmethod
     def _stated(cls, parts: Sequence[Distribution], *rest: Any) -> Self:
         gate = cls.stated(parts, *rest)
+        warn_of_sizes_drawn_twice(gate)
         if len(set(gate.parts)) < len(parts):
             message = f"{cls.__name__} has one part twice, and that is one component. For two alike, use `copies=2`."
             warnings.warn(message, SymrelWarning, stacklevel=3)
@@ -200,7 +204,7 @@ class Gate(System):
 
 def _parts_within(part: Distribution) -> Iterator[Distribution]:
     """As they were stated, with no copies written out."""
-    for member in part.parts if isinstance(part, Gate) else part.members if isinstance(part, System) else ():
+    for member in part.parts if isinstance(part, Gate) else part.operands:
         yield member
         yield from _parts_within(member)
 

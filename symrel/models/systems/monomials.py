@@ -24,6 +24,7 @@ from symrel.models.core.functionals import Functional
 from symrel.models.core.model import Identity
 from symrel.models.core.parameters import TIME
 from symrel.models.core.process import Process
+from symrel.models.laws.composite import draws_in
 from symrel.models.systems.atoms import Atom, Vector, all_survive, frailties_across, repeated, vector_of
 from symrel.models.systems.structure import Structure, refusing, structure_of
 from symrel.printing.written import mean_of
@@ -37,8 +38,7 @@ _MOST_IN_A_COPY = 8
 
 def _footprint(part: Any) -> set[Any]:
     """All that a part could have in common with another."""
-    inner = list(part.walk()) if hasattr(part, "walk") else []
-    return {part, *inner, *part.sources()}
+    return {part, *draws_in(part), *part.sources()}
 
 
 def independent_groups(parts: Sequence[Distribution]) -> list[list[Distribution]]:

@@ -16,18 +16,23 @@ from symrel.engine.nodes import Slot
 from symrel.engine.prose import Lettered
 from symrel.errors import SymrelError, suggestion
 from symrel.expressions import Closure
+from symrel.models.arrivals.marks import warn_of_sizes_drawn_twice
 from symrel.models.core import deferred
 from symrel.models.core import quantities as q
-from symrel.models.core.distribution import Distribution
+from symrel.models.core.distribution import Distribution, Event
 from symrel.models.core.model import Identity, describe
 from symrel.models.core.process import shared_in
-from symrel.models.core.questions import FROM_ZERO, OPEN, Question, public, quantity
+from symrel.models.core.questions import AGE, FROM_ZERO, OPEN, Question, public, quantity
+from symrel.models.laws.composite import shared_draws
 from symrel.models.laws.discrete import Constant
 from symrel.models.laws.templates import adopted
 from symrel.models.systems import structure
+from symrel.models.systems.incidence import Incidence
+from symrel.models.systems.joint import term_by_term
 from symrel.models.systems.long_run import final_hazard, has_a_slow_path
 from symrel.models.systems.monomials import Joint
 
+_MOST_JOINT_TERMS = 300
 IMPORTANCES = ("birnbaum", "criticality", "diagnosis", "raw", "rrw")
 
 
@@ -82,7 +87,29 @@ class System(Distribution):
     def sources(self) -> frozenset[Identity]:
         return frozenset().union(*(member.sources() for member in self.members))
 
+    def tied_by(self) -> frozenset[Identity]:
+        return frozenset().union(*(member.tied_by() for member in self.members))
+
+    @property
+    def operands(self) -> tuple[Distribution, ...]:
+        return () if self.is_opaque else self.members
+
+    def with_operands(self, change: Callable[[Distribution], Distribution]) -> Distribution:
+        return self.with_members(change)
+
+    def by_operands(self, x: sp.Expr, together: Callable[[list[Event]], sp.Expr]) -> sp.Expr | None:
+        if self.is_opaque:
+            return None
+        found = structure.structure_of(self, lambda part: True)
+        with structure.refusing(
+            f"{_MOST_JOINT_TERMS} monomials in a system whose parts are followed to different times"
+        ):
+            terms = found.diagram.polynomial(found.root, [1 << i for i in range(len(found.parts))], _MOST_JOINT_TERMS)
+        chosen = {key: [(part, x) for i, part in enumerate(found.parts) if key >> i & 1] for key in terms}
+        return sp.Add(*(weight * together(chosen[key]) for key, weight in terms.items()))
+
     def warn(self) -> None:
+        warn_of_sizes_drawn_twice(self)
         for member in dict.fromkeys(self.members):
             member.warn()
 
@@ -112,23 +139,22 @@ class System(Distribution):
 
     def check(self) -> None:
         super().check()
-        versions: dict[Identity, sp.Basic] = {}
-        for process in (
-            p
-            for member in self.args
-            for law in member.atoms(Distribution)
-            if law.sources()
-            for arg in law.args
-            for p in shared_in(arg)
-        ):
-            if versions.setdefault(process.identity, process) != process:
-                raise SymrelError(
-                    f"{type(self).__name__} holds one process with two sets of parameters. Substitute "
-                    "in the whole system."
-                )
+        require_one_version(self.args, type(self).__name__)
 
     def _survival(self, x: sp.Expr) -> Rewrite:
-        return _structure_function(self, x)
+        return term_by_term([(self, x)], self) if self._has_tied_functions else _structure_function(self, x)
+
+    @cached_property
+    def _has_tied_functions(self) -> bool:
+        """Whether a part that is a function of other variables shares them, or more than a frailty, with another."""
+        leaves = list(dict.fromkeys(part for part in self.walk() if not isinstance(part, System) or part.is_opaque))
+        return not self.is_opaque and any(
+            shared_draws(part, other) or not part.tied_by().isdisjoint(other.sources())
+            for part in leaves
+            if part.operands
+            for other in leaves
+            if other is not part
+        )
 
     @public
     def signature(self) -> tuple[sp.Rational, ...]:
@@ -192,26 +218,39 @@ class System(Distribution):
         found, word = self._found(None if part is OPEN else part)[0], sp.core.symbol.Str(kind)
         return Question(lambda system, own, x: Importance(system, own, word, x), (FROM_ZERO, t), fixed=(found,))
 
+    @quantity
+    def incidence(self, part: Distribution, t: Any = AGE.default) -> Question:
+        """The chance that the system has failed by t, and that this part's failure ended it."""
+        found = self._found(None if part is OPEN else part)[0]
+        return Question(Incidence, (AGE, t), fixed=(found,))
+
+    def holding(self, part: Distribution, lifetime: sp.Expr) -> Distribution:
+        """The system with the part's lifetime fixed."""
+        fixed = Constant(lifetime)
+
+        def change(member: Distribution) -> Distribution:
+            return fixed if member == part else member.with_members(change) if isinstance(member, System) else member
+
+        return change(self)
+
+
+def require_one_version(holders: Iterable[sp.Basic], what: str) -> None:
+    laws = (law for holder in holders for law in holder.atoms(Distribution) if law.sources())
+    versions: dict[Identity, sp.Basic] = {}
+    for process in (process for law in laws for arg in law.args for process in shared_in(arg)):
+        if versions.setdefault(process.identity, process) != process:
+            raise SymrelError(f"{what} holds one process with two sets of parameters. Substitute in the whole system.")
+
 
 def changed_mark(members: Iterable[Distribution]) -> str:
     """What tells a system with these members from the one that it was made from."""
-    return "with" + ",".join(str(member.identity.key[0]) for member in members)
+    return "with" + Identity.derived(*members).key[1]
 
 
 @rule("Structure function", cite="rockower_1986")
 def _structure_function(system: System, x: sp.Expr) -> sp.Expr:
     """Given the environment the parts fail independently, so the system's survival is a polynomial in theirs."""
     return Joint(system, x)
-
-
-def _holding(system: Distribution, part: Distribution, lifetime: sp.Expr) -> Distribution:
-    """The system with the part's lifetime fixed."""
-    fixed = Constant(lifetime)
-
-    def change(member: Distribution) -> Distribution:
-        return fixed if member == part else member.with_members(change) if isinstance(member, System) else member
-
-    return change(system)
 
 
 class Importance(q.Quantity):
@@ -242,7 +281,7 @@ class Importance(q.Quantity):
         """The part is held failed, or held perfect, while the environment and the other parts keep their laws."""
         system, part, kind, x = self.args
         failure, own = q.Cdf(system, x), q.Cdf(part, x)
-        failed, perfect = (q.Cdf(_holding(system, part, life), x) for life in (sp.S.Zero, sp.oo))
+        failed, perfect = (q.Cdf(system.holding(part, life), x) for life in (sp.S.Zero, sp.oo))
         return {
             "birnbaum": lambda: failed - perfect,
             "criticality": lambda: (failed - perfect) * own / failure,

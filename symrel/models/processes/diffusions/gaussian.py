@@ -43,7 +43,7 @@ class Gaussian(Affine):
         drift = tuple(
             push - pull * own for own, (push, pull) in zip(x, (p.coefficients() for p in processes), strict=True)
         )
-        noise = sp.Matrix([[_covariance(a, b) for b in processes] for a in processes])
+        noise = sp.Matrix([[covariance(a, b) for b in processes] for a in processes])
         running, final = substitute(polynomial, {TIME: horizon - AGO}), substitute(polynomial, {TIME: horizon})
         exposures = {"hazard": running} if accumulated else {"final": final}
         system = RiccatiSystem(AffineState(x, drift, noise, **exposures))
@@ -65,7 +65,7 @@ def _as_polynomial(hazard: sp.Expr) -> tuple[list[Any], tuple[sp.Symbol, ...], s
     return processes, x, plain
 
 
-def _covariance(first: Gaussian, second: Gaussian) -> sp.Expr:
+def covariance(first: Gaussian, second: Gaussian) -> sp.Expr:
     return sp.Add(*(weight * second.loadings().get(key, 0) for key, weight in first.loadings().items()))
 
 
@@ -164,6 +164,22 @@ class OrnsteinUhlenbeck(Gaussian):
             return say.by_increments(self, "an Ornstein–Uhlenbeck process", drift, self.sigma)
         noises = [(self.sigma * weight, own.at(t)) for own, weight in self.wieners]
         return say.by_increments(self, "an Ornstein–Uhlenbeck process", drift, None, noises)
+
+    def upward_solution(self, s: sp.Expr, x: sp.Expr) -> sp.Expr:
+        """Hermite's function of the order −s/rate, in Kummer's."""
+        a, y, half = s / (2 * self.rate), self._standardized(x), sp.S.Half
+        odd = 2 * y * sp.gamma(a + half) / sp.gamma(a) * sp.hyper([a + half], [3 * half], y**2)
+        return sp.hyper([a], [half], y**2) + odd if y != 0 else sp.S.One
+
+    def mean_passage_density(self, x: sp.Expr) -> sp.Expr:
+        y = self._standardized(x)
+        return sp.sqrt(sp.pi / (self.rate * self.variance)) * sp.exp(y**2) * sp.erfc(-y)
+
+    def scale_density(self, x: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
+        return sp.exp(self._standardized(x) ** 2), -sp.oo
+
+    def _standardized(self, x: sp.Expr) -> sp.Expr:
+        return (x - self.coefficients()[0] / self.rate) * sp.sqrt(self.rate / self.variance)
 
     def coefficients(self) -> tuple[sp.Expr, sp.Expr]:
         carried = sp.Add(*(weight * own.drift for own, weight in self.wieners))

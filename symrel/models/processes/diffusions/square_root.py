@@ -57,6 +57,18 @@ class CIR(Affine):
     def extremes(self) -> tuple[sp.Expr, ...] | None:
         return Process.extremes(self)
 
+    def upward_solution(self, s: sp.Expr, x: sp.Expr) -> sp.Expr | None:
+        pull = 2 * self.rate / self.sigma**2
+        return sp.hyper([s / self.rate], [pull * self.mean], pull * x) if self.mean.is_positive else None
+
+    def mean_passage_density(self, x: sp.Expr) -> sp.Expr:
+        pull = 2 * self.rate / self.sigma**2
+        return sp.hyper([1], [pull * self.mean + 1], pull * x) / (self.rate * self.mean)
+
+    def scale_density(self, x: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
+        pull = 2 * self.rate / self.sigma**2
+        return sp.exp(pull * x) / x ** (pull * self.mean), sp.S.Zero
+
     def _backward(self, part: sp.Expr, horizon: sp.Expr, domain: Domain) -> Rewrite:
         system = _system_of(self, part, horizon, True)
         if self.start == "stationary":  # the transform of a gamma law

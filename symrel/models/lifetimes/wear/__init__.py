@@ -1,0 +1,1 @@
+"""Failure when wear reaches a threshold."""

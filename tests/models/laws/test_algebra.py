@@ -1,0 +1,105 @@
+"""Sums, mixtures, functions and conditions of laws, against quadrature and simulation."""
+
+import numpy as np
+import pytest
+import sympy as sp
+from scipy import integrate, stats
+from support import Namespace, assert_simulation_agrees, build, close, value
+
+import symrel as sr
+from symrel import t
+
+FRAIL = "Z = Frailty(Gamma(7, 5))"
+NOISY = "S = ShotNoise(PoissonProcess(1), Exponential(2), exp(-t))"
+
+
+@pytest.mark.parametrize(
+    "lines",
+    [
+        ["Weibull(2, 1) + LogNormal(0, 0.5) + Gamma(2.5, 1)"],
+        ["Poisson(2) + Exponential(1)"],
+        ["Poisson(2) + Binomial(3, 0.5)"],
+        ["Normal(0, 1) + Exponential(1)"],
+        ["Exponential(1) - Gamma(2.5, 2)"],
+        ["3 - 2*Weibull(2, 1)"],
+        ["Mixture([Normal(0, 1), Exponential(1), 2], [0.3, 0.5, 0.2])"],
+        ["Transformed(Gamma(7, 1), 1/t)"],
+        ["Transformed(Exponential(1), t + t**3 + log(1 + t))"],
+        ["Truncated(Poisson(3), 1, 5)"],
+        ["Truncated(Normal(0, 1), 6, 7)"],
+        ["Residual(Geometric(0.2), 3)"],
+        [NOISY, "Residual(Lifetime(S), 1)"],
+        [NOISY, "Series(Lifetime(S) + 1, 2*Lifetime(2*S))"],
+        [FRAIL, "Lifetime(Z) + Lifetime(2*Z*t)"],
+        ["X = Weibull(2, 1)", "X + Parallel(X, Exponential(1))"],
+        ["X = Weibull(2, 1)", "Series(Mixture([X, Exponential(1)], [0.5, 0.5]), X)"],
+    ],
+    ids=lambda lines: lines[-1],
+)
+def test_against_simulation(lines):
+    assert_simulation_agrees(Namespace(*lines[:-1])(lines[-1]))
+
+
+@pytest.mark.parametrize(
+    ("source", "twin"),
+    [
+        ("Gamma(1.5, 2) + Gamma(2.25, 2)", stats.gamma(3.75, scale=0.5)),
+        ("Normal(1, 3) - Normal(2, 4)", stats.norm(-1, 5)),
+        ("Exponential(1) + Exponential(2)", stats.exponweib(2, 1)),
+        ("Poisson(1) + Poisson(2)", stats.poisson(3)),
+        ("Transformed(Normal(0, 0.5), exp(t))", stats.lognorm(0.5)),
+    ],
+    ids=lambda own: own if isinstance(own, str) else "",
+)
+def test_closed_forms(source, twin):
+    survival = build(source).survival(t)
+    assert not survival.has(sp.Integral, sp.Sum)
+    assert value(survival, t=2.0) == close(twin.sf(2), 1e-10)
+
+
+def test_one_variable_twice_is_twice_the_variable():
+    life = sr.Exponential(1)
+    assert (life + life).survival(t) == (2 * life).survival(t) == sp.exp(-t / 2)
+    assert (life + sr.Exponential(1)).survival(t) == (1 + t) * sp.exp(-t)
+    assert (life - life).mean() == 0
+
+
+def test_a_shared_frailty_is_conditioned_on():
+    quality = sr.Frailty(sr.Gamma(3, 2))
+    expected = stats.gamma(3, scale=0.5).expect(lambda z: stats.gamma.sf(1.5, 2, scale=1 / z))
+    assert value((sr.Lifetime(quality) + sr.Lifetime(quality)).survival(1.5)) == close(expected, 1e-8)
+
+
+def test_a_dependence_that_cannot_be_derived_is_refused():
+    with pytest.raises(sr.SymrelError, match="depend on each other"):
+        Namespace(NOISY)("(Lifetime(S) + Lifetime(2*S)).survival(t)")
+
+
+def test_the_zero_truncated_poisson_law():
+    law = build("Truncated(Poisson(m), 1)")
+    assert value(law.mean(), m=2) == close(stats.poisson(2).expect(lb=1, conditional=True))
+    assert value(law.pgf(3), m=2) == close(np.expm1(6) / np.expm1(2))
+
+
+def test_evalf_sums_a_series_with_cases_and_an_integral_of_a_double_exponential():
+    survival = build("ShockModel(PoissonProcess(2), CumulativeDamage(Uniform(1, 2), 4))").survival(3)
+    assert float(survival) == close(stats.poisson(6).pmf(range(4)) @ [1, 1, 1, 1 / 6])
+    square = integrate.quad(lambda x: 2 * x * np.exp(1 - np.exp(x)), 0, 9)[0]
+    assert float(sr.Gompertz(1, 1).moment(2)) == close(square, 1e-9)
+
+
+@pytest.mark.parametrize(
+    ("source", "words"),
+    [
+        ("Mixture([Exponential(1), 2], [0.5, 0.6])", "`weights`"),
+        ("Mixture([Exponential(1), 2], [1])", "`weights`"),
+        ("Truncated(Uniform(0, 1), 2)", "no chance"),
+        ("Truncated(Exponential(1), 3, 2)", "`low`"),
+        ("Residual(Uniform(0, 1), 2)", "`age`"),
+        ("Transformed(Normal(0, 1), t**2)", "`g`"),
+        ("Exponential(1)*Exponential(1)", "cannot be multiplied"),
+    ],
+)
+def test_bad_input_is_named(source, words):
+    with pytest.raises(sr.SymrelError, match=words):
+        build(source)
