@@ -69,6 +69,16 @@ def _with_powers_whole(product: sp.Mul) -> sp.Expr:
     return product / drawn / total * sp.Add(*(drawn * term for term in total.args))
 
 
+def _with_one_gamma(expr: sp.Expr) -> sp.Expr:
+    """Γ(a + k) as a multiple of Γ(a), where that divides the whole."""
+    for below in sp.Mul.make_args(expr):
+        if below.is_Pow and below.exp == -1 and isinstance(below.base, sp.gamma):
+            gaps = {own: own.args[0] - below.base.args[0] for own in expr.atoms(sp.gamma)}
+            steps = {own: sp.rf(below.base.args[0], k) * below.base for own, k in gaps.items() if k in range(1, 6)}
+            expr = substitute(expr, steps) if steps else expr
+    return expr
+
+
 @lru_cache(maxsize=512)
 def _tidier(domain: Domain, main: sp.Symbol | None) -> _Tidier:
     return _Tidier(domain, main)
@@ -206,6 +216,8 @@ class _Tidier:
             forms.append(sp.Add(*map(self._shortest, expr.args)))
         elif expr.is_Mul:
             forms.append(sp.Mul(*map(self._shortest, expr.args)))
+        if (stepped := _with_one_gamma(expr)) != expr:
+            forms.append(self._shortest(stepped))
         forms += [_with_powers_whole(form) for form in forms if form.is_Mul and _drawn_out(form)]
         return min([*forms[1:], forms[0]], key=cost)
 

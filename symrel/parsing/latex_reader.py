@@ -346,7 +346,8 @@ class Reader:
             or any(map(sign(","), upcoming.inside))
             or (not is_own and (is_function or name.full == "Phi"))
         ):
-            raise cursor.error(f"`{name.full}` is used as a function, but is not declared as one", item)
+            advice = '. If it is normal, define "Phi(z)" = "erfc(-z/sqrt(2))/2"' if name.full == "Phi" else ""
+            raise cursor.error(f"`{name.full}` is used as a function, but is not declared as one{advice}", item)
         if name.full == "d" and name.style == "upright":
             raise cursor.error("a differential can stand only in an integral or a derivative", item)
         if name.full == "d" and not is_own and cursor.peek(1).kind == "round" and upcoming.text.isupper():

@@ -195,6 +195,8 @@ class _Job:
 
         reaching = list(_poles_at_the_ends(f, span))
         for gap in dict.fromkeys([*reaching, *singular_factors(primitive, x)]):
+            if not gap.free_symbols <= unsolved.free_symbols:  # it lies within an inner integral, and is no parameter's
+                continue
             if region.nonzero(gap) or (gap not in reaching and _harmless(value, gap, region)):
                 continue
             special = on_surface(again, sp.Tuple(f, low, high), region, gap)

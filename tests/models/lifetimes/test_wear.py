@@ -64,6 +64,18 @@ def test_a_new_part_survives_time_zero_against_a_random_threshold(threshold):
     assert value(build(f"FirstPassage(GammaProcess(2, 3), {threshold})").survival(t), t=0.0) == 1
 
 
+def test_the_first_failure_rate_is_that_of_jumps_past_the_threshold():
+    def jumps(size):
+        return np.exp(-size / 9) / (2 * np.sqrt(np.pi) * size**1.5)
+
+    expected = integrate.quad(lambda size: jumps(size) * special.gammainc(2, size), 0, np.inf)[0]
+    assert value(build("FirstPassage(InverseGaussianProcess(1.5, 0.5), Gamma(2, 1))").hazard(0)) == close(
+        expected, 1e-7
+    )
+    both = build("FirstPassage(GammaProcess(1, 1) + GammaProcess(2, 1), 1)")
+    assert value(both.hazard(0)) == close(special.exp1([1, 2]).sum(), 1e-9)
+
+
 def test_the_moments_of_wear_by_exponential_shocks():
     life = build("FirstPassage(ShotNoise(PoissonProcess(m), Exponential(b)), L)")
     assert (life.mean(), life.variance()) == build("(1 + L*b)/m, (1 + 2*L*b)/m**2")

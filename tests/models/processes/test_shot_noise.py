@@ -1,5 +1,6 @@
 import math
 
+import numpy as np
 import pytest
 import sympy as sp
 from hypothesis import given
@@ -111,3 +112,11 @@ def test_sympy_stats_variables_are_laws():
     noise = sr.ShotNoise(sr.PoissonProcess(1), magnitude=stats.Gamma("G", 2, 3), response=sr.impulse)
     assert sr.Lifetime(noise).hazard(t) == 1 - sp.Rational(1, 16)
     assert sr.compile(sr.Series(stats.Rayleigh("R", 2), sr.Exponential(1))).sf(1.0) == close(math.exp(-9 / 8), 1e-10)
+
+
+def test_the_variable_of_an_inner_integral_stays_within_it():
+    sizes = "DiscretePhaseType([1, 0], [[0.1, 0.1], [0.1, 0.2]])"
+    noise, switch = f"1.5*ShotNoise(PoissonProcess(0.5), {sizes}, exp(-t))", "Frailty(Pareto(2, 1)) <= 2.5"
+    survival = build(f"Lifetime(Piecewise((2, {switch}), (1, True)) + {noise}).survival(t)")
+    alone = value(build(f"Lifetime({noise}).survival(1)"))
+    assert value(survival, t=1.0) == close(alone * (0.84 * np.exp(-2) + 0.16 * np.exp(-1)), 1e-9)

@@ -34,7 +34,7 @@ from symrel.models.core.parameters import (
 )
 from symrel.models.core.process import Process, processes_in
 from symrel.models.laws.arithmetic import linear_combination
-from symrel.models.laws.continuous import Gamma
+from symrel.models.laws.continuous import Exponential, Gamma, InverseGaussian
 from symrel.models.laws.discrete import Constant
 from symrel.models.laws.linear import at_least
 from symrel.models.laws.normal import Normal
@@ -271,7 +271,7 @@ def _by_its_law(below: Below, domain: Domain) -> sp.Expr:
         elif not (domain.nonnegative(weight) or domain.nonnegative(-weight)):
             raise SymrelError(f"symrel cannot tell the sign of the weight {describe(weight)} in the wear.")
     if below.threshold != NO_LAW:
-        if any(isinstance(law, Gamma) for law in laws) and _is_integrated_over(below.threshold):
+        if _is_integrated_over(below.threshold, list(laws)):
             wear = linear_combination(laws, sp.S.Zero)
             return below.threshold.mean_of(lambda y: 1 - at_least(wear, y - fixed), below)
         room = {below.threshold: sp.S.One} | {law: -weight for law, weight in laws.items()}
@@ -281,9 +281,11 @@ def _by_its_law(below: Below, domain: Domain) -> sp.Expr:
     return 1 - at_least(linear_combination(laws, sp.S.Zero), -fixed)
 
 
-def _is_integrated_over(threshold: Distribution) -> bool:
-    """Early on, the density of gamma wear is too steep for quadrature. A phase-type threshold needs none."""
-    return threshold.has_density and threshold.phases() is None
+def _is_integrated_over(threshold: Distribution, laws: list[Distribution]) -> bool:
+    """Early on, the wear's density is too steep for quadrature, so it serves only where the mean is elementary."""
+    is_one_gamma = len(laws) == 1 and isinstance(laws[0], Gamma)
+    is_elementary = isinstance(threshold, Exponential) or (is_one_gamma and threshold.phases() is not None)
+    return threshold.has_density and not is_elementary and any(isinstance(law, Gamma | InverseGaussian) for law in laws)
 
 
 _BELOW = RuleTable(_given_a_frailty, _case_by_case, _not_linear, _by_counting, _by_its_law)

@@ -17,8 +17,10 @@ from symrel.algebra.limits import limit
 from symrel.engine import Prose, Rewrite, resolved, rule
 from symrel.engine.prose import NameOf
 from symrel.engine.rules import RuleTable, route
+from symrel.engine.steps import is_closed_form
 from symrel.errors import SymrelError
 from symrel.expressions import Closure, called, fresh, substitute, t
+from symrel.models.arrivals.levy import GammaProcess, InverseGaussianProcess
 from symrel.models.arrivals.marks import warn_of_sizes_drawn_twice
 from symrel.models.core import quantities as q
 from symrel.models.core.distribution import ByTransform, Distribution
@@ -41,6 +43,7 @@ from symrel.models.core.parameters import (
     bound,
 )
 from symrel.models.core.process import Process, processes_in, sources_in
+from symrel.models.laws.continuous import Exponential
 from symrel.models.laws.discrete import Constant
 from symrel.models.laws.normal import Normal
 from symrel.models.laws.templates import adopted, as_law
@@ -257,7 +260,31 @@ class FirstPassage(Distribution):
             return own.density(x) if isinstance(own, Brownian) else ByTransform._density(cast(Any, self), x)
 
         found = self._diffusing(lambda life: q.Density(life, x), 0, direct)
-        return found or self._by_shocks(q.Density, x) or super()._density(x)
+        found = found or self._by_shocks(q.Density, x) or (self._first_density() if x == 0 else None)
+        return found or self._slope_of_survival(x) or super()._density(x)
+
+    def _slope_of_survival(self, x: sp.Expr) -> Rewrite | None:
+        """A mean over a phase-type threshold may close, where that of the derivative would not."""
+        if self.law == NO_LAW or self.law.phases() is None or not x.is_Symbol or x in self.free_symbols:
+            return None
+        survival = resolved(q.Survival(self, x), self._own_domain, x)
+        is_plain = is_closed_form(survival) and not survival.has(sp.Piecewise)
+        return replace(_of_a_closed_form(survival, x), rests_on=(q.Survival(self, x),)) if is_plain else None
+
+    def _first_density(self) -> Rewrite | None:
+        """Where countless small jumps give the wear a density that has no limit as the time falls to zero."""
+        is_steep = any(isinstance(own.source, GammaProcess | InverseGaussianProcess) for own in runs_in(self.margin))
+        if not is_steep or isinstance(self.law, Exponential):
+            return None
+        law, own = None if self.law == NO_LAW else self.law, SteadyRise.of(self.margin, self._own_domain)
+        has_drift = substitute(self.margin, dict.fromkeys(runs_in(self.margin), sp.S.Zero)).has(TIME)
+        if own is not None and (law is None or (law.has_density and not has_drift)):
+            return own.first_density(law)
+        if law is not None or len(processes_in(self.margin)) > 1:
+            raise SymrelError(
+                "symrel cannot derive the density of this passage at time zero, though it can after that."
+            )
+        return None
 
     def _laplace(self, s: sp.Expr) -> Rewrite:
         found = self._diffusing(lambda life: q.Laplace(life, s), 1, lambda own: own.laplace(s))
@@ -374,6 +401,12 @@ def _unwrapped(life: FirstPassage, again: Again, at_once: Any, domain: Domain) -
 def _at_the_start(life: FirstPassage, x: sp.Expr, domain: Domain) -> sp.Expr:
     """Only a part whose wear starts at its threshold fails at once."""
     return Below(at_first(life.margin), life.law, x)
+
+
+@rule("Density")
+def _of_a_closed_form(survival: sp.Expr, x: sp.Expr) -> sp.Expr:
+    """The density is the rate at which survival falls."""
+    return -sp.Derivative(survival, x)
 
 
 @rule("Wear by shocks alone")

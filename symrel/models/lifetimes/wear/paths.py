@@ -216,6 +216,13 @@ class SteadyRise:
         """
         return 1 - s * self._inverted(1 / (s + self.exponent.expr), threshold)
 
+    @rule("Passage by one jump")
+    def first_density(self, threshold: Distribution | None) -> sp.Expr:
+        """At first the wear can pass only by a single jump. The rate of jumps beyond a size has for its transform the
+        wear's exponent, over the argument.
+        """
+        return self._inverted(self.exponent.expr, threshold)
+
     def _inverted(self, over_time: sp.Expr, threshold: Distribution | None) -> sp.Expr:
         (s,) = self.exponent.variables
 
