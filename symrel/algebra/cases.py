@@ -21,7 +21,10 @@ _LARGEST_PLAIN_TEST, _LARGEST_TEST = 16, 120  # nodes
 
 
 def essential(expr: sp.Expr, domain: Domain) -> sp.Expr:
-    """An expression of the same sign, without the factors whose sign is known."""
+    """An expression of the same sign, without the factors whose sign is known.
+
+    A divisor that is zero only on the domain's boundary has there the sign that it has within.
+    """
     try:
         parts = irreducible_factors(expr)
     except (TooLarge, ZeroDivisionError):
@@ -29,6 +32,7 @@ def essential(expr: sp.Expr, domain: Domain) -> sp.Expr:
     kept = sp.S.One
     for factor, power in parts:
         sign = 1 if domain.positive(factor) else -1 if domain.positive(-factor) else None
+        sign = domain.sign(factor) if sign is None and power < 0 else sign
         kept *= sign ** abs(power) if sign else factor ** (2 - power % 2)
     return kept if size(kept) <= _LARGEST_TEST + 2 * size(expr) else expr
 

@@ -53,7 +53,8 @@ class Jumps:
     def _holds(self, comparison: Relational, point: sp.Expr, side: int) -> sp.Basic:
         own, op = self.comparisons[comparison], comparison.rel_op
         if point == 0 and not side:
-            return substitute(comparison, {self.x: point})
+            has_a_pole = substitute(excess(comparison), {self.x: point}).has(sp.zoo)
+            return self._holds(comparison, point, 1) if has_a_pole else substitute(comparison, {self.x: point})
         meets = sp.false if side else sp.Or(*(relation(factored(point - other), "==") for other in own.points))
         if op in ("==", "!="):
             return meets if op == "==" else ~meets

@@ -65,6 +65,8 @@ def first_reaching(
 class Crossing(Numerical):
     """inf{x ≥ 0 : f(x) ≥ level} for a rising f. It is a whole number if f's variable is an integer."""
 
+    is_extended_nonnegative = True
+
     def __new__(cls, function: sp.Lambda, level: sp.Expr) -> Crossing:
         return sp.Expr.__new__(cls, function, sp.S(level))
 
@@ -87,7 +89,7 @@ class _Search:
 
         def gap(rows: Array, x: Array) -> Bounded:
             value, error = run.inside(op, rows, (x, np.float64(0))).full(op.args[0])
-            return value - level[rows], np.where(value == np.inf, 0.0, error) + level_error[rows]
+            return np.real(value - level[rows]), np.where(value == np.inf, 0.0, error) + level_error[rows]
 
         x = first_reaching(lambda rows, x: gap(rows, x)[0], run.length, self.whole)
         rows, step = np.arange(run.length), 1.0 if self.whole else 1e-12 * x

@@ -88,5 +88,5 @@ _DEFINITIONS: dict[type, Callable[..., sp.Expr | None]] = {
 
 
 def definition(expr: sp.Basic) -> sp.Expr | None:
-    own = _DEFINITIONS.get(type(expr))
+    own = _DEFINITIONS.get(expr.func)
     return None if own is None else own(*expr.args)

@@ -38,11 +38,12 @@ def _in_doubles(expr: sp.Expr) -> sp.Expr | None:
     return None
 
 
-def _integral_or_series(expr: sp.Expr, prec: int) -> sp.Expr | None:
-    """SymPy's own takes minutes over special functions, and extrapolates a series with cases to a wrong sum."""
+def _in_place_of_sympy(expr: sp.Expr, prec: int) -> sp.Expr | None:
+    """SymPy's own takes minutes to integrate special functions, and extrapolates a series with cases to a wrong sum."""
     with suppress(SymrelError):
-        return _in_doubles(expr) if prec <= _BITS_FOR_FLOAT else _enclosed(expr, prec)
+        is_rough = prec <= _BITS_FOR_FLOAT and not isinstance(expr, sp.betainc)  # which may be far below any double
+        return _in_doubles(expr) if is_rough else _enclosed(expr, prec)
     return None
 
 
-evalf_by(_integral_or_series)
+evalf_by(_in_place_of_sympy)

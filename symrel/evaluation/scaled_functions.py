@@ -1,4 +1,4 @@
-"""exp(z²)·erfc(z) and exp(z)·Eₙ(z) as single functions. Along a Bromwich line their factors overflow and underflow."""
+"""exp(z²)·erfc(z) and exp(z)·Eₙ(z) as single functions. Within an integral their factors overflow and underflow."""
 
 from __future__ import annotations
 
@@ -19,12 +19,12 @@ def _apart(factor: sp.Expr) -> tuple[sp.Expr, sp.Expr] | None:
     return None
 
 
-def with_growth_cancelled(s: sp.Symbol, node: sp.Basic) -> sp.Expr | None:
+def with_growth_cancelled(s: sp.Symbol, node: sp.Basic, kinds: type[sp.Function] = sp.Function) -> sp.Expr | None:
     """The same product, if an exponential in it makes up for the decay in s of one of these functions."""
     if not node.is_Mul or not (growing := [f for f in node.args if isinstance(f, sp.exp) and f.has(s)]):
         return None
     for factor in node.args:
-        if factor.has(s) and (parts := _apart(factor)) is not None:
+        if factor.has(s) and isinstance(factor, kinds) and (parts := _apart(factor)) is not None:
             exponent = sp.expand(sp.Add(*(f.args[0] for f in growing)))
             rest = exponent - sp.expand(parts[1])
             if _terms_in(rest, s) < _terms_in(exponent, s):

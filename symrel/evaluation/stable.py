@@ -10,6 +10,7 @@ from symrel.errors import SymrelError
 from symrel.evaluation.definitions import definition
 from symrel.expressions import choice, substitute
 
+_NEARLY_HALF = sp.Rational(47, 101)  # a chance often tends to a half itself, and balls cannot tell the side
 _LESS_ONE = {
     sp.exp: lambda x: expm1(x, evaluate=False),
     sp.erf: lambda x: -sp.erfc(x, evaluate=False),
@@ -34,7 +35,7 @@ def stable_form(expr: sp.Basic) -> sp.Basic | None:
         either = _other_tail(expr.args[0]) if either is None else either
         if either is None:
             return near_one
-        is_near_one = sp.Lt(1 - expr.args[0], sp.S.Half, evaluate=False)
+        is_near_one = sp.Lt(1 - expr.args[0], _NEARLY_HALF, evaluate=False)
         return choice((near_one, is_near_one), (sp.log(either, evaluate=False), True))
     if isinstance(expr, sp.Heaviside):
         x = expr.args[0]

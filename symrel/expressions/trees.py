@@ -43,7 +43,7 @@ def rebuild(node: sp.Basic, args: Sequence[sp.Basic]) -> sp.Basic:
         return sp.Basic.__new__(ExprCondPair, *args)
     if isinstance(node, sp.Piecewise) and any(_binds_cases(pair.args[1]) for pair in args):
         return choice(*(pair.args for pair in args))
-    return node.func(*args)
+    return with_own_evalf(node.func(*args)) if isinstance(node, sp.betainc) else node.func(*args)
 
 
 def _without_huge_powers(exponent: sp.Expr) -> sp.Expr:
@@ -95,27 +95,17 @@ def _as_given(kind: type, body: sp.Expr, limits: Sequence[Sequence[sp.Basic]]) -
     return node
 
 
-class _NotEstimated:
-    """SymPy settles signs and comparisons of numbers by its own quadrature, which is slow and may be wrong. This
-    keeps an integral or series with no symbols from counting as a number. It equals SymPy's own in all else.
-    """
+class _OwnEvalf:
+    """A node with no symbols that `evalf` leaves to symrel's numerics. It equals SymPy's own in all else."""
 
     __slots__ = ()
-    is_number = False
     args: tuple[sp.Basic, ...]
+    free_symbols: set[sp.Basic]
     evaluator: ClassVar[Callable[[Any, int], sp.Expr | None]]
 
     @property
     def func(self) -> type:
         return type(self).__bases__[1]
-
-    @property
-    def free_symbols(self) -> set[sp.Basic]:
-        """SymPy's own rebuilds the body, which frees the variable of an inner binder that has cases."""
-        found = set(self.args[0].free_symbols)
-        for variable, *ends in self.args[1:]:
-            found = (found - {variable} if ends else found | {variable}).union(*(end.free_symbols for end in ends))
-        return found
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, self.func) and self.args == other.args  # type: ignore[attr-defined]
@@ -124,18 +114,45 @@ class _NotEstimated:
         return sp.Basic.__hash__(self)
 
     def __reduce_ex__(self, protocol: Any) -> tuple[Any, ...]:
-        return over, (self.func, *self.args)
+        return with_own_evalf, (sp.Basic.__new__(self.func, *self.args),)
 
     def _eval_evalf(self, prec: int) -> sp.Expr | None:
-        return None if self.free_symbols else _NotEstimated.evaluator(self, prec)
+        return None if self.free_symbols else _OwnEvalf.evaluator(self, prec)
+
+
+class _NotEstimated(_OwnEvalf):
+    """SymPy settles signs and comparisons of numbers by its own quadrature, which is slow and may be wrong. This
+    keeps an integral or series with no symbols from counting as a number.
+    """
+
+    __slots__ = ()
+    is_number = False
+
+    @property
+    def free_symbols(self) -> set[sp.Basic]:  # type: ignore[override]
+        """SymPy's own rebuilds the body, which frees the variable of an inner binder that has cases."""
+        found = set(self.args[0].free_symbols)
+        for variable, *ends in self.args[1:]:
+            found = (found - {variable} if ends else found | {variable}).union(*(end.free_symbols for end in ends))
+        return found
+
+    def __reduce_ex__(self, protocol: Any) -> tuple[Any, ...]:
+        return over, (self.func, *self.args)
 
 
 def evalf_by(evaluator: Callable[[sp.Expr, int], sp.Expr | None]) -> None:
-    """Set how `evalf` finds such an integral or series, to so many bits."""
-    _NotEstimated.evaluator = evaluator
+    """Set how `evalf` finds such a node, to so many bits."""
+    _OwnEvalf.evaluator = evaluator
+
+
+def with_own_evalf(node: sp.Expr) -> sp.Expr:
+    """SymPy's `evalf` leaves the conditions of a Piecewise alone, and fails on a beta function of a high order."""
+    kind = _OWN_EVALF.get(type(node))
+    return node if kind is None or node.free_symbols else sp.Basic.__new__(kind, *node.args)
 
 
 _NOT_ESTIMATED = {kind: type(kind.__name__, (_NotEstimated, kind), {}) for kind in (sp.Integral, sp.Sum, sp.Product)}
+_OWN_EVALF = {kind: type(kind.__name__, (_OwnEvalf, kind), {}) for kind in (sp.Piecewise, sp.betainc)}
 
 
 integral_of = partial(over, sp.Integral)

@@ -15,7 +15,7 @@ from symrel.evaluation.crossing import first_reaching
 from symrel.models.core.model import describe
 from symrel.models.laws.arithmetic import Total
 from symrel.models.laws.linear import Linear
-from symrel.simulation.functions import Array, numeric
+from symrel.simulation.functions import Array, numeric, on_fractions
 from symrel.simulation.laws import Supply, draw
 from symrel.simulation.observed import lifetimes
 from symrel.simulation.world import Outcome, World, enter
@@ -24,12 +24,22 @@ _TRIAL_DRAWS, _LEAST_SHARE = 4000, 0.005
 _MOST_AT_ONCE = 1_000_000
 
 
+def _total(law: models.Distribution, *terms: Array) -> Array:
+    """Where the law may have atoms, rounding must not move a draw off one: 0.1 + 0.2 ties with a threshold of 0.3."""
+    total = sum(terms)
+    return total if law.has_density else on_fractions(total, sum(map(abs, terms)))
+
+
 def _as_function(law: Linear | models.Transformed) -> Callable[[Array], Array]:
     if isinstance(law, Linear):
         scale, shift = float(law.scale), float(law.shift)
-        return lambda values: scale * values + shift
+        return lambda values: _total(law, scale * values, shift)
     g, at_infinity = numeric(law.function.expr, law.function.variables), float(law.support()[law.rises])
-    return lambda values: np.where(values == np.inf, at_infinity, g(np.where(values == np.inf, values.min(), values)))
+
+    def at(values: Array) -> Array:
+        return _total(law, np.where(values == np.inf, at_infinity, g(np.where(values == np.inf, values.min(), values))))
+
+    return at
 
 
 @draw.register(Linear)
@@ -51,14 +61,14 @@ def _(law: Linear, world: World) -> Outcome:
 def _(law: Total, size: int, rng: Generator) -> Array:
     if not law.is_of_independent_terms:
         return lifetimes(law, size, rng)
-    return sum(draw(term, size, rng) for term in law.operands)
+    return _total(law, *(draw(term, size, rng) for term in law.operands))
 
 
 @enter.register
 def _(law: Total, world: World) -> Outcome:
     terms = [world.add(term) for term in law.operands]
     world.awaited += terms if law.is_signed else []
-    return lambda paths: sum(term(paths) for term in terms)
+    return lambda paths: _total(law, *(term(paths) for term in terms))
 
 
 def _picks(law: models.Mixture, size: int, rng: Generator) -> Array:
@@ -90,7 +100,7 @@ def _(law: models.Truncated, size: int, rng: Generator) -> Array:
 @draw.register
 def _(law: models.Residual, size: int, rng: Generator) -> Array:
     age = float(law.age)
-    return _given(law, lambda values: values[values > age] - age, size, rng)
+    return _given(law, lambda values: _total(law, values[values > age], -age), size, rng)
 
 
 def _given(law: models.Truncated | models.Residual, kept: Callable[[Array], Array], size: int, rng: Generator) -> Array:

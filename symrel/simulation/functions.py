@@ -19,6 +19,7 @@ from symrel.models.core.process import processes_in
 Array = Any
 FIRST_TIME, END_OF_TIME = 2.0**-60, 2.0**200
 _QUADRATURE_ERROR = 1e-6
+_LARGEST_DENOMINATOR, _ROUNDING = 1e6, 1e-15
 
 
 @lru_cache(maxsize=256)
@@ -68,3 +69,19 @@ def running_totals(rows: Array, amounts: Array) -> Array:
         totals[lag:] += np.where(is_own, totals[:-lag], 0)
         lag *= 2
     return totals
+
+
+def on_fractions(values: Array, sizes: Array) -> Array:
+    """Each value that is a simple fraction but for the rounding of numbers of its size, as that fraction's double."""
+    found, rows = np.array(values, float), np.flatnonzero(np.isfinite(values))
+    rest, slack = found[rows] % 1, _ROUNDING * sizes
+    earlier, denominator = np.zeros(len(rows)), np.ones(len(rows))
+    while len(rows):  # through the convergents of a continued fraction
+        fraction = np.round(values[rows] * denominator) / denominator
+        is_met = abs(fraction - values[rows]) <= slack[rows]
+        found[rows[is_met]] = fraction[is_met] + 0.0
+        whole, rest = np.divmod(1 / np.maximum(rest, 0.1 / _LARGEST_DENOMINATOR), 1)
+        earlier, denominator = denominator, whole * denominator + earlier
+        is_open = ~is_met & (denominator <= _LARGEST_DENOMINATOR)
+        rows, rest, earlier, denominator = (column[is_open] for column in (rows, rest, earlier, denominator))
+    return found

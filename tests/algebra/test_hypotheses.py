@@ -12,6 +12,7 @@ from symrel.algebra import last_resort
 from symrel.algebra.calculus import worked_out
 from symrel.algebra.convergence import FINITE, NO_VALUE, convergence, fate
 from symrel.algebra.domain import Domain
+from symrel.algebra.integration import integrate
 from symrel.algebra.tidy import tidy
 
 ANYWHERE = Domain().given()
@@ -185,3 +186,10 @@ def test_a_zero_on_top_does_not_hide_one_below(source, special, there, elsewhere
     found = worked(source)
     assert found.subs({read(name): value for name, value in special.items()}) == there
     assert found.subs({read(name): value + 1 for name, value in special.items()}) == elsewhere
+
+
+def test_a_break_that_recedes_to_infinity_leaves_the_whole_range():
+    u, z = sp.symbols("u z", real=True)
+    body = sp.exp(-u) * sp.Piecewise((1, z + sr.t * u < 1), (0, True))
+    found = integrate(sp.Integral(body, (u, 0, sp.oo)), Domain([z < 1])).value
+    assert sr.lambdify([sr.t, z], found)([0, 1], 0) == pytest.approx([1, 1 - float(sp.exp(-1))])

@@ -170,6 +170,14 @@ def _erfc(x: Range) -> Range:
     return exp(between(least - 1e-14 * (1 + abs(least)), most + 1e-14 * (1 + abs(most))))
 
 
+def _scaled_erfc(x: Range) -> Range:
+    from scipy.special import erfcx, log_ndtr
+
+    ends = x.high, x.low
+    least, most = (np.where(z > 0, np.log(erfcx(z)), z * z + log_ndtr(-math.sqrt(2) * z) + math.log(2)) for z in ends)
+    return exp(between(least - 1e-14 * (1 + abs(least)), most + 1e-14 * (1 + abs(most))))
+
+
 def _steps(f: Callable[[Array], Array]) -> Callable[[Range], Range]:
     return lambda x: between(f(x.low), f(x.high))
 
@@ -198,6 +206,7 @@ FUNCTIONS: dict[str, Callable[..., Range]] = {
     "cos": lambda x: _wave(x, np.cos, 0.0),
     "erf": _erf,
     "erfc": _erfc,
+    "erfcx": _scaled_erfc,
     "gamma": lambda x: only_where(x.low > 0, exp(between(*_gamma_logs(x)))),
     "loggamma": lambda x: only_where(x.low > 0, between(*_gamma_logs(x))),
     "Abs": absolute,

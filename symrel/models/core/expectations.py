@@ -184,7 +184,7 @@ def _by_parts(law: Any, f: sp.Lambda, low: sp.Expr, high: sp.Expr, jumps: Jumps)
     x, domain = jumps.x, jumps.domain
     is_smooth = not jumps.comparisons and not jumps.floors
     origin = low
-    if low == 0 and (called(f, low).has(sp.nan, sp.zoo) or _is_unbounded_at_zero(jumps)):
+    if low == 0 and (_is_singular_at_zero(f) or _is_unbounded_at_zero(jumps)):
         origin = sp.S.One if high is sp.oo else high
 
     def at_jump(place: sp.Expr) -> sp.Expr:
@@ -206,6 +206,13 @@ def _by_parts(law: Any, f: sp.Lambda, low: sp.Expr, high: sp.Expr, jumps: Jumps)
     if slope != 0 and origin != low:
         total -= integral_of(slope * q.Cdf(law, x), (x, low, origin))
     return Rewrite(total, assumptions=jumps.assumptions)
+
+
+def _is_singular_at_zero(f: sp.Lambda) -> bool:
+    try:
+        return bool(called(f, sp.S.Zero).has(sp.nan, sp.zoo))
+    except (TypeError, ValueError):  # SymPy met an infinity in a comparison
+        return True
 
 
 def _is_unbounded_at_zero(jumps: Jumps) -> bool:

@@ -20,6 +20,7 @@ from symrel.engine.working import AssumedSymbols
 from symrel.errors import SymrelError, explanation, suggestion
 from symrel.exposition import Derivation
 from symrel.expressions import n, name_of, t, without_dummies
+from symrel.expressions.trees import with_own_evalf
 from symrel.models.core.model import (
     Model,
     checked,
@@ -188,7 +189,7 @@ def derivation(
     if translated:
         taken = [text for inner in models_in(model) for text in inner.assumptions()]
         translated[0] = replace(translated[0], assumptions=tuple(dict.fromkeys([*translated[0].assumptions, *taken])))
-        translated[-1] = replace(translated[-1], expression=without_dummies(translated[-1].expression))
+        translated[-1] = replace(translated[-1], expression=with_own_evalf(without_dummies(translated[-1].expression)))
     all_conditions = (*working.conditions(), *(condition for step in translated for condition in step.conditions))
     record = Record(start, steps, working.domain.conditions, main)
     return Derivation(

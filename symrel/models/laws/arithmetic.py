@@ -52,6 +52,7 @@ def combined(*terms: tuple[Any, Any]) -> Distribution:
     """Σ weight·term, for terms that are laws or constants. A variable that stands twice is one variable."""
     found = linear_combination(*terms_in(*terms))
     found.check()
+    found.warn()
     return found
 
 

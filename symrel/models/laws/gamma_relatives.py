@@ -9,7 +9,7 @@ import sympy as sp
 from symrel.algebra.domain import Domain
 from symrel.engine import Prose, Rewrite, rule
 from symrel.engine.prose import NameOf
-from symrel.expressions.trees import gamma_tail
+from symrel.expressions.trees import gamma_tail, with_own_evalf
 from symrel.models.core import statements as say
 from symrel.models.core.parameters import (
     POSITIVE,
@@ -28,7 +28,8 @@ def beta_below(a: sp.Expr, b: sp.Expr, x: sp.Expr) -> sp.Expr:
         return x**a * sp.Add(*(sp.rf(a, i) * (1 - x) ** i / sp.factorial(i) for i in range(b)))
     if a.is_Integer and a <= _MOST_TERMS:
         return 1 - beta_below(b, a, 1 - x)
-    return sp.betainc(a, b, 0, x) / sp.beta(a, b)  # SymPy gives `betainc_regularized` to mpmath without the divisor
+    # SymPy gives `betainc_regularized` to mpmath without the divisor.
+    return with_own_evalf(sp.betainc(a, b, 0, x)) / sp.beta(a, b)
 
 
 class Gompertz(Continuous):
@@ -168,7 +169,8 @@ class GeneralizedGamma(Continuous):
             return self._as_log_normal._survival(x).expr
         order, y = 1 / self.q**2, self._gamma_variable(x)
         rising, falling = gamma_tail(order, y), 1 - gamma_tail(order, y)
-        return sp.Piecewise((rising, self.q > 0), (falling, self.q < 0), (self._as_log_normal._survival(x).expr, True))
+        limit = self._as_log_normal._survival(x).expr
+        return sp.Piecewise((limit, sp.Eq(self.q, 0)), (rising, self.q > 0), (falling, True))
 
     @rule("Generalised gamma law")
     def _density(self, x: sp.Expr) -> sp.Expr:
@@ -179,7 +181,7 @@ class GeneralizedGamma(Continuous):
         order = 1 / self.q**2
         power = x ** (1 / (self.q * self.sigma) - 1) * sp.exp(-self.mu / (self.q * self.sigma)) * order**order
         signed = self.q * power * sp.exp(-self._gamma_variable(x)) / (self.sigma * sp.gamma(order))
-        return sp.Piecewise((signed, self.q > 0), (0 if x == 0 else -signed, self.q < 0), (limit, True))
+        return sp.Piecewise((limit, sp.Eq(self.q, 0)), (signed, self.q > 0), (0 if x == 0 else -signed, True))
 
     @rule("Generalised gamma moments")
     def _moment(self, j: sp.Expr) -> sp.Expr:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property, partial
@@ -13,6 +14,7 @@ import sympy as sp
 from symrel.algebra.domain import Domain
 from symrel.engine import Prose, Rewrite, resolved, rule
 from symrel.engine.prose import NameOf
+from symrel.errors import SymrelWarning
 from symrel.models.core import deferred
 from symrel.models.core import quantities as q
 from symrel.models.core.counting import Counting, DiscreteDistribution
@@ -21,6 +23,7 @@ from symrel.models.core.expectations import AtLeast
 from symrel.models.core.model import (
     Demand,
     Stored,
+    describe,
     is_shown_nonnegative,
 )
 from symrel.models.core.parameters import (
@@ -89,6 +92,13 @@ class Linear(Composite):
             yield from POSITIVE.demands(self.scale, "the factor of a law")
         if not self.is_signed and not (low := self.support()[0]).is_extended_nonnegative and self.shift.free_symbols:
             yield from NONNEGATIVE.demands(low, "the least value of a shifted law")
+
+    def warn(self) -> None:
+        super().warn()
+        for condition, _ in self.demands():
+            if any(symbol.is_real and not symbol.is_nonnegative for symbol in condition.free_symbols):
+                message = f"the formulas of {describe(self)} hold only where {describe(condition)}."
+                warnings.warn(message, SymrelWarning, stacklevel=3)
 
     def support(self) -> tuple[sp.Expr, sp.Expr]:
         sign = 1 if self.rises else -1

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Self
@@ -12,8 +13,9 @@ from sympy.core.function import AppliedUndef
 
 from symrel.algebra.cases import inverse
 from symrel.algebra.differentiation import differentiate
-from symrel.algebra.domain import Domain
+from symrel.algebra.domain import Domain, NeedsSign
 from symrel.algebra.limits import limit
+from symrel.algebra.thresholds import Span, Unshown
 from symrel.engine import Prose, Rewrite, rule
 from symrel.engine.prose import NameOf
 from symrel.engine.working import AssumedSymbols
@@ -89,8 +91,14 @@ class Transformed(Composite):
     def with_operands(self, change: Callable[[Distribution], Distribution]) -> Any:
         inner = change(self.inner)
         if isinstance(inner, Constant) and not isinstance(self.inner, Constant) and not self.is_signed:
-            return inner.relative(Constant, sp.Tuple(sp.Tuple(called(self.function, inner.as_given), 1)))
+            return inner.relative(Constant, sp.Tuple(sp.Tuple(self._at(inner.as_given), 1)))
         return inner.relative(Transformed, inner, self.function)
+
+    def _at(self, y: sp.Expr) -> sp.Expr:
+        """At zero, a function such as 1/t has only its limit."""
+        if self.inner.is_signed or self._range[0] != 0 or not called(self.function, sp.S.Zero).has(sp.zoo, sp.nan):
+            return called(self.function, y)
+        return sp.Piecewise((self.support()[not self.rises], sp.Eq(y, 0)), (called(self.function, y), True))
 
     def statement(self) -> Prose:
         return Prose("{}.", equation(self, called(self.function, NameOf(self.inner))))
@@ -158,6 +166,9 @@ class Transformed(Composite):
         domain = Domain(conditions_of(self.inner)).given(*inside, *([y > low] if low not in (0, -sp.oo) else []))
         if (found := inverse(called(self.function, y), x, y, domain)) is not None:
             return found
+        with suppress(NeedsSign, Unshown):
+            if len(places := Span(y, low, high, domain).zeros(called(self.function, y) - x)) == 1:
+                return places[0]
         u = fresh("u", self, x)
 
         def distance(origin: sp.Expr, side: int) -> sp.Expr:

@@ -26,8 +26,9 @@ from symrel.models.core.model import Stored, describe
 from symrel.models.core.phases import Phases, kron, side_by_side
 from symrel.models.core.questions import public, worked
 from symrel.models.core.transforms import CheckedLaplace
+from symrel.models.laws.composite import is_whole
 from symrel.models.laws.continuous import Exponential
-from symrel.models.laws.discrete import Discrete
+from symrel.models.laws.discrete import Constant, Discrete
 from symrel.models.laws.phase_type import NEUTS, Stepped
 from symrel.models.laws.sums import SumOf, added_up
 from symrel.models.laws.templates import Law
@@ -108,10 +109,23 @@ class CumulativeDamage(Resistance):
 
         return sp.ImmutableMatrix(threshold.order, threshold.order, entry)
 
+    @property
+    def _levels(self) -> Phases | None:
+        """With the total damage as the state, where that has few values up to the threshold."""
+        damage, threshold = self.damage_law, self.threshold_law
+        if not isinstance(damage, Discrete) or len(damage.masses) < 2 or not isinstance(threshold, Constant):
+            return None
+        step, top = lattice_step(damage), threshold.as_given
+        if damage.is_signed or step is None or not top.is_Rational or not 0 <= top < MOST_SYMBOLIC_ORDER * step:
+            return None
+        order, chances = int(top / step) + 1, dict(damage.masses)
+        moves = sp.ImmutableMatrix(order, order, lambda i, j: chances.get((j - i) * step, 0))
+        return Phases(sp.ImmutableMatrix(sp.eye(order).row(0)), moves)
+
     def steps(self) -> Phases | None:
         threshold = self._threshold_phases
         if threshold is None:
-            return None
+            return self._levels
         matrix = self.matrix()
         if not isinstance(matrix, sp.MatrixBase):
             if threshold.mass != 1:
@@ -202,6 +216,13 @@ class CumulativeDamage(Resistance):
         times the damage. So the tail is a power of that matrix.
         """
         return Stepped._tail(self, k).expr
+
+
+def lattice_step(sizes: Distribution) -> sp.Expr | None:
+    """A number of which every size is a whole multiple."""
+    if isinstance(sizes, Discrete) and all(size.is_Rational for size, _ in sizes.masses):
+        return sp.gcd([size for size, _ in sizes.masses]) or None
+    return sp.S.One if is_whole(sizes) else None
 
 
 def _by_uniformization(threshold: Chain, damage: Chain) -> Any:

@@ -103,3 +103,36 @@ def test_evalf_sums_a_series_with_cases_and_an_integral_of_a_double_exponential(
 def test_bad_input_is_named(source, words):
     with pytest.raises(sr.SymrelError, match=words):
         build(source)
+
+
+@pytest.mark.parametrize(
+    ("size", "harmless"),
+    [
+        ("Poisson(2)/10", stats.poisson(2).cdf(3)),
+        ("Poisson(2)*0.1 + 0.2", stats.poisson(2).cdf(1)),
+        ("Discrete({0.1: 1}) + Discrete({0.2: 0.5, 0.3: 0.5})", 0.5),
+        ("Residual(Discrete({1.3: 0.5, 1.4: 0.5}), 1)", 0.5),
+    ],
+)
+def test_rounding_does_not_move_a_draw_off_its_atom(size, harmless):
+    life = build(f"ShockModel(PoissonProcess(1), MaximumShock({size}, 0.3))")
+    share = np.mean(sr.simulate(life, 20_000, rng=1, until=3) > 2)
+    assert share == pytest.approx(np.exp(-2 * (1 - harmless)), abs=0.015)
+
+
+@pytest.mark.parametrize(
+    ("g", "level", "chance"),
+    [(t * (2 - t), 0.75, 0.5), ((t - 2) ** 2, 2.25, 0.5), (1 / (1 - t), 4, 0.25), (sp.sin(t), 0.5, 1 - np.pi / 6)],
+)
+def test_a_function_with_no_plain_inverse_gives_a_float(g, level, chance):
+    assert float(sr.Transformed(sr.Uniform(0, 1), g).survival(level)) == pytest.approx(chance)
+
+
+def test_a_reciprocal_may_share_its_variable():
+    life = sr.Lifetime(sr.Frailty(sr.Gamma(2, 1)))
+    assert sr.Series(sr.Transformed(life, 1 / t), life).survival(0.5) == sp.Rational(4, 9) - sp.Rational(1, 9)
+
+
+def test_a_factor_that_is_declared_real_is_not_silently_taken_as_positive():
+    with pytest.warns(sr.SymrelWarning, match="hold only where r > 0"):
+        sr.Normal(0, 1) + sp.Symbol("r", real=True) * sr.Exponential(1)

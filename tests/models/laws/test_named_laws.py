@@ -114,3 +114,13 @@ def test_a_bad_parameter_is_named(source, words):
 def test_a_scipy_law_that_has_no_name_here_is_refused():
     with pytest.raises(sr.SymrelError, match="cauchy"):
         sr.Series(stats.cauchy())
+
+
+def test_a_beta_function_of_a_high_order_gives_a_float():
+    assert float(sr.Binomial(5000, 0.3).survival(1550)) == pytest.approx(stats.binom(5000, 0.3).sf(1550), rel=1e-10)
+    assert float(sr.Beta(3000, 3000).cdf(0.5)) == pytest.approx(0.5, rel=1e-12)
+
+
+def test_the_generalised_gamma_has_a_slope_in_q_at_the_log_normal():
+    law = sr.compile(sr.GeneralizedGamma(0, 1, sp.Symbol("q", real=True)))
+    assert law.grad_logpdf(2, q=0.0)["q"] == pytest.approx(-(np.log(2) ** 3) / 6)

@@ -127,3 +127,29 @@ def test_one_law_in_two_models_on_one_driver_is_warned_of():
 def test_bad_input_is_named(source, words):
     with pytest.raises(sr.SymrelError, match=words):
         build(source)
+
+
+def test_a_slope_of_either_sign_with_a_random_start_is_right_from_time_zero():
+    life = sr.compile(sr.FirstPassage(sr.Frailty(sr.Normal(1, 0.2)) * t + sr.Frailty(sr.Uniform(0, 1)), 3))
+    assert life.sf([0, 1e-6]) == pytest.approx([1, 1], abs=1e-12)
+    assert life.ppf(0.5) == pytest.approx(2.5)  # by symmetry
+
+
+def test_a_random_diffusion_coefficient_is_averaged_out():
+    def given(x):
+        return stats.gamma(2).pdf(x) * stats.invgauss(x**2, scale=1 / x**2).sf(1)
+
+    life = sr.FirstPassage(sr.Frailty(sr.Gamma(2, 1)) * sr.Wiener() + t, 1)
+    assert float(life.survival(1)) == pytest.approx(integrate.quad(given, 0, 40)[0], rel=1e-7)
+
+
+@pytest.mark.parametrize("level", [2, 2.2, 7])
+def test_damage_on_a_lattice_fails_on_reaching_the_threshold(level):
+    chances, totals, mean = [0.2, 0.3, 0, 0, 0.5], np.ones(1), 0  # of 0, 1/2, … 2
+    for _ in range(200):
+        mean += totals[np.arange(len(totals)) / 2 < level].sum()
+        totals = np.convolve(totals, chances)
+    wear = sr.ShotNoise(sr.PoissonProcess(1), sr.Discrete({0: 0.2, 0.5: 0.3, 2: 0.5}))
+    derived = sr.FirstPassage(wear, level).mean()
+    assert derived.is_Rational
+    assert float(derived) == pytest.approx(mean)

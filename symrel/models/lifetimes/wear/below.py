@@ -39,7 +39,7 @@ from symrel.models.laws.discrete import Constant
 from symrel.models.laws.linear import at_least
 from symrel.models.laws.normal import Normal
 from symrel.models.laws.sums import added_up
-from symrel.models.lifetimes.damage import CumulativeDamage
+from symrel.models.lifetimes.damage import CumulativeDamage, lattice_step
 from symrel.models.lifetimes.observables import Marginal
 from symrel.models.lifetimes.resistances import Resistance
 from symrel.models.lifetimes.shock_model import ShockModel
@@ -109,6 +109,9 @@ def as_cumulative_damage(margin: sp.Expr, threshold: Any, domain: Domain) -> Sho
         fatal = Constant(sp.ceiling(-start / (height * sizes.as_given)))
     elif sizes.has_density and domain.positive(-start):
         fatal = _made_from(CumulativeDamage, noise, sizes, Constant(-start / height))
+    elif (step := lattice_step(sizes)) is not None and domain.positive(-start):
+        halfway = step * (sp.ceiling(-start / (height * step)) - sp.S.Half)  # to reach a level is to pass this
+        fatal = _made_from(CumulativeDamage, noise, sizes, Constant(halfway))
     else:
         return None
     return _made_from(ShockModel, noise, noise.source.timeless, fatal)

@@ -448,7 +448,10 @@ def _by_its_ends(life: FirstPassage, x: sp.Expr, domain: Domain) -> sp.Expr:
     if first is None:
         raise _may_fall(life)
     is_sound_at_first = not models_in(first) and resolved(last.of(first), domain) == 1
-    return last if is_sound_at_first else last.of(sp.Max(first, last.margin))
+    later = last if is_sound_at_first else last.of(sp.Max(first, last.margin))
+    if is_sound_at_first or domain.positive(x):
+        return later
+    return sp.Piecewise((Below(first, life.law, sp.S.Zero), sp.Eq(x, 0)), (later, True))
 
 
 def _may_fall(life: FirstPassage) -> SymrelError:
