@@ -8,7 +8,7 @@ LOWEST := build/lowest
 QUICK_TESTS := tests/test_public_names.py tests/cli/test_commands.py tests/parsing tests/numeric/test_scipy_bridge.py \
 	tests/numeric/test_compiled.py
 
-.PHONY: demo test test-lowest lint audit reports benchmarks clean
+.PHONY: demo test test-sweeps test-lowest lint audit reports benchmarks clean
 
 demo: $(VENV)/has-base
 	$(BIN)/symrel verify derivations/lemoine_wenocur_1984.toml
@@ -17,7 +17,10 @@ demo: $(VENV)/has-base
 
 # The tests already use every core, so threads within BLAS would only wait for each other.
 test: $(VENV)/has-test
-	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -q -n auto --dist loadgroup
+	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -q -n auto --dist loadgroup -m "not sweep"
+
+test-sweeps: $(VENV)/has-test
+	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -q -n auto --dist loadgroup -m sweep
 
 # The quick tests, on the oldest release of each dependency that pyproject.toml allows.
 # Those use parts of their own dependencies that are now deprecated.

@@ -150,6 +150,8 @@ def _before_peak(order: arb, z: arb) -> acb | None:
 
 
 def _upper_gamma(order: acb, z: acb) -> acb:
+    if _is_large_and_real(-order, z, 2**64):  # Arb gives up, and the first two convergents of its fraction bracket it
+        return z**order * (-z).exp() / (z - order + arb(0.5, 0.5))
     if _is_large_and_real(order, z, 1000) and (lower := _before_peak(order.real, z.real)) is not None:
         return order.gamma() - lower
     return within_budget(ball_budget.for_confluent(order, z), z.gamma_upper, order)

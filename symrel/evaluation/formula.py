@@ -78,6 +78,8 @@ class Formula:
         self.is_complex = any(node is sp.I for node in outermost(expr, (type(sp.I), sp.re, sp.im, sp.Abs)))
         counts = {name_of(s) for s in (*expr.free_symbols, *arguments) if s.is_integer}
         self._counts = [name_of(argument) in counts for argument in arguments]
+        from_zero = {name_of(s) for s in (*expr.free_symbols, *arguments) if s.is_nonnegative}
+        self._never_negative = {place for place, name in enumerate(self._names) if name in from_zero}
         self.is_chance = False
         self.shortcut: Callable[[Sequence[Any], bool], float | None] = lambda point, has_failed: None
         self.is_monotone = False  # in the time
@@ -322,7 +324,7 @@ class Formula:
         bits = 6 - int(math.log2(self.tolerance)) if self.iterates else 54
         # A closed form is here because it cancels, and its cost hardly grows with the precision.
         precise = Precise((), self.root) if self.iterates else Precise((), self.root, spare_bits=138)
-        found = precise.enclose_limit(self._with_counts(point), bits, _BELOW_EVERY_DOUBLE)
+        found = precise.enclose_limit(self._with_counts(point), bits, _BELOW_EVERY_DOUBLE, None, self._never_negative)
         where = ", ".join(f"{symbol.name} = {value}" for symbol, value in zip(self.arguments, point, strict=True))
         is_accurate = found.accurate_to(-int(math.log2(self.tolerance))) or found.below(_BELOW_EVERY_DOUBLE)
         if is_accurate and (is_complex or abs(complex(found).imag) <= self.tolerance * abs(complex(found).real)):

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import os
 import threading
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -132,9 +132,17 @@ class Precise:
             working = max(2 * working, goal + 60)
 
     def enclose_limit(
-        self, values: Sequence[Any], bits: int = 56, floor: arb | None = None, budget: Budget | None = None
+        self,
+        values: Sequence[Any],
+        bits: int = 56,
+        floor: arb | None = None,
+        budget: Budget | None = None,
+        never_negative: Container[int] = (),
     ) -> Enclosure:
-        """As `enclose`, but where the formula is singular or an argument is infinite, the limit there."""
+        """As `enclose`, but where the formula is singular or an argument is infinite, the limit there.
+
+        The arguments at the places `never_negative` approach zero only from above.
+        """
         budget = budget or Budget(_USUAL_WORK)
         if all(map(_is_finite, values)):
             found = self.enclose(values, bits, floor, budget)
@@ -142,7 +150,7 @@ class Precise:
                 return found
         for direction in (1, -1):
             near, nearer = (
-                self.enclose(_nudged(values, direction * fmpq(1, 2**gap)), bits, floor, budget)
+                self.enclose(_nudged(values, direction * fmpq(1, 2**gap), never_negative), bits, floor, budget)
                 for gap in (4 * bits, 12 * bits)
             )
             limit = _limit_of(near, nearer, bits)
@@ -155,7 +163,7 @@ def _is_finite(value: Any) -> bool:
     return value not in (math.inf, -math.inf)
 
 
-def _nudged(values: Sequence[Any], gap: fmpq) -> list[Any]:
+def _nudged(values: Sequence[Any], gap: fmpq, never_negative: Container[int]) -> list[Any]:
     """A nearby point, off every special surface. Whole numbers of type int are counts, and stay put."""
     moved = []
     for index, value in enumerate(values):
@@ -166,7 +174,7 @@ def _nudged(values: Sequence[Any], gap: fmpq) -> list[Any]:
             moved.append(value)
         else:
             centre = as_argument(value, 0)
-            moved.append(centre * (1 + step * abs(step)) if centre else step)
+            moved.append(centre * (1 + step * abs(step)) if centre else abs(step) if index in never_negative else step)
     return moved
 
 

@@ -2,10 +2,13 @@
 
 from collections import Counter
 
+import pytest
+
 from audit.run import audit, case_names, drawn
 from audit.summary import summary
 
 
+@pytest.mark.sweep
 def test_a_seeded_sample_has_nothing_wrong():
     done = audit(((name, drawn(1, name)) for name in case_names(10, 36)), shrink=0)
     assert not done.has_failed(), summary(done)

@@ -23,6 +23,7 @@ def read(derivation, blocks=None, **options):
     return Referee(blocks or derivation._blocks(345), names_in(derivation.start), **options).read()
 
 
+@pytest.mark.sweep
 def test_a_sample_of_the_audits_models():
     tally = Counter()
     for number in range(24):

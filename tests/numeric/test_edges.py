@@ -134,3 +134,10 @@ def test_many_small_shocks_against_a_far_threshold():
     law = sr.compile(build("ShockModel(PoissonProcess(2), CumulativeDamage(Exponential(1), 300))"))
     expected = [stats.skellam.cdf(0, 2 * time, 300) for time in (100, 150, 200)]
     assert law.sf([100, 150, 200]) == pytest.approx(expected, rel=1e-9)
+
+
+def test_a_limit_at_zero_is_taken_from_within_the_domain():
+    s = sp.Symbol("s", positive=True)
+    assert sr.lambdify([s], 1 - sp.E * sp.uppergamma(1 - 1 / s, 1))(0.0) == 1
+    with pytest.raises(sr.SymrelError):  # from above it is 0, which Arb cannot show, and from below it is infinite
+        sr.lambdify([s], sp.expint(1 / s, 1))(0.0)

@@ -30,6 +30,7 @@ def test_a_bundled_report_holds_no_code(name):
     )
 
 
+@pytest.mark.sweep
 def test_check_finds_no_fault_in_a_bundled_report(run):
     done = run("check", ROOT / "reports/lemoine_wenocur_1984.tex")
     assert done.code == 0

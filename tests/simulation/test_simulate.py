@@ -42,6 +42,7 @@ def test_each_family_agrees_with_its_derivation(source):
     assert_simulation_agrees(build(source))
 
 
+@pytest.mark.sweep
 def test_the_time_step_bias_is_below_a_fifth_of_a_percent():
     draws = sr.simulate(build("Lifetime(Wiener()**2/2)"), 1_000_000, rng=1, until=3)
     times = np.array([0.5, 1, 2, 2.9])

@@ -68,6 +68,7 @@ def test_the_time_limit_gives_undecided():
     assert verdict("Sum(sin(k*t)/k^2, (k, 1, oo))", "Sum(sin(j*t)/j^2, (j, 2, oo))", seconds=1e-4).status == "undecided"
 
 
+@pytest.mark.sweep
 def test_a_sample_of_wrong_variants_and_rewrites():
     wrong, rewrites = cases(list(right_formulas([path for path in STUDIES if "lemoine" in path.name])), 25, 15, seed=1)
     statuses = [sr.verify(case.derived, case.claimed, assume=case.conditions).status for case in wrong + rewrites]

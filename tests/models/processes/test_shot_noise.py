@@ -43,6 +43,7 @@ RATES = {
 numbers = st.sampled_from([0.25, 0.5, 1.0, 1.5, 2.0, 3.0])
 
 
+@pytest.mark.sweep
 @seeded(40)
 @given(*map(st.sampled_from, map(list, (TRANSFORMS, EXPOSURES, RATES))), numbers, numbers, numbers, numbers)
 def test_survival_agrees_with_quadrature(magnitude, response, rate, a, b, m, time):
