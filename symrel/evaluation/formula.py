@@ -76,9 +76,10 @@ class Formula:
             ]
         )
         self.is_complex = any(node is sp.I for node in outermost(expr, (type(sp.I), sp.re, sp.im, sp.Abs)))
-        counts = {name_of(s) for s in (*expr.free_symbols, *arguments) if s.is_integer}
+        symbols = (*expr.free_symbols, *arguments)
+        counts = {name_of(s) for s in symbols if s.is_integer}
         self._counts = [name_of(argument) in counts for argument in arguments]
-        from_zero = {name_of(s) for s in (*expr.free_symbols, *arguments) if s.is_nonnegative}
+        from_zero = {name_of(s) for s in symbols if s.is_nonnegative}
         self._never_negative = {place for place, name in enumerate(self._names) if name in from_zero}
         self.is_chance = False
         self.shortcut: Callable[[Sequence[Any], bool], float | None] = lambda point, has_failed: None

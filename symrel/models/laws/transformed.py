@@ -91,14 +91,8 @@ class Transformed(Composite):
     def with_operands(self, change: Callable[[Distribution], Distribution]) -> Any:
         inner = change(self.inner)
         if isinstance(inner, Constant) and not isinstance(self.inner, Constant) and not self.is_signed:
-            return inner.relative(Constant, sp.Tuple(sp.Tuple(self._at(inner.as_given), 1)))
+            return inner.relative(Constant, sp.Tuple(sp.Tuple(called(self.function, inner.as_given), 1)))
         return inner.relative(Transformed, inner, self.function)
-
-    def _at(self, y: sp.Expr) -> sp.Expr:
-        """At zero, a function such as 1/t has only its limit."""
-        if self.inner.is_signed or self._range[0] != 0 or not called(self.function, sp.S.Zero).has(sp.zoo, sp.nan):
-            return called(self.function, y)
-        return sp.Piecewise((self.support()[not self.rises], sp.Eq(y, 0)), (called(self.function, y), True))
 
     def statement(self) -> Prose:
         return Prose("{}.", equation(self, called(self.function, NameOf(self.inner))))

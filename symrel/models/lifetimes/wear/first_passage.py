@@ -435,10 +435,9 @@ def _of_a_function(life: FirstPassage, x: sp.Expr, domain: Domain) -> Rewrite | 
 def _while_below(life: FirstPassage, x: sp.Expr, domain: Domain) -> sp.Expr:
     """Wear that never falls has not yet reached the threshold just when it is still below it."""
     first = at_first(life.margin)
-    if first is None or (life.law == NO_LAW and len(processes_in(life.margin)) < 2) or domain.positive(x):
+    if first is None or (life.law == NO_LAW and len(processes_in(life.margin)) < 2):
         return life.below(x)
-    # At first a process has no density, so a mean against that would be lost.
-    return sp.Piecewise((Below(first, life.law, sp.S.Zero), sp.Eq(x, 0)), (life.below(x), True))
+    return _with_time_zero_apart(life.below(x), first, domain)
 
 
 @rule("Monotone paths", when=lambda life, x, domain: is_straight(life.margin, domain))
@@ -448,10 +447,14 @@ def _by_its_ends(life: FirstPassage, x: sp.Expr, domain: Domain) -> sp.Expr:
     if first is None:
         raise _may_fall(life)
     is_sound_at_first = not models_in(first) and resolved(last.of(first), domain) == 1
-    later = last if is_sound_at_first else last.of(sp.Max(first, last.margin))
-    if is_sound_at_first or domain.positive(x):
+    return last if is_sound_at_first else _with_time_zero_apart(last.of(sp.Max(first, last.margin)), first, domain)
+
+
+def _with_time_zero_apart(later: Below, first: sp.Expr, domain: Domain) -> sp.Expr:
+    """At first a process has no density, so a mean against that would be lost."""
+    if domain.positive(later.time):
         return later
-    return sp.Piecewise((Below(first, life.law, sp.S.Zero), sp.Eq(x, 0)), (later, True))
+    return sp.Piecewise((Below(first, later.threshold, sp.S.Zero), sp.Eq(later.time, 0)), (later, True))
 
 
 def _may_fall(life: FirstPassage) -> SymrelError:
