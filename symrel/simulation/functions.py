@@ -72,9 +72,12 @@ def running_totals(rows: Array, amounts: Array) -> Array:
 
 
 def on_fractions(values: Array, sizes: Array) -> Array:
-    """Each value that is a simple fraction but for the rounding of numbers of its size, as that fraction's double."""
-    found, rows = np.array(values, float), np.flatnonzero(np.isfinite(values))
-    rest, slack = found[rows] % 1, _ROUNDING * sizes
+    """Each value that is a short decimal or a simple fraction, but for rounding at its size, as that one's double."""
+    distinct, which = np.unique(values, return_inverse=True)
+    decimals, slack = np.array([float(f"{value:.11g}") for value in distinct.tolist()])[which], _ROUNDING * sizes
+    is_decimal = np.isclose(decimals, values, rtol=0, atol=np.nan_to_num(slack))
+    found, rows = np.where(is_decimal, decimals + 0.0, values), np.flatnonzero(np.isfinite(values) & ~is_decimal)
+    rest = found[rows] % 1
     earlier, denominator = np.zeros(len(rows)), np.ones(len(rows))
     while len(rows):  # through the convergents of a continued fraction
         fraction = np.round(values[rows] * denominator) / denominator

@@ -120,6 +120,12 @@ def test_rounding_does_not_move_a_draw_off_its_atom(size, harmless):
     assert share == pytest.approx(np.exp(-2 * (1 - harmless)), abs=0.015)
 
 
+@pytest.mark.parametrize(("unit", "level"), [("1e-9", 3e-9), ("1.1e-25", 3.3e-25), ("1/3", 1), ("1/7", 3 / 7)])
+def test_a_draw_stays_on_its_atom_in_any_unit(unit, level):
+    draws = sr.simulate(build(f"Poisson(2)*({unit})"), 20_000, rng=1)
+    assert np.mean(draws == level) == pytest.approx(stats.poisson(2).pmf(3), abs=0.01)
+
+
 @pytest.mark.parametrize(
     ("g", "level", "chance"),
     [(t * (2 - t), 0.75, 0.5), ((t - 2) ** 2, 2.25, 0.5), (1 / (1 - t), 4, 0.25), (sp.sin(t), 0.5, 1 - np.pi / 6)],
