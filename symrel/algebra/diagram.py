@@ -1,8 +1,10 @@
-"""Binary decision diagrams of monotone Boolean functions."""
+"""Binary decision diagrams of Boolean functions."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Container, Sequence
+import sys
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from typing import TypeVar
 
 from symrel.algebra.ratio import TooLarge
@@ -11,91 +13,148 @@ T = TypeVar("T")
 FALSE, TRUE = 0, 1
 MOST_STEPS = 1_000_000
 _LAST = 10**9
+_DEEPEST = 50_000
 
 
-class Diagram:
-    """A function is the number of its node. A node is (variable, if false, if true), and comes after its children."""
+@contextmanager
+def deep_recursion() -> Iterator[None]:
+    """An operation descends once for each variable. Python's own calls take no room on the C stack."""
+    before = sys.getrecursionlimit()
+    sys.setrecursionlimit(max(before, _DEEPEST))
+    try:
+        yield
+    finally:
+        sys.setrecursionlimit(before)
+
+
+class Nodes:
+    """A node is a number, with a variable and two children that come before it. Keys are packed to save memory."""
 
     def __init__(self) -> None:
-        self.nodes: list[tuple[int, int, int]] = [(_LAST, FALSE, FALSE), (_LAST, TRUE, TRUE)]
-        self._numbers: dict[tuple[int, int, int], int] = {}
-        self._known: dict[tuple[int, int, int], int] = {}
+        self.variables, self.lows, self.highs = [_LAST, _LAST], [FALSE, TRUE], [FALSE, TRUE]
+        self._numbers: dict[int, int] = {}
 
-    def node(self, variable: int, low: int = FALSE, high: int = TRUE) -> int:
-        if low == high:
-            return low
-        key = (variable, low, high)
-        if key not in self._numbers:
-            self._numbers[key] = len(self.nodes)
-            self.nodes.append(key)
-        return self._numbers[key]
+    def unique(self, variable: int, low: int, high: int) -> int:
+        key = (variable << 26 | low) << 26 | high
+        number = self._numbers.get(key)
+        if number is None:
+            number = self._numbers[key] = len(self.lows)
+            self.variables.append(variable)
+            self.lows.append(low)
+            self.highs.append(high)
+        return number
 
-    def choice(self, test: int, then: int, otherwise: int) -> int:
-        if test <= TRUE or then == otherwise:
-            return then if test else otherwise
-        if (then, otherwise) == (TRUE, FALSE):
-            return test
-        key = (test, then, otherwise)
-        if key not in self._known:
-            if len(self._known) > MOST_STEPS:
-                raise TooLarge
-            (a, a0, a1), (b, b0, b1), (c, c0, c1) = self.nodes[test], self.nodes[then], self.nodes[otherwise]
-            top = min(a, b, c)
-            low = self.choice(a0 if a == top else test, b0 if b == top else then, c0 if c == top else otherwise)
-            high = self.choice(a1 if a == top else test, b1 if b == top else then, c1 if c == top else otherwise)
-            self._known[key] = self.node(top, low, high)
-        return self._known[key]
-
-    def both(self, a: int, b: int) -> int:
-        return self.choice(a, b, FALSE)
-
-    def either(self, a: int, b: int) -> int:
-        return self.choice(a, TRUE, b)
-
-    def at_least(self, k: int, functions: Sequence[int]) -> int:
-        needing = {0: TRUE}  # of the functions seen so far, which are the last ones
-        for seen, function in enumerate(reversed(functions), 1):
-            wanted = range(max(1, k - len(functions) + seen), min(k, seen) + 1)
-            needing = {0: TRUE} | {j: self.choice(function, needing[j - 1], needing.get(j, FALSE)) for j in wanted}
-        return needing.get(k, FALSE)
+    def users(self, root: int) -> dict[int, int]:
+        """How often each node below the root is a child."""
+        found, waiting = {root: 1}, [root]
+        while waiting:
+            if (number := waiting.pop()) > TRUE:
+                for child in (self.lows[number], self.highs[number]):
+                    if child not in found:
+                        waiting.append(child)
+                    found[child] = found.get(child, 0) + 1
+        return found
 
     def fold(self, root: int, ends: tuple[T, T], combine: Callable[[int, T, T], T]) -> T:
         """Evaluate from the leaves up, keeping only what is still needed."""
-        users: dict[int, int] = {root: 1}
-        for number in range(root, TRUE, -1):
-            for child in self.nodes[number][1:] if number in users else ():
-                users[child] = users.get(child, 0) + 1
-        values = dict(enumerate(ends))
+        users, values = self.users(root), dict(enumerate(ends))
         for number in sorted(users.keys() - {FALSE, TRUE}):
-            variable, low, high = self.nodes[number]
-            values[number] = combine(variable, values[low], values[high])
+            low, high = self.lows[number], self.highs[number]
+            values[number] = combine(self.variables[number], values[low], values[high])
             for child in (low, high):
                 users[child] -= 1
                 if not users[child]:
                     del values[child]
         return values[root]
 
-    def value(self, root: int, true: Container[int]) -> bool:
+
+class Diagram(Nodes):
+    """A function is the number of its node. Work that passes `most_steps` stops, and goes on if that is raised."""
+
+    def __init__(self, most_steps: int = MOST_STEPS) -> None:
+        super().__init__()
+        self.most_steps = most_steps
+        self._known: dict[int, int] = {}
+
+    def node(self, variable: int, low: int = FALSE, high: int = TRUE) -> int:
+        return low if low == high else self.unique(variable, low, high)
+
+    def both(self, a: int, b: int) -> int:
+        return self._joined(a, b, FALSE)
+
+    def either(self, a: int, b: int) -> int:
+        return self._joined(a, b, TRUE)
+
+    def _joined(self, a: int, b: int, decisive: int) -> int:
+        if a > b:
+            a, b = b, a
+        if a <= TRUE or a == b:
+            return a if a == decisive else b
+        key = (a << 26 | b) << 2 | decisive
+        found = self._known.get(key)
+        if found is None:
+            if len(self._known) > self.most_steps:
+                raise TooLarge
+            lows, highs, x, y = self.lows, self.highs, self.variables[a], self.variables[b]
+            if x == y:
+                low, high = self._joined(lows[a], lows[b], decisive), self._joined(highs[a], highs[b], decisive)
+            elif x < y:
+                low, high = self._joined(lows[a], b, decisive), self._joined(highs[a], b, decisive)
+            else:
+                x, low, high = y, self._joined(a, lows[b], decisive), self._joined(a, highs[b], decisive)
+            found = self._known[key] = low if low == high else self.unique(x, low, high)
+        return found
+
+    def negation(self, a: int) -> int:
+        if a <= TRUE:
+            return TRUE - a
+        if (key := a << 2 | 2) not in self._known:
+            if len(self._known) > self.most_steps:
+                raise TooLarge
+            self._known[key] = self.unique(self.variables[a], self.negation(self.lows[a]), self.negation(self.highs[a]))
+        return self._known[key]
+
+    def choice(self, test: int, then: int, otherwise: int) -> int:
+        if test <= TRUE or then == otherwise:
+            return then if test else otherwise
+        if (self.lows[test], self.highs[test]) == (FALSE, TRUE):
+            variable = self.variables[test]
+            if variable < min(self.variables[then], self.variables[otherwise]):
+                return self.unique(variable, otherwise, then)
+        return self.either(self.both(test, then), self.both(self.negation(test), otherwise))
+
+    def at_least(self, k: int, functions: Sequence[int]) -> int:
+        needing = {0: TRUE}  # of the functions seen so far, which are those with the last variables
+        for seen, function in enumerate(sorted(functions, key=self.variables.__getitem__)[::-1], 1):
+            wanted = range(max(1, k - len(functions) + seen), min(k, seen) + 1)
+            needing = {0: TRUE} | {
+                j: self.either(self.both(function, needing[j - 1]), needing.get(j, FALSE)) for j in wanted
+            }
+        return needing.get(k, FALSE)
+
+    def value(self, root: int, is_true: Callable[[int], bool]) -> bool:
         while root > TRUE:
-            variable, low, high = self.nodes[root]
-            root = high if variable in true else low
+            root = self.highs[root] if is_true(self.variables[root]) else self.lows[root]
         return bool(root)
 
     def dual(self, root: int) -> int:
         """not f(not x)."""
         return self.fold(root, (TRUE, FALSE), lambda variable, low, high: self.node(variable, high, low))
 
-    def minimal_sets(self, root: int, most: int) -> list[frozenset[int]]:
-        """The smallest sets of variables that make the function true."""
-        Found = tuple[int, list[frozenset[int]]]
+    def upward(self, root: int) -> int:
+        """The least monotone function that is true wherever this one is."""
+        return self.fold(root, (FALSE, TRUE), lambda x, low, high: self.node(x, low, self.either(low, high)))
 
-        def combine(variable: int, low: Found, high: Found) -> Found:
-            sets = low[1] + [chosen | {variable} for chosen in high[1] if not self.value(low[0], chosen)]
-            if len(sets) > most:
-                raise TooLarge
-            return self.node(variable, low[0], high[0]), sets
+    def is_symmetric(self, root: int, a: int, b: int) -> bool:
+        """Whether two variables can trade places."""
 
-        return self.fold(root, ((FALSE, []), (TRUE, [frozenset[int]()])), combine)[1]
+        def given(true: int, false: int) -> int:
+            def combine(variable: int, low: int, high: int) -> int:
+                return high if variable == true else low if variable == false else self.node(variable, low, high)
+
+            return self.fold(root, (FALSE, TRUE), combine)
+
+        return given(a, b) == given(b, a)
 
     def polynomial(self, root: int, exponents: Sequence[int], most: int) -> dict[int, int]:
         """The function as a polynomial in which variable i is z to the power exponents[i]."""

@@ -11,11 +11,12 @@ from symrel.algebra.singularities import STEPPING, critical_factors, is_proper
 from symrel.algebra.thresholds import Span, Unshown
 from symrel.algebra.values import value_at
 from symrel.errors import SymrelError
+from symrel.evaluation.decisions import DiagramChance
 from symrel.evaluation.program import switches
 from symrel.evaluation.shared import Where
 from symrel.expressions import integral_of, outermost, substitute, sum_of, transform
 
-_OPAQUE = (sp.Integral, sp.Piecewise, sp.re, sp.im, *STEPPING, sp.Sum, sp.Product, Where)
+_OPAQUE = (sp.Integral, sp.Piecewise, sp.re, sp.im, *STEPPING, sp.Sum, sp.Product, Where, DiagramChance)
 _MOST_ORDER = 200
 
 
@@ -148,7 +149,7 @@ def _of_opaque(node: sp.Expr, x: sp.Symbol) -> sp.Expr:
         return node.func(differentiate(node.args[0], x), evaluate=False)
     if isinstance(node, sp.Integral):
         return _leibniz(node, x)
-    if isinstance(node, Where):
+    if isinstance(node, Where | DiagramChance):
         return node.differentiated(differentiate, x)
     if isinstance(node, sp.Mod):
         return differentiate(node.args[0], x) - differentiate(node.args[1], x) * sp.floor(node.args[0] / node.args[1])

@@ -13,6 +13,7 @@ from symrel.algebra.domain import Domain
 from symrel.algebra.field import Field, RootField, factored, rational
 from symrel.algebra.memo import Memo
 from symrel.algebra.ratio import Polynomial, Ratio, TooLarge, factors, grouped, variables
+from symrel.evaluation.decisions import DiagramChance
 from symrel.evaluation.shared import Where
 from symrel.expressions import Closure, outermost, over, rebuild, size, substitute
 
@@ -96,7 +97,7 @@ class _Tidier:
 
     def _parts(self, expr: sp.Basic) -> sp.Basic:
         """Tidy whatever lies below the expression's own arithmetic."""
-        if expr.is_Atom or isinstance(expr, sp.RootSum | Where):
+        if expr.is_Atom or isinstance(expr, sp.RootSum | Where | DiagramChance):
             return expr
         if isinstance(expr, sp.MatrixExpr):
             return expr.applyfunc(self) if isinstance(expr, sp.MatrixBase) else expr

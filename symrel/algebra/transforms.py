@@ -6,11 +6,11 @@ import sympy as sp
 
 from symrel.algebra.cases import by_cases, joined, on_surface, relation
 from symrel.algebra.domain import Domain
-from symrel.algebra.field import factored, irreducible_factors, linear_in, polynomial_in
+from symrel.algebra.field import Field, factored, irreducible_factors, linear_in, polynomial_in
 from symrel.algebra.integration.partial_fractions import Pole, poles_of, real_and_imaginary, residue_weights
 from symrel.algebra.integration.scope import NoRule, Scope, Search
 from symrel.algebra.integration.terms import as_terms, normalised
-from symrel.algebra.ratio import TooLarge
+from symrel.algebra.ratio import Ratio, TooLarge
 from symrel.algebra.singularities import singular_factors
 from symrel.algebra.tidy import tidy
 from symrel.expressions import fresh, size, substitute
@@ -38,7 +38,7 @@ def inverse_laplace(
         except (NoRule, TooLarge, ZeroDivisionError):
             return None
         branches = []
-        gaps = [gap for gap in dict.fromkeys(_merging(problem[0], general, s)) if not region.nonzero(gap)]
+        gaps = [gap for gap in dict.fromkeys(_merging(problem[0], general, s)) if not _is_never_zero(gap, region)]
         if size(general) > _LARGEST:
             return None
         for gap in gaps:
@@ -55,6 +55,18 @@ def inverse_laplace(
     unsolved = sp.Function("unsolved")(transform, x)
     found = by_cases(solver, sp.Tuple(transform, x), domain, unsolved)
     return None if found is None or found.has(unsolved.func) else found
+
+
+def _is_never_zero(gap: sp.Expr, domain: Domain) -> bool:
+    """A sum with a square root is not zero where its product with its conjugate is not."""
+    if domain.nonzero(gap):
+        return True
+    field = Field()
+    try:
+        inverse = field.reduced(field.convert(gap)[0] ** -1, clear=True)
+        return bool(field.roots) and domain.nonzero(field.expr(Ratio(inverse.den)))
+    except (TooLarge, ZeroDivisionError):
+        return False
 
 
 def _merging(transform: sp.Expr, general: sp.Expr, s: sp.Symbol) -> list[sp.Expr]:

@@ -9,18 +9,23 @@ from typing import Annotated, Any
 import typer
 
 from symrel.errors import SymrelError
-from symrel.models import Distribution
+from symrel.models import Distribution, FaultTree
+from symrel.models.values import own_curves
 from symrel.parsing.builtins import kind_of, scalar
 from symrel.studies import Study, bundled_papers, load
-from symrel.studies.scope import Scope, main_model, read_key, values_for
+from symrel.studies.scope import Scope, read_key, subject_of, values_for
 
 Studies = Annotated[list[str] | None, typer.Argument(metavar="STUDY...", help="Study files.", show_default=False)]
 Papers = Annotated[bool, typer.Option("--papers", help="Include the bundled papers.")]
 Subject = Annotated[
-    str, typer.Argument(metavar="STUDY_OR_MODEL", help='A study file, or a model such as "Weibull(2, c)".')
+    str,
+    typer.Argument(
+        metavar="STUDY_OR_MODEL", help='A study, an Open-PSA .xml file, or a model such as "Weibull(2, c)".'
+    ),
 ]
 ModelName = Annotated[
-    str | None, typer.Option("--model", help="Which definition of the study; by default its last law.")
+    str | None,
+    typer.Option("--model", help="Which definition of the study, by default its last model; or a tree's top gate."),
 ]
 Settings = Annotated[list[str] | None, typer.Option("--set", metavar="NAME=VALUE", help="A parameter's value.")]
 Output = Annotated[Path | None, typer.Option("--out", help="Write to this file, and not to the terminal.")]
@@ -41,15 +46,18 @@ def studies_of(paths: list[str] | None, papers: bool) -> list[Study]:
     return studies
 
 
-def model_of(subject: str, name: str | None, settings: list[str] | None = None) -> tuple[Distribution, dict[str, Any]]:
+def model_of(subject: str, name: str | None, settings: list[str] | None = None) -> tuple[Any, dict[str, Any]]:
     """The model, and the values that the study and --set give it."""
-    if subject.endswith(".toml") or os.path.isfile(subject) or subject in [paper.stem for paper in bundled_papers()]:
+    values: dict[str, Any] = {}
+    if subject.lower().endswith(".xml"):
+        model = FaultTree(subject, top=name)
+    elif subject.endswith(".toml") or os.path.isfile(subject) or subject in [paper.stem for paper in bundled_papers()]:
         study = load(subject)
-        model = main_model(study, name)
+        model = subject_of(study, name)
         values = values_for(study, model)
     else:
-        model, values = Scope(Study(Path("the model"), "")).value(subject), {}
-        if not isinstance(model, Distribution):
+        model = Scope(Study(Path("the model"), "")).value(subject)
+        if not isinstance(model, Distribution) and not own_curves(model):
             raise SymrelError(
                 f'`{subject}` is neither a file nor a law: it is {kind_of(model)}. Try "Lifetime({subject})".'
             )

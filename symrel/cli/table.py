@@ -12,6 +12,8 @@ from symrel.cli.inputs import ModelName, Output, Settings, Subject, model_of
 from symrel.documents.files import write_file
 from symrel.errors import SymrelError, suggestion
 from symrel.models.core.counting import DiscreteDistribution
+from symrel.models.trees.fault_tree import CoherentTree
+from symrel.models.values import own_curves
 
 MOST_ROWS = 10_000_000
 _COLUMNS = ("sf", "cdf", "pdf", "pmf", "hf", "chf", "logsf", "logcdf", "logpdf", "logpmf", "mrl")
@@ -21,7 +23,9 @@ def table(
     subject: Subject,
     times: Annotated[str, typer.Option(metavar="START:STOP:COUNT", help="Evenly spaced, or a list such as 1,10,100.")],
     settings: Settings = None,
-    columns: Annotated[str | None, typer.Option(help="Such as sf,hf. The default is sf,cdf,pdf,hf,chf.")] = None,
+    columns: Annotated[
+        str | None, typer.Option(help="Such as sf,hf. For a law the default is sf,cdf,pdf,hf,chf.")
+    ] = None,
     name: ModelName = None,
     out: Output = None,
 ) -> None:
@@ -31,13 +35,15 @@ def table(
     if law.parameters:
         raise SymrelError(f"no value is given for `{law.parameters[0]}`. Add --set {law.parameters[0]}=VALUE.")
     default = f"sf,cdf,{'pmf' if isinstance(model, DiscreteDistribution) else 'pdf'},hf,chf"
+    known = {name: name for name in own_curves(model) or _COLUMNS}
+    if isinstance(model, CoherentTree):
+        default, known["probability"] = "probability,sf,cdf", "cdf"
+    default = ",".join(own_curves(model)) or default
     names = [column.strip() for column in (columns or default).split(",")]
-    for column in (column for column in names if column not in _COLUMNS):
-        raise SymrelError(
-            f"there is no column `{column}`.{suggestion(column, _COLUMNS)} There are: {', '.join(_COLUMNS)}."
-        )
+    for column in (column for column in names if column not in known):
+        raise SymrelError(f"there is no column `{column}`.{suggestion(column, known)} There are: {', '.join(known)}.")
     grid = _times(times)
-    rows = np.column_stack([grid, *(getattr(law, column)(grid) for column in names)]) + 0.0
+    rows = np.column_stack([grid, *(getattr(law, known[column])(grid) for column in names)]) + 0.0
     text = "\n".join([",".join(["t", *names]), *(",".join(map(repr, row)) for row in rows.tolist())]) + "\n"
     write_file(out, text) if out else print(text, end="")
 

@@ -8,6 +8,7 @@ import warnings
 from pathlib import Path
 
 from symrel.errors import SymrelError, SymrelWarning
+from symrel.files import read_bytes
 
 MOST_BYTES = 2_000_000
 _PUNCTUATION = "‘’‚“”„«»–—…•·¡¿\u00a0"
@@ -25,15 +26,7 @@ def read_file(path: Path, tells_every_guess: bool = False) -> str:
 
     A guess gets a warning if the text looks garbled, or with `tells_every_guess` always.
     """
-    try:
-        if not path.is_file():
-            raise SymrelError(f"{path}: " + ("this is not a file." if path.exists() else "there is no such file."))
-        with path.open("rb") as stream:
-            data = stream.read(MOST_BYTES + 1)
-    except (OSError, ValueError) as problem:
-        raise SymrelError(f"{path}: the file cannot be read ({getattr(problem, 'strerror', problem)}).") from None
-    if len(data) > MOST_BYTES:
-        raise SymrelError(f"{path}: the file is larger than {MOST_BYTES} bytes, which is the limit.")
+    data = read_bytes(path, MOST_BYTES)
     encodings = [encoding for mark, encoding in _MARKS if data.startswith(mark)][:1]
     if not encodings and data.count(0) > len(data) / 4:
         encodings = ["utf-16-le" if data[1::2].count(0) > data[::2].count(0) else "utf-16-be"]

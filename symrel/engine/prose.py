@@ -35,6 +35,14 @@ class SystemOf:
     solution: sp.Expr
 
 
+@dataclass(frozen=True)
+class StateDiagram:
+    """Which states work, and each arrow as (from, to, its label)."""
+
+    works: tuple[bool, ...]
+    arrows: tuple[tuple[int, int, sp.Expr], ...]
+
+
 class _Shown(sp.Expr):
     is_commutative = True
     is_number = False

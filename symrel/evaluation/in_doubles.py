@@ -76,7 +76,7 @@ class _Adapter:
         ]
         (value,), (error,) = self._solved(inputs, 1, any(x.imag for x in middles), None)
         if not np.isfinite(value + error):
-            return NAN
+            return acb(arb("inf")) if value == np.inf and error == 0 else NAN
         return acb(arb(value.real, error), arb(value.imag, error) if value.imag else 0)
 
     def _solved(self, inputs: list[Bounded], length: int, is_complex: bool, memory: Memory | None) -> Bounded:

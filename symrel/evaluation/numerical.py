@@ -10,6 +10,7 @@ from symrel.errors import SymrelError
 from symrel.evaluation.formula import Formula
 from symrel.evaluation.precise import Precise
 from symrel.evaluation.program import Lowered
+from symrel.expressions import exact
 from symrel.expressions.trees import evalf_by
 
 _BITS_FOR_FLOAT = 80  # `float` asks for 53, and each level of the expression adds a few
@@ -23,8 +24,9 @@ class Numerical(Lowered):
     def _eval_evalf(self, prec: int) -> sp.Expr | None:
         if self.free_symbols:
             return None
-        found = _enclosed(self, prec)
-        return _in_doubles(self) if found is None and prec <= _BITS_FOR_FLOAT else found
+        own = exact(self)
+        found = _enclosed(own, prec)
+        return _in_doubles(own) if found is None and prec <= _BITS_FOR_FLOAT else found
 
 
 def _enclosed(expr: sp.Expr, prec: int) -> sp.Expr | None:

@@ -19,7 +19,7 @@ def is_model(expr: sp.Basic) -> bool:
 def models_within(expr: sp.Basic) -> list[Any]:
     """Those that stand in no other model, in order of appearance."""
     found: dict[sp.Basic, None] = {}
-    seen, waiting = set(), list(reversed(expr.args))
+    seen, waiting = set(), list(reversed(getattr(expr, "stated_parts", expr.args)))
     while waiting:
         if (part := waiting.pop()) not in seen:
             seen.add(part)

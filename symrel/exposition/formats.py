@@ -6,7 +6,8 @@ import re
 import textwrap
 from collections.abc import Callable, Iterator, Sequence
 
-from symrel.exposition.text import Block, Display, Inline, Math, Paragraph, Reference, Row, Source, Styled
+from symrel.exposition.drawing import in_latex
+from symrel.exposition.text import Block, Display, Inline, Math, Paragraph, Picture, Reference, Row, Source, Styled
 from symrel.exposition.works import WORKS
 from symrel.printing import escape
 from symrel.printing.breaking import INDENT
@@ -45,6 +46,8 @@ class Tex:
     def block(self, block: Block) -> str:
         if isinstance(block, Display):
             return self.display(block)
+        if isinstance(block, Picture):
+            return in_latex(block)
         text = "".join(map(self.inline, block.parts))
         return rf"{{\small {text}\par}}" if block.is_note else "\n" * block.is_new + text
 

@@ -14,7 +14,10 @@ import sympy as sp
 from symrel.engine import Node, Prose
 from symrel.engine.prose import Auxiliary, Bound, Lettered, NameOf
 from symrel.evaluation.count_mean import CountMean
+from symrel.evaluation.decisions import DiagramChance
 from symrel.evaluation.either import Either
+from symrel.evaluation.large_chains import MEANINGS, ChainValue
+from symrel.evaluation.least_cost import LeastCost
 from symrel.evaluation.matrix_functions import ChainHazard, InDoubles, MatrixFunction
 from symrel.evaluation.ode import ODESolution
 from symrel.evaluation.shared import Where
@@ -120,6 +123,9 @@ class Notation:
         (Where, "_with_names"),
         (MatrixFunction, "_of_matrices"),
         (InDoubles, "_of_a_large_chain"),
+        (ChainValue, "_of_many_states"),
+        (DiagramChance, "_of_a_large_diagram"),
+        (LeastCost, "_least"),
     )
 
     def _introduce(self, key: Any, sentence: Prose) -> None:
@@ -365,3 +371,21 @@ class Notation:
         words = "{} for the {} of the chain, which has {} states and is evaluated numerically"
         self._introduce((numbers, which), Prose(words, sp.Symbol(letter), kinds[int(which)], str(numbers.order)))
         return sp.Function(letter)(self._shown(x, scope))
+
+    def _in_words(self, key: Any, words: str, *arguments: sp.Basic) -> sp.Basic:
+        letter = self._letter(key, ("F", "G"))
+        self._introduce(key, Prose("{} for the {}, which is evaluated numerically", sp.Symbol(letter), words))
+        return sp.Function(letter)(*arguments) if arguments else sp.Symbol(letter)
+
+    def _of_many_states(self, expr: ChainValue, scope: Scope) -> sp.Basic:
+        layout, kind, x, rates = expr.args
+        words = f"{MEANINGS[expr.kind]} by the chain of {layout.order} states"
+        return self._in_words((layout, kind, rates), words, self._shown(x, scope))
+
+    def _of_a_large_diagram(self, expr: DiagramChance, scope: Scope) -> sp.Basic:
+        symbols = sorted(expr.free_symbols, key=sp.default_sort_key)
+        return self._in_words(expr, expr.words, *(self._shown(x, scope) for x in symbols if len(symbols) <= 6))
+
+    def _least(self, expr: LeastCost, scope: Scope) -> sp.Basic:
+        ratio = self._function(expr.ratio, scope)
+        return Written(r"\operatorname{{argmin}}_{{{0}}} \left({1}\right)", *ratio.variables, ratio.expr)

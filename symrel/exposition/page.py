@@ -9,11 +9,11 @@ from typing import Any
 import sympy as sp
 
 from symrel.engine import Prose
-from symrel.engine.prose import Displayed, SystemOf
+from symrel.engine.prose import Displayed, StateDiagram, SystemOf
 from symrel.exposition.cast import models_within
 from symrel.exposition.layout import MOST_NODES, Layout
 from symrel.exposition.notation import Notation
-from symrel.exposition.text import Block, Display, Inline, Math, Paragraph, Row
+from symrel.exposition.text import Block, Display, Inline, Math, Paragraph, Picture, Row
 from symrel.expressions import size
 from symrel.printing.boxes import Box, boxes_of
 from symrel.printing.breaking import INDENT, broken
@@ -78,6 +78,8 @@ class Page:
             return [Displayed(self.notation.equations[key])]
         if isinstance(part, Displayed):
             return [Displayed(tuple(map(self.notation.shown, part.equations)))]
+        if isinstance(part, StateDiagram):
+            return [StateDiagram(part.works, tuple((i, j, self.notation.shown(x)) for i, j, x in part.arrows))]
         if isinstance(part, sp.Basic):
             return [self.notation.shown(part)]
         return [part]
@@ -126,7 +128,7 @@ class Page:
         self.define_parts()
         for index, piece in enumerate(pieces):
             last = self.blocks[-1] if self.blocks else None
-            if isinstance(piece, Display):
+            if isinstance(piece, Display | Picture):
                 self.has_begun = True
                 self.blocks.append(piece)
                 continue
@@ -135,18 +137,31 @@ class Page:
                 last.ending, piece = mark[0] if mark else "", piece[mark.end() if mark else 0 :].lstrip()
             if piece == "":
                 continue
-            if not isinstance(last, Paragraph) or last.is_note != is_note or not self.has_begun:
+            if (
+                not isinstance(last, Paragraph)
+                or isinstance(last, Picture)
+                or last.is_note != is_note
+                or not self.has_begun
+            ):
                 is_new = bool(self.blocks) and not self.has_begun
                 self.blocks.append(last := Paragraph(is_note=is_note, is_new=is_new))
             self.has_begun = True
             last.parts += [" ", piece] if not index and last.parts else [piece]
 
-    def _laid_out(self, part: Any) -> Inline | Display:
+    def _laid_out(self, part: Any) -> Inline | Display | Picture:
+        if isinstance(part, StateDiagram):
+            return self._picture(part)
         if isinstance(part, Displayed):
             return self._display(part.equations)
         if not isinstance(part, sp.Basic):
             return part
         return Math(self.layout.in_text(part), part) if self._fits_in_text(part) else self._display((part,))
+
+    def _picture(self, diagram: StateDiagram) -> Picture:
+        arrows = tuple((i, j, Math(self.layout.in_text(label), label)) for i, j, label in diagram.arrows)
+        moves = Prose.listing(Prose("{} → {} at {}", str(i), str(j), label) for i, j, label in arrows)
+        words = self.drafted(Prose("Its arrows are {}.", moves) if arrows else Prose("It has no arrows."))
+        return Picture(words, works=diagram.works, arrows=arrows)
 
     def _fits_in_text(self, expr: sp.Basic) -> bool:
         if size(expr) > 100 or "\\\\" in (latex := self.layout.in_text(expr)):

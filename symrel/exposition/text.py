@@ -58,6 +58,14 @@ class Paragraph:
 
 
 @dataclass
+class Picture(Paragraph):
+    """A state diagram: which states work, and each arrow as (from, to, label). Its `parts` say the same in words."""
+
+    works: tuple[bool, ...] = ()
+    arrows: tuple[tuple[int, int, Math], ...] = ()
+
+
+@dataclass
 class Display:
     rows: list[Row]
     room: float

@@ -29,6 +29,13 @@ WORKS = {
         "M. F. Neuts and M. C. Bhattacharjee, Shock Models with Phase Type Survival and Shock "
         "Resistance, Applied Mathematics Institute Technical Report 61B, University of Delaware, 1980.",
     ),
+    "barlow_proschan_1965": Work(
+        "Barlow and Proschan, 1965", "R. E. Barlow and F. Proschan, Mathematical Theory of Reliability, Wiley, 1965."
+    ),
+    "rauzy_1993": Work(
+        "Rauzy, 1993",
+        "A. Rauzy, New Algorithms for Fault Trees Analysis, Reliability Engineering and System Safety 40, 1993.",
+    ),
     "cha_finkelstein_2016": Work(
         "Cha and Finkelstein, 2016",
         "J. H. Cha and M. Finkelstein, Reliability Engineering and System Safety, 2016. "

@@ -140,6 +140,29 @@ class _NotEstimated(_OwnEvalf):
         return over, (self.func, *self.args)
 
 
+class _OwnRootSum(_OwnEvalf, sp.RootSum):
+    """SymPy finds a root that is tiny beside the others to no digits, and leaves an imaginary part in a real sum."""
+
+    __slots__ = ()
+
+    def __reduce_ex__(self, protocol: Any) -> tuple[Any, ...]:
+        return _with_own_root_sums, (sp.RootSum._new(self.poly, self.fun, False),)
+
+
+def _with_own_root_sums(node: Any) -> sp.Expr:
+    """Past SymPy's cache, which would hand back the equal node that it has."""
+    if isinstance(node, sp.RootSum):
+        return _OwnRootSum._new(node.poly, node.fun, False)
+    if not (isinstance(node, sp.Add | sp.Mul | sp.Pow | sp.log) and node.has(sp.RootSum)):
+        return node
+    own = sp.Expr.__new__(type(node), *map(_with_own_root_sums, node.args))
+    own.is_commutative = True
+    return own
+
+
+_OwnRootSum.__name__ = "RootSum"  # printers and hashes go by the name
+
+
 def evalf_by(evaluator: Callable[[sp.Expr, int], sp.Expr | None]) -> None:
     """Set how `evalf` finds such a node, to so many bits."""
     _OwnEvalf.evaluator = evaluator
@@ -147,6 +170,8 @@ def evalf_by(evaluator: Callable[[sp.Expr, int], sp.Expr | None]) -> None:
 
 def with_own_evalf(node: sp.Expr) -> sp.Expr:
     """SymPy's `evalf` leaves the conditions of a Piecewise alone, and fails on a beta function of a high order."""
+    if node.has(sp.RootSum) and not node.free_symbols:
+        node = _with_own_root_sums(node)
     kind = _OWN_EVALF.get(type(node))
     return node if kind is None or node.free_symbols else sp.Basic.__new__(kind, *node.args)
 

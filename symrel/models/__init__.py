@@ -26,6 +26,10 @@ from symrel.models.lifetimes.patterns import DeltaShock, RunShock
 from symrel.models.lifetimes.resistances import DelayedShock, DiscreteShotNoise, ExtremeShock, MaximumShock
 from symrel.models.lifetimes.shock_model import ShockModel
 from symrel.models.lifetimes.wear.first_passage import FirstPassage
+from symrel.models.maintenance.load_sharing import LoadSharing
+from symrel.models.maintenance.repairable import Repairable
+from symrel.models.maintenance.replacement import Replacement
+from symrel.models.maintenance.standby import Standby
 from symrel.models.processes.diffusions.gaussian import OrnsteinUhlenbeck, Wiener
 from symrel.models.processes.diffusions.general import Diffusion
 from symrel.models.processes.diffusions.square_root import CIR
@@ -35,9 +39,15 @@ from symrel.models.processes.shot_noise import ShotNoise
 from symrel.models.systems.component_shocks import ComponentShocks
 from symrel.models.systems.gates import KOutOfN, Parallel, Series
 from symrel.models.systems.network import Network
+from symrel.models.trees.fault_tree import FaultTree
 from symrel.models.verbs import characteristic_functional, derive, joint_survival, laplace_functional, stress_strength
 
 __all__ = [
+    "FaultTree",
+    "LoadSharing",
+    "Repairable",
+    "Replacement",
+    "Standby",
     "FirstPassage",
     "InverseGaussianProcess",
     "Marks",

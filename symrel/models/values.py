@@ -14,17 +14,39 @@ from symrel.expressions import by_name, canonical, exact, name_of, substitute
 from symrel.models.core.distribution import Distribution
 from symrel.models.core.model import checked, conditions_of, describe
 from symrel.models.laws.templates import adopted
+from symrel.models.maintenance.repairable import Repairable
+from symrel.models.maintenance.replacement import Replacement
+from symrel.models.trees.fault_tree import FaultTree
 from symrel.printing import to_text
 
+# For a model that is no law, its quantities of a time, the main one first.
+_CURVES = {
+    Repairable: ("availability", "mean_availability", "expected_failures"),
+    Replacement: ("cost_rate",),
+    FaultTree: ("probability",),
+}
 
-def require_model(model: Any, verb: str) -> Distribution:
+
+def own_curves(model: Any) -> tuple[str, ...]:
+    """None for a law, whose curves are its survival function and the rest."""
+    return _CURVES.get(type(model), ())
+
+
+def require_numbers(model: Any, verb: str) -> Any:
+    """A law or a model with curves of its own, in which every function is defined."""
     model = adopted(model)
-    if not isinstance(model, Distribution):
+    if not isinstance(model, Distribution) and not own_curves(model):
         advice = " For a hazard, state `Lifetime(hazard)`." if isinstance(model, sp.Expr) else ""
         raise SymrelError(f"`{verb}` needs a law, a lifetime or a system, not {describe(model)}.{advice}")
     for function in undefined_functions(model):
         raise SymrelError(f"`{verb}` needs numbers, but `{function}` is an undefined function.")
     return model
+
+
+def require_model(model: Any, verb: str) -> Distribution:
+    if own_curves(model):
+        raise SymrelError(f"`{verb}` needs a law, a lifetime or a coherent system, not {describe(model)}.")
+    return require_numbers(model, verb)
 
 
 def given_values(model: sp.Basic, params: Mapping[Any, Any] | None, keywords: Mapping[str, Any]) -> dict[str, Any]:

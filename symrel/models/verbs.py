@@ -18,6 +18,7 @@ from symrel.models.core.model import Model, describe, models_in
 from symrel.models.core.parameters import NONNEGATIVE, Horizon, bound, constant, expression
 from symrel.models.core.process import Process, processes_in
 from symrel.models.core.questions import ANY_TIME, PLACE, Argument, derivation, derive_quantity, quantities_of
+from symrel.models.laws.composite import refuse_shared_spares
 from symrel.models.laws.linear import outlasting
 from symrel.models.laws.templates import adopted, as_law
 from symrel.models.systems.incidence import Weaker
@@ -103,6 +104,7 @@ def _several(values: Sequence[Any], what: str) -> sp.Tuple:
     for law in laws:
         law.warn()
     require_one_version(laws, what)
+    refuse_shared_spares(*laws)
     return laws
 
 

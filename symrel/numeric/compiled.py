@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping
 from functools import partial
-from typing import Any
+from typing import Any, overload
 
 import numpy as np
 
@@ -14,12 +14,13 @@ from symrel.evaluation.columns import as_numbers, at_rows, flattened
 from symrel.evaluation.matrix_functions import Numbers
 from symrel.models import Distribution
 from symrel.models.core.model import describe, models_in
-from symrel.models.values import given_values, require_model, with_values
+from symrel.models.values import given_values, own_curves, require_numbers, with_values
 from symrel.numeric.binding import InOrder, OutsideTheDefault, Shortcut
 from symrel.numeric.curves import Curves, curves_of
 from symrel.numeric.gradients import Gradient
 from symrel.numeric.moments import mean, variance
 from symrel.numeric.quantiles import quantiles
+from symrel.numeric.quantities import CompiledQuantities
 from symrel.numeric.scipy_bridge import as_scipy
 from symrel.simulation.simulate import generator
 
@@ -263,11 +264,17 @@ def _real(value: Any, name: str) -> Array:
     return array
 
 
-def compile(model: Distribution, params: Mapping[Any, Any] | None = None, **values: Any) -> Compiled:
+@overload
+def compile(model: Distribution, params: Mapping[Any, Any] | None = None, **values: Any) -> Compiled: ...
+@overload
+def compile(model: Any, params: Mapping[Any, Any] | None = None, **values: Any) -> Any: ...
+def compile(model: Any, params: Mapping[Any, Any] | None = None, **values: Any) -> Any:
     """A model as fast, accurate functions: `sf`, `cdf`, `pdf`, `hf`, `chf`, `ppf`, `mean` and the rest.
+
+    A model that is no law, such as a `Repairable`, gives its own quantities under their own names.
 
     >>> print(round(compile(Weibull(2, 1)).chf(30), 9))
     900.0
     """
-    model = require_model(model, "compile")
-    return Compiled(model, given_values(model, params, values))
+    model = require_numbers(model, "compile")
+    return (CompiledQuantities if own_curves(model) else Compiled)(model, given_values(model, params, values))

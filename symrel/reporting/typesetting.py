@@ -7,8 +7,9 @@ from collections.abc import Sequence
 
 from markupsafe import Markup, escape
 
+from symrel.exposition.drawing import RADIUS, drawn
 from symrel.exposition.formats import Tex, joined, punctuation
-from symrel.exposition.text import Block, Display, Inline, Math, Reference, Row, Source, Styled
+from symrel.exposition.text import Block, Display, Inline, Math, Picture, Reference, Row, Source, Styled
 from symrel.reporting.document import Document
 from symrel.verification.verdict import STATUSES
 
@@ -53,6 +54,25 @@ def in_tex(blocks: Sequence[Block], document: Document) -> str:
     return _InReport(cite=lambda source: f"[{document.number_of(source)}]")(blocks)
 
 
+def _in_svg(picture: Picture) -> Markup:
+    drawing = drawn(picture)
+    wide, high = drawing.size.real, drawing.size.imag
+    shapes, words = [], []
+    for curve in drawing.curves:
+        shapes.append(Markup('<path d="M{} Q{} {}"/>').format(*(f"{z.real:.1f},{high - z.imag:.1f}" for z in curve)))
+    for centre, works in zip(drawing.centres, picture.works, strict=True):
+        circle = Markup('<circle cx="{:.1f}" cy="{:.1f}" r="{}"/>')
+        shapes += [circle.format(centre.real, high - centre.imag, own) for own in (RADIUS, RADIUS - 2)[: 2 - works]]
+    for place, label in (*((z, Math(str(i))) for i, z in enumerate(drawing.centres)), *drawing.labels):
+        style = f"left: {1.2 * place.real:.1f}pt; bottom: {1.2 * place.imag:.1f}pt; transform: translate(-50%, 50%)"
+        words.append(Markup('<span style="position: absolute; {}">{}</span>').format(style, mathml(label.latex)))
+    return Markup(
+        '<div class="display"><div class="states" style="position: relative; margin: auto; width: {0:.1f}pt; '
+        'font-size: 10pt; white-space: nowrap"><svg viewBox="0 0 {1:.1f} {2:.1f}" fill="none" stroke="currentColor" '
+        'stroke-width=".6" style="display: block; width: 100%">{3}</svg>{4}</div></div>'
+    ).format(1.2 * wide, wide, high, Markup("").join(shapes), Markup("").join(words))
+
+
 def in_html(blocks: Sequence[Block], document: Document) -> Markup:
     def inline(part: Inline) -> Markup:
         if isinstance(part, Math):
@@ -79,6 +99,8 @@ def in_html(blocks: Sequence[Block], document: Document) -> Markup:
         )
 
     def block(own: Block) -> Markup:
+        if isinstance(own, Picture):
+            return _in_svg(own)
         if isinstance(own, Display):
             rows = Markup("\n").join(row(r, punctuation(own, r)) for r in own.rows)
             return Markup('<div class="display"><table>\n{}\n</table></div>').format(rows)

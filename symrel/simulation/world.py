@@ -20,6 +20,8 @@ from symrel.errors import SymrelError
 from symrel.models.core.hazards import can_be_negative, terms_by_sources
 from symrel.models.core.model import describe
 from symrel.models.core.process import Process, shared_in
+from symrel.models.states.environment import environment_of
+from symrel.models.states.life import ByStates
 from symrel.simulation.cumulative import Cumulative
 from symrel.simulation.functions import END_OF_TIME, FIRST_TIME, Array, per_path
 from symrel.simulation.laws import draw
@@ -82,8 +84,10 @@ class World:
 
     def _require_that_the_drawn_share_nothing(self) -> None:
         leaves = [part for part in self.outcomes if not part.operands and part.sources()]
-        for part in (own for own in leaves if enter.dispatch(type(own)) is enter.dispatch(object)):
-            if any(other is not part and not part.sources().isdisjoint(other.sources()) for other in leaves):
+        for part in leaves:
+            alone = part.sources() if enter.dispatch(type(part)) is enter.dispatch(object) else frozenset()
+            alone |= part.tied_by() - environment_of(part) if isinstance(part, ByStates) else frozenset()
+            if alone and any(other is not part and not alone.isdisjoint(other.sources()) for other in leaves):
                 raise SymrelError(f"`simulate` cannot take {describe(part)} beside a part that shares its processes.")
 
     def run(self, outcome: Outcome, first: float = FIRST_TIME, until: float = np.inf) -> Array:

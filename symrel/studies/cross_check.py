@@ -17,7 +17,7 @@ from symrel.evaluation import Formula
 from symrel.exposition import Derivation
 from symrel.expressions import name_of, substitute
 from symrel.models import Distribution
-from symrel.models.values import with_values
+from symrel.models.values import own_curves, with_values
 from symrel.simulation.simulate import simulate
 from symrel.studies.contents import Contents
 from symrel.studies.outcome import Outcome
@@ -37,6 +37,8 @@ _STATISTICS: dict[str, Callable[[Any, Any], Any]] = {
     "pgf": lambda draws, x: x**draws,
     "mean_residual_life": lambda draws, x: draws[draws > x] - x,
 }
+
+_OVER_TIME = ("availability", "mean_availability", "expected_failures", "probability", "cost_rate")
 
 
 @dataclass(frozen=True)
@@ -59,7 +61,8 @@ class Setting:
 
 def setting_of(study: Contents, outcome: Outcome) -> Setting | None:
     """The witness if there is one, else the study's values, else some admissible point."""
-    if len(outcome.derivations) != 1 or not isinstance(outcome.derivations[0].model, Distribution):
+    model = outcome.derivations[0].model if len(outcome.derivations) == 1 else None
+    if not isinstance(model, Distribution) and not own_curves(model):
         return None
     (derivation,), verdict = outcome.derivations, outcome.verdict
     where = {name_of(equation.lhs): equation.rhs for equation in outcome.substitutions if equation.lhs.is_Symbol}
@@ -96,7 +99,7 @@ def simulated(study: Contents, outcome: Outcome, seconds: float) -> dict[str, An
 
 
 def _simulated(study: Contents, outcome: Outcome) -> dict[str, Any] | None:
-    quantities = (*_STATISTICS, "hazard", "density", "cumulative_hazard")
+    quantities = (*_STATISTICS, "hazard", "density", "cumulative_hazard", *_OVER_TIME)
     try:
         with warnings.catch_warnings(action="ignore"):  # the outcome has them
             setting = setting_of(study, outcome)
@@ -111,8 +114,11 @@ def _estimate(setting: Setting, outcome: Outcome) -> dict[str, Any]:
     if not argument.is_real:
         raise SymrelError("the argument is not a finite real number.")
     x, needs_all = float(argument), quantity not in ("survival", "cdf", "hazard", "density", "cumulative_hazard", "pmf")
-    draws = simulate(setting.model, PATHS, rng=0, until=None if needs_all else 1.2 * x + 1e-9)
-    value, error = _statistic(quantity, draws, x, hasattr(setting.model, "pmf"))
+    if own_curves(setting.model):
+        value, error = _over_time(quantity, simulate(setting.model, PATHS, rng=0, until=x or 1e-9), x)
+    else:
+        draws = simulate(setting.model, PATHS, rng=0, until=None if needs_all else 1.2 * x + 1e-9)
+        value, error = _statistic(quantity.replace("probability", "cdf"), draws, x, hasattr(setting.model, "pmf"))
     sides = {"derived": outcome.verdict.derived, "claimed": outcome.verdict.claimed}
     numbers = {name: float(Formula((), setting.concrete(side))()) for name, side in sides.items() if side is not None}
     point = {name: float(number) for name, number in sorted(setting.point.items()) if number.is_real}
@@ -144,3 +150,11 @@ def _statistic(quantity: str, draws: Any, x: float, is_discrete: bool) -> tuple[
         if not len(values):
             raise SymrelError("no path lived that long.")
         return float(values.mean()), float(np.sqrt((values.var() + (values.dtype == bool) / len(values)) / len(values)))
+
+
+def _over_time(quantity: str, found: Any, x: float) -> tuple[float, float]:
+    if quantity == "cost_rate":  # a ratio of means, whose error is that of its linear part
+        each = found.cost_rate + (found.costs - found.cost_rate * found.lengths) / found.lengths.mean()
+    else:
+        each = getattr(found, quantity)(x, each=True)
+    return float(each.mean()), float(max(each.std() / np.sqrt(len(each)), 1 / len(each)))

@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import inspect
+import os
 import re
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 import sympy as sp
@@ -18,6 +20,7 @@ from symrel.exposition import Derivation
 from symrel.expressions import arrival, canonical, impulse, n, name_of, size, substitute, t
 from symrel.models.core.model import Model, checked
 from symrel.models.core.questions import quantities_of
+from symrel.models.values import own_curves
 from symrel.models.verbs import FUNCTIONALS, OF_SEVERAL
 from symrel.parsing import Operation, Vocabulary, read_text
 from symrel.parsing.builtins import kind_of, scalar
@@ -40,6 +43,7 @@ _RESERVED = {symbol.name: symbol for symbol in (t, n, arrival, impulse)}
 _MODELS = {name: getattr(models, name) for name in models.__all__ if name not in ("derive", "Distribution")}
 # Words that a study of the first format could use as symbols without declaring them.
 _ALSO_SYMBOLS = {"Beta", "Normal", "Poisson", "Binomial", "Pareto", "Lomax", "Mixture", "Residual", "Marks"}
+_ALSO_SYMBOLS |= {"Standby", "LoadSharing", "Repairable", "Replacement", "FaultTree"}
 _NAME = r"[^\W\d_][\w]*'*"
 
 
@@ -184,9 +188,18 @@ class Scope(Vocabulary):
             return None
         function = partial(self._functional, name) if name in FUNCTIONALS else _MODELS[name]
         function = partial(self._of_several, name) if name in OF_SEVERAL else function
+        function = self._fault_tree if name == "FaultTree" else function
         signature = inspect.signature(_MODELS[name].__new__ if inspect.isclass(_MODELS[name]) else _MODELS[name])
         letter = partial(self.symbol, name) if name in GREEK or name in _ALSO_SYMBOLS else None
         return Operation(name, partial(checked_call, name, function, signature), letter)
+
+    def _fault_tree(self, path: Any, *args: Any, **keywords: Any) -> Any:
+        folder = self.study.path.parent
+        if isinstance(path, str):
+            name, path = path, folder / path.replace("\\", "/")
+            if "\0" in name or not Path(os.path.realpath(path)).is_relative_to(os.path.realpath(folder)):
+                raise SymrelError(f"FaultTree: {name!r:.80} is outside the study's folder, so it is not opened.")
+        return models.FaultTree(path, *args, **keywords)
 
     def provided_names(self) -> list[str]:
         return sorted(_MODELS)
@@ -309,9 +322,8 @@ class Scope(Vocabulary):
             return super().attribute(owner, name)
         known = public_attributes(owner)
         if name not in known:
-            raise SymrelError(
-                f"{type(owner).__name__} has no `.{name}`.{suggestion(name, known)} It has: {', '.join(known)}."
-            )
+            kind = owner.constructor or type(owner).__name__
+            raise SymrelError(f"{kind} has no `.{name}`.{suggestion(name, known)} It has: {', '.join(known)}.")
         member = getattr(owner, name)
         if not inspect.ismethod(member):
             return member
@@ -373,3 +385,10 @@ def main_model(study: Contents, name: str | None = None) -> models.Distribution:
         law for law in definite if not hasattr(law, "pmf") and not law.is_signed and not hasattr(law, "origin")
     ]
     return (lifetimes or definite or laws)[-1]
+
+
+def subject_of(study: Contents, name: str | None = None) -> Any:
+    """As `main_model`, but a model that is no law serves too, if it is named or is the last model."""
+    values = [definition_in(study, key) for key in ([name] if name else shared_scope(study).defined)]
+    last = [value for value in values if isinstance(value, models.Distribution) or own_curves(value)][-1:]
+    return last[0] if last and own_curves(last[0]) else main_model(study, name)

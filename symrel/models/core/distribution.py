@@ -181,6 +181,11 @@ class Distribution(Model):
         """The variables of which it is a function. Unlike a template, each is the same draw wherever it stands."""
         return ()
 
+    @property
+    def reserved(self) -> tuple[Distribution, ...]:
+        """Parts whose lives it changes, as by keeping them waiting, and which can therefore stand nowhere else."""
+        return ()
+
     def with_operands(self, change: Callable[[Distribution], Distribution]) -> Distribution:
         return self
 

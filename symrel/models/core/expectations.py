@@ -47,6 +47,15 @@ def jumps_of_law(law: Any, domain: Domain, *around: sp.Basic) -> Jumps | None:
     )
 
 
+def has_no_atoms(law: Any, domain: Domain) -> bool:
+    """Whether it is shown that no finite value, zero included, has a chance of its own."""
+    if law.has_density:
+        return True
+    jumps = jumps_of_law(law, domain)
+    is_continuous = jumps is not None and not jumps.places and not jumps.floors
+    return is_continuous and resolved(q.Survival(law, sp.S.Zero), domain) == 1
+
+
 class AtLeast(q.Quantity):
     notation = ("P({0} >= {1})", r"\mathrm{{P}}\left\{{{0} \ge {1}\right\}}")
 

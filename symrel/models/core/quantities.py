@@ -48,6 +48,19 @@ class Quantity(Node):
         return self.notation[1].format(*self._shown(printer))
 
 
+class OfAPart(Quantity):
+    """A quantity of one part of a system, at a time."""
+
+    part, time = Slot(1), Slot(2)
+
+    @property
+    def shown_as(self) -> sp.Expr:
+        return Lettered(self, self.part, self.time)
+
+    def _shown(self, printer: Any) -> list[str]:
+        return [self.law.label(printer), self.part.label(printer), printer._print(self.time)]
+
+
 class AtPoint(Quantity):
     """A quantity at a time or count, with the value that it has before zero."""
 

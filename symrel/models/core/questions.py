@@ -137,7 +137,9 @@ def derive_quantity(model: Model, name: str, *args: Any, **options: Any) -> Deri
     known = quantities_of(model)
     if name not in known:
         near = suggestion(str(name), known)
-        raise SymrelError(f"{type(model).__name__} has no quantity `{name}`.{near} It has: {', '.join(known)}.")
+        raise SymrelError(
+            f"{model.constructor or type(model).__name__} has no quantity `{name}`.{near} It has: {', '.join(known)}."
+        )
     _, *parameters = inspect.signature(known[name]).parameters.values()
     if len(args) > len(parameters):
         raise SymrelError(f"`{name}` takes {len(parameters)} argument(s), but got {len(args)}.")

@@ -54,6 +54,10 @@ class Composite(Distribution):
     def tied_by(self) -> frozenset[Identity]:
         return frozenset().union(*(law.tied_by() for law in self.operands))
 
+    def check(self) -> None:
+        super().check()
+        refuse_shared_spares(*self.operands)
+
     def warn(self) -> None:
         for law in self.operands:
             law.warn()
@@ -102,6 +106,24 @@ def draws_in(law: Distribution) -> list[Distribution]:
     """The variable and all of which it is a function, each before its own operands. A constant is no draw."""
     own = [] if isinstance(law, Constant) else [law]
     return list(dict.fromkeys([*own, *(inner for operand in law.operands for inner in draws_in(operand))]))
+
+
+def held_draws(law: Distribution) -> list[Distribution]:
+    """Its draws, and those of the parts that any of them reserves."""
+    draws = draws_in(law)
+    return list(dict.fromkeys([*draws, *(own for draw in draws for part in draw.reserved for own in held_draws(part))]))
+
+
+def refuse_shared_spares(*laws: Distribution) -> None:
+    if not any(model.reserved for model in models_in(*laws) if isinstance(model, Distribution)):
+        return
+    draws = dict.fromkeys(draw for law in laws for draw in draws_in(law) if not draw.operands)
+    for part, count in Counter(own for draw in draws for own in held_draws(draw)).items():
+        if count > 1:
+            raise SymrelError(
+                f"{describe(part)} is a spare, shares a load or is repaired, so it cannot also stand elsewhere. "
+                "For another part like it, state its law again."
+            )
 
 
 def shared_draws(first: Distribution, second: Distribution) -> list[Distribution]:

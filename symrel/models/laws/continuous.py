@@ -162,6 +162,9 @@ class Weibull(Continuous):
     def converges_at(self, s: sp.Expr, domain: Domain) -> sp.Basic | None:
         return sp.Or(s >= 0, self.shape > 1, sp.And(sp.Eq(self.shape, 1), s > -1 / self.scale))
 
+    def phases(self) -> Phases | None:
+        return Phases.erlang(1, 1 / self.scale) if self.shape == 1 else None
+
     @rule("Weibull law")
     def _survival(self, x: sp.Expr) -> sp.Expr:
         """Its cumulative hazard is a power of time."""

@@ -268,3 +268,24 @@ class Constant(Discrete):
     def label(self, printer: Any, letter: str = "") -> str:
         super().label(printer, letter)
         return str(printer._print(self.as_given))
+
+
+class OnDemand(Discrete):
+    """A part that has failed from the start with some chance, and otherwise never does."""
+
+    constructor, letter = "Discrete", "T"
+
+    def __new__(cls, chance: sp.Expr) -> Self:
+        return cls.stated({0: chance, sp.oo: 1 - chance})
+
+    @property
+    def chance(self) -> sp.Expr:
+        return self.masses[0][1]
+
+    def statement(self) -> Prose:
+        return Prose("{} is 0 or infinite, and {}.", self, equation(say.chance("{0} = 0", NameOf(self)), self.chance))
+
+    @rule("Constant chance")
+    def _survival(self, x: sp.Expr) -> sp.Expr:
+        """Whether it has failed does not change with time."""
+        return 1 - self.chance

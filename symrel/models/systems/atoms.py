@@ -81,7 +81,7 @@ class Atom:
     value: Any = field(compare=False)
 
 
-def _anonymous(expr: sp.Basic, private: Container[Identity]) -> sp.Basic:
+def anonymous(expr: sp.Basic, private: Container[Identity]) -> sp.Basic:
     """The same for two parts that differ only in which private processes they use."""
     models = models_in(expr)
     kept = {
@@ -105,7 +105,7 @@ def vector_of(parts: Sequence[Distribution], private: frozenset[Identity], repea
 
     def add(kind: str, value: sp.Basic, amount: sp.Expr = sp.S.One) -> None:
         # A multiple of a "part" means parts on the very same streams, so those keep their identities.
-        key = value if kind == "shared" else _anonymous(value, () if kind == "part" else private)
+        key = value if kind == "shared" else anonymous(value, () if kind == "part" else private)
         atom = Atom(kind, key, value)
         vector[atom] = vector.get(atom, 0) + amount
 

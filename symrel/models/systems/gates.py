@@ -44,6 +44,8 @@ def as_part(value: Any, what: str) -> Distribution:
     if is_hazard or not isinstance(value, sp.Expr | Real | Decimal):
         advice = " For a hazard, state `Lifetime(hazard)`." if is_hazard else ""
         advice = " Pass the parts one by one: `*parts`." if isinstance(value, list | tuple) else advice
+        advice = advice if getattr(value, "is_coherent", True) else " This tree is not coherent, so it has no lifetime."
+        advice = " For its life, ask for `.first_failure()`." if hasattr(value, "first_failure") else advice
         raise SymrelError(f"{what} must be a law, a lifetime, a system or a number, not {describe(value)}.{advice}")
     return Constant(value, what)
 
@@ -162,7 +164,7 @@ class Gate(System):
             *(p.stored(self) for p in self.parameters[3:]),
         )
 
-    def with_members(self, change: Callable[[Distribution], Distribution]) -> System:
+    def with_members(self, change: Callable[[Distribution], Distribution]) -> Self:
         changed = tuple(map(change, self.members))
         return self if changed == self.members else self._of(changed, changed_mark(changed))
 
@@ -204,7 +206,7 @@ class Gate(System):
 
 def _parts_within(part: Distribution) -> Iterator[Distribution]:
     """As they were stated, with no copies written out."""
-    for member in part.parts if isinstance(part, Gate) else part.operands:
+    for member in part.parts if isinstance(part, Gate) else part.operands or part.reserved:
         yield member
         yield from _parts_within(member)
 

@@ -10,7 +10,7 @@ import sympy as sp
 from symrel.algebra.domain import Domain
 from symrel.engine import Node, Rewrite, resolved, rule
 from symrel.engine.nodes import Slot
-from symrel.engine.prose import Lettered, NameOf
+from symrel.engine.prose import NameOf
 from symrel.errors import SymrelError
 from symrel.expressions import Closure, fresh, integral_of
 from symrel.models.core import quantities as q
@@ -78,17 +78,9 @@ def _as_the_first(part: Distribution, others: Callable[..., sp.Expr], x: sp.Expr
     return integral_of(flow, (u, 0, x))
 
 
-class Incidence(q.Quantity):
+class Incidence(q.OfAPart):
     notation = ("incidence[{0}, {1}]({2})", r"F_{{{1}}}({2})")
     letters, meaning = ("C", "Fhat"), "cumulative incidence, in the system,"
-    part, time = Slot(1), Slot(2)
-
-    @property
-    def shown_as(self) -> sp.Expr:
-        return Lettered(self, self.part, self.time)
-
-    def _shown(self, printer: Any) -> list[str]:
-        return [self.law.label(printer), self.part.label(printer), printer._print(self.time)]
 
     def rewritten(self, domain: Domain) -> Rewrite:
         system, part, x = self.args

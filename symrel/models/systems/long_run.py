@@ -7,6 +7,7 @@ from typing import Any
 import sympy as sp
 
 from symrel.algebra.domain import Domain
+from symrel.algebra.minimal_sets import MinimalSets
 from symrel.algebra.ratio import TooLarge
 from symrel.engine import Rewrite, resolved, rule
 from symrel.expressions import Closure
@@ -49,7 +50,7 @@ def final_hazard(system: Any, domain: Domain) -> Rewrite | None:
     if any(hasattr(part, "members") and len(group) > 1 for group in independent_groups(found.parts) for part in group):
         return None
     try:
-        paths = [] if system.is_opaque else found.diagram.minimal_sets(found.root, _MOST_PATHS)
+        paths = [] if system.is_opaque else MinimalSets(found.diagram, found.root).listed(_MOST_PATHS)
     except TooLarge:
         return None
     rates = []
@@ -67,7 +68,7 @@ def has_a_slow_path(system: Any, order: sp.Expr, domain: Domain) -> bool:
         return False
     found = structure_of(system)
     try:
-        paths = found.diagram.minimal_sets(found.root, _MOST_SLOW_PATHS)
+        paths = MinimalSets(found.diagram, found.root).listed(_MOST_SLOW_PATHS)
     except TooLarge:
         return False
     hazards = [[found.parts[i].as_hazard() for i in sorted(path)] for path in paths]

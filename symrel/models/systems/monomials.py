@@ -13,9 +13,11 @@ from typing import Any
 import sympy as sp
 
 from symrel.algebra.domain import Domain
+from symrel.algebra.modules import module_of
 from symrel.algebra.ratio import TooLarge
 from symrel.engine import Rewrite, resolved, rule
 from symrel.errors import SymrelError
+from symrel.evaluation.decisions import Decisions
 from symrel.evaluation.shared import with_names
 from symrel.expressions import fresh, plain, substitute, substitute_plainly, sum_of
 from symrel.models.core import quantities as q
@@ -26,6 +28,7 @@ from symrel.models.core.parameters import TIME
 from symrel.models.core.process import Process
 from symrel.models.laws.composite import draws_in
 from symrel.models.systems.atoms import Atom, Vector, all_survive, frailties_across, repeated, vector_of
+from symrel.models.systems.pivoting import by_decisions
 from symrel.models.systems.structure import Structure, refusing, structure_of
 from symrel.printing.written import mean_of
 
@@ -34,11 +37,16 @@ _MOST_PARTS_SHOWN = 5
 MOST_SHOWN = 12  # monomials that are each derived in full view
 _MOST_EXPANDED = 400  # beyond this, independent parts stay nested
 _MOST_IN_A_COPY = 8
+_MOST_NODES_NAMED, _DEEPEST_NESTING = 3000, 100
 
 
 def _footprint(part: Any) -> set[Any]:
     """All that a part could have in common with another."""
     return {part, *draws_in(part), *part.sources()}
+
+
+def share_nothing(parts: Sequence[Distribution]) -> bool:
+    return max(Counter(own for part in parts for own in _footprint(part)).values()) == 1
 
 
 def independent_groups(parts: Sequence[Distribution]) -> list[list[Distribution]]:
@@ -170,30 +178,45 @@ class Joint(q.Quantity):
 
     def rewritten(self, domain: Domain) -> Rewrite:
         system, x = self.args
-        structure = _modular_structure(system)
-        users = Counter(source for part in structure.parts for source in part.sources())
-        private: frozenset[Identity] = frozenset(source for source, count in users.items() if count == 1)
-        vectors, opaque, serial = [], {}, iter(range(1000))
-        for part in structure.parts:
-            if getattr(part, "is_opaque", False) and (part is system or not part.sources() <= private):
-                opaque[Atom("copies", part, part)] = _of_copies(part, serial, self)
-                vectors.append({Atom("copies", part, part): sp.S.One})
-            else:
-                vectors.append(vector_of([part], private))
-        terms, definitions = _expanded(structure, vectors, x)
-        for index, term in enumerate(terms):
-            own = Term(term.weight, {atom: amount for atom, amount in term.vector.items() if atom not in opaque})
-            terms[index] = prod((opaque[atom] for atom in term.vector if atom in opaque), start=own)
-        if (
-            len(terms) > MOST_SHOWN
-            and not opaque
-            and (found := _by_templates(terms, definitions, x, domain)) is not None
-        ):
-            return found
-        return _each_monomial(terms, definitions, x)
+        return averaged(_modular_structure(system), self, x, domain)
+
+
+def averaged(structure: Structure, asked: q.Quantity, x: sp.Expr, domain: Domain) -> Rewrite:
+    """The chance that the structure works at x."""
+    users = Counter(source for part in structure.parts for source in part.sources())
+    private: frozenset[Identity] = frozenset(source for source, count in users.items() if count == 1)
+    vectors, opaque, serial = [], {}, iter(range(1000))
+    for part in structure.parts:
+        if getattr(part, "is_opaque", False) and (part is asked.law or not part.sources() <= private):
+            opaque[Atom("copies", part, part)] = _of_copies(part, serial, asked)
+            vectors.append({Atom("copies", part, part): sp.S.One})
+        else:
+            vectors.append(vector_of([part], private))
+    if not opaque and _is_too_large_to_write(structure, vectors):
+        failure = module_of(structure.diagram, structure.diagram.dual(structure.root), [*range(len(structure.parts))])
+        return by_decisions(Decisions(len(structure.parts), [failure]), structure.parts, x, False)
+    terms, definitions = _expanded(structure, vectors, x)
+    for index, term in enumerate(terms):
+        own = Term(term.weight, {atom: amount for atom, amount in term.vector.items() if atom not in opaque})
+        terms[index] = prod((opaque[atom] for atom in term.vector if atom in opaque), start=own)
+    if len(terms) > MOST_SHOWN and not opaque and (found := _by_templates(terms, definitions, x, domain)) is not None:
+        return found
+    return _each_monomial(terms, definitions, x)
 
 
 Definitions = list[tuple[sp.Symbol, sp.Expr]]
+
+
+def _is_too_large_to_write(structure: Structure, vectors: list[Vector]) -> bool:
+    """For independent parts, both multiplied out and nested."""
+    is_small = len(structure.diagram.users(structure.root)) <= _MOST_NODES_NAMED and len(vectors) <= _DEEPEST_NESTING
+    if is_small or not share_nothing(structure.parts):
+        return False
+    try:
+        structure.diagram.polynomial(structure.root, Packing(vectors).packed, _MOST_EXPANDED)
+    except TooLarge:
+        return True
+    return False
 
 
 def _expanded(structure: Structure, vectors: list[Vector], x: sp.Expr) -> tuple[list[Term], Definitions]:

@@ -165,7 +165,7 @@ class Network(System):
     def in_parallel_with(self, part: Distribution) -> System:
         return Parallel(self, part)
 
-    def with_members(self, change: Callable[[Distribution], Distribution]) -> System:
+    def with_members(self, change: Callable[[Distribution], Distribution]) -> Self:
         changed = {member: change(member) for member in self.members}
         if all(old == new for old, new in changed.items()):
             return self

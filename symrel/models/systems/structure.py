@@ -11,7 +11,8 @@ from typing import Any
 
 import sympy as sp
 
-from symrel.algebra.diagram import MOST_STEPS, Diagram
+from symrel.algebra.diagram import MOST_STEPS, Diagram, deep_recursion
+from symrel.algebra.minimal_sets import MinimalSets
 from symrel.algebra.ratio import TooLarge
 from symrel.errors import SymrelError
 from symrel.models.core.distribution import Distribution
@@ -45,22 +46,36 @@ def structure_of(system: Any, is_unit: Callable[[Any], bool] = lambda part: Fals
             if not hasattr(part, "members") or part.is_opaque or (part is not system and is_unit(part)):
                 done[part] = diagram.node(numbers.setdefault(part, len(numbers)))
             else:
+                for member in part.members_in_order():
+                    function(member)
                 done[part] = part.function(diagram, [function(member) for member in part.members])
         return done[part]
 
-    with refusing(f"{MOST_STEPS} steps in building its decision diagram"):
+    with refusing(f"{MOST_STEPS} steps in building its decision diagram"), deep_recursion():
         return Structure(diagram, function(system), list(numbers))
 
 
-def minimal_sets(system: Any, cuts: bool) -> list[frozenset[Distribution]]:
+def _cuts(system: Any, found: Structure) -> MinimalSets:
+    """If a failure can mend the system, a cut is a set whose failure is fatal while all else works."""
+    failure = found.diagram.dual(found.root)
+    with deep_recursion():
+        return MinimalSets(found.diagram, failure if system.is_coherent else found.diagram.upward(failure))
+
+
+def minimal_sets(system: Any, cuts: bool, largest: int | None = None) -> list[frozenset[Distribution]]:
     system.components  # noqa: B018  (it refuses a symbolic number of copies)
     found = structure_of(system)
     with refusing(f"{MOST_SETS} minimal sets"):
-        sets = found.diagram.minimal_sets(found.diagram.dual(found.root) if cuts else found.root, MOST_SETS)
-    return [
-        frozenset(found.parts[i] for i in chosen)
-        for chosen in sorted(sets, key=lambda chosen: (len(chosen), sorted(chosen)))
-    ]
+        family = _cuts(system, found) if cuts else MinimalSets(found.diagram, found.root)
+        return [frozenset(found.parts[i] for i in chosen) for chosen in family.listed(MOST_SETS, largest)]
+
+
+def cuts_through(system: Any, part: Distribution) -> Structure:
+    """The structure that fails once all of some minimal cut that holds the component have."""
+    found, diagram = structure_of(system), Diagram()
+    with refusing(f"{MOST_STEPS} steps in finding the minimal cuts that hold a part"):
+        failure = _cuts(system, found).holding(found.parts.index(part), diagram)
+    return Structure(diagram, diagram.dual(failure), found.parts)
 
 
 def survival_signature(system: Any, types: list[list[Distribution]]) -> dict[tuple[int, ...], sp.Rational]:

@@ -1,10 +1,9 @@
-"""What every system has: its components, its structure, and the importance of each part."""
+"""The lifetime of a coherent system, and what its structure says of that."""
 
 from __future__ import annotations
 
 from abc import abstractmethod
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from functools import cached_property
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import sympy as sp
@@ -12,77 +11,40 @@ import sympy as sp
 from symrel.algebra.diagram import Diagram
 from symrel.algebra.domain import Domain
 from symrel.engine import Rewrite, rule
-from symrel.engine.nodes import Slot
-from symrel.engine.prose import Lettered
-from symrel.errors import SymrelError, suggestion
-from symrel.expressions import Closure
+from symrel.errors import SymrelError
+from symrel.expressions import outermost
 from symrel.models.arrivals.marks import warn_of_sizes_drawn_twice
-from symrel.models.core import deferred
 from symrel.models.core import quantities as q
 from symrel.models.core.distribution import Distribution, Event
-from symrel.models.core.model import Identity, describe
+from symrel.models.core.model import Identity
 from symrel.models.core.process import shared_in
-from symrel.models.core.questions import AGE, FROM_ZERO, OPEN, Question, public, quantity
-from symrel.models.laws.composite import shared_draws
-from symrel.models.laws.discrete import Constant
-from symrel.models.laws.templates import adopted
+from symrel.models.core.questions import AGE, OPEN, Question, public, quantity
+from symrel.models.laws.composite import refuse_shared_spares
 from symrel.models.systems import structure
+from symrel.models.systems.assembly import Assembly
 from symrel.models.systems.incidence import Incidence
 from symrel.models.systems.joint import term_by_term
 from symrel.models.systems.long_run import final_hazard, has_a_slow_path
 from symrel.models.systems.monomials import Joint
 
 _MOST_JOINT_TERMS = 300
-IMPORTANCES = ("birnbaum", "criticality", "diagnosis", "raw", "rrw")
 
 
-class System(Distribution):
+class System(Assembly, Distribution):
     """A coherent system. Its lifetime is the time at which its working parts no longer suffice."""
 
     letter = "S"
-
-    @property
-    @abstractmethod
-    def members(self) -> tuple[Distribution, ...]:
-        """Its direct parts, with a known number of copies written out."""
-        raise NotImplementedError
-
-    def letter_of(self, inner: Any) -> str:
-        return "T" if inner.letter == "D" else str(inner.letter)
-
-    @abstractmethod
-    def function(self, diagram: Diagram, members: Sequence[int]) -> int:
-        """Its structure function, from those of its members."""
-        raise NotImplementedError
-
-    @abstractmethod
-    def with_members(self, change: Callable[[Distribution], Distribution]) -> System:
-        """The same structure on other parts."""
-        raise NotImplementedError
 
     @abstractmethod
     def in_parallel_with(self, part: Distribution) -> System:
         """The system that has failed once both have."""
         raise NotImplementedError
 
-    @property
-    def is_opaque(self) -> bool:
-        """Whether it has a symbolic number of copies, which cannot be written out."""
-        return False
+    def failure_by(self, x: sp.Expr) -> sp.Expr:
+        return q.Cdf(self, x)
 
-    def walk(self) -> Iterator[Distribution]:
-        """Every part at every depth, each before its own."""
-        for member in self.members:
-            yield member
-            if isinstance(member, System) and not member.is_opaque:
-                yield from member.walk()
-
-    @cached_property
-    def components(self) -> tuple[Distribution, ...]:
-        """The parts that are not systems themselves, each once."""
-        if self.is_opaque or any(isinstance(part, System) and part.is_opaque for part in self.walk()):
-            raise SymrelError("this needs a number for `copies`, not a symbol.")
-        return tuple(dict.fromkeys(part for part in self.walk() if not isinstance(part, System)))
+    def failure_with(self, part: Distribution, x: sp.Expr) -> sp.Expr:
+        return q.Cdf(self.in_parallel_with(part), x)
 
     def sources(self) -> frozenset[Identity]:
         return frozenset().union(*(member.sources() for member in self.members))
@@ -140,21 +102,10 @@ class System(Distribution):
     def check(self) -> None:
         super().check()
         require_one_version(self.args, type(self).__name__)
+        refuse_shared_spares(*outermost(sp.Tuple(*self.args), Distribution))
 
     def _survival(self, x: sp.Expr) -> Rewrite:
-        return term_by_term([(self, x)], self) if self._has_tied_functions else _structure_function(self, x)
-
-    @cached_property
-    def _has_tied_functions(self) -> bool:
-        """Whether a part that is a function of other variables shares them, or more than a frailty, with another."""
-        leaves = list(dict.fromkeys(part for part in self.walk() if not isinstance(part, System) or part.is_opaque))
-        return not self.is_opaque and any(
-            shared_draws(part, other) or not part.tied_by().isdisjoint(other.sources())
-            for part in leaves
-            if part.operands
-            for other in leaves
-            if other is not part
-        )
+        return term_by_term([(self, x)], self) if self.has_tied_functions else _structure_function(self, x)
 
     @public
     def signature(self) -> tuple[sp.Rational, ...]:
@@ -169,7 +120,7 @@ class System(Distribution):
         ):
             raise SymrelError("`types` must be a list of lists of parts.")
         return structure.survival_signature(
-            self, [[found for part in kind for found in self._found(part)] for kind in types]
+            self, [[found for part in kind for found in self.found(part)] for kind in types]
         )
 
     @public
@@ -181,21 +132,6 @@ class System(Distribution):
     def minimal_cuts(self) -> list[frozenset[Distribution]]:
         """The smallest sets of components whose failure is fatal."""
         return structure.minimal_sets(self, cuts=True)
-
-    def _found(self, part: Any) -> list[Distribution]:
-        """The part, or else its copies."""
-        part = adopted(part)
-        if not isinstance(part, Distribution):
-            raise SymrelError(f"{describe(part)} is not a part.")
-        everything = list(dict.fromkeys(self.walk())) if self.components else []
-        found = [own for own in everything if own == part] or [
-            own for own in everything if own.identity.is_copy_of(part.identity)
-        ]
-        if not found:
-            raise SymrelError(
-                f"{describe(part)} is not in this system. A part is the same object, not one that looks alike."
-            )
-        return found
 
     @public
     def independent(self) -> System:
@@ -210,28 +146,10 @@ class System(Distribution):
         return self.with_members(apart) if self.components else self
 
     @quantity
-    def importance(self, part: Distribution, kind: str = "birnbaum", t: Any = FROM_ZERO.default) -> Question:
-        """How much a part matters to failure by t: "birnbaum", "criticality", "diagnosis", "raw" or "rrw"."""
-        if kind not in IMPORTANCES:
-            near = suggestion(str(kind), IMPORTANCES)
-            raise SymrelError(f"there is no importance {kind!r:.40}.{near} There are: {', '.join(IMPORTANCES)}.")
-        found, word = self._found(None if part is OPEN else part)[0], sp.core.symbol.Str(kind)
-        return Question(lambda system, own, x: Importance(system, own, word, x), (FROM_ZERO, t), fixed=(found,))
-
-    @quantity
     def incidence(self, part: Distribution, t: Any = AGE.default) -> Question:
         """The chance that the system has failed by t, and that this part's failure ended it."""
-        found = self._found(None if part is OPEN else part)[0]
+        found = self.found(None if part is OPEN else part)[0]
         return Question(Incidence, (AGE, t), fixed=(found,))
-
-    def holding(self, part: Distribution, lifetime: sp.Expr) -> Distribution:
-        """The system with the part's lifetime fixed."""
-        fixed = Constant(lifetime)
-
-        def change(member: Distribution) -> Distribution:
-            return fixed if member == part else member.with_members(change) if isinstance(member, System) else member
-
-        return change(self)
 
 
 def require_one_version(holders: Iterable[sp.Basic], what: str) -> None:
@@ -251,41 +169,3 @@ def changed_mark(members: Iterable[Distribution]) -> str:
 def _structure_function(system: System, x: sp.Expr) -> sp.Expr:
     """Given the environment the parts fail independently, so the system's survival is a polynomial in theirs."""
     return Joint(system, x)
-
-
-class Importance(q.Quantity):
-    notation = ("importance[{0}, {1}, {2}]({3})", r"I^{{{2}}}_{{{1}}}({3})")
-    letters = ("I", "J")
-    part, measure, time = Slot(1), Slot(2), Slot(3)
-
-    @property
-    def meaning(self) -> str:
-        names = (
-            "Birnbaum importance",
-            "criticality",
-            "diagnostic importance",
-            "risk achievement worth",
-            "risk reduction worth",
-        )
-        return f"{names[IMPORTANCES.index(self.measure.name)]}, in the system,"
-
-    @property
-    def shown_as(self) -> sp.Expr:
-        return Lettered(self, self.part, self.time)
-
-    def _shown(self, printer: Any) -> list[str]:
-        return [self.law.label(printer), self.part.label(printer), *map(printer._print, (self.measure, self.time))]
-
-    @rule("Importance")
-    def rewritten(self, domain: Domain) -> sp.Expr:
-        """The part is held failed, or held perfect, while the environment and the other parts keep their laws."""
-        system, part, kind, x = self.args
-        failure, own = q.Cdf(system, x), q.Cdf(part, x)
-        failed, perfect = (q.Cdf(system.holding(part, life), x) for life in (sp.S.Zero, sp.oo))
-        return {
-            "birnbaum": lambda: failed - perfect,
-            "criticality": lambda: (failed - perfect) * own / failure,
-            "diagnosis": lambda: q.Cdf(system.in_parallel_with(part), x) / failure,
-            "raw": lambda: failed / failure,
-            "rrw": lambda: deferred.AmongSurvivors(Closure(z := sp.Dummy("Q"), failure / z), perfect),
-        }[kind.name]()

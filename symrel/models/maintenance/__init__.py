@@ -1,0 +1,1 @@
+"""Spares, shared loads, repair and replacement."""

@@ -1,0 +1,1 @@
+"""State models: how they are built from parts, and solved."""

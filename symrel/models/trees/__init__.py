@@ -1,0 +1,1 @@
+"""Fault trees, as Open-PSA files state them."""

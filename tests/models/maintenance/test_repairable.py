@@ -1,0 +1,105 @@
+"""`Repairable`: the textbook's ratios, and what its arguments mean."""
+
+import math
+import pickle
+
+import numpy as np
+import pytest
+import sympy as sp
+from scipy import stats
+from support import ROOT, Namespace, build, close, value
+
+import symrel as sr
+from symrel import t
+
+
+@pytest.mark.parametrize(
+    ("system", "availability", "mean"),
+    [
+        ("Exponential(a)", "m/(a + m)", "1/a"),
+        ("Parallel(Exponential(a), copies=2)", "m*(2*a + m)/(2*a**2 + 2*a*m + m**2)", "(3*a + m)/(2*a**2)"),
+        ("Standby(Exponential(a), copies=2)", "m*(a + m)/(a**2 + a*m + m**2)", "(2*a + m)/a**2"),
+        (
+            "Standby(Exponential(a), copies=2, idle=Exponential(b))",
+            "m*(a + b + m)/(a**2 + a*b + a*m + b*m + m**2)",
+            "(2*a + b + m)/(a*(a + b))",
+        ),
+    ],
+)
+def test_the_textbooks_ratios(system, availability, mean):
+    plant = build(f"Repairable({system}, Exponential(m), crews=1)")
+    assert plant.availability(sp.oo) == plant.mean_availability(sp.oo) == build(availability)
+    assert plant.first_failure().mean() == build(mean)
+    assert plant.expected_failures(sp.oo) is sp.oo
+    assert (plant.availability(0), plant.mean_availability(0), plant.expected_failures(0)) == (1, 1, 0)
+
+
+def test_availability_in_time_has_no_case_that_cannot_arise():
+    assert not build("Repairable(Parallel(Exponential(a), copies=2), Exponential(m), 1).availability(t)").has(
+        sp.Piecewise
+    )
+
+
+def test_a_group_that_is_a_key_is_repaired_as_one():
+    names = Namespace("pair = Standby(Exponential(1), copies=2, switch=0.5)")
+    assert names("Repairable(pair, {pair: Exponential(2)}).availability(oo)") == sp.Rational(3, 4)
+
+
+def test_a_frailty_stays_through_every_repair():
+    plant = Namespace("Z = Frailty(Gamma(2, 2))")("Repairable(Parallel(Lifetime(Z), copies=2), Exponential(3))")
+    exact = stats.gamma(2, scale=0.5).expect(lambda z: 1 - (z / (z + 3)) ** 2)
+    assert value(plant.availability(sp.oo)) == close(exact, 1e-9)
+    assert abs(sr.simulate(plant, 10_000, rng=1, until=5).availability(5) - exact) < 4.5 * math.sqrt(0.1 / 10_000)
+
+
+def test_a_repair_that_slows_in_the_environment_that_wears_the_parts():
+    names = Namespace("X = MarkovModulated([[-1, 1], [2, -2]], [0.3, 3], [1, 0])")
+    plant = names("Repairable(Parallel(Lifetime(X), copies=2), Lifetime(3 - X/2), crews=1)")
+    each = sr.simulate(plant, 10_000, rng=2, until=2).mean_availability(2, each=True)
+    assert abs(each.mean() - value(plant.mean_availability(2))) < 4.5 * each.std() / 100
+
+
+def test_the_events_of_a_fault_tree_are_repaired_by_name(tmp_path):
+    tree = sr.FaultTree(ROOT / "audit/families/two_trains.xml", parts={name: sr.Exponential(1) for name in "abcd"})
+    plant = sr.Repairable(tree, dict(zip("abcd", [1, 1, 1, 3], strict=True)))
+    assert plant.availability(sp.oo) == sp.Rational(3, 8) + sp.Rational(1, 8) / 4
+
+
+def test_compiled_quantities_broadcast_and_pickle():
+    curves = pickle.loads(pickle.dumps(sr.compile(build("Repairable(Exponential(a), Exponential(m))"), m=2)))
+    a, times = np.array([[0.5], [1.0]]), np.array([0, 1, np.inf])
+    assert curves.parameters == ("a",)
+    assert curves.availability(times, a=a) == close((2 + a * np.exp(-(a + 2) * times)) / (a + 2))
+    with pytest.raises(sr.SymrelError, match="zero or more"):
+        curves.availability(-1, a=1)
+    crewed = build("Repairable(Parallel(Exponential(1), copies=2), Exponential(10), crews=c)")
+    assert sr.compile(crewed, c=1).availability(np.inf) == close(60 / 61)
+
+
+def test_a_claim_is_verified():
+    derivation = sr.derive(build("Repairable(Exponential(a), Exponential(m))"), "availability", t)
+    assert sr.verify(derivation, sr.parse_text("m/(a+m) + a/(a+m)*exp(-(a+m)*t)")).status == "proved"
+    assert sr.verify(derivation, sr.parse_text("m/(a+m) + a/(a+m)*exp(-m*t)")).status == "refuted"
+
+
+@pytest.mark.parametrize(
+    ("model", "words"),
+    [
+        ("Repairable(Series(A, B), {A: 1})", "has no law for Exponential"),
+        ("Repairable(A, {A: 1, B: 1})", "not repaired as one part"),
+        ("Repairable(Series(P, Gamma(2, 1)), {P: 1})", "for each of its parts"),
+        ("Repairable(A, {'A': 1})", "parts as its keys"),
+        ("Repairable(A, 1, crews=0)", "one or more"),
+        ("Repairable(A, Normal(0, 1))", "cannot be negative"),
+        ("Repairable(Standby(A, B, switch=0.5), 1)", "how the switch"),
+        ("Repairable(LoadSharing(A, copies=3, k=2, speeds=[2]), 1)", "needs 2 entries"),
+        ("Repairable(Parallel(ShockModel(PoissonProcess(1), 2), copies=2), 1)", "cannot share"),
+        ("Repairable(A, 1).availability(-1)", "zero or more"),
+        ("Series(Repairable(Parallel(A, B), 1).first_failure(), A)", "cannot also stand elsewhere"),
+        ("simulate(Repairable(A, 1), 10)", "finite `until`"),
+        ("simulate(Repairable(A, 1), 10, until=1).availability(2)", "as far as these paths go"),
+    ],
+)
+def test_refusals(model, words):
+    with pytest.raises(sr.SymrelError, match=words):
+        Namespace("A, B = Exponential(1), Exponential(2)", "P = Parallel(A, B)")(model)
