@@ -43,7 +43,7 @@ reports: $(VENV)/has-base
 	$(BIN)/symrel report --papers --out reports
 
 benchmarks: $(VENV)/has-benchmark
-	for name in grid systems repair diffusions phase_type callables everyday verifier planted; do $(BIN)/python benchmarks/$$name.py || exit 1; done
+	for name in grid systems repair fitting diffusions phase_type callables everyday verifier planted; do $(BIN)/python benchmarks/$$name.py || exit 1; done
 
 clean:
 	rm -rf $(VENV) build dist

@@ -6,6 +6,7 @@ from symrel.errors import SymrelError, SymrelWarning
 from symrel.evaluation import lambdify
 from symrel.exposition import Derivation
 from symrel.expressions import arrival, impulse, n, t
+from symrel.fitting import fit
 from symrel.models import *  # noqa: F403
 from symrel.numeric import compile
 from symrel.parsing import parse_latex, parse_text
@@ -22,6 +23,7 @@ __all__ = [
     "arrival",
     "check",
     "compile",
+    "fit",
     "load",
     "impulse",
     "lambdify",

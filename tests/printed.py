@@ -46,6 +46,13 @@ def arguments_of(quantity):
     return [argument for own in lists for argument in own] if len(lists) == len(quantity.parts) else []
 
 
+def differentiated(node):
+    """Without `doit`, which also sets SymPy to every integral that the derivative holds."""
+    if isinstance(node, sp.Derivative):
+        return node.expr.diff(*node.variable_count)
+    return node.expr.subs(list(zip(node.variables, node.point, strict=True))) if isinstance(node, sp.Subs) else node
+
+
 class Referee:
     def __init__(self, blocks, users, point=(), breaks=(), given=()):
         """`given` are the study's own definitions of integrals, which the text takes over."""
@@ -95,10 +102,7 @@ class Referee:
     def value(self, expr, at):
         if expr.has(Written, AppliedUndef, sp.Limit) or size(expr) > 4000:
             raise Unknown("not a formula")
-        expr = transform(
-            expr, lambda node: node.doit(deep=False) if isinstance(node, sp.Derivative | sp.Subs) else node
-        )
-        return complex(evaluate(expr, at, self.breaks))
+        return complex(evaluate(transform(expr, differentiated), at, self.breaks))
 
     def compare(self, kind, *members):
         """Each member that has a value, with the first that has one."""

@@ -7,7 +7,7 @@ from typing import Annotated, Any
 
 import typer
 
-from symrel.cli import check, derive, export, new, report, table, verify
+from symrel.cli import check, derive, export, fit, new, report, table, verify
 from symrel.errors import SymrelError, SymrelWarning, explanation
 
 app = typer.Typer(
@@ -16,7 +16,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for command in (check.check, verify.verify, derive.derive, report.report, table.table, export.export, new.new):
+for command in (check.check, verify.verify, derive.derive, report.report, table.table, fit.fit, export.export, new.new):
     app.command()(command)
 
 

@@ -51,7 +51,7 @@ def model_of(subject: str, name: str | None, settings: list[str] | None = None) 
     values: dict[str, Any] = {}
     if subject.lower().endswith(".xml"):
         model = FaultTree(subject, top=name)
-    elif subject.endswith(".toml") or os.path.isfile(subject) or subject in [paper.stem for paper in bundled_papers()]:
+    elif _is_a_study(subject):
         study = load(subject)
         model = subject_of(study, name)
         values = values_for(study, model)
@@ -61,9 +61,24 @@ def model_of(subject: str, name: str | None, settings: list[str] | None = None) 
             raise SymrelError(
                 f'`{subject}` is neither a file nor a law: it is {kind_of(model)}. Try "Lifetime({subject})".'
             )
+    return model, values | values_in(settings, "--set")
+
+
+def _is_a_study(subject: str) -> bool:
+    return subject.endswith(".toml") or os.path.isfile(subject) or subject in [paper.stem for paper in bundled_papers()]
+
+
+def declared_in(subject: str) -> set[str]:
+    """The symbols whose kinds a study states."""
+    is_a_study = _is_a_study(subject) and not subject.lower().endswith(".xml")
+    return {read_key(key)[0] for key in load(subject).symbols} if is_a_study else set()
+
+
+def values_in(settings: list[str] | None, option: str) -> dict[str, Any]:
+    values = {}
     for setting in settings or ():
         key, has_value, text = setting.partition("=")
         if not has_value:
-            raise SymrelError(f"--set takes NAME=VALUE, not `{setting}`.")
-        values[read_key(key)[0]] = scalar(Scope(Study(Path("--set"), "")).value(text))
-    return model, values
+            raise SymrelError(f"{option} takes NAME=VALUE, not `{setting}`.")
+        values[read_key(key)[0]] = scalar(Scope(Study(Path(option), "")).value(text))
+    return values

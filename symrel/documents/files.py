@@ -21,12 +21,12 @@ _MARKS = (
 )
 
 
-def read_file(path: Path, tells_every_guess: bool = False) -> str:
+def read_file(path: Path, tells_every_guess: bool = False, most: int = MOST_BYTES) -> str:
     """The text, with plain line ends. Without a byte-order mark it is UTF-8, UTF-16 or else Windows-1252.
 
     A guess gets a warning if the text looks garbled, or with `tells_every_guess` always.
     """
-    data = read_bytes(path, MOST_BYTES)
+    data = read_bytes(path, most)
     encodings = [encoding for mark, encoding in _MARKS if data.startswith(mark)][:1]
     if not encodings and data.count(0) > len(data) / 4:
         encodings = ["utf-16-le" if data[1::2].count(0) > data[::2].count(0) else "utf-16-be"]

@@ -22,7 +22,7 @@ from symrel.expressions import name_of, outermost, substitute
 from symrel.models.core.model import Model, conditions_of, models_in
 from symrel.models.values import complaint, with_values
 
-_SIGN_TESTS = {">": np.greater, ">=": np.greater_equal, "<": np.less, "<=": np.less_equal}
+SIGN_TESTS = {">": np.greater, ">=": np.greater_equal, "<": np.less, "<=": np.less_equal}
 
 Route = Callable[..., Array]  # a curve, of the times and of the parameters by name
 
@@ -89,7 +89,7 @@ class Parameters:
         if array.dtype.kind == "c" or not np.isfinite(array).all():
             raise SymrelError(f"`{name}` must be a finite real number, not {value!r:.60}.")
         for relation in assumed(symbol):
-            if (bad := ~_SIGN_TESTS[relation.rel_op](array, 0)).any():
+            if (bad := ~SIGN_TESTS[relation.rel_op](array, 0)).any():
                 if name in self._presumed and array.ndim == 0:
                     raise OutsideTheDefault(name)
                 raise SymrelError(complaint(relation, {symbol: array[bad].flat[0]}))

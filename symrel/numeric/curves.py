@@ -230,7 +230,7 @@ class Curves:
 
     def general(self, name: str, form: Form = _result) -> sp.Expr:
         """To differentiate. A special value's own branch has lost the parameter; the general one has the limit."""
-        return transform(self.expression(name, form), _general_branch)
+        return transform(self.expression(name, form), general_branch)
 
     def gradient(self, name: str, symbol: sp.Symbol) -> Formula:
         def make() -> Formula:
@@ -259,7 +259,7 @@ def _logarithm(expr: sp.Expr, sign: int) -> sp.Expr:
     return -sign * sp.oo if expr == 0 else sign * sp.log(expr, evaluate=expr.is_number)
 
 
-def _general_branch(node: sp.Basic) -> sp.Basic:
+def general_branch(node: sp.Basic) -> sp.Basic:
     if not isinstance(node, sp.Piecewise):
         return node
     return piecewise([pair for pair in node.args if not any(isinstance(c, sp.Eq) for c in sp.And.make_args(pair.cond))])

@@ -22,7 +22,7 @@ from symrel.numeric.curves import Curves
 TERM_TOLERANCE = 5e-11
 
 
-def _logarithms_apart(node: sp.Basic) -> sp.Basic:
+def logarithms_apart(node: sp.Basic) -> sp.Basic:
     """It has the same derivative, as a short sum where the quotient rule's is long and cancels."""
     if not isinstance(node, sp.log) or node.is_number:
         return node
@@ -41,7 +41,7 @@ class Gradient:
 
         def rewritten() -> list[sp.Expr]:
             curve = kernel_form(curves.general(name), curves.x)
-            slopes = [differentiate(transform(curve, _logarithms_apart), symbols[key]) for key in self.keys]
+            slopes = [differentiate(transform(curve, logarithms_apart), symbols[key]) for key in self.keys]
             if any(slope.has(sp.Derivative) for slope in slopes):
                 return [kernel_form(expr, curves.x) for expr in exprs]
             return slopes + [kernel_form(expr, curves.x) for expr in exprs[len(slopes) :]]

@@ -13,8 +13,11 @@ from symrel.exposition.derivation import tree, write
 from symrel.exposition.names import names_in
 from symrel.exposition.text import Block, Paragraph, Source, number_rows
 from symrel.exposition.writer import Writer
+from symrel.fitting import Fit
+from symrel.printing import to_text
 from symrel.reporting import figures, pieces
 from symrel.reporting.document import Document, Section
+from symrel.reporting.of_fits import figure_of
 from symrel.reporting.study_text import StudyText
 from symrel.studies import Outcome, Study
 from symrel.studies.as_typed import Typed, definitions_of, typed_forms
@@ -37,6 +40,14 @@ def of_derivations(derivations: Sequence[Derivation], in_pieces: bool) -> Docume
     if in_pieces:
         pieces.add_to_derivations(document, derivations)
     return _numbered(document)
+
+
+def of_fit(fit: Fit, in_pieces: bool) -> Document:
+    document = of_derivations(fit.derivations, in_pieces)
+    document.title, document.tables = "Fit by maximum likelihood", [fit.estimates(), fit.uses()]
+    document.warnings, document.summary = fit.problems, [f"The model is {to_text(fit.model)}.", *fit.summary()]
+    document.figure = figure_of(fit)
+    return document
 
 
 def of_study(study: Study, in_pieces: bool) -> Document:

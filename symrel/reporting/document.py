@@ -76,6 +76,9 @@ class Document:
     figure: figures.Figure | None = None
     references: list[str] = field(default_factory=list)
     has_source: bool = False
+    warnings: list[str] = field(default_factory=list)  # these three are of a fit
+    summary: list[str] = field(default_factory=list)
+    tables: list[list[tuple[str, ...]]] = field(default_factory=list)  # each with its head first
 
     def number_of(self, source: Source) -> int:
         """Its place among the references, which it joins if it is new."""

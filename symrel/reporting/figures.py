@@ -39,6 +39,7 @@ class Panel:
     high: float
     lower: Points = field(default_factory=list)  # the ends of a 95% interval around each simulated point
     upper: Points = field(default_factory=list)
+    observed: Points = field(default_factory=list)  # the corners of an estimate from data
 
 
 @dataclass(frozen=True)
@@ -47,6 +48,8 @@ class Figure:
     end: float
     values: tuple[sp.Eq, ...]
     name: str = ""
+    caption: str = ""  # if it is no figure of a model's survival and failure rate
+    start: float = 0
 
 
 def time_span(law: numeric.Compiled) -> float:

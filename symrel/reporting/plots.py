@@ -11,12 +11,14 @@ import numpy as np
 
 from symrel import numeric, simulation
 from symrel.errors import SymrelError, suggestion
+from symrel.fitting import Fit
 from symrel.models import Repairable, Replacement
 from symrel.models.core.counting import DiscreteDistribution
 from symrel.models.laws.discrete import OnDemand
 from symrel.models.systems.system import System
 from symrel.models.trees.fault_tree import CoherentTree
 from symrel.models.values import given_values, own_curves, require_numbers, with_values
+from symrel.reporting import of_fits
 from symrel.reporting.figures import Figure, share_interval, time_span
 
 _CURVES = {"survival": "sf", "hazard": "hf", "density": "pdf", "cdf": "cdf", "cumulative_hazard": "chf"}
@@ -38,10 +40,15 @@ def plot(
 
     `independent=True` adds the same system with independent parts. `simulate` lays so many draws over a survival curve,
     with a band of 95% intervals. A model that is no law has its own quantities, such as "availability".
+    A result of `fit` is drawn with its band, over the estimate that the data alone give.
 
     >>> plot(Weibull(2, 1), "hazard").get_xlabel()
     't'
     """
+    if isinstance(model, Fit):
+        if independent or simulate or params or values:
+            raise SymrelError("a fit is drawn at its estimates, over its data. For other curves, plot its model.")
+        return of_fits.draw(model, quantity, times, _axes(ax), label)
     model = require_numbers(model, "plot")
     known = {name: name for name in own_curves(model)} or dict(_CURVES)
     known |= {"probability": "cdf"} if isinstance(model, CoherentTree) else {}
@@ -66,10 +73,7 @@ def plot(
     curves += [(model.independent(), "independent parts", "--")] if independent else []
     method = "pmf" if is_discrete and quantity == "density" else known[quantity]
     heights = [getattr(numeric.compile(law), method)(times) for law, _, _ in curves]
-    if ax is None:
-        from matplotlib import pyplot
-
-        ax = pyplot.subplots()[1]
+    ax = _axes(ax)
     for y, (_, name, style) in zip(heights, curves, strict=True):
         ax.plot(times, y, "o" if is_discrete else style, label=name)
     if simulate:
@@ -84,6 +88,14 @@ def plot(
     if len(ax.lines) > 1 or label:
         ax.legend()
     return ax
+
+
+def _axes(given: Any) -> Any:
+    if given is not None:
+        return given
+    from matplotlib import pyplot
+
+    return pyplot.subplots()[1]
 
 
 def _span_of(model: Any) -> float:
@@ -104,12 +116,13 @@ def svg_of(figure: Figure, salt: str) -> str:
 
     with matplotlib.rc_context({"svg.hashsalt": salt, "svg.fonttype": "path", "text.usetex": False, "font.size": 9}):
         canvas = Canvas(figsize=(7.5, 2.7), layout="constrained")
-        for ax, panel in zip(canvas.subplots(1, len(figure.panels)), figure.panels, strict=True):
+        for ax, panel in zip(canvas.subplots(1, len(figure.panels), squeeze=False)[0], figure.panels, strict=True):
             if panel.lower:
                 times, lower = zip(*panel.lower, strict=True)
                 ax.fill_between(times, lower, [y for _, y in panel.upper], color="0.82", label="95% interval")
             for points, style, colour, name in (
-                (panel.derived, "-", "#1f4e8c", "derived"),
+                (panel.derived, "-", "#1f4e8c", "fitted" if panel.observed else "derived"),
+                (panel.observed, "-", "black", "observed"),
                 (panel.simulated, ".", "black", "simulated"),
                 (panel.claimed, "--", "#b3261e", "claimed"),
             ):
@@ -118,7 +131,7 @@ def svg_of(figure: Figure, salt: str) -> str:
             ax.set(
                 xlabel="$t$",
                 ylabel="survival" if panel is figure.panels[0] else "failure rate",
-                xlim=(0, figure.end),
+                xlim=(figure.start, figure.end),
                 ylim=(panel.low, panel.high),
             )
             ax.legend(frameon=False)

@@ -17,6 +17,7 @@ from symrel.documents.files import read_file, write_file
 from symrel.errors import SymrelError
 from symrel.exposition import Derivation
 from symrel.exposition.formats import breakable
+from symrel.fitting import Fit
 from symrel.models.core.model import describe
 from symrel.printing import to_latex
 from symrel.printing.latex import name_to_latex
@@ -68,16 +69,18 @@ def _document(subject: Any, in_pieces: bool) -> Document:
         subject = load(subject)
     if isinstance(subject, Study):
         return assembly.of_study(subject, in_pieces)
+    if isinstance(subject, Fit):
+        return assembly.of_fit(subject, in_pieces)
     derivations = list(subject) if isinstance(subject, list | tuple) else [subject]
     if not derivations or not all(isinstance(derivation, Derivation) for derivation in derivations):
-        raise SymrelError(f"`report` needs a study, or derivations from `derive`, not {describe(subject)}.")
+        raise SymrelError(f"`report` needs a study, a fit, or derivations from `derive`, not {describe(subject)}.")
     return assembly.of_derivations(derivations, in_pieces)
 
 
 def report(
     study_or_derivations: Any, path: str | os.PathLike[str], template: str | os.PathLike[str] | None = None
 ) -> Path:
-    """Write a report on a study, or on derivations, as .tex, .html or .pdf. `template` is a Jinja2 file of your own.
+    """Write a report on a study, a fit or derivations, as .tex, .html or .pdf. `template` is a Jinja2 file of your own.
 
     If some equations cannot be read, the rest are reported, and then their errors are raised. Such a report never
     replaces an older one: it goes beside it, as NAME.incomplete.tex.

@@ -1,0 +1,89 @@
+"""What is wrong with a maximum, in words that name the parameters."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from contextlib import suppress
+
+import numpy as np
+
+from symrel.errors import SymrelError
+from symrel.evaluation.array_functions import Array
+from symrel.fitting.climbing import blind_directions
+from symrel.fitting.likelihood import Likelihood
+from symrel.fitting.search import Found
+from symrel.fitting.terms import Impossible
+from symrel.models.values import with_values
+
+
+def _listed(names: Iterable[str]) -> str:
+    *first, last = (f"`{name}`" for name in names)
+    return f"{', '.join(first)} and {last}" if first else last
+
+
+def _involved(directions: Iterable[Array], units: Array, share: float) -> Array:
+    sizes = [abs(direction / units) for direction in directions]
+    return np.any([np.zeros(len(units), bool), *(size > share * size.max() for size in sizes)], axis=0)
+
+
+def _always_dependent(likelihood: Likelihood, found: Found) -> Array:
+    """The parameters whose scores depend on each other at any place, and not only at the maximum."""
+    with suppress(Impossible, np.linalg.LinAlgError):
+        directions, _, is_blind = blind_directions(likelihood.score_factor(found.first), found.units)
+        return _involved(directions.T[is_blind], found.units, 1e-4)
+    return _involved(found.summit.blind, found.units, 1e-4)
+
+
+def problems_of(likelihood: Likelihood, found: Found) -> tuple[list[str], Array]:
+    """With the parameters that have no standard error because of them."""
+    unknowns, summit, problems = likelihood.unknowns, found.summit, []
+    names, point = np.array(unknowns.names), unknowns.point(summit.place)[0]
+    is_blind = _involved(summit.blind, found.units, 1e-4)
+    is_tied = is_blind if summit.is_sound else _always_dependent(likelihood, found)
+    if not summit.is_converged and likelihood.trouble:  # a cliff tells apart what the scores cannot
+        is_tied = np.zeros(len(names), bool)
+    if is_tied.sum() > 1:
+        problems.append(
+            f"{_listed(names[is_tied])} cannot be told apart: other values fit these data just as well. Fix one, as in "
+            f"{names[is_tied][0]}=1, or state the model in what they make up together."
+        )
+    elif is_tied.any():
+        problems.append(
+            f"{_listed(names[is_tied])} cannot be estimated: the likelihood of these data does not depend on it."
+        )
+    is_drifting = (
+        _involved([summit.drift], np.ones(len(names)), 0.05) | _involved(summit.blind, found.units, 0.05) & ~is_tied
+    )
+    is_drifting &= ~is_tied | (abs(summit.drift) > 0.05)
+    for place in np.flatnonzero(is_drifting):
+        way = summit.drift[place] if abs(summit.drift[place]) > 0.01 else summit.place[place] - found.first[place]
+        ends = unknowns.low[place], unknowns.high[place]
+        end = ends[int((way > 0) == (np.isfinite(ends[0]) or unknowns.is_free[place]))]
+        advice = " If it may be negative, declare it real." if end == 0 and likelihood.covariates else ""
+        problems.append(
+            f"`{names[place]}` lies on its boundary: the likelihood rises as it goes to {end:g}, "
+            f"and the search stopped at {point[place]:.4g}.{advice}"
+        )
+    is_doubtful = is_tied | is_drifting | is_blind
+    if not summit.is_converged:
+        steep = abs(summit.gradient * found.units)
+        why = (
+            f" Close by, {likelihood.trouble.rstrip('.'):.150}, so the maximum may lie on that boundary."
+            if likelihood.trouble
+            else ""
+        )
+        problems.append(
+            f"the optimiser did not converge in {_listed(names[steep >= 0.05 * steep.max()])}, so no estimate here is "
+            f"the best.{why} Try `start`."
+        )
+        is_doubtful[:] = True
+    for name, column in likelihood.sample.covariates.items() if problems else ():
+        if 0 < 1000 * np.ptp(column) < abs(centre := float(np.median(column))):
+            problems[-1] += f" `{name}` hardly varies for its size: try `{name} - {centre:.10g}` in its place."
+    if unknowns.curves.parameters.has_open_shape:
+        typical = {name: float(np.median(column)) for name, column in likelihood.sample.covariates.items()}
+        try:
+            with_values(unknowns.curves.model, typical | dict(zip(unknowns.keys, point.tolist(), strict=True)))
+        except SymrelError as problem:
+            problems.append(f"the estimates give no law at all times: {problem}")
+    return problems, is_doubtful

@@ -1,0 +1,60 @@
+"""An end of a parameter's interval, where the likelihood at its best over the others has fallen by a set amount."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from symrel.errors import SymrelError
+from symrel.fitting.climbing import Peak, climbed
+from symrel.fitting.likelihood import Likelihood
+from symrel.fitting.search import Found
+
+_MOST_STEPS = 120
+_FURTHEST = 30.0  # natural units, beyond which a profile that is still flat is taken to stay so
+
+
+def interval_end(likelihood: Likelihood, found: Found, index: int, side: int, fall: float) -> float:
+    """As a coordinate, which is infinite if the likelihood never falls so far. `side` is −1 or 1."""
+    summit, unit, wanted = found.summit, found.units[index], np.sqrt(2 * fall)
+    spread = np.sqrt(summit.covariance[index, index])
+    is_regular = summit.is_sound or spread < unit
+    follows = summit.covariance[index] / spread**2 if is_regular else np.eye(len(found.units))[index]
+    inner, outer = Peak(summit.place, summit.value, summit.gradient), None
+    step = min(wanted * spread, 2 * unit) if is_regular and spread > 0 else unit
+    for _ in range(_MOST_STEPS):
+        here = inner.place[index] + side * step
+        guesses = (inner.place + side * step * own for own in (follows, np.eye(len(follows))[index]))
+        start = max((Peak(place, *likelihood(place)) for place in guesses), key=lambda peak: peak.value)
+        if start.value < inner.value - 8 * fall - 5 and step > 1e-9 * unit:  # too far for the others to follow
+            step /= 3
+            continue
+        if start.value == -np.inf:
+            return float(inner.place[index])
+        peak = climbed(likelihood, start, found.units, held=index, tolerance=1e-5)
+        if peak.value > summit.value + 1e-3 and summit.is_sound:
+            values = dict(
+                zip(likelihood.unknowns.names, likelihood.unknowns.point(peak.place)[0].tolist(), strict=True)
+            )
+            raise SymrelError(f"the profile found a higher likelihood than the fit's. Fit again with start={values}.")
+        root = np.sqrt(2 * max(summit.value - peak.value, 0))
+        slope = -side * peak.gradient[index] / root if root > 0 else 0.0
+        further = (wanted - root) / slope if slope > 0 else np.inf
+        if abs(root - wanted) < 1e-4 and slope > 0:
+            return float(here + side * further)
+        if root < wanted:
+            follows, inner = (peak.place - inner.place) / (side * step), peak
+            if (
+                abs(here - found.first[index]) > _FURTHEST * unit * max(1, spread / unit * summit.is_sound)
+                and side * (here - found.first[index]) > 0
+                and not further < _FURTHEST * unit
+            ):
+                return side * np.inf
+            step = min(further, max(2 * step, unit))
+        else:
+            outer, step = here, step + further if 0 < step + further < step else step / 2
+        if outer is not None:
+            room = abs(outer - inner.place[index])
+            if room < 1e-9 * unit:
+                return float(outer)
+            step = step if step < room else room / 2
+    raise SymrelError(f"the profile of `{likelihood.unknowns.names[index]}` did not settle, so it gives no interval.")

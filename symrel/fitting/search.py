@@ -1,0 +1,107 @@
+"""The highest of the maxima that several starts lead to."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from itertools import islice
+
+import numpy as np
+
+from symrel.evaluation.array_functions import Array
+from symrel.fitting.climbing import Peak, Summit, approached, climbed, polished
+from symrel.fitting.likelihood import Likelihood
+from symrel.fitting.sample import Sample
+from symrel.fitting.starts import Starts
+from symrel.fitting.unknowns import Unknowns
+
+_FEW_STARTS, _MANY_STARTS, _MOST_GUESSES = 3, 12, 300
+_ROWS_FOR_A_SEARCH = 2000
+
+
+@dataclass(frozen=True)
+class Found:
+    summit: Summit
+    units: Array  # of each coordinate, a change that alters one unit's likelihood by about a factor of e
+    first: Array  # a place that is nothing special, for telling a dependence of the scores from a boundary
+    starts: int
+    rivals: int  # other maxima, which are lower
+
+
+def _some(sample: Sample) -> Sample:
+    """Whole clusters, with their weights, and with as many failures as other rows where those are rare."""
+    rng, has_failed = np.random.default_rng(0), sample.right < np.inf
+    if sample.clusters is not None:
+        kept = rng.random(sample.clusters.max() + 1) < max(
+            _ROWS_FOR_A_SEARCH / len(sample), 50 / (sample.clusters.max() + 1)
+        )
+        rows = np.flatnonzero(kept[sample.clusters])
+        return sample.only(rows) if has_failed[rows].sum() >= 50 else sample
+    kinds = [own for own in (np.flatnonzero(has_failed), np.flatnonzero(~has_failed)) if len(own)]
+    picks = [rng.choice(own, min(len(own), _ROWS_FOR_A_SEARCH // 2), replace=False) for own in kinds]
+    some = sample.only(np.concatenate(picks))
+    some.count[:] *= np.concatenate(
+        [np.full(len(own), len(rows) / len(own)) for own, rows in zip(picks, kinds, strict=True)]
+    )
+    some.count[:] *= len(some) / len(sample)
+    return some
+
+
+def _units(likelihood: Likelihood, place: Array) -> Array:
+    sizes = np.linalg.norm(likelihood.score_factor(place), axis=0)
+    failures = np.sqrt(likelihood.sample.count @ (likelihood.sample.right < np.inf))
+    return np.where(likelihood.unknowns.is_free & (sizes > 1e-100), failures / sizes, 1.0)
+
+
+def _is_near(a: Array, b: Array, units: Array, distance: float) -> bool:
+    return bool(abs((a - b) / units).max() < distance)
+
+
+def _from_several_starts(likelihood: Likelihood, starts: Starts, given: Array) -> Found | None:
+    """A few are enough if they agree on a sound maximum."""
+    unknowns, peaks, begun, count = likelihood.unknowns, list[Peak](), list[Array](), 0
+    units, summit, polished_peak = np.ones(len(given)), None, None
+    for number, places in enumerate(islice(starts, _MOST_GUESSES)):
+        is_given = ~np.isnan(given) & (number < 2)
+        tried = (Peak(own, *likelihood(own)) for own in (np.where(is_given, given, place) for place in places))
+        if (start := next((own for own in tried if own.value > -1e100), None)) is None:
+            continue
+        count, units = count + 1, units if begun else _units(likelihood, start.place)
+        if not any(_is_near(start.place, place, units, 0.1) for place in begun):
+            begun.append(start.place)
+            peaks.append(climbed(likelihood, start, units))
+        best = max(peaks, key=lambda peak: peak.value)
+        is_agreed = all(peak.value > best.value - 1e-3 for peak in peaks)
+        if count == _FEW_STARTS and is_agreed:
+            summit, polished_peak = polished(likelihood, best, units), best
+        if count >= _MANY_STARTS or (summit is not None and summit.is_sound):
+            break
+    if not peaks:
+        return None
+    peaks.sort(key=lambda peak: -peak.value)
+    if summit is None or polished_peak is None or peaks[0].value > summit.value + 1e-6:
+        summit = polished(likelihood, peaks[0], units)
+    values = np.array([peak.value for peak in peaks])
+    rivals = int((np.diff(values) < -0.01).sum())
+    return Found(summit, units, begun[0] + 0.1 * units * np.sin(1 + np.arange(len(unknowns.names))), count, rivals)
+
+
+def searched(
+    make: Callable[[Unknowns, Sample], Likelihood], whole: Likelihood, sample: Sample, given: Array
+) -> Found | None:
+    """`given` is a place to try first, with nan for what is open. Many rows are searched by some of them first."""
+    unknowns = whole.unknowns
+    some = _some(sample) if len(sample) > 2 * _ROWS_FOR_A_SEARCH else sample
+    found = _from_several_starts(whole if some is sample else make(unknowns, some), Starts(unknowns, some), given)
+    if some is sample:
+        return found
+    if (
+        found is not None
+        and found.summit.is_sound
+        and (start := Peak(found.summit.place, *whole(found.summit.place))).value > -np.inf
+    ):
+        covariance = found.summit.covariance * (len(some) / len(sample))
+        summit = polished(whole, approached(whole, start, covariance), found.units)
+        if summit.is_sound and not found.rivals:
+            return Found(summit, found.units, found.first, found.starts, 0)
+    return _from_several_starts(whole, Starts(unknowns, some), given if found is None else found.summit.place)
