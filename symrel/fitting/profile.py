@@ -30,7 +30,7 @@ def interval_end(likelihood: Likelihood, found: Found, index: int, side: int, fa
             continue
         if start.value == -np.inf:
             return float(inner.place[index])
-        peak = climbed(likelihood, start, found.units, held=index, tolerance=1e-5)
+        peak = climbed(likelihood, start, found.units, held=index, tolerance=1e-4)
         if peak.value > summit.value + 1e-3 and summit.is_sound:
             values = dict(
                 zip(likelihood.unknowns.names, likelihood.unknowns.point(peak.place)[0].tolist(), strict=True)
@@ -42,7 +42,8 @@ def interval_end(likelihood: Likelihood, found: Found, index: int, side: int, fa
         if abs(root - wanted) < 1e-4 and slope > 0:
             return float(here + side * further)
         if root < wanted:
-            follows, inner = (peak.place - inner.place) / (side * step), peak
+            moved, inner = peak.place - inner.place, peak
+            follows = moved / moved[index] if moved[index] else follows  # a tiny step is rounded
             if (
                 abs(here - found.first[index]) > _FURTHEST * unit * max(1, spread / unit * summit.is_sound)
                 and side * (here - found.first[index]) > 0
