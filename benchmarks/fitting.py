@@ -43,7 +43,8 @@ def beside_the_peers():
     from surpyval import WeibullAFT
 
     def ours(frame):
-        return [sr.fit(REGRESSION, frame).params[name] for name in ("k", "b1", "b2")]
+        found = sr.fit(REGRESSION, frame).params
+        return [found["k"], found["b1"], found["b2"]]
 
     def lifelines(frame):
         found = WeibullAFTFitter().fit(frame, "time", "status").params_
@@ -112,10 +113,10 @@ def coverage(case, samples):
 
 
 if __name__ == "__main__":
-    beside_the_peers()
-    table("Rows", "Once compiled, s", "Peak MB")
+    table("Rows", "Once compiled, s", "Peak MB")  # first, since a new process inherits this one's peak
     for size in (10_000, 100_000, 1_000_000):
         row(size, *apart(once_compiled, size)[:0:-1])
+    beside_the_peers()
     table("Model", "Coverage")
     for title in CASES:
         row(title, coverage(title, int(sys.argv[1]) if sys.argv[1:] else 1000))

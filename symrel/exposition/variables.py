@@ -42,7 +42,7 @@ class Variables:
         for variable in variables:
             shown = [value for own, value in (*inner.items(), *self._free.items()) if own != variable]
             in_use = {value.name for value in shown if value.is_Symbol}
-            if not variable.is_Dummy:
+            if not variable.is_Dummy and variable.name not in in_use:
                 inner[variable] = variable
             elif (last := self._last_names.get(variable)) is not None and last.name not in in_use:
                 inner[variable] = last

@@ -79,8 +79,13 @@ def fit(
         likelihood = likelihood_of(unknowns, sample)
         if (found := searched(likelihood_of, likelihood, sample, _place_of(start, unknowns))) is None:
             _refuse_as_impossible(table, likelihood)
-        uses = _uses(table, roles, covariates)
-        result = Fit.at(likelihood, model, signs, sample, found, uses, _notes(table, sample, roles, values, model))
+        uses, notes = _uses(table, roles, covariates), _notes(table, sample, roles, values, model)
+        if found.spike is not None:
+            point = zip(unknowns.names, unknowns.point(found.spike.place)[0], strict=True)
+            near = ", ".join(f"{name} = {value:.4g}" for name, value in point)
+            notes.append(f"this is the highest peak found, but the likelihood is higher, with no peak, near {near}")
+            warnings.warn(f"{notes[-1]}.", SymrelWarning, stacklevel=2)
+        result = Fit.at(likelihood, model, signs, sample, found, uses, notes)
     for problem in result.problems:
         warnings.warn(problem, SymrelWarning, stacklevel=2)
     return result

@@ -34,8 +34,8 @@ def _always_dependent(likelihood: Likelihood, found: Found) -> Array:
     return _involved(found.summit.blind, found.units, 1e-4)
 
 
-def problems_of(likelihood: Likelihood, found: Found) -> tuple[list[str], Array]:
-    """With the parameters that have no standard error because of them."""
+def problems_of(likelihood: Likelihood, found: Found) -> tuple[list[str], Array, Array]:
+    """With the parameters that have no standard error because of them, and those that the data do not determine."""
     unknowns, summit, problems = likelihood.unknowns, found.summit, []
     names, point = np.array(unknowns.names), unknowns.point(summit.place)[0]
     is_blind = _involved(summit.blind, found.units, 1e-4)
@@ -54,6 +54,7 @@ def problems_of(likelihood: Likelihood, found: Found) -> tuple[list[str], Array]
     is_drifting = (
         _involved([summit.drift], np.ones(len(names)), 0.05) | _involved(summit.blind, found.units, 0.05) & ~is_tied
     )
+    is_drifting |= is_drifting.any() & (summit.covariance.diagonal() > (30 * found.units) ** 2)
     is_drifting &= ~is_tied | (abs(summit.drift) > 0.05)
     for place in np.flatnonzero(is_drifting):
         way = summit.drift[place] if abs(summit.drift[place]) > 0.01 else summit.place[place] - found.first[place]
@@ -86,4 +87,4 @@ def problems_of(likelihood: Likelihood, found: Found) -> tuple[list[str], Array]
             with_values(unknowns.curves.model, typical | dict(zip(unknowns.keys, point.tolist(), strict=True)))
         except SymrelError as problem:
             problems.append(f"the estimates give no law at all times: {problem}")
-    return problems, is_doubtful
+    return problems, is_doubtful, is_tied

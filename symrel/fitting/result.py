@@ -59,7 +59,7 @@ class Fit:
         vars(fit)["_likelihood"] = likelihood
         found, names = fit._found, likelihood.unknowns.names
         point, slopes = likelihood.unknowns.point(found.summit.place)
-        fit.problems, is_doubtful = problems_of(likelihood, found)
+        fit.problems, is_doubtful, fit._is_tied = problems_of(likelihood, found)
         scales = np.where(is_doubtful, np.nan, slopes)
         fit.covariance = found.summit.covariance * np.outer(scales, scales)
         fit.params = dict(zip(names, point.tolist(), strict=True))
@@ -72,6 +72,7 @@ class Fit:
     covariance: Array
     loglik: float
     problems: list[str]
+    _is_tied: Array
 
     def __getstate__(self) -> dict[str, Any]:
         return {key: value for key, value in vars(self).items() if key not in ("_likelihood", "derivations")}
@@ -115,6 +116,8 @@ class Fit:
         if not self._found.summit.is_converged:
             raise SymrelError("the optimiser did not converge, so there is no maximum to measure an interval from.")
         index, ends = unknowns.keys.index(key), []
+        if self._is_tied[index]:
+            raise SymrelError(f"these data do not determine `{name}`, so it has no interval.")
         with np.errstate(all="ignore"):
             for side in (-1, 1):
                 place = self._found.summit.place.copy()

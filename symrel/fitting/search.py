@@ -15,7 +15,7 @@ from symrel.fitting.sample import Sample
 from symrel.fitting.starts import Starts
 from symrel.fitting.unknowns import Unknowns
 
-_FEW_STARTS, _MANY_STARTS, _MOST_GUESSES = 3, 12, 300
+_FEW_STARTS, _MANY_STARTS, _MOST_GUESSES = 3, 16, 300
 _ROWS_FOR_A_SEARCH = 2000
 
 
@@ -26,6 +26,7 @@ class Found:
     first: Array  # a place that is nothing special, for telling a dependence of the scores from a boundary
     starts: int
     rivals: int  # other maxima, which are lower
+    spike: Peak | None = None  # a higher place that is no maximum, as where a part of a mixture shrinks onto one row
 
 
 def _some(sample: Sample) -> Sample:
@@ -58,21 +59,24 @@ def _is_near(a: Array, b: Array, units: Array, distance: float) -> bool:
 
 
 def _from_several_starts(likelihood: Likelihood, starts: Starts, given: Array) -> Found | None:
-    """A few are enough if they agree on a sound maximum."""
+    """A few are enough if they agree on a sound maximum, and the law has too few parameters to bend in two ways."""
     unknowns, peaks, begun, count = likelihood.unknowns, list[Peak](), list[Array](), 0
     units, summit, polished_peak = np.ones(len(given)), None, None
+    is_simple, measured = len(given) - len(unknowns.covariates) <= 2, -np.inf
     for number, places in enumerate(islice(starts, _MOST_GUESSES)):
         is_given = ~np.isnan(given) & (number < 2)
         tried = (Peak(own, *likelihood(own)) for own in (np.where(is_given, given, place) for place in places))
         if (start := next((own for own in tried if own.value > -1e100), None)) is None:
             continue
-        count, units = count + 1, units if begun else _units(likelihood, start.place)
+        count += 1
+        if start.value > measured + 2 * likelihood.sample.count.sum():  # scores at a hopeless start say nothing
+            units, measured, first = _units(likelihood, start.place), start.value, start.place
         if not any(_is_near(start.place, place, units, 0.1) for place in begun):
             begun.append(start.place)
             peaks.append(climbed(likelihood, start, units))
         best = max(peaks, key=lambda peak: peak.value)
         is_agreed = all(peak.value > best.value - 1e-3 for peak in peaks)
-        if count == _FEW_STARTS and is_agreed:
+        if count == _FEW_STARTS and is_agreed and is_simple:
             summit, polished_peak = polished(likelihood, best, units), best
         if count >= _MANY_STARTS or (summit is not None and summit.is_sound):
             break
@@ -81,9 +85,14 @@ def _from_several_starts(likelihood: Likelihood, starts: Starts, given: Array) -
     peaks.sort(key=lambda peak: -peak.value)
     if summit is None or polished_peak is None or peaks[0].value > summit.value + 1e-6:
         summit = polished(likelihood, peaks[0], units)
-    values = np.array([peak.value for peak in peaks])
+    values, spike = np.array([peak.value for peak in peaks]), None
+    for place in np.flatnonzero(np.diff(values) < -0.01) + 1 if not summit.is_converged else ():
+        if (lower := polished(likelihood, peaks[place], units)).is_sound:
+            summit, spike, values = lower, peaks[0], values[place:]
+        if lower.is_converged:
+            break
     rivals = int((np.diff(values) < -0.01).sum())
-    return Found(summit, units, begun[0] + 0.1 * units * np.sin(1 + np.arange(len(unknowns.names))), count, rivals)
+    return Found(summit, units, first + 0.1 * units * np.sin(1 + np.arange(len(unknowns.names))), count, rivals, spike)
 
 
 def searched(
@@ -102,6 +111,6 @@ def searched(
     ):
         covariance = found.summit.covariance * (len(some) / len(sample))
         summit = polished(whole, approached(whole, start, covariance), found.units)
-        if summit.is_sound and not found.rivals:
+        if summit.is_sound and not found.rivals and found.spike is None:
             return Found(summit, found.units, found.first, found.starts, 0)
     return _from_several_starts(whole, Starts(unknowns, some), given if found is None else found.summit.place)

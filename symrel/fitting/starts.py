@@ -83,11 +83,8 @@ class Starts:
     def _matched(self, guess: Array) -> Array:
         from scipy.optimize import leastsq
 
-        unknowns, pull, last = (
-            self.unknowns,
-            np.diag(_PULL * ~self.unknowns.is_free),
-            dict[bytes, tuple[Array, Array]](),
-        )
+        unknowns, last = self.unknowns, dict[bytes, tuple[Array, Array]]()
+        pull = np.diag(_PULL * ~unknowns.is_free)
         hopeless = np.full(len(self.targets) + len(guess), _FAR), np.zeros((len(self.targets) + len(guess), len(guess)))
 
         def both(shift: Array) -> tuple[Array, Array]:
@@ -101,6 +98,10 @@ class Starts:
                             last[key] = np.concatenate([misses, pull @ shift]), np.concatenate([moves, pull])
             return last[key]
 
+        # A free value has no unit but its effect. With no pull, it would wander where the failures do not hold it.
+        moves = both(0 * guess)[1]
+        pull += np.diag(_PULL / 10 * unknowns.is_free * abs(moves).mean(0))
+        moves[-len(guess) :] = pull * moves.any()
         found = leastsq(
             lambda x: both(x)[0], 0 * guess, Dfun=lambda x: both(x)[1], ftol=0.02, maxfev=60, full_output=True
         )

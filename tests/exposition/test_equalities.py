@@ -1,9 +1,11 @@
 """Every printed equality that can be evaluated holds. The papers' reports get the same reading in `test_papers`."""
 
+import re
 import warnings
 from collections import Counter
 
 import pytest
+import sympy as sp
 from printed import Referee
 from support import build
 
@@ -69,3 +71,9 @@ def test_the_referee_finds_a_planted_slip_in_each_line():
         row.equalities = tuple((left, right * 1.01) for left, right in row.equalities)
         caught += bool(read(derivation, blocks).faults)
     assert caught >= len(rows) - 3  # the model's statement and the lines with a mean in them have no value
+
+
+def test_a_users_variable_of_integration_is_kept_apart_from_one_brought_in():
+    x = sp.Symbol("x", positive=True)
+    law = sr.FromSurvival(sp.Integral(sp.exp(-x - x**3 * sr.t), (x, 0, sp.oo)))
+    assert re.findall(r"dx\W*dx", str(sr.derive(law, "laplace"))) == []

@@ -2,6 +2,7 @@
 
 import math
 import pickle
+import warnings
 
 import fitting as benchmark
 import numpy as np
@@ -262,3 +263,35 @@ def test_series_in_two_orders_get_a_question():
 
     with pytest.raises(sr.SymrelError, match="different indexes"):
         sr.fit(sr.Exponential(a), {"time": pd.Series([1, 3]), "status": pd.Series([1, 0], index=[1, 0])})
+
+
+def test_a_reference_group_with_no_failure():
+    data = {"time": [5, 6, 7, 8, 1, 2, 3, 4], "status": [0] * 4 + [1] * 4, "x": [0] * 4 + [1] * 4}
+    with pytest.warns(sr.SymrelWarning, match="boundary"):
+        found = sr.fit(sr.Exponential(sp.exp(b0 + b1 * x)), data)
+    assert found.loglik == close(4 * math.log(0.4) - 4, 1e-6)
+    assert np.isnan(list(found.errors.values())).all()
+    assert found.interval(b1) == (close(-math.log(10 / 26 * math.expm1(stats.chi2.ppf(0.95, 1) / 8)), 1e-5), np.inf)
+
+
+def test_competing_risks_reach_the_higher_of_two_peaks():
+    rng = np.random.default_rng(11)
+    time = np.minimum(30 * rng.weibull(8, 200), rng.exponential(10, 200))
+    with warnings.catch_warnings(action="ignore", category=sr.SymrelWarning):
+        found = sr.fit(sr.Series(sr.Weibull(k, c), sr.Exponential(a)), {"time": time})
+    assert found.params["k"] > 5
+    assert_is_the_maximum(
+        found, lambda a, c, k: (np.log(a + k / c * (time / c) ** (k - 1)) - a * time - (time / c) ** k).sum(), 1e-3
+    )
+
+
+def test_a_spike_is_not_taken_for_the_maximum():
+    with pytest.warns(sr.SymrelWarning, match="higher, with no peak"):
+        found = sr.fit(sr.Weibull(k, c) + a, {"time": 5 + LIVES[:20]}, start={"k": 0.2, "a": 4.999 + LIVES[:20].min()})
+    assert_is_the_maximum(found, lambda a, c, k: stats.weibull_min.logpdf(5 + LIVES[:20], k, a, c).sum(), 1e-2)
+
+
+def test_what_is_not_determined_has_no_interval():
+    with pytest.warns(sr.SymrelWarning, match="told apart"):
+        found = sr.fit(sr.Weibull(k, a + c), CENSORED)
+    assert [name for name, ends in found.intervals.items() if ends] == ["k"]
