@@ -119,4 +119,4 @@ if __name__ == "__main__":
     beside_the_peers()
     table("Model", "Coverage")
     for title in CASES:
-        row(title, coverage(title, int(sys.argv[1]) if sys.argv[1:] else 1000))
+        row(title, coverage(title, int(sys.argv[1]) if sys.argv[1:] else 500))
