@@ -156,6 +156,7 @@ def test_a_frailty_by_its_transform_with_ranges_and_entry():
     assert_is_the_maximum(sr.fit(sr.Lifetime(a * sr.Frailty(law)), columns, cluster="unit"), loglik)
 
 
+@pytest.mark.sweep
 def test_pairs_in_one_shot_noise():
     data, (nodes, weights) = clustered(2, clusters=15), special.roots_sh_legendre(40)
 

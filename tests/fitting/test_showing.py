@@ -60,6 +60,7 @@ def test_the_datas_own_estimate(data, name, heights):
     )
 
 
+@pytest.mark.sweep
 def test_the_command_and_its_reports(tmp_path, run):
     (path := tmp_path / "lives.csv").write_text(CSV)
     done = run("fit", "Exponential(exp(b0 + b1*load))", path, "--json", "--out", tmp_path / "fit.html")

@@ -103,6 +103,7 @@ def study(name, monkeypatch):
 
 
 @each_paper
+@pytest.mark.sweep
 def test_every_equality_in_a_report_holds(name, study):
     document, outcomes = DOCUMENTS[name], outcomes_of(name)
     blocks = [*document.passage, *(block for section in document.sections for block in section.passage)]
@@ -116,12 +117,14 @@ def test_every_equality_in_a_report_holds(name, study):
 
 
 @each_paper
+@pytest.mark.sweep
 def test_a_bundled_report_is_current(name, study, tmp_path):
     sr.report(study, tmp_path / "new.tex")
     assert (tmp_path / "new.tex").read_text() == (ROOT / f"reports/{name}.tex").read_text(), "run `make reports`"
 
 
 @each_paper
+@pytest.mark.sweep
 def test_a_paper_opens_in_the_browser(study, tmp_path):
     tool("chromium")
     sr.report(study, tmp_path / "paper.html")
