@@ -7,7 +7,6 @@ import inspect
 import os
 import pickle
 import queue
-import select
 import signal
 import sys
 import threading
@@ -28,7 +27,7 @@ WATCHDOG_EXIT = 1  # faulthandler's
 is_worker = False
 
 
-def serve() -> None:
+def serve(lifeline: int) -> None:
     global is_worker
     is_worker = True
     requests, replies = open(os.dup(0), "rb", 0), open(os.dup(1), "wb", 0)  # noqa: SIM115
@@ -38,13 +37,14 @@ def serve() -> None:
         if number := getattr(signal, name, None):
             signal.signal(number, signal.SIG_DFL)
             signal.pthread_sigmask(signal.SIG_UNBLOCK, [number])
+    _end_with(lifeline)
     # No other process has these Dummy indices, and yet they hash alike in every worker.
     sp.Dummy._base_dummy_index = uuid.uuid4().int * sys.hash_info.modulus + 10**7
     inbox: queue.SimpleQueue[bytes] = queue.SimpleQueue()
     threading.Thread(target=_listen, args=(requests, inbox), daemon=True).start()
     replies.write(wire.GREETING)
     while True:
-        _do(inbox.get(), requests, replies)
+        _do(inbox.get(), replies)
         os.chdir(os.path.abspath(os.sep))  # an idle worker must not hold on to a folder
 
 
@@ -56,7 +56,7 @@ def _listen(requests: IO[bytes], inbox: queue.SimpleQueue[bytes]) -> None:
         os._exit(0)
 
 
-def _do(request: bytes, requests: IO[bytes], replies: IO[bytes]) -> None:
+def _do(request: bytes, replies: IO[bytes]) -> None:
     seconds, folder, sys.path[:], packed = pickle.loads(request)
     copies: list[Any] = []
 
@@ -72,7 +72,7 @@ def _do(request: bytes, requests: IO[bytes], replies: IO[bytes]) -> None:
             os.chdir(folder)
         (function, args), copies = wire.unpack_job(packed)
         sp.core.random.seed(0)  # SymPy shuffles the order in which it tries assumptions
-        with warnings.catch_warnings(action="default"), _tied_to(requests), _cpu_limit(seconds):
+        with warnings.catch_warnings(action="default"), _cpu_limit(seconds):
             warnings.showwarning = forward
             result = function(*args)
             if inspect.isgenerator(result):
@@ -98,23 +98,16 @@ def _nearest_simple(kind: type) -> type:
     return Exception
 
 
-@contextmanager
-def _tied_to(requests: IO[bytes]) -> Iterator[None]:
-    """Native code keeps `_listen` from running, so have the kernel end this process when the caller's pipe closes."""
-    if sys.platform != "linux":
-        yield
-        return
-    import fcntl
+def _end_with(lifeline: int) -> None:
+    """Native code keeps `_listen` from running, so have the kernel end this process when the caller's end closes.
 
-    flags = fcntl.fcntl(requests, fcntl.F_GETFL)
-    fcntl.fcntl(requests, fcntl.F_SETOWN, os.getpid())
-    fcntl.fcntl(requests, fcntl.F_SETFL, flags | os.O_ASYNC)
-    if select.select([requests], [], [], 0)[0]:
-        os._exit(0)
-    try:
-        yield
-    finally:
-        fcntl.fcntl(requests, fcntl.F_SETFL, flags)
+    Nothing is written to this pipe. A write is signalled too, and at times only after its data has been read.
+    """
+    if sys.platform == "linux":
+        import fcntl
+
+        fcntl.fcntl(lifeline, fcntl.F_SETOWN, os.getpid())
+        fcntl.fcntl(lifeline, fcntl.F_SETFL, os.O_ASYNC)
 
 
 @contextmanager

@@ -8,6 +8,7 @@ import signal
 import subprocess
 import sys
 import threading
+from contextlib import ExitStack
 from functools import cached_property
 from pathlib import Path
 from typing import IO, cast
@@ -21,11 +22,11 @@ _HOME = str(Path(__file__).absolute().parents[2])
 _BOOT = """
 import sys, importlib.machinery, importlib.util
 spec = importlib.machinery.PathFinder.find_spec("symrel", sys.argv[1:2])
-sys.path[:] = sys.argv[2:]
+sys.path[:] = sys.argv[3:]
 sys.modules["symrel"] = importlib.util.module_from_spec(spec)
 spec.loader.exec_module(sys.modules["symrel"])
 from symrel.worker.child import serve
-serve()
+serve(int(sys.argv[2]))
 """
 # Idle BLAS threads spin, which would count as the job's time.
 _SETTINGS = {"PYTHONHASHSEED": "0", "PYTHONWARNINGS": "", "PYTHONINSPECT": ""}
@@ -40,13 +41,30 @@ def search_path() -> list[str]:
     return [entry for entry in sys.path if isinstance(entry, str)]
 
 
+def _lifeline(theirs: ExitStack, ours: ExitStack) -> int:
+    """The worker's end of a pipe whose closing ends it, or 0 where the system cannot tell it of that."""
+    if sys.platform != "linux":
+        return 0
+    import fcntl
+
+    reading, writing = os.pipe()
+    theirs.callback(os.close, reading)
+    ours.callback(os.close, writing)
+    passed = fcntl.fcntl(reading, fcntl.F_DUPFD_CLOEXEC, 3)  # clear of the worker's standard streams
+    theirs.callback(os.close, passed)
+    return passed
+
+
 class Worker:
     def __init__(self) -> None:
         self.is_new, self.was_killed = True, False
+        flags = "-BP" if sys.dont_write_bytecode else "-P"
         try:
-            with _lock:  # a fork in the middle would keep copies of the pipes open
+            with _lock, ExitStack() as theirs, ExitStack() as ours:  # a fork in the middle would keep the pipes open
+                lifeline = _lifeline(theirs, ours)
                 self.process = subprocess.Popen(
-                    [sys.executable, "-BP" if sys.dont_write_bytecode else "-P", "-c", _BOOT, _HOME, *search_path()],
+                    [sys.executable, flags, "-c", _BOOT, _HOME, str(lifeline), *search_path()],
+                    pass_fds=[lifeline] if lifeline else [],
                     bufsize=0,
                     stdin=subprocess.PIPE,
                     stdout=subprocess.PIPE,
@@ -55,8 +73,9 @@ class Worker:
                     start_new_session=True,  # Ctrl-C is for the caller alone
                     creationflags=getattr(subprocess, "CREATE_NO_WINDOW", 0),
                 )
-                self.requests = cast(IO[bytes], self.process.stdin)
-                self.replies = cast(IO[bytes], self.process.stdout)
+                self.requests = ours.enter_context(cast(IO[bytes], self.process.stdin))
+                self.replies = ours.enter_context(cast(IO[bytes], self.process.stdout))
+                self.pipes = ours.pop_all()
                 _living.add(self)
         except (OSError, TypeError) as problem:
             raise SymrelError(
@@ -88,8 +107,7 @@ class Worker:
     def close(self) -> None:
         self.process.kill()
         with _lock:
-            self.requests.close()
-            self.replies.close()
+            self.pipes.close()
             _living.discard(self)
         self.process.wait()
 
@@ -113,8 +131,7 @@ def kill_workers() -> None:
 def _disown() -> None:
     """After a fork, the workers are the parent's."""
     for worker in _living:
-        worker.requests.close()
-        worker.replies.close()
+        worker.pipes.close()
         worker.process.returncode = 0
     _living.clear()
     _idle.clear()

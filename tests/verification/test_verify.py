@@ -71,5 +71,8 @@ def test_the_time_limit_gives_undecided():
 @pytest.mark.sweep
 def test_a_sample_of_wrong_variants_and_rewrites():
     wrong, rewrites = cases(list(right_formulas([path for path in STUDIES if "lemoine" in path.name])), 25, 15, seed=1)
-    statuses = [sr.verify(case.derived, case.claimed, assume=case.conditions).status for case in wrong + rewrites]
-    assert statuses == ["refuted"] * 25 + ["proved"] * 15
+    assert (len(wrong), len(rewrites)) == (25, 15)
+    for expected, sample in (("refuted", wrong), ("proved", rewrites)):
+        for case in sample:
+            found = sr.verify(case.derived, case.claimed, assume=case.conditions)
+            assert found.status == expected, f"{case}: {found}"

@@ -12,7 +12,8 @@ import sympy as sp
 
 import symrel as sr
 from symrel.expressions import Closure, choice, integral_of
-from symrel.worker import TIME_LIMIT, Attempt, attempt, limited
+from symrel.worker import TIME_LIMIT, Attempt, attempt, kill_workers, limited
+from symrel.worker.pool import take_worker
 
 posix = pytest.mark.skipif(sys.platform != "linux", reason="uses fork, signals and /proc")
 x, y = sp.symbols("x y", positive=True)
@@ -135,6 +136,39 @@ def test_threads_have_workers_and_dummies_of_their_own(tmp_path):
     with ThreadPoolExecutor(2) as pool:
         first, second = pool.map(lambda name: limited(20, meet, name), "ab")
     assert first[0] != second[0] and 0 != first[1] != second[1] and first[2] == second[2]
+
+
+@posix
+def test_news_of_a_request_does_not_end_the_worker(tmp_path):
+    """Linux may signal a write only after its data has been read, and so in the middle of the job."""
+
+    def job():
+        (tmp_path / "busy").touch()
+        while not (tmp_path / "written").exists():
+            time.sleep(0.01)
+        return "alive"
+
+    kill_workers()
+    (worker := take_worker()).release()
+    with ThreadPoolExecutor(1) as pool:
+        running = pool.submit(attempt, 20, job)
+        while not (tmp_path / "busy").exists() and not running.done():
+            time.sleep(0.01)
+        worker.requests.write(b"\0")
+        (tmp_path / "written").touch()
+    kill_workers()
+    assert running.result() == Attempt("alive")
+
+
+def test_a_caller_with_no_standard_streams(tmp_path):
+    text = f"""
+with open({str(tmp_path / "said")!r}, "w") as said:
+    os.closerange(0, 3)
+    print(limited(9, abs, -1), limited(9, abs, -2), file=said)
+"""
+    with script(text) as caller:
+        caller.wait()
+    assert (tmp_path / "said").read_text() == "1 2\n"
 
 
 @posix
