@@ -148,6 +148,7 @@ class Log:
 
 def _step(lines: Sequence[str]) -> str:
     steps = {
+        "fit(": "fit",
         "lambdify": "lambdify",
         "compile": "compile",
         "law.": "compile",

@@ -18,6 +18,7 @@ from audit.families import FAMILIES
 from audit.findings import RIGHT, WRONG_FORMULA, WRONG_NUMBER
 from audit.models.compiled import compiled_curves, compiled_quantity
 from audit.models.examination import Examination
+from audit.models.fitting import fitting
 from audit.models.judging import Expected, Formula, shown
 from audit.models.quantities import QUANTITIES, WEIGHTS, Quantity, choices
 from audit.models.source import source
@@ -172,6 +173,7 @@ CHECKS: dict[str, Check] = {
     "compiled curves": compiled_curves,
     "compiled quantity": compiled_quantity,
     "functional": functional,
+    "fit": fitting,
     **{name: partial(quantity, asked) for name, asked in QUANTITIES.items()},
 }
 
@@ -180,17 +182,18 @@ def chosen(exam: Examination) -> list[str]:
     """A few checks to follow survival's. Where that is a long formula they are fewer, and seldom integrate it."""
     model, derived = exam.log.names["model"], exam.formulas.get("model.survival(t)")
     is_short = derived is not None and is_closed(derived.expr) and len(str(derived.expr)) < 120
-    fitting = {
+    suitable = {
         name: asked.weight * (0.1 if asked.integrates and not is_short else 1)
         for name, asked in QUANTITIES.items()
         if asked.fits(model)
     }
-    fitting |= {
+    suitable |= {
         "restatement": 3,
         "compiled curves": 8,
         "compiled quantity": 5,
+        "fit": 4 * (is_short and exam.has_oracle),
         "functional": 2 * (exam.tree.family == "Lifetime"),
     }
     size = 1 if not is_short else 2 if children(exam.tree) else 4
-    picked = random.Random(exam.seed).choices(list(fitting), list(fitting.values()), k=size)
+    picked = random.Random(exam.seed).choices(list(suitable), list(suitable.values()), k=size)
     return ["probability", "simulation", *dict.fromkeys(picked)]

@@ -16,6 +16,7 @@ from symrel.algebra.field import factored, linear_in
 from symrel.algebra.limits import limit
 from symrel.algebra.thresholds import Span, Thresholds, Unshown
 from symrel.algebra.values import value_at
+from symrel.algebra.zero import vanishes
 from symrel.evaluation.crossing import Crossing
 from symrel.evaluation.inversion import InverseLaplace
 from symrel.expressions import outermost, substitute, transform
@@ -85,7 +86,7 @@ class Jumps:
 
     def is_continuous_at(self, point: sp.Expr) -> bool:
         values = [value for side in (-1, 0, 1) if (value := self.beside(point, side)) is not None]
-        return len(values) == 3 and all(factored(values[0] - value) == 0 for value in values)
+        return len(values) == 3 and all(vanishes(values[0] - value, self.domain) for value in values[1:])
 
     def is_continuous(self) -> bool:
         """Whether no jump is left above zero, once the two sides of each place have been compared."""

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
+from contextlib import suppress
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -11,6 +12,7 @@ from symrel.evaluation.array_functions import Array
 from symrel.fitting.likelihood import Likelihood
 
 Objective = Callable[[Array], tuple[float, Array]]
+Test = Callable[[Array], bool]
 _STEP = 1e-3  # of a difference of gradients, in standard errors
 _SETTLED = 1e-9  # twice the log-likelihood that Newton's step would still gain
 _BLIND = 1e-7  # scores that are so nearly dependent are taken to be so
@@ -24,12 +26,16 @@ class Peak:
     gradient: Array
 
 
+class _Arrived(Exception):
+    """The climb has reached a place at which it was to stop."""
+
+
 def whitening(factor: Array, units: Array) -> Array:
     """Columns along which the likelihood falls alike, by the scores. None is much longer than the natural `units`."""
     return units[:, None] * np.linalg.inv(np.linalg.qr(np.vstack([factor * units, np.eye(len(units)) / 2]), mode="r"))
 
 
-def _ascended(objective: Objective, start: Peak, basis: Array, tolerance: float) -> Peak:
+def _ascended(objective: Objective, start: Peak, basis: Array, tolerance: float, until: Test) -> Peak:
     """Within the span of the basis. It is the highest place that was seen, since a search may end on a cliff."""
     from scipy.optimize import minimize
 
@@ -41,15 +47,16 @@ def _ascended(objective: Objective, start: Peak, basis: Array, tolerance: float)
         nonlocal best
         place = start.place + basis @ x * stride
         value, gradient = known.get(x.tobytes()) or objective(place)
-        best = Peak(place, value, gradient) if value > best.value else best
+        if value > best.value and until((best := Peak(place, value, gradient)).place):
+            raise _Arrived
         if value == -np.inf:  # a finite wall, from which a line search can back away
             return (1 + abs(best.value - start.value) / stride**2) * (1 + x @ x), 2 * x
         return (start.value - value) / stride**2, -(gradient @ basis) / stride
 
     if basis.size and abs(start.gradient @ basis).max() > tolerance:
-        minimize(
-            loss, np.zeros(basis.shape[1]), jac=True, method="BFGS", options={"gtol": tolerance / stride, "maxiter": 80}
-        )
+        options = {"gtol": tolerance / stride, "maxiter": 80}
+        with suppress(_Arrived):
+            minimize(loss, np.zeros(basis.shape[1]), jac=True, method="BFGS", options=options)
     return best
 
 
@@ -70,18 +77,32 @@ def approached(objective: Objective, peak: Peak, covariance: Array) -> Peak:
 
 
 def climbed(
-    likelihood: Likelihood, start: Peak, units: Array, held: int | None = None, tolerance: float = 1e-3
+    likelihood: Likelihood,
+    start: Peak,
+    units: Array,
+    held: Collection[int] = (),
+    tolerance: float = 1e-3,
+    until: Test = lambda place: False,
 ) -> Peak:
     """The scores give the scale anew for each round, since they change on a long way."""
-    peak, free = start, [place for place in range(len(units)) if place != held]
+    peak, free = start, [place for place in range(len(units)) if place not in held]
     for _ in range(_MOST_ROUNDS if free else 0):
         basis = np.zeros((len(units), len(free)))
         basis[free] = whitening(likelihood.score_factor(peak.place)[:, free], units[free])
-        before, peak = peak, _ascended(likelihood, peak, basis, tolerance)
+        before, peak = peak, _ascended(likelihood, peak, basis, tolerance, until)
         gain = peak.value - before.value
-        if gain < 1e-7 or (gain < 50 and abs(peak.gradient @ basis).max() <= tolerance):
+        if gain < 1e-7 or until(peak.place) or (gain < 50 and abs(peak.gradient @ basis).max() <= tolerance):
             break
     return peak
+
+
+@dataclass(frozen=True)
+class Contact:
+    """Of a maximum with the walls that stop it."""
+
+    walls: list[str]
+    is_held: Array  # the coordinates that they bear on
+    can_slide: bool  # whether those can still move together, along the walls
 
 
 @dataclass
@@ -92,10 +113,11 @@ class Summit(Peak):
     is_converged: bool = False
     drift: Array = None  # the way in which the likelihood goes on rising, if any
     blind: list[Array] = field(default_factory=list)  # directions in which it does not change
+    contact: Contact | None = None
 
     @property
     def is_sound(self) -> bool:
-        return self.is_converged and not self.blind and not self.drift.any()
+        return self.is_converged and not self.blind and not self.drift.any() and self.contact is None
 
 
 def blind_directions(factor: Array, units: Array) -> tuple[Array, Array, Array]:

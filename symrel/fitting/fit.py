@@ -105,7 +105,7 @@ def _fixed(model: Distribution, values: tuple[tuple[str, sp.Expr], ...]) -> tupl
 
 @lru_cache(maxsize=32)
 def _has_atoms(unknowns: Unknowns) -> bool:
-    """Whether it is shown to have some above zero."""
+    """Whether survival has a break above zero whose two sides are not shown to meet."""
     curves = unknowns.curves
     jumps = None if curves.is_discrete or curves.is_signed else jumps_of_law(curves.model, curves.parameters.domain)
     return jumps is not None and bool(jumps.floors or any(place != 0 for place in jumps.places))
@@ -127,8 +127,8 @@ def _require_possible_rows(table: Table, sample: Sample, unknowns: Unknowns) -> 
         require(~is_exact | (sample.left % 1 == 0), "the law is of a count, and this failure is at no whole number.")
     if is_exact.any() and _has_atoms(unknowns):
         raise SymrelError(
-            f"{describe(unknowns.model)} has atoms, which a density does not show. Give each failure as a range, "
-            "with `left` and `right`."
+            f"{describe(unknowns.model)} has atoms, as far as symrel can tell, and a density does not show them. "
+            "Give each failure as a range, with `left` and `right`."
         )
 
 

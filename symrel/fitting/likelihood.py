@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from itertools import accumulate, pairwise
 
 import numpy as np
 
@@ -19,6 +20,7 @@ class Likelihood(ABC):
         self.unknowns, self.sample = unknowns, sample
         self.covariates = list(sample.covariates.values())
         self.trouble = ""  # why a place last had no value
+        self._last = b"", list[tuple[Array, Array]]()  # the scores are mostly wanted where the value just was
 
     @abstractmethod
     def blocks(self, point: Array) -> list[tuple[Array, Array]]:
@@ -30,7 +32,9 @@ class Likelihood(ABC):
             raise Impossible("a value is on its bound")
         if self.unknowns.tests and (condition := self.unknowns.broken(self.covariates, point)) is not None:
             raise Impossible(f"the model needs {condition}")
-        return self.blocks(point), slopes
+        if (last := self._last)[0] != point.tobytes():
+            last = self._last = point.tobytes(), self.blocks(point)
+        return last[1], slopes
 
     def __call__(self, place: Array) -> tuple[float, Array]:
         """With its gradient. Minus infinity where it has no value."""
@@ -52,18 +56,25 @@ class Likelihood(ABC):
 
 
 class OfRows(Likelihood):
-    """`rows` are the sample's rows in the order of the units."""
+    """`rows` are the sample's rows in the order of the units: exact, still working, and failed within a range."""
 
     def __init__(self, unknowns: Unknowns, sample: Sample) -> None:
         super().__init__(unknowns, sample)
-        self._parts: list[tuple[Array, Rows]] = []
-        self.rows = [rows for kind in sample.kinds.values() if len(rows := np.flatnonzero(kind))]
-        for rows in self.rows:
-            self._parts.append((sample.count[rows], self._of_one_kind(rows)))
+        is_exact, is_open = sample.kinds["exact"], sample.kinds["right-censored"]
+        self.rows = exact, working, ranged = [*map(np.flatnonzero, (is_exact, is_open, ~(is_exact | is_open)))]
+        self._weights = [sample.count[rows] for rows in self.rows]
+        self._density = self._curve("logpmf" if unknowns.curves.is_discrete else "logpdf", sample.left[exact], exact)
+        # All in one call, since a costly formula shares its work between the times.
+        asks = [(sample.left, working), (sample.left, ranged), (sample.right, ranged)]
+        asks += [(sample.entry, rows) for rows in self.rows if sample.entry.max() > -np.inf]
+        times = np.concatenate([own[rows] for own, rows in asks])
+        self._survival = self._curve("logsf", times, np.concatenate([rows for _, rows in asks]))
+        self._spans = [slice(*ends) for ends in pairwise(accumulate((len(rows) for _, rows in asks), initial=0))]
 
     def _curve(self, name: str, times: Array, rows: Array) -> Rows:
         """Zero at minus infinity."""
-        is_finite = times > -np.inf
+        if not (is_finite := times > -np.inf).any():
+            return lambda point: np.zeros((1 + len(point), len(rows)))
         kept = rows if is_finite.all() else rows[is_finite]
         times = np.floor(times[is_finite]) if self.unknowns.curves.counts else times[is_finite]
         curve = curve_of(self.unknowns, name).on([times, *(column[kept] for column in self.covariates)])
@@ -75,23 +86,12 @@ class OfRows(Likelihood):
 
         return curve if kept is rows else padded
 
-    def _of_one_kind(self, rows: Array) -> Rows:
-        left, right, entry = self.sample.left[rows], self.sample.right[rows], self.sample.entry[rows]
-        is_exact = left[0] == right[0]
-        first = self._curve(
-            ("logpmf" if self.unknowns.curves.is_discrete else "logpdf") if is_exact else "logsf", left, rows
-        )
-        last = None if is_exact or right[0] == np.inf else self._curve("logsf", right, rows)
-        watched = self._curve("logsf", entry, rows) if entry.max() > -np.inf else None
-
-        def table(point: Array) -> Array:
-            found = first(point) if last is None else _difference(first(point), last(point))
-            return found if watched is None else found - watched(point)
-
-        return table
-
     def blocks(self, point: Array) -> list[tuple[Array, Array]]:
-        return [(weights, table(point)) for weights, table in self._parts]
+        survival = self._survival(point)
+        working, first, last, *watched = (survival[:, span] for span in self._spans)
+        tables = [self._density(point), working, _difference(first, last) if first.size else first]
+        tables = [*map(np.subtract, tables, watched)] if watched else tables
+        return [(weights, table) for weights, table in zip(self._weights, tables, strict=True) if len(weights)]
 
 
 def _difference(first: Array, last: Array) -> Array:

@@ -40,8 +40,8 @@ def problems_of(likelihood: Likelihood, found: Found) -> tuple[list[str], Array,
     names, point = np.array(unknowns.names), unknowns.point(summit.place)[0]
     is_blind = _involved(summit.blind, found.units, 1e-4)
     is_tied = is_blind if summit.is_sound else _always_dependent(likelihood, found)
-    if not summit.is_converged and likelihood.trouble:  # a cliff tells apart what the scores cannot
-        is_tied = np.zeros(len(names), bool)
+    if summit.contact or (not summit.is_converged and likelihood.trouble):  # a cliff tells apart what the scores cannot
+        is_tied = is_blind & (summit.contact is not None)
     if is_tied.sum() > 1:
         problems.append(
             f"{_listed(names[is_tied])} cannot be told apart: other values fit these data just as well. Fix one, as in "
@@ -66,6 +66,13 @@ def problems_of(likelihood: Likelihood, found: Found) -> tuple[list[str], Array,
             f"and the search stopped at {point[place]:.4g}.{advice}"
         )
     is_doubtful = is_tied | is_drifting | is_blind
+    if contact := summit.contact:
+        is_doubtful |= contact.is_held
+        verb = "lie on their" if contact.is_held.sum() > 1 else "lies on its"
+        problems.append(
+            f"{_listed(names[contact.is_held])} {verb} boundary: the likelihood would go on rising, but "
+            f"{', and '.join(contact.walls)}. An estimate there has no standard error."
+        )
     if not summit.is_converged:
         steep = abs(summit.gradient * found.units)
         why = (

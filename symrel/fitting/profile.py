@@ -17,8 +17,10 @@ def interval_end(likelihood: Likelihood, found: Found, index: int, side: int, fa
     """As a coordinate, which is infinite if the likelihood never falls so far. `side` is −1 or 1."""
     summit, unit, wanted = found.summit, found.units[index], np.sqrt(2 * fall)
     spread = np.sqrt(summit.covariance[index, index])
+    pinned = np.flatnonzero(summit.contact.is_held) if summit.contact else np.zeros(0, int)
     is_regular = summit.is_sound or spread < unit
     follows = summit.covariance[index] / spread**2 if is_regular else np.eye(len(found.units))[index]
+    follows[pinned] = 0
     inner, outer = Peak(summit.place, summit.value, summit.gradient), None
     step = min(wanted * spread, 2 * unit) if is_regular and spread > 0 else unit
     for _ in range(_MOST_STEPS):
@@ -30,12 +32,14 @@ def interval_end(likelihood: Likelihood, found: Found, index: int, side: int, fa
             continue
         if start.value == -np.inf:
             return float(inner.place[index])
-        peak = climbed(likelihood, start, found.units, held=index, tolerance=1e-4)
+        peak = climbed(likelihood, start, found.units, held=[index, *pinned], tolerance=1e-4)
         if peak.value > summit.value + 1e-3 and summit.is_sound:
             values = dict(
                 zip(likelihood.unknowns.names, likelihood.unknowns.point(peak.place)[0].tolist(), strict=True)
             )
             raise SymrelError(f"the profile found a higher likelihood than the fit's. Fit again with start={values}.")
+        if (peak.gradient * summit.gradient)[pinned].min(initial=0) < 0:
+            raise SymrelError("the profile leaves the boundary on which the fit lies, so it gives no interval.")
         root = np.sqrt(2 * max(summit.value - peak.value, 0))
         slope = -side * peak.gradient[index] / root if root > 0 else 0.0
         further = (wanted - root) / slope if slope > 0 else np.inf

@@ -118,6 +118,8 @@ class Fit:
         index, ends = unknowns.keys.index(key), []
         if self._is_tied[index]:
             raise SymrelError(f"these data do not determine `{name}`, so it has no interval.")
+        if (contact := self._found.summit.contact) and (contact.can_slide or contact.is_held[index]):
+            raise SymrelError(f"the fit lies on a boundary, where the usual test gives `{name}` no interval.")
         with np.errstate(all="ignore"):
             for side in (-1, 1):
                 place = self._found.summit.place.copy()
@@ -157,7 +159,7 @@ class Fit:
                 survival * np.log(survival)
             )
             factor = np.exp(1.96 * np.where(moves.any(1), spread, 0))
-            is_shown = summit.is_converged and not summit.drift.any()
+            is_shown = summit.is_converged and not summit.drift.any() and summit.contact is None
             low, high = (np.where(is_shown, survival**power, np.nan) for power in (factor, 1 / factor))
             return survival, low, high
 

@@ -9,11 +9,12 @@ from itertools import islice
 import numpy as np
 
 from symrel.evaluation.array_functions import Array
-from symrel.fitting.climbing import Peak, Summit, approached, climbed, polished
+from symrel.fitting.climbing import Peak, Summit, approached, polished
 from symrel.fitting.likelihood import Likelihood
 from symrel.fitting.sample import Sample
 from symrel.fitting.starts import Starts
 from symrel.fitting.unknowns import Unknowns
+from symrel.fitting.walls import Walls
 
 _FEW_STARTS, _MANY_STARTS, _MOST_GUESSES = 3, 16, 300
 _ROWS_FOR_A_SEARCH = 2000
@@ -58,10 +59,15 @@ def _is_near(a: Array, b: Array, units: Array, distance: float) -> bool:
     return bool(abs((a - b) / units).max() < distance)
 
 
+def _finished(likelihood: Likelihood, peak: Peak, units: Array) -> Summit:
+    return peak if isinstance(peak, Summit) else polished(likelihood, peak, units)
+
+
 def _from_several_starts(likelihood: Likelihood, starts: Starts, given: Array) -> Found | None:
     """A few are enough if they agree on a sound maximum, and the law has too few parameters to bend in two ways."""
     unknowns, peaks, begun, count = likelihood.unknowns, list[Peak](), list[Array](), 0
     units, summit, polished_peak = np.ones(len(given)), None, None
+    walls = Walls(likelihood)
     is_simple, measured = len(given) - len(unknowns.covariates) <= 2, -np.inf
     for number, places in enumerate(islice(starts, _MOST_GUESSES)):
         is_given = ~np.isnan(given) & (number < 2)
@@ -73,21 +79,21 @@ def _from_several_starts(likelihood: Likelihood, starts: Starts, given: Array) -
             units, measured, first = _units(likelihood, start.place), start.value, start.place
         if not any(_is_near(start.place, place, units, 0.1) for place in begun):
             begun.append(start.place)
-            peaks.append(climbed(likelihood, start, units))
+            peaks.append(walls.climbed(start, units))
         best = max(peaks, key=lambda peak: peak.value)
         is_agreed = all(peak.value > best.value - 1e-3 for peak in peaks)
         if count == _FEW_STARTS and is_agreed and is_simple:
-            summit, polished_peak = polished(likelihood, best, units), best
-        if count >= _MANY_STARTS or (summit is not None and summit.is_sound):
+            summit, polished_peak = _finished(likelihood, best, units), best
+        if count >= _MANY_STARTS or (summit is not None and (summit.is_sound or summit.contact)):
             break
     if not peaks:
         return None
     peaks.sort(key=lambda peak: -peak.value)
     if summit is None or polished_peak is None or peaks[0].value > summit.value + 1e-6:
-        summit = polished(likelihood, peaks[0], units)
+        summit = _finished(likelihood, peaks[0], units)
     values, spike = np.array([peak.value for peak in peaks]), None
     for place in np.flatnonzero(np.diff(values) < -0.01) + 1 if not summit.is_converged else ():
-        if (lower := polished(likelihood, peaks[place], units)).is_sound:
+        if (lower := _finished(likelihood, peaks[place], units)).is_sound:
             summit, spike, values = lower, peaks[0], values[place:]
         if lower.is_converged:
             break

@@ -82,6 +82,32 @@ def test_a_wrong_number_fails_the_run(plant, name, fault, check):
     assert done.has_failed()
 
 
+def misfit(field, change):
+    def fit(*args):
+        found = symrel.fit(*args)
+        setattr(found, field, change(getattr(found, field)))
+        return found
+
+    return fit
+
+
+@pytest.mark.parametrize(
+    ("fit", "words"),
+    [
+        (symrel.fit, None),
+        (misfit("loglik", lambda value: value + 0.01), "by the oracle"),
+        (misfit("covariance", lambda value: value * 1.3), "curvature of 1.3"),
+        (misfit("params", lambda values: {name: value * 1.1 for name, value in values.items()}), "by the oracle"),
+    ],
+)
+def test_a_wrong_fit_fails_the_run(plant, fit, words):
+    plant("fit", fit)
+    done = examined(SYSTEM.args[0][0], "fit", shrink=0)
+    (finding,) = (own for own in done.results["model:0"].findings if own.check == "fit")
+    assert finding.outcome == ("wrong number" if words else "right")
+    assert (words or "") in finding.detail
+
+
 def spin(*_):
     while True:
         pass

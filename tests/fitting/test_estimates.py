@@ -13,6 +13,8 @@ from support import build, close
 
 import symrel as sr
 from symrel import t
+from symrel.fitting.fit import _has_atoms
+from symrel.fitting.unknowns import unknowns_of
 
 k, c, a, theta = sp.symbols("k c a theta", positive=True)
 b0, b1, x, mu = sp.symbols("b0 b1 x mu", real=True)
@@ -197,8 +199,13 @@ def test_an_environment_whose_mixed_derivative_is_not_found():
         ("Weibull(k, a*exp(b*x))", {"x": [0] * 60}, "`b` cannot be estimated", "ak"),
         ("Weibull(k, a*exp(b*x))", {"x": LIVES > 4}, "`b` lies on its boundary.*to inf", "ak"),
         ("Lifetime(a + c*t)", {"time": LIVES**4}, "`c` lies on its boundary.*to 0", "a"),
-        ("Uniform(0, c)", {"time": LIVES, "status": [1] * 60}, "did not converge in `c`", ""),
-        ("Uniform(a, c)", {"time": LIVES, "status": [1] * 60}, "no estimate here is the best", ""),
+        ("Uniform(0, c)", {"time": LIVES, "status": [1] * 60}, "`c` lies on its boundary.*needs t < c", ""),
+        (
+            "Weibull(k, a) + c",
+            {"time": 1 + LIVES**2, "status": [1] * 60},
+            "did not converge in `c`, so no estimate",
+            "",
+        ),
     ],
 )
 def test_a_fit_that_is_not_sound_says_so(model, data, words, sound):
@@ -209,6 +216,13 @@ def test_a_fit_that_is_not_sound_says_so(model, data, words, sound):
     assert "NOT SOUND" in repr(found)
     assert str(found).splitlines()[1].startswith("NOT SOUND")
     assert [name for name, error in found.errors.items() if error > 0] == list(sound)
+
+
+def test_a_break_whose_sides_meet_is_no_atom():
+    """The sizes have an atom, and the life has none."""
+    size = sr.FromSurvival(sp.exp(-sr.t / 4) * sp.Piecewise((1, sr.t < 1.5), (a, True)))
+    noise = sr.ShotNoise(sr.PoissonProcess(1), size, sp.Heaviside(1 - sr.t), start="stationary")
+    assert not _has_atoms(unknowns_of(sr.Lifetime(c * noise), ()))
 
 
 def test_an_interval_from_the_boundary():
