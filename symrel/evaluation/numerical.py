@@ -5,6 +5,7 @@ from __future__ import annotations
 from contextlib import suppress
 
 import sympy as sp
+from flint import arb
 
 from symrel.errors import SymrelError
 from symrel.evaluation.formula import Formula
@@ -14,6 +15,7 @@ from symrel.expressions import exact
 from symrel.expressions.trees import evalf_by
 
 _BITS_FOR_FLOAT = 80  # `float` asks for 53, and each level of the expression adds a few
+_FEWEST_BITS = 30  # what a method that works in doubles is held to
 
 
 class Numerical(Lowered):
@@ -30,8 +32,10 @@ class Numerical(Lowered):
 
 
 def _enclosed(expr: sp.Expr, prec: int) -> sp.Expr | None:
+    """SymPy takes whatever it is given for right, so a ball that is wide gives nothing."""
     found = Precise((), expr).enclose((), bits=prec)
-    return found.as_sympy(prec) if found.known else None
+    is_narrow = found.accurate_to(min(prec, _FEWEST_BITS)) or found.below(arb(2) ** -1080)
+    return found.as_sympy(prec) if is_narrow else None
 
 
 def _in_doubles(expr: sp.Expr) -> sp.Expr | None:

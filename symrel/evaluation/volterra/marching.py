@@ -1,6 +1,8 @@
 """Solve cⱼ = kⱼ ∗ φⱼ with φⱼ = aⱼ + Σᵢ bⱼᵢ·cᵢ, panel by panel.
 
 The errors of the tables and of each panel are carried through the same equations, with every sign made positive.
+The equations are met at a panel's nodes, and tested at its two ends: a kernel may be so narrow that no node sees the
+panel before, and then smooth values at the nodes prove nothing.
 """
 
 from __future__ import annotations
@@ -26,6 +28,10 @@ from symrel.evaluation.volterra.series import (
 )
 
 _MOST_PANELS, _MOST_WORK = 1500, 4e8  # work is in values of a series
+_WIDENING = 6  # a panel so many times as wide as one that resolves a feature still has a node in it
+_FAINTEST = 1e-15
+_TARGETS = np.append(NODES, [0, 1])
+_TO_ENDS = np.array([(-1.0) ** np.arange(ORDER), np.ones(ORDER)]) @ TO_SERIES
 
 
 class March:
@@ -47,18 +53,28 @@ class March:
         step = np.diff(self.edges).max() if now else min(stops[0], 4 * earliest)
         least = depth * masses / earliest
         while now < stops[-1]:
+            step = self._short_of_echoes(now, step)
             stop = stops[np.searchsorted(stops, now, side="right")]
             end = stop if now + 1.2 * step >= stop else now + step
-            phi, c, slack, doubt = self._panel(now, end)
-            size = np.maximum(size_of(phi), least)
-            tails = tail_of(phi @ TO_SERIES.T), tail_of(c @ TO_SERIES.T)
-            allowed = TOLERANCE * size + 0.1 * slack.min(1) + 1e-305
+            phi, c, slack, doubt, misses = self._panel(now, end)
+            tails = np.array([tail_of(own @ TO_SERIES.T) for own in (phi, c)])
+            # A steep function is blurred by the rounding of the time itself.
+            blur = 8 * ROUNDOFF * end / (end - now) * np.array([abs(own - own[:, :1]).max(1) for own in (phi, c)])
+            allowed = TOLERANCE * np.array([np.maximum(size_of(phi), least), size_of(c)]) + blur + 1e-305
+            # A panel that is too wide for its equations has large errors of its own, which must not excuse a miss.
+            errors = np.array([slack.min(1), doubt.min(1)])
+            inherited = np.minimum(errors, self.slack[:, -1, 0] + self.doubt[:, -1, 0] if now else 0)
             if end < earliest / 2:
-                excess = tails[0] / np.maximum(allowed, 0.03 * TOLERANCE * masses / (end - now))
+                light = 0.03 * TOLERANCE * masses / (end - now)
+                excess = np.maximum(
+                    tails[0] / np.maximum(allowed[0] + 0.1 * errors[0], light),
+                    misses[0] / np.maximum(allowed[0] + 0.1 * inherited[0], light),
+                )
             else:
                 excess = np.maximum(
-                    tails[0] / allowed, tails[1] / (allowed + TOLERANCE * size_of(c) + 0.1 * doubt.min(1))
+                    tails / (allowed + 0.1 * errors).cumsum(0), misses / (allowed + 0.1 * inherited).cumsum(0)
                 )
+            tails = np.maximum(tails, misses)
             if not np.isfinite(worst := excess.max()) or len(self.edges) > _MOST_PANELS or self.work > _MOST_WORK:
                 raise Unresolved
             factor = 0.9 * max(worst, 1e-9) ** (-1 / ORDER)
@@ -68,6 +84,16 @@ class March:
             self._keep(end, phi, c, slack + tails[0][:, None], doubt + tails[1][:, None])
             grown = (end - now) * min(max(factor, 1.0), 3.0)
             now, step = end, max(grown, step) if end == stop else grown
+
+    def _short_of_echoes(self, now: float, step: float) -> float:
+        """A narrow feature comes again after each narrow feature of a kernel, and could fall between the nodes."""
+        (lags, own, shares), (starts, widths, weights) = (
+            _narrow_panels(edges, series, step / _WIDENING)
+            for edges, series in ((self.kernels.edges, self.kernels.series), (self.edges, self.integrands))
+        )
+        ahead, spans = np.add.outer(lags, starts - now), np.add.outer(own, widths)
+        is_due = (ahead + spans > 0) & (np.outer(shares, weights) > _FAINTEST)
+        return float(np.maximum(ahead, _WIDENING * spans)[is_due].min(initial=step))
 
     def _masses(self, earliest: float) -> Array:
         """Roughly, the integral of each φ up to the earliest time that is wanted."""
@@ -92,7 +118,7 @@ class March:
         """
         y, found = times[:, None], []
         for own, other, is_by_lag in ((edges, self.support, False), (self.support, edges, True)):
-            cuts = np.concatenate([np.broadcast_to(own, (ORDER, len(own))), y - other, y / 2, 0 * y], axis=1)
+            cuts = np.concatenate([np.broadcast_to(own, (len(times), len(own))), y - other, y / 2, 0 * y], axis=1)
             cuts = np.sort(np.clip(cuts, 0, y / 2), axis=1)
             widths = np.diff(cuts)
             lags = cuts[:, :-1] + widths / 2 if is_by_lag else y - cuts[:, :-1] - widths / 2
@@ -103,9 +129,9 @@ class March:
         targets, past, lags, weights = map(np.concatenate, zip(*found, strict=True))
         return targets, past, lags, weights
 
-    def _panel(self, now: float, end: float) -> tuple[Array, Array, Array, Array]:
-        """At its nodes: each φ and each c, and their errors."""
-        edges, times, count = np.append(self.edges, end), now + (end - now) * NODES, self.count
+    def _panel(self, now: float, end: float) -> tuple[Array, Array, Array, Array, Array]:
+        """At its nodes: each φ and each c, and their errors. Then by how much each φ and each c misses at the ends."""
+        edges, times, count = np.append(self.edges, end), now + (end - now) * _TARGETS, self.count
         targets, past, lags, weights = self._pieces(edges, times)
         self.work += past.size * (2 + count) + 1e4
         values, errors = self.kernels.at(self.kernels.panels_of(lags.mean(1)), lags)
@@ -115,7 +141,7 @@ class March:
         moments = [
             ((part * weights)[:, :, None] @ basis)[:, :, 0][self.kernel_of] for part in (values, abs(values), errors)
         ]
-        is_old, gather = panels < len(edges) - 2, np.eye(ORDER)[targets]
+        is_old, gather = panels < len(edges) - 2, np.eye(len(times))[targets]
 
         def history(moment: Array, series: Array) -> Array:
             return (moment[:, is_old] * series[:, panels[is_old]]).sum(-1)
@@ -124,6 +150,8 @@ class March:
         doubt = abs(history(moments[1], self.slack)) + abs(history(moments[2], self.integrands))
         doubt = (doubt + 4 * ROUNDOFF * abs(history(moments[0], self.integrands))) @ gather[is_old]
         own, size, blur = (gather[~is_old].T @ moment[:, ~is_old] @ TO_SERIES for moment in moments)
+        known_at_ends, own_at_ends = known[:, ORDER:], own[:, ORDER:]
+        times, known, doubt, own, size, blur = times[:ORDER], *(x[:, :ORDER] for x in (known, doubt, own, size, blur))
         given, slack = (
             part[:, :, 0] for part in self.coefficients.at(self.coefficients.panels_of(times), times[:, None])
         )
@@ -135,13 +163,23 @@ class March:
         doubt += abs(_applied(blur, abs(phi)))
         local = slack[:count] + (wobble * abs(c)).sum(1) + 4 * ROUNDOFF * abs(phi)
         slack = abs(_solved(local, abs(factors), doubt, size))
-        return phi, c, slack, doubt + abs(_applied(size, slack))
+        miss = abs(known_at_ends + _applied(own_at_ends, phi) - c @ _TO_ENDS.T).max(1)
+        return phi, c, slack, doubt + abs(_applied(size, slack)), np.array([abs(factors).max(-1) @ miss, miss])
 
     def at(self, times: Array) -> tuple[Array, Array]:
         """Each c, and its error."""
         panels = np.clip(np.searchsorted(self.edges, times) - 1, 0, len(self.edges) - 2)
         basis = basis_at(self.edges, panels, times)
         return (self.unknowns[:, panels] * basis).sum(-1), abs((self.doubt[:, panels] * basis).sum(-1))
+
+
+def _narrow_panels(edges: Array, series: Array, widest: float) -> tuple[Array, Array, Array]:
+    """Their starts and widths, and how much a function varies on each, as a share of its whole mass."""
+    widths = np.diff(edges)
+    sizes = abs(series).sum(-1) * widths
+    shares = (abs(series[..., 1:]).sum(-1) * widths / (sizes.sum(1, keepdims=True) + 1e-305)).max(0)
+    kept = (widths < widest) & (shares > _FAINTEST)
+    return edges[:-1][kept], widths[kept], shares[kept]
 
 
 def _applied(matrices: Array, vectors: Array) -> Array:

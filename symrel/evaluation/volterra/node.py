@@ -22,7 +22,7 @@ from symrel.expressions import Closure, integral_of, substitute
 
 _MOST_ECHOES, _MOST_STOPS = 14, 300  # of the breaks, through the kernels
 _EARLY_SHARE = 1e-6  # of the span of an integrand, before which only its integral matters
-_DEPTH, _DEPTH_OF_AN_INTEGRAND = 1e-280, 1e-22
+_SHALLOW, _DEEP = 1e-22, 1e-280  # the share of its greatest value down to which a function keeps its digits
 
 
 class RenewalSolution(SolvedInDoubles):
@@ -169,33 +169,42 @@ class _Collocation(Method):
         value, error = np.full(len(ends), np.nan, complex if is_complex else float), np.full(len(ends), np.inf)
         firsts, kinds = distinct(np.zeros(len(ends)), *columns)
         for kind, first in enumerate(firsts):
-            if len(rows := np.flatnonzero((kinds == kind) & (ends.real >= 0))):
-                point = [column[first] for column in columns]
-                with suppress(Unresolved):
-                    value[rows], error[rows] = self._solved(point, is_complex, ends.real[rows], memory)
+            rows, point = np.flatnonzero((kinds == kind) & (ends.real >= 0)), [column[first] for column in columns]
+            with suppress(Unresolved):
+                for depth in (_SHALLOW, _DEEP) if memory is None else (_SHALLOW,):
+                    if len(rows):
+                        value[rows], error[rows], is_faint = self._solved(
+                            point, is_complex, ends.real[rows], memory, depth
+                        )
+                        rows = rows[is_faint & (error[rows] > 1e-12 * abs(value[rows]))]
         return value, error
 
-    def _marched(self, point: list[Any], is_complex: bool, times: Array, memory: Memory | None) -> March:
+    def _marched(self, point: list[Any], is_complex: bool, times: Array, memory: Memory | None, depth: float) -> March:
         """A quadrature comes back many times, and one solution is carried on for it."""
-        earliest, end, depth = times[times > 0].min(), times.max(), _DEPTH
+        earliest, end = times[times > 0].min(), times.max()
         march = March(self.kernel_of, self.links, complex if is_complex else float)
         if memory is not None:
-            first = march, max(earliest, _EARLY_SHARE * end)
-            (march, earliest), depth = memory.setdefault((self, is_complex, *point), first), _DEPTH_OF_AN_INTEGRAND
+            march, earliest = memory.setdefault((self, is_complex, *point), (march, max(earliest, _EARLY_SHARE * end)))
         if march.edges[-1] < end:
             tables = [f.table(point, is_complex, earliest, end, depth) for f in (self.kernels, self.coefficients)]
             stops = _apart(np.append(tables[1].edges, self._echoes(point, end)), end)
             march.solve(tables[0], tables[1], stops, earliest, depth)
         return march
 
-    def _solved(self, point: list[Any], is_complex: bool, times: Array, memory: Memory | None) -> Bounded:
+    def _solved(
+        self, point: list[Any], is_complex: bool, times: Array, memory: Memory | None, depth: float
+    ) -> tuple[Array, Array, Array]:
+        """The values, their errors, and which rest on an unknown that is far below its greatest value."""
         weights, slack = self.output.sample(point, is_complex, times)
         c, doubt = np.zeros((2, len(weights) - 1, len(times)))
+        is_faint = np.zeros(len(times), bool)
         if times.max() > 0:
-            c, doubt = (part * (times > 0) for part in self._marched(point, is_complex, times, memory).at(times))
+            march = self._marched(point, is_complex, times, memory, depth)
+            c, doubt = (part * (times > 0) for part in march.at(times))
+            is_faint = (abs(c) <= 1e-9 * abs(march.unknowns).max((1, 2))[:, None]).any(0)
         terms = np.concatenate([weights[:1], weights[1:] * c])
         error = slack[0] + (slack[1:] * abs(c) + abs(weights[1:]) * doubt).sum(0) + 8 * ROUNDOFF * abs(terms).sum(0)
-        return terms.sum(0), error
+        return terms.sum(0), error, is_faint
 
     def _echoes(self, point: list[Any], end: float) -> Array:
         """Each break comes again after each break of a kernel, smoother each time."""
