@@ -35,15 +35,15 @@ def table(
     if law.parameters:
         raise SymrelError(f"no value is given for `{law.parameters[0]}`. Add --set {law.parameters[0]}=VALUE.")
     default = f"sf,cdf,{'pmf' if isinstance(model, DiscreteDistribution) else 'pdf'},hf,chf"
-    known = {name: name for name in own_curves(model) or _COLUMNS}
+    known = own_curves(model) or _COLUMNS
     if isinstance(model, CoherentTree):
-        default, known["probability"] = "probability,sf,cdf", "cdf"
+        default, known = "probability,sf,cdf", (*known, "probability")
     default = ",".join(own_curves(model)) or default
     names = [column.strip() for column in (columns or default).split(",")]
     for column in (column for column in names if column not in known):
         raise SymrelError(f"there is no column `{column}`.{suggestion(column, known)} There are: {', '.join(known)}.")
     grid = _times(times)
-    rows = np.column_stack([grid, *(getattr(law, known[column])(grid) for column in names)]) + 0.0
+    rows = np.column_stack([grid, *(getattr(law, column)(grid) for column in names)]) + 0.0
     text = "\n".join([",".join(["t", *names]), *(",".join(map(repr, row)) for row in rows.tolist())]) + "\n"
     write_file(out, text) if out else print(text, end="")
 

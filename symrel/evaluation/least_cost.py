@@ -16,7 +16,9 @@ from symrel.evaluation.formula import Formula
 from symrel.evaluation.in_doubles import Memory, Method, SolvedInDoubles, symbols_of
 
 _FINEST, _MOST_POINTS = 1.002, 30_000  # so no dip is missed that is deeper than 0.2% of the cost
+_MOST_DIPS = 20  # the deepest, which are followed to their floors
 _ALL_BUT = 1e-15  # the chance of lasting beyond the range that is searched closely
+_DECADES, _HOPELESS = 6, 100  # how far a part that is only repaired is followed, unless its cost grows so many times
 _RENEWALS = 8  # so many long lives, after which a renewal function has settled
 
 
@@ -54,6 +56,7 @@ class _Search(Method):
         (x,), symbols = functions.variables, symbols_of(functions, limit, shortfall)
         self.inputs, self.shortfall = [sp.S.One, *symbols], [Formula(symbols, own) for own in shortfall]
         self.formulas = [Formula([x, *symbols], f) for f in functions.expr]
+        self.outlives = functions.expr[1] == x and not shortfall  # one part serves on, however long its first life
         self.limit = None if limit.has(sp.Limit) else Formula(symbols, limit)
 
     def values(self, columns: list[Array], is_complex: bool, memory: Memory | None) -> Bounded:
@@ -70,6 +73,7 @@ class _Curve:
     def __init__(self, search: _Search, point: list[Any], limit: float | None) -> None:
         self.point, self.limit, self.shortfall = point, limit, [float(own(*point)) for own in search.shortfall]
         self.cost, self.length, self.survival = (self._function(search.formulas[i]) for i in (0, 1, 3))
+        self.outlives = search.outlives
         self._slope, self.least_cost = search.formulas[2], float(self.cost(np.zeros(1))[0])
 
     def _function(self, formula: Formula) -> Callable[[Array], Array]:
@@ -124,6 +128,8 @@ class _Curve:
         if not 0 < middle[0] <= end < np.inf:
             raise SymrelError("the law has no scale.")
         start = min(self.least_cost * self.length(middle)[0] / self.cost(middle)[0], middle[0]) / 2
+        if self.outlives:
+            return start, self._past_the_first_life(end, self.cost(middle)[0] / middle[0])
         if not self.shortfall or self.limit is None:
             return start, end
         # The mean number of renewals lies between F and F/(1 − F), which need no equation to be solved.
@@ -134,26 +140,39 @@ class _Curve:
         cells = np.flatnonzero(lower <= best)
         return (x[cells[0]], x[cells[-1] + 1]) if len(cells) else None
 
+    def _past_the_first_life(self, end: float, usual: float) -> float:
+        """The failure rate still counts where no part would have lasted without repair."""
+        with suppress(SymrelError):
+            for _ in range(_DECADES):
+                if not self.cost(np.array([10 * end]))[0] / (10 * end) < _HOPELESS * usual:
+                    break
+                end *= 10
+        return end
+
+    def _lasts_to(self, x: float) -> bool:
+        return bool(self.cost(np.array([x]))[0] < np.inf if self.outlives else self.survival(np.array([x]))[0] > 0)
+
     def least(self) -> tuple[float, float]:
         if (ends := self._range()) is None:
             return np.inf, 0.0
         x, ratios = self._grid(*ends)
         signs, end = self.signs(x), x[-1]
         x, ratios, signs = x[signs != 0], ratios[signs != 0], signs[signs != 0]
-        is_near = np.minimum(ratios[:-1], ratios[1:]) < 1.01 * ratios.min()
-        cells = [(x[i], x[i + 1]) for i in np.flatnonzero((signs[:-1] < signs[1:]) & is_near)]
+        lows = np.minimum(ratios[:-1], ratios[1:])
+        dips = np.flatnonzero((signs[:-1] < signs[1:]) & (lows < 1.01 * ratios.min()))
+        cells = [(x[i], x[i + 1]) for i in dips[np.argsort(lows[dips])][:_MOST_DIPS]]
         far, last = x[-1], signs[-1]
         goes_on = not self.shortfall and ratios[-1] < ratios.min() * (1 + 1e-9)
-        while goes_on and last < 0 and far < 1e290 and self.survival(np.array([end * 1.001]))[0] > 0:
+        while goes_on and last < 0 and far < 1e290 and self._lasts_to(end * 1.001):
             beyond = min(far * max(2.0, (far / end) ** 0.25), 1e300)
             if not (sign := self.signs(np.array([beyond]))[0]):
                 break
             cells += [(far, beyond)] * int(sign > 0)
             far, last = beyond, sign
-        roots = [self._root(*cell) for cell in cells[:20]]
+        roots = [self._root(*cell) for cell in cells]
         places = np.array([root * (1 - 1e-10) - error for root, error in roots])  # short of any break
         found = list(zip((self.cost(places) / self.length(places)).tolist() if roots else [], roots, strict=True))
-        if last < 0 or self.shortfall:
+        if last < 0 or self.shortfall or self.limit is not None:
             at_end = self.cost(np.array([far])) / self.length(np.array([far])) if self.limit is None else [self.limit]
             found.append((float(at_end[0]), (np.inf, 0.0)))
         if not found or min(found)[0] > ratios.min() * (1 + 1e-8):

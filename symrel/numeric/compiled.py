@@ -12,10 +12,11 @@ from symrel.errors import SymrelError
 from symrel.evaluation.array_functions import Array
 from symrel.evaluation.columns import as_numbers, at_rows, flattened
 from symrel.evaluation.matrix_functions import Numbers
-from symrel.models import Distribution
-from symrel.models.core.model import describe, models_in
+from symrel.models import Distribution, FaultTree
+from symrel.models.core.model import models_in
 from symrel.models.values import given_values, own_curves, require_numbers, with_values
 from symrel.numeric.binding import InOrder, OutsideTheDefault, Shortcut
+from symrel.numeric.callables import Callables
 from symrel.numeric.curves import Curves, curves_of
 from symrel.numeric.gradients import Gradient
 from symrel.numeric.moments import mean, variance
@@ -36,7 +37,7 @@ _FROM_SURVIVAL: dict[str, Callable[[Array], Array]] = {
 }
 
 
-class Compiled:
+class Compiled(Callables):
     """A law's functions. Times and parameters broadcast, and a parameter left open is a keyword of each call.
 
     It pickles, and may be called from several threads.
@@ -54,13 +55,6 @@ class Compiled:
         self._curves = curves_of(self.model)
         self._fixed = self._resolved(self._values) if len(self._values) == len(self._curves.symbols) else None
         self._order = InOrder(self._curves.parameters, self._values, is_checked=self._fixed is not None)
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return Compiled, (self.model, self._values)
-
-    def __repr__(self) -> str:
-        given = "".join(f", {name}={value!r}" for name, value in self._values.items())
-        return f"compile({describe(self.model)}{given})"
 
     @property
     def parameters(self) -> tuple[str, ...]:
@@ -257,6 +251,12 @@ class Compiled:
         return as_scipy(law, self._curves.is_discrete, self._curves.counts)
 
 
+class CompiledTree(Compiled):
+    def probability(self, t: Any, **params: Any) -> Array:
+        """The chance of the top event by the time t, which is the `cdf`."""
+        return self.cdf(t, **params)
+
+
 def _real(value: Any, name: str) -> Array:
     array = as_numbers(value, name)
     if array.dtype.kind == "c":
@@ -277,4 +277,5 @@ def compile(model: Any, params: Mapping[Any, Any] | None = None, **values: Any) 
     900.0
     """
     model = require_numbers(model, "compile")
-    return (CompiledQuantities if own_curves(model) else Compiled)(model, given_values(model, params, values))
+    kind = CompiledQuantities if own_curves(model) else CompiledTree if isinstance(model, FaultTree) else Compiled
+    return kind(model, given_values(model, params, values))

@@ -14,14 +14,15 @@ from symrel.evaluation import Formula
 from symrel.evaluation.array_functions import Array
 from symrel.evaluation.columns import as_numbers, at_rows, flattened
 from symrel.models import Replacement, derive
-from symrel.models.core.model import describe, models_in
+from symrel.models.core.model import models_in
 from symrel.models.values import given_values, own_curves, with_values
 from symrel.numeric.binding import OutsideTheDefault, Parameters
+from symrel.numeric.callables import Callables
 
 _TIME = sp.Symbol("t", positive=True)
 
 
-class CompiledQuantities:
+class CompiledQuantities(Callables):
     """Times and parameters broadcast, and a parameter left open is a keyword of each call. It pickles."""
 
     def __init__(self, model: Any, values: Mapping[str, Any]) -> None:
@@ -34,13 +35,6 @@ class CompiledQuantities:
             setattr(self, name, partial(self._curve, name))
         if isinstance(model, Replacement):
             self.best_interval: Callable[..., Array] = partial(self._curve, "best_interval", 0.0)
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return CompiledQuantities, (self.model, self._values)
-
-    def __repr__(self) -> str:
-        given = "".join(f", {name}={value!r}" for name, value in self._values.items())
-        return f"compile({describe(self.model)}{given})"
 
     @property
     def parameters(self) -> tuple[str, ...]:

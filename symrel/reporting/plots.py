@@ -51,7 +51,7 @@ def plot(
         return of_fits.draw(model, quantity, times, _axes(ax), label)
     model = require_numbers(model, "plot")
     known = {name: name for name in own_curves(model)} or dict(_CURVES)
-    known |= {"probability": "cdf"} if isinstance(model, CoherentTree) else {}
+    known |= {"probability": "probability"} if isinstance(model, CoherentTree) else {}
     quantity = next(iter(known)) if quantity is None else quantity
     if not isinstance(quantity, str) or quantity not in known:
         raise SymrelError(

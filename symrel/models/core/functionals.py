@@ -16,9 +16,9 @@ from symrel.engine.nodes import Slot
 from symrel.engine.rules import RuleTable, route
 from symrel.engine.steps import is_closed_form
 from symrel.errors import SymrelError
-from symrel.expressions import Closure, fresh, substitute
+from symrel.expressions import Closure, fresh, substitute, transform
 from symrel.models.core.hazards import parts_of, running_in, tangled_frailties, terms_of
-from symrel.models.core.model import describe, models_in
+from symrel.models.core.model import Model, describe, models_in
 from symrel.models.core.over_time import over_time
 from symrel.models.core.parameters import TIME
 from symrel.models.core.process import Process, processes_in, shared_in, sources_in
@@ -123,6 +123,8 @@ def in_the_limit(until: Callable[[sp.Expr], sp.Expr], around: sp.Basic) -> Rewri
 @rule("Condition on the frailty")
 def given_the_frailty(frailty: Any, quantity: sp.Expr) -> sp.Expr:
     """Once the frailty is known it is an ordinary parameter, and the result is averaged over its law."""
+    if not quantity.has(frailty):  # it belongs to one of some copies
+        quantity = transform(quantity, lambda node: node.with_copies_listed() if isinstance(node, Model) else node)
     tests = quantity.atoms(Relational, sp.sign, sp.Heaviside, sp.KroneckerDelta)
     is_tested = not frailty.template.has_density and any(test.has(frailty) for test in tests)
     facts = {"nonnegative": True} if is_tested else {}  # SymPy would take z > 0 to be true

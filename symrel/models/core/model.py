@@ -183,6 +183,10 @@ class Model(Basic):
     def warn(self) -> None:
         """Say anything that the user should know about the model."""
 
+    def with_copies_listed(self) -> Self:
+        """The same model, in which any process that is redrawn stands once for each copy."""
+        return self
+
     def letter_of(self, inner: Model) -> str:
         """For a model within it that has no name."""
         return inner.letter

@@ -64,7 +64,7 @@ class Availability(_OfRepair):
         if x is not sp.oo:
             return solver.at("up", x)
         if isinstance(solver, Regeneration) and not solver.settles:
-            raise NoStateModel("a part's lives and repairs are all discrete, so its availability may have no limit")
+            raise NoStateModel("all of its lives and repairs have atoms, so its availability may have no limit")
         return solver.long_run("up", domain)
 
 

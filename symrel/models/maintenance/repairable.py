@@ -33,6 +33,7 @@ from symrel.models.states.plant import Plant, Unit
 from symrel.models.systems.gates import as_part
 from symrel.models.systems.structure import structure_of
 from symrel.models.systems.system import System, require_one_version
+from symrel.printing import to_text
 
 
 class Whole(Parameter):
@@ -52,6 +53,17 @@ class Repairs(Parameter):
 
     def shown(self, stored: sp.Basic) -> Any:
         return {part: law for part, law in stored} if isinstance(stored, sp.Tuple) else stored  # noqa: C416
+
+
+def _by_part(repair: Mapping[Any, Any], events: Mapping[str, Distribution]) -> dict[Any, Distribution]:
+    """Several names, and the part itself, may all stand for one part."""
+    laws: dict[Any, Distribution] = {}
+    for key, given in repair.items():
+        law = as_part(given, "Repairable: `repair`: each")
+        first = laws.setdefault(events.get(key, key) if isinstance(key, str) else adopted(key), law)
+        if first != law and to_text(first) != to_text(law):
+            raise SymrelError(f"Repairable: `repair` gives two laws for the one part {describe(key)}.")
+    return laws
 
 
 class Crews(Number):
@@ -88,8 +100,7 @@ class Repairable(Model):
 
     def __new__(cls, system: Any, repair: Any, crews: Any = sp.oo) -> Self:
         if isinstance(repair, Mapping):
-            named = getattr(system, "events", {})
-            repair = {named.get(key, key) if isinstance(key, str) else adopted(key): law for key, law in repair.items()}
+            repair = _by_part(repair, getattr(system, "events", {}))
         model = cls.stated(system, repair, crews)
         model.warn()
         return model

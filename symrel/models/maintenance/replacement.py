@@ -155,7 +155,7 @@ class CostRate(q.Quantity):
     def rewritten(self, domain: Domain) -> Rewrite:
         plan, x = self.args
         if x is sp.oo:
-            return _with_no_plan(plan)
+            return _with_no_plan(plan, domain)
         return (_with_minimal_repair if plan.policy == "minimal repair" else _per_cycle)(plan, x)
 
 
@@ -178,13 +178,14 @@ def _with_minimal_repair(plan: Replacement, x: sp.Expr) -> sp.Expr:
 
 
 @rule("No planned replacement")
-def _with_no_plan(plan: Replacement) -> sp.Expr:
-    """Only failures cost. They come once in a mean life, or with minimal repair at the long-run failure rate."""
+def _with_no_plan(plan: Replacement, domain: Domain) -> sp.Expr:
+    """Only failures cost. They come once in a mean life, or with minimal repair at the long-run mean failure rate."""
     if plan.policy == "minimal repair":
         x = fresh("x", plan)
         is_known = plan.life.has_density or plan.life.is_markovian(Domain()) or plan.life.as_hazard() is not None
+        settles = is_known and not resolved(q.Hazard(plan.life, sp.oo), domain).has(sp.Limit)
         return plan.failure * (
-            q.Hazard(plan.life, sp.oo) if is_known else sp.Limit(plan.cycle(x).failures / x, x, sp.oo)
+            q.Hazard(plan.life, sp.oo) if settles else sp.Limit(plan.cycle(x).failures / x, x, sp.oo)
         )
     mean = fresh("m", plan)
     return deferred.Applied(Closure(mean, plan.failure / mean), q.Moment(plan.life, 1))

@@ -164,6 +164,11 @@ class Gate(System):
             *(p.stored(self) for p in self.parameters[3:]),
         )
 
+    def with_copies_listed(self) -> Self:
+        if self.redraw and self.is_opaque:
+            raise SymrelError(f"this needs a number for the `copies` of {describe(self)}, not a symbol.")
+        return self._of([part.with_copies_listed() for part in self.members], "listed") if self.redraw else self
+
     def with_members(self, change: Callable[[Distribution], Distribution]) -> Self:
         changed = tuple(map(change, self.members))
         return self if changed == self.members else self._of(changed, changed_mark(changed))

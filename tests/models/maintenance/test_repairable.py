@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 import sympy as sp
 from scipy import stats
-from support import ROOT, Namespace, build, close, value
+from support import ROOT, Namespace, assert_simulation_agrees, build, close, value
 
 import symrel as sr
 from symrel import t
@@ -103,3 +103,31 @@ def test_a_claim_is_verified():
 def test_refusals(model, words):
     with pytest.raises(sr.SymrelError, match=words):
         Namespace("A, B = Exponential(1), Exponential(2)", "P = Parallel(A, B)")(model)
+
+
+@pytest.mark.parametrize(
+    ("repair", "mean"), [("Weibull(2, 8)", 8 * math.gamma(1.5)), ("LogNormal(1, 0.25)", math.exp(1 + 1 / 32))]
+)
+def test_short_repairs_count_in_a_long_mission(repair, mean):
+    curves = sr.compile(build(f"Repairable(Exponential(1e-4), {repair})"))
+    assert curves.availability(8760) == close(1 / (1 + 1e-4 * mean), 1e-9)
+
+
+def test_availability_after_thousands_of_cycles():
+    assert value(build("Repairable(Weibull(3, 1), Weibull(3, 1)).availability(5000)")) == close(0.5, 1e-9)
+
+
+def test_sharp_lives_and_repairs_keep_their_rhythm():
+    """It is down between its fifth failure and the end of that repair, both of which are normal."""
+    plant = build("Repairable(Truncated(Normal(1, 1e-4), 0, oo), Truncated(Normal(1e-3, 1e-4), 0, oo))")
+    down = stats.norm.cdf(5.0045, 5.004, 3e-4) - stats.norm.cdf(5.0045, 5.005, 10**0.5 * 1e-4)
+    assert value(plant.availability(5.0045)) == close(1 - down, 1e-8)
+
+
+def test_copies_that_each_draw_a_frailty():
+    """Given its frailty z, a part is down for the share z/(1 + z) of the time."""
+    model = Namespace("Z = Frailty(Uniform(1, 2))")
+    plant = model("Repairable(Parallel(Lifetime(Z), copies=2, redraw=[Z]), Exponential(1))")
+    assert value(plant.availability(sp.oo)) == close(1 - (1 - math.log(1.5)) ** 2, 1e-9)
+    spared = model("Standby(Series(Lifetime(Z), copies=2, redraw=[Z]), Exponential(1))")
+    assert_simulation_agrees(spared)

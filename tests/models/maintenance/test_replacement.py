@@ -100,3 +100,28 @@ def test_the_ends():
 def test_refusals(question, words):
     with pytest.raises(sr.SymrelError, match=words):
         build(question)
+
+
+def test_the_cost_of_a_block_of_a_thousand_lives():
+    """By then the renewal function lies on its asymptote."""
+    mean = 8 * math.gamma(1.5)
+    renewals = 8760 / mean + 64 / (2 * mean**2) - 1
+    assert float(build("Replacement(Weibull(2, 8), 'block', 1, 5).cost_rate(8760)")) == close(
+        (1 + 5 * renewals) / 8760, 1e-9
+    )
+
+
+@pytest.mark.parametrize(("planned", "drift"), [(1, 0), (3, 0.001)])
+def test_minimal_repair_under_a_seasonal_failure_rate(planned, drift):
+    def cost(x):
+        return (planned + 2 * (2 * x + math.sin(x) + drift * x**2 / 2)) / x
+
+    plan = build(f"Replacement(Lifetime(2 + cos(t) + {drift}*t), 'minimal repair', {planned}, 2)")
+    assert value(plan.best_interval()) == close(least(cost, np.linspace(1, 300, 3000)), 1e-6)
+
+
+def test_minimal_repair_looks_past_the_first_life():
+    seasonal = build("Replacement(Lifetime(2 + cos(t)), 'minimal repair', 3, 2)")
+    assert (value(seasonal.best_interval()), value(seasonal.cost_rate(sp.oo))) == (math.inf, 4)
+    late = build("Replacement(Lifetime(Piecewise((2*t, t < 20), (0.5, t < 5000), (9, True))), 'minimal repair', 1, 1)")
+    assert value(late.best_interval()) == close(5000, 1e-9)

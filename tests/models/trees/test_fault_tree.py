@@ -1,6 +1,7 @@
 """Fault trees against the enumeration of their states."""
 
 import math
+import pickle
 import random
 from itertools import combinations
 
@@ -155,3 +156,17 @@ def test_fussell_vesely_importance_of_parts_in_one_environment():
     a, b, c = (sr.Lifetime(climate) for _ in range(3))
     # Both of two have failed with the chance 1/3, and the system with 1 − (2/3 − 1/4).
     assert sr.Series(sr.Parallel(a, b), c).importance(a, "Fussell–Vesely", 1) == sp.Rational(4, 7)
+
+
+def test_a_coherent_tree_compiles_its_probability(tree_of):
+    line = '<define-gate name="g"><and><event name="a"/><event name="b"/></and></define-gate>'
+    curves = pickle.loads(pickle.dumps(sr.compile(tree_of(line, parts={"a": 0.1, "b": sr.Exponential(1)}))))
+    assert curves.probability([0, 1, np.inf]) == close([0, 0.1 - 0.1 / math.e, 0.1])
+
+
+def test_one_part_under_two_names_has_one_repair(tree_of):
+    line, part = '<define-gate name="g"><and><event name="a"/><event name="b"/></and></define-gate>', sr.Exponential(1)
+    tree = tree_of(line, parts={"a": part, "b": part})
+    assert sr.Repairable(tree, {name: sr.Exponential(3) for name in "ab"}).availability(sp.oo) == sp.Rational(3, 4)
+    with pytest.raises(sr.SymrelError, match="two laws for the one part"):
+        sr.Repairable(tree, {"a": sr.Exponential(3), part: sr.Exponential(4)})
