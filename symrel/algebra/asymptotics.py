@@ -115,12 +115,16 @@ _AT_PLUS_INFINITY: dict[type, Callable[..., sp.Expr]] = {
     sp.fresnelc: lambda node, bounded, z: sp.S.Half + bounded(node) / z,
     sp.LambertW: lambda node, _, z: in_the_limit(node, sp.log(z)),
 }
+# The others gain terms there: Ei gains ±iπ, and waves grow.
+_OFF_THE_AXIS = (sp.expint, sp.erf, sp.erfc, sp.atan, sp.uppergamma, sp.lowergamma, sp.gamma, sp.loggamma, sp.digamma)
 _ODD = (sp.erf, sp.erfi, sp.atan, sp.asinh, sp.Si, sp.fresnels, sp.fresnelc)
 
 
 def at_infinity(node: sp.Expr, side: int, domain: Domain, bounded: Callable[[sp.Expr], sp.Expr]) -> sp.Expr:
-    """An equal expression, for a last argument that is real and grows large with this sign."""
+    """An equal expression, for a last argument whose real part grows large with this sign."""
     *fixed, z = node.args
+    if z.has(sp.I) and not domain.signs.real(z) and node.func not in _OFF_THE_AXIS:
+        raise NoLimit
     if isinstance(node, sp.hyper):
         return in_the_limit(node, _hypergeometric(list(node.ap), list(node.bq), z, side, domain))
     if isinstance(node, sp.zeta) and side > 0:

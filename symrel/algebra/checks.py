@@ -64,7 +64,7 @@ def _in_doubles(
 def _agrees_once_surveyed(original: Precise, values: list[sp.Expr], closed: complex) -> bool:
     """Quick quadrature can miss a narrow peak, which is no reason to give up the formula that has it."""
     found = original.enclose(values, 34, budget=Budget(_A_SECOND_LOOK))
-    return found.accurate_to(30) and abs(complex(found) - closed) <= 1e-8 * abs(closed)
+    return found.accurate_to(30) and abs(complex(found) - closed) <= 1e-8 * abs(complex(found)) < np.inf
 
 
 def same_values(left: sp.Expr, right: sp.Expr, domain: Domain) -> bool:

@@ -4,6 +4,9 @@ import sympy as sp
 from support import build, by_sympy, close
 
 import symrel as sr
+from symrel.algebra.checks import agrees
+from symrel.algebra.domain import Domain
+from symrel.algebra.limits import limit
 
 POINTS = [
     {"a": 2, "b": 2, "k": 1, "t": 1.5},
@@ -41,3 +44,21 @@ def test_integrals_are_real_and_right_at_special_values(integrand):
 def test_a_limit_that_depends_on_an_ordering():
     limit = build("Parallel(Exponential(a), Exponential(b)).hazard(oo)")
     assert [by_sympy(limit, **at) for at in POINTS] == close([2, 0.5, 1])
+
+
+@pytest.mark.parametrize("rate", [3, 1000])
+def test_a_fading_exponential_over_complex_poles(rate):
+    found = sr.FromSurvival(2 / (2 + 2 * sr.t + sr.t**2)).laplace(rate)
+    rest = mpmath.quad(lambda u: 2 * mpmath.exp(-u) / (2 + 2 * u / rate + (u / rate) ** 2), [0, 1, 9, mpmath.inf])
+    assert not found.has(sp.Integral)
+    assert float(found) == pytest.approx(float(1 - rest), rel=1e-11)
+
+
+def test_ei_does_not_die_away_off_the_real_axis():
+    x = sp.Symbol("x", positive=True)
+    assert limit(sp.Ei(sp.I - x), x, sp.oo, Domain()) in (None, sp.I * sp.pi)
+
+
+def test_a_closed_form_that_overflows_agrees_with_nothing():
+    x = sp.Symbol("x", positive=True)
+    assert not agrees(sp.exp(1000), sp.Integral(sp.exp(-x), (x, 0, sp.oo)), Domain())

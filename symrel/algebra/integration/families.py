@@ -85,7 +85,9 @@ def _of_exponential(f: sp.Expr, rate: sp.Expr, scope: Scope) -> sp.Expr:
         for order in range(pole.order - 1, 0, -1):  # by parts, down to a simple pole
             elementary -= weight / (order * (x - pole.root) ** order)
             weight *= rate / order
-        value = weight * sp.exp(rate * pole.root) * sp.Ei(rate * (x - pole.root))
+        # Off the real axis, Ei tends to ±iπ where E₁ dies away.
+        z, fades = rate * (x - pole.root), pole.is_complex and scope.search.domain.positive(-rate)
+        value = weight * sp.exp(rate * pole.root) * (-sp.expint(1, -z) if fades else sp.Ei(z))
         factor += 2 * real_and_imaginary(elementary)[0] if pole.is_complex else elementary
         special += 2 * real_part(value) if pole.is_complex else value
     return factor * sp.exp(rate * x) + special
