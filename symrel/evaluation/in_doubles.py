@@ -5,6 +5,7 @@ from __future__ import annotations
 from abc import abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -87,6 +88,16 @@ class _Adapter:
             is_known &= np.isfinite(x) & (slack <= _EXACT_ENOUGH * np.maximum(abs(x), 1e-2 * (memory is not None)))
         if is_known.any():
             with np.errstate(all="ignore"):
-                found = self.method.values([x[is_known] for x, _ in inputs], is_complex, memory)
+                columns = [x[is_known] for x, _ in inputs]
+                if length == 1 and memory is None:
+                    found = _at_one_point(self.method, tuple(x.item() for x in columns), is_complex)
+                else:
+                    found = self.method.values(columns, is_complex, memory)
             value[is_known], error[is_known] = found
         return value, np.where(np.isnan(value + error), np.inf, error)
+
+
+@lru_cache(maxsize=16)
+def _at_one_point(method: Method, point: tuple[complex, ...], is_complex: bool) -> Bounded:
+    """A value that is not accurate is asked for at ever higher precisions, which are all the same to it."""
+    return method.values([np.array([x]) for x in point], is_complex, None)

@@ -102,7 +102,9 @@ class _Curve:
         cost, length = self.cost(x), self.length(x)
         while len(x) < _MOST_POINTS:
             could_win = cost[:-1] / length[1:] < (cost / length).min()
-            cells = np.flatnonzero(could_win & (x[1:] > _FINEST * x[:-1]) & (length[1:] > _FINEST * length[:-1]))
+            is_wide = (x[1:] > _FINEST * x[:-1]) & (length[1:] > _FINEST * length[:-1])
+            leaps = (cost[1:] > _FINEST**10 * cost[:-1]) & (x[1:] > (1 + 1e-9) * x[:-1])  # which may hide two turns
+            cells = np.flatnonzero(could_win & (is_wide | leaps))
             if not len(cells):
                 return x, cost / length
             new = np.sqrt(x[cells] * x[cells + 1])

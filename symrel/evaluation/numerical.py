@@ -16,6 +16,7 @@ from symrel.expressions.trees import evalf_by
 
 _BITS_FOR_FLOAT = 80  # `float` asks for 53, and each level of the expression adds a few
 _FEWEST_BITS = 30  # what a method that works in doubles is held to
+_SPARE_BITS = 45  # by which a value may fall short of what is asked: `float` of the whole then keeps six digits
 
 
 class Numerical(Lowered):
@@ -27,15 +28,28 @@ class Numerical(Lowered):
         if self.free_symbols:
             return None
         own = exact(self)
-        found = _enclosed(own, prec)
-        return _in_doubles(own) if found is None and prec <= _BITS_FOR_FLOAT else found
+        if (found := _enclosed(own, prec)) is not None:
+            return found
+        return _in_doubles(own) if prec <= _BITS_FOR_FLOAT else _beside_one(own, prec)
+
+
+def _bits_needed(prec: int) -> int:
+    """SymPy asks for more as a sum cancels, and takes whatever it is given for right."""
+    return min(prec, max(_FEWEST_BITS, prec - _SPARE_BITS))
 
 
 def _enclosed(expr: sp.Expr, prec: int) -> sp.Expr | None:
-    """SymPy takes whatever it is given for right, so a ball that is wide gives nothing."""
     found = Precise((), expr).enclose((), bits=prec)
-    is_narrow = found.accurate_to(min(prec, _FEWEST_BITS)) or found.below(arb(2) ** -1080)
+    is_narrow = found.accurate_to(_bits_needed(prec)) or found.below(arb(2) ** -1080)
     return found.as_sympy(prec) if is_narrow else None
+
+
+def _beside_one(expr: sp.Expr, prec: int) -> sp.Expr | None:
+    """A chance near 1 has as many more digits as its complement is small."""
+    rest = _in_doubles(1 - expr)
+    if rest is None or not rest.is_Float or abs(rest) > sp.S(2) ** (_FEWEST_BITS - _bits_needed(prec)):
+        return None
+    return sp.Float(1 - sp.Rational(rest), precision=prec)
 
 
 def _in_doubles(expr: sp.Expr) -> sp.Expr | None:

@@ -15,7 +15,7 @@ from sympy.core.relational import Relational
 from symrel.errors import SymrelError
 from symrel.evaluation.by_parts import from_the_other_tail
 from symrel.evaluation.outlines import outlines
-from symrel.evaluation.scaled_functions import with_growth_cancelled
+from symrel.evaluation.scaled_functions import with_growth_cancelled, with_high_powers_in_the_exponent
 from symrel.evaluation.stable import stable_form
 from symrel.expressions import name_of, outermost, over, substitute
 
@@ -162,7 +162,8 @@ class Lowering:
             raise SymrelError(f"an integral needs both limits to have a value: {expr!s:.80}")
         body = over(expr.func, expr.function, *inner) if inner else expr.function
         breaks = list(linear_breaks(body, variable)) if isinstance(expr, sp.Integral) or ends[1] is sp.oo else []
-        rewrites = [partial(with_growth_cancelled, variable, kinds=sp.erfc)] if isinstance(expr, sp.Integral) else []
+        scalings = partial(with_growth_cancelled, kinds=sp.erfc), with_high_powers_in_the_exponent
+        rewrites = [partial(own, variable) for own in scalings if isinstance(expr, sp.Integral)]
         op = self.binder(_BINDERS[expr.func], variable, [body], [*ends, *breaks], rewrites=rewrites)
         op.outlines = cache(partial(self._outlines, body, variable, ends, op.kind != "integral"))
         return op

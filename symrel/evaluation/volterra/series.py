@@ -73,6 +73,7 @@ def tabulated(sample: Callable[[Array], Bounded], edges: Array, earliest: float,
         if sum(len(own[0]) for own in done) + len(left) > _MOST_PANELS or not np.isfinite(values + errors).all():
             raise Unresolved
         series, noise = values @ TO_SERIES.T, errors.max(-1) + 8 * ROUNDOFF * abs(values).max(-1)
+        noise += 4 * ROUNDOFF * right / width * abs(values - values[..., :1]).max(-1)  # the nodes are rounded too
         tail, means = tail_of(series), abs(values).mean(-1)
         if not done:
             early = means @ (np.minimum(right, earliest) - np.minimum(left, earliest))

@@ -139,7 +139,7 @@ class ByStates(Distribution):
     def _density(self, x: sp.Expr) -> Rewrite:
         def otherwise() -> Rewrite:
             found = self._regeneration()
-            return found.at("failing", x) if found.has_densities else Distribution._density(self, x)
+            return found.at("failing", x) if found.has_kernels("failing") else Distribution._density(self, x)
 
         if self._frailty is None and self.directly(q.Survival, x) is not None:
             return self.directly(q.Density, x) or super()._density(x)

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import product
 
 import sympy as sp
 
@@ -103,25 +104,51 @@ class Regeneration:
 
     # In time
 
-    @cached_property
-    def has_densities(self) -> bool:
-        return all(has_no_atoms(law, self.domain) for law in self.laws)
+    def _delays(self, state: int) -> list[tuple[sp.Expr, sp.Expr, int]]:
+        """For a timer with a few values: each of them, with the chance of each next start after it."""
+        epoch = self.epochs[state]
+        pairs = product(getattr(epoch.law, "masses", ()), epoch.fired.items())
+        return [(d, p * substitute(share, {self.y: d}), own) for (d, p), (own, share) in pairs if d is not sp.oo]
+
+    def has_kernels(self, reward: str) -> bool:
+        """Whether every atom only puts off a time that has a density. With no such time, a transform is exact."""
+        atomic = [law for law in self.laws if not has_no_atoms(law, self.domain)]
+        if atomic == self.laws or not all(hasattr(law, "masses") for law in atomic):
+            return False
+        if any(own.law in atomic and self._earned(own, reward)[1] != 0 for own in self.epochs.values()):
+            return False
+        reached = set(self.epochs)
+        for _ in self.epochs:
+            reached = {target for state in reached for *_, target in self._delays(state)}
+        return not reached
 
     def _in_time(self, epoch: Epoch, running: sp.Expr, ending: sp.Expr) -> sp.Expr:
         if epoch.law is not None:
-            lasts, ends = (self._resolved(kind(epoch.law, self.y)) for kind in (q.Survival, q.Density))
-            running = lasts * running + ends * ending
+            running = self._resolved(q.Survival(epoch.law, self.y)) * running
+            if not hasattr(epoch.law, "masses"):
+                running += self._resolved(q.Density(epoch.law, self.y)) * ending
         return substitute(running, {self.y: AGO})
 
-    def _solution(self, reward: str, x: sp.Expr, is_total: bool) -> sp.Expr:
-        epochs = self.epochs
+    def _equation(self, state: int, reward: str) -> tuple[sp.Expr, dict[int, sp.Expr]]:
+        """What is earned before the next start that comes with a density, and that density for each such start."""
+        epoch = self.epochs[state]
+        earned = self._in_time(epoch, *self._earned(epoch, reward))
         kernels = {
-            (state, target): self._in_time(epoch, epoch.left.get(target, ZERO), epoch.fired.get(target, ZERO))
-            for state, epoch in epochs.items()
+            target: self._in_time(epoch, epoch.left.get(target, ZERO), epoch.fired.get(target, ZERO))
             for target in {**epoch.fired, **epoch.left}
         }
+        for delay, chance, target in self._delays(state):
+            later, onward = self._equation(target, reward)
+            earned += chance * _put_off(later, delay)
+            for own, kernel in onward.items():
+                kernels[own] = kernels.get(own, ZERO) + chance * _put_off(kernel, delay)
+        return earned, kernels
+
+    def _solution(self, reward: str, x: sp.Expr, is_total: bool) -> sp.Expr:
+        rows = {state: self._equation(state, reward) for state in self.epochs}
+        kernels = {(state, target): own for state, (_, row) in rows.items() for target, own in row.items()}
         *names, total = unknowns(len(kernels) + 1, x, *kernels.values())
-        values = {state: self._in_time(epoch, *self._earned(epoch, reward)) for state, epoch in epochs.items()}
+        values = {state: earned for state, (earned, _) in rows.items()}
         for (state, _), name in zip(kernels, names, strict=True):
             values[state] += name
         equations = {
@@ -137,7 +164,7 @@ class Regeneration:
     def _by_equations(self, reward: str, x: sp.Expr, is_total: bool) -> Rewrite:
         """Either the model has not started afresh by the time, or it has, in some state, and all follows from there.
 
-        Valid when the times have densities.
+        Valid when each time has a density, or has a few values and puts off one that has.
         """
         found = self._solution(reward, x, is_total)
         if reward != "failing" and not is_total:
@@ -182,10 +209,10 @@ class Regeneration:
         return self._told(deferred.inverted(image, s, x) if x != 0 else sp.Limit(s * image, s, sp.oo))
 
     def at(self, reward: str, x: sp.Expr) -> Rewrite:
-        return (self._by_equations if self.has_densities else self._by_transform)(reward, x, False)
+        return (self._by_equations if self.has_kernels(reward) else self._by_transform)(reward, x, False)
 
     def total(self, reward: str, x: sp.Expr) -> Rewrite:
-        return (self._by_equations if self.has_densities else self._by_transform)(reward, x, True)
+        return (self._by_equations if self.has_kernels(reward) else self._by_transform)(reward, x, True)
 
     # In the long run
 
@@ -251,6 +278,10 @@ class Regeneration:
         """Whether its fresh starts are not tied to a lattice of times."""
         is_spread = any(not move.timer for moves in self.model.moves for move in moves)
         return is_spread or any(law.is_atomless(self.domain) or has_no_atoms(law, self.domain) for law in self.laws)
+
+
+def _put_off(f: sp.Expr, delay: sp.Expr) -> sp.Expr:
+    return f if 0 in (f, delay) else sp.Piecewise((0, delay > AGO), (substitute(f, {AGO: AGO - delay}), True))
 
 
 def _over(law: Distribution, f: sp.Expr, y: sp.Symbol) -> sp.Expr:

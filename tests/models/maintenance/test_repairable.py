@@ -1,12 +1,13 @@
 """`Repairable`: the textbook's ratios, and what its arguments mean."""
 
+import itertools
 import math
 import pickle
 
 import numpy as np
 import pytest
 import sympy as sp
-from scipy import stats
+from scipy import integrate, stats
 from support import ROOT, Namespace, assert_simulation_agrees, build, close, value
 
 import symrel as sr
@@ -131,3 +132,50 @@ def test_copies_that_each_draw_a_frailty():
     assert value(plant.availability(sp.oo)) == close(1 - (1 - math.log(1.5)) ** 2, 1e-9)
     spared = model("Standby(Series(Lifetime(Z), copies=2, redraw=[Z]), Exponential(1))")
     assert_simulation_agrees(spared)
+
+
+@pytest.mark.parametrize(("repair", "masses"), [("8", {8: 1}), ("Discrete({0: 0.25, 30: 0.75})", {0: 0.25, 30: 0.75})])
+def test_repairs_of_set_lengths_over_a_year(repair, masses):
+    """The n-th failure comes after n gamma lives and n − 1 repairs."""
+
+    def over_by(lives, repairs):
+        ways = itertools.combinations_with_replacement(masses, repairs)
+        chances = ((sum(way), [way.count(d) for d in masses]) for way in ways)
+        return sum(
+            (stats.multinomial.pmf(counts, repairs, list(masses.values())) if repairs else 1)
+            * stats.gamma.cdf(8760 - total, 2.5 * lives, scale=4000)
+            for total, counts in chances
+        )
+
+    curves = sr.compile(build(f"Repairable(Gamma(2.5, 1/4000), {repair})"))
+    failed, mended = (sum(over_by(n, n - lag) for n in range(1, 12)) for lag in (1, 0))
+    assert curves.expected_failures(8760) == close(failed, 1e-9)
+    assert curves.availability(8760) == close(1 - failed + mended, 1e-9)
+
+
+@pytest.mark.parametrize(
+    ("life", "density"),
+    [
+        ("Weibull(1.5, 1e3) + 9000", stats.weibull_min(1.5, 9000, 1e3).pdf),
+        ("InverseGaussian(1e4, 2e7)", stats.invgauss(1e4 / 2e7, scale=2e7).pdf),
+    ],
+)
+def test_availability_about_the_first_failure_of_a_sharp_life(life, density):
+    down = integrate.quad(lambda ago: density(1e4 - ago) * math.exp(-ago), 0, 60)[0]
+    assert value(build(f"Repairable({life}, Exponential(1)).availability(1e4)")) == close(1 - down, 1e-9)
+
+
+def test_a_steady_state_over_a_frailty_with_rare_failures():
+    def given(z):
+        return stats.gamma.pdf(z, 2, scale=0.5) * (1 + z / 500) / (1 + z / 500 + 2 * (z / 1000) ** 2)
+
+    plant = build("Repairable(Parallel(Lifetime(1e-4*Frailty(Gamma(2, 2))), copies=2), Exponential(0.1), crews=1)")
+    assert float(plant.availability(sp.oo)) == close(integrate.quad(given, 0, 60, epsabs=1e-14)[0], 1e-12)
+
+
+def test_float_keeps_the_digits_of_a_tiny_unavailability():
+    parts = [sr.Exponential(1e-6 * i) for i in (1, 2, 3, 4)]
+    plant = sr.Repairable(sr.Parallel(*parts), sr.Exponential(0.125), crews=1)
+    steady = 1 - plant.availability(sp.oo)
+    assert steady.is_Rational
+    assert float(1 - plant.availability(8760)) == close(float(steady), 1e-8)

@@ -125,3 +125,14 @@ def test_minimal_repair_looks_past_the_first_life():
     assert (value(seasonal.best_interval()), value(seasonal.cost_rate(sp.oo))) == (math.inf, 4)
     late = build("Replacement(Lifetime(Piecewise((2*t, t < 20), (0.5, t < 5000), (9, True))), 'minimal repair', 1, 1)")
     assert value(late.best_interval()) == close(5000, 1e-9)
+
+
+def test_a_best_age_just_before_a_brief_danger():
+    life = "Lifetime(Piecewise((1e-4, t < 100), (1e-6, t < 87600), (1e-3, t < 87700), (2e-6, True)))"
+    assert value(build(f"Replacement({life}, 'age', 1, 1e5).best_interval()")) == close(87600, 1e-9)
+
+
+def test_a_sharp_gamma_life_in_large_units():
+    renewals = sum(stats.gamma.cdf(110.55, 100.5 * count) for count in range(1, 5))
+    plan = build("Replacement(Gamma(100.5, 0.01), 'block', 1, 5)")
+    assert value(plan.cost_rate(11055)) == close((1 + 5 * renewals) / 11055, 1e-9)
