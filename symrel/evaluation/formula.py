@@ -51,13 +51,20 @@ class Formula:
     Where the expression is singular but has a limit, the limit is returned. `fallback` is an equal
     expression, for the points at which this one cannot be evaluated. `shortcut` may know a point's value
     by other means. It is asked before any costly work in Arb, and again after a failure at zero or of a series.
+    Formulas of one `lowering` have their common parts worked out once by `bounded_together`.
     """
 
-    def __init__(self, arguments: Sequence[sp.Symbol], expr: sp.Expr, fallback: sp.Expr | None = None) -> None:
+    def __init__(
+        self,
+        arguments: Sequence[sp.Symbol],
+        expr: sp.Expr,
+        fallback: sp.Expr | None = None,
+        lowering: Lowering | None = None,
+    ) -> None:
         self.arguments, self.expr, self.fallback = tuple(arguments), expr, fallback
         self._names = [name_of(argument) for argument in arguments]
         self._time = self._names.index("t") if "t" in self._names else 0
-        self.root = Lowering.of_arguments(arguments)(expr)
+        self.root = (lowering or Lowering.of_arguments(arguments))(expr)
         kinds = {op.kind for op in operations(self.root)}
         self.iterates = not kinds.isdisjoint(_ITERATED)
         self.shares_work = any(
@@ -340,6 +347,12 @@ class Formula:
             f"the expression could not be evaluated accurately at {where or 'all'}. It may be singular there, or "
             "hold an integral or series that diverges, oscillates too much or needs too many terms."
         )
+
+
+def bounded_together(formulas: Sequence[Formula], columns: Sequence[Array], length: int) -> list[Bounded]:
+    """As `bounded` for each, in one pass."""
+    run = _run(columns, length, any(formula.is_complex for formula in formulas), formulas[0]._recall)
+    return [formula._result(run) for formula in formulas]
 
 
 class _Aside:

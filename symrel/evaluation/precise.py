@@ -7,6 +7,7 @@ import os
 import threading
 from collections.abc import Container, Sequence
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from typing import Any
 
 import mpmath
@@ -194,10 +195,13 @@ def _limit_of(near: Enclosure, nearer: Enclosure, bits: int) -> Enclosure:
     return Enclosure(NAN, True)
 
 
+_as_written = lru_cache(maxsize=4096)(exact)  # reading a float costs more than most formulas
+
+
 def as_argument(value: Any, working: int) -> fmpq | acb:
     if isinstance(value, fmpq | acb):
         return value
-    number = exact(value)
+    number = _as_written(value) if type(value) is float else exact(value)
     if number.is_Rational:
         return fmpq(number.p, number.q)
     return Precise((), number).once((), working, working - 32).ball

@@ -1,4 +1,4 @@
-"""An incomplete gamma function over the complete one, within an integral, at orders where both overflow."""
+"""An incomplete gamma function over the complete one, at orders where both overflow."""
 
 from __future__ import annotations
 
@@ -12,15 +12,17 @@ from symrel.evaluation.array_gamma import SCIPY_ROUNDOFF
 from symrel.evaluation.arrays import ArrayRun
 from symrel.evaluation.program import Op
 
-_HIGH_ORDER = 30
+_HIGH_ORDER = 30  # within an integral
+_BEYOND_THE_PLAIN_BOUND = 150
 
 
 def with_regularized_gamma(multiply: Callable[[ArrayRun, Op], Bounded], run: ArrayRun, op: Op) -> Bounded:
     """A product, by `multiply` wherever it holds no such ratio."""
-    if run.is_complex or not run.holds_a_node(op) or (ratio := _ratio_in(op)) is None:
+    if run.is_complex or (ratio := _ratio_in(op)) is None:
         return multiply(run, op)
     (order, _), (x, _) = map(run.full, ratio[0].args)
-    if np.iscomplexobj(order + x) or not (is_high := (order + x > _HIGH_ORDER) & (order >= 1) & (x > 0)).any():
+    least = _HIGH_ORDER if run.holds_a_node(op) else _BEYOND_THE_PLAIN_BOUND
+    if np.iscomplexobj(order + x) or not (is_high := (order + x > least) & (order >= 1) & (x > 0)).any():
         return multiply(run, op)
     high = run.only(np.flatnonzero(is_high))
     found = _regularized(ratio[0].data, *map(high.full, ratio[0].args))

@@ -16,6 +16,7 @@ Test = Callable[[Array], bool]
 _STEP = 1e-3  # of a difference of gradients, in standard errors
 _SETTLED = 1e-9  # twice the log-likelihood that Newton's step would still gain
 _BLIND = 1e-7  # scores that are so nearly dependent are taken to be so
+_REACH = 12  # of a logarithm in one round: a line search can leap to where one value takes seconds
 _MOST_ROUNDS, _MOST_NEWTON_STEPS = 6, 25
 
 
@@ -35,7 +36,7 @@ def whitening(factor: Array, units: Array) -> Array:
     return units[:, None] * np.linalg.inv(np.linalg.qr(np.vstack([factor * units, np.eye(len(units)) / 2]), mode="r"))
 
 
-def _ascended(objective: Objective, start: Peak, basis: Array, tolerance: float, until: Test) -> Peak:
+def _ascended(objective: Objective, start: Peak, basis: Array, reach: Array, tolerance: float, until: Test) -> Peak:
     """Within the span of the basis. It is the highest place that was seen, since a search may end on a cliff."""
     from scipy.optimize import minimize
 
@@ -46,7 +47,8 @@ def _ascended(objective: Objective, start: Peak, basis: Array, tolerance: float,
     def loss(x: Array) -> tuple[float, Array]:
         nonlocal best
         place = start.place + basis @ x * stride
-        value, gradient = known.get(x.tobytes()) or objective(place)
+        is_wild = (abs(place - start.place) > reach).any()
+        value, gradient = (-np.inf, 0 * x) if is_wild else known.get(x.tobytes()) or objective(place)
         if value > best.value and until((best := Peak(place, value, gradient)).place):
             raise _Arrived
         if value == -np.inf:  # a finite wall, from which a line search can back away
@@ -86,10 +88,11 @@ def climbed(
 ) -> Peak:
     """The scores give the scale anew for each round, since they change on a long way."""
     peak, free = start, [place for place in range(len(units)) if place not in held]
+    reach = np.where(likelihood.unknowns.is_free, np.inf, _REACH)
     for _ in range(_MOST_ROUNDS if free else 0):
         basis = np.zeros((len(units), len(free)))
         basis[free] = whitening(likelihood.score_factor(peak.place)[:, free], units[free])
-        before, peak = peak, _ascended(likelihood, peak, basis, tolerance, until)
+        before, peak = peak, _ascended(likelihood, peak, basis, reach, tolerance, until)
         gain = peak.value - before.value
         if gain < 1e-7 or until(peak.place) or (gain < 50 and abs(peak.gradient @ basis).max() <= tolerance):
             break
@@ -103,6 +106,14 @@ class Contact:
     walls: list[str]
     is_held: Array  # the coordinates that they bear on
     can_slide: bool  # whether those can still move together, along the walls
+    normals: Array  # of each wall, the way in which its gap opens, in natural units
+
+    def holds(self, gradient: Array) -> bool:
+        """Whether such a gradient presses on the walls, and along none of them."""
+        from scipy.optimize import nnls
+
+        own = gradient[self.is_held]
+        return bool(nnls(-self.normals[:, self.is_held].T, own)[1] <= 1e-4 * np.linalg.norm(own))
 
 
 @dataclass

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import cache, cached_property, lru_cache
 from itertools import product
 
 import numpy as np
@@ -13,6 +13,7 @@ import sympy as sp
 from symrel.errors import SymrelError
 from symrel.evaluation.array_functions import Array
 from symrel.exposition import Derivation
+from symrel.expressions import substitute
 from symrel.fitting.derivation import as_proportional, of_a_cluster, of_a_frailty, unused
 from symrel.fitting.likelihood import Likelihood
 from symrel.fitting.sample import Sample
@@ -76,18 +77,16 @@ class _Proportional:
             unused("d", unknowns.model, nonnegative=True, integer=True),
         )
         self.derivations: dict[sp.Expr, Derivation] = {}
-        self.factor = lru_cache(maxsize=None)(self._factor)
-
-    def _term(self, expr: sp.Expr) -> Term:
-        return Term(expr, [self.base.x, *self.unknowns.covariates], self.unknowns.symbols)
+        self.factor, self.log_hazard = cache(self._factor), cache(self._log_hazard)
 
     @cached_property
     def chf(self) -> Term:
-        return self._term(self.base.expression("chf"))
+        return Term(self.base.expression("chf"), [self.base.x, *self.unknowns.covariates], self.unknowns.symbols)
 
-    @cached_property
-    def log_hazard(self) -> Term:
-        return self._term(logarithm(self.base.expression("hf")))
+    def _log_hazard(self, is_after_zero: bool) -> Term:
+        x = sp.Dummy("t", positive=True) if is_after_zero else self.base.x
+        expr = logarithm(substitute(self.base.expression("hf"), {self.base.x: x}))
+        return Term(expr, [x, *self.unknowns.covariates], self.unknowns.symbols)
 
     @cached_property
     def _by_the_mean(self) -> Derivation | None:
@@ -122,7 +121,8 @@ class _Proportional:
     def on(self, corners: Corners, covariates: list[Array]) -> Rows:
         owner, fails, count = corners.corner, corners.fails, corners.count
         columns = [corners.time, *(column[corners.row] for column in covariates)]
-        chf, hazard = self.chf.on(columns), self.log_hazard.on([column[fails] for column in columns])
+        chf, failed = self.chf.on(columns), [column[fails] for column in columns]
+        hazard = self.log_hazard(bool(failed[0].all())).on(failed)
         failures, is_asked = np.bincount(owner, fails, count), np.bincount(owner, minlength=count) > 0
         orders = {int(d): self.order_for(int(d)) for d in np.unique(failures)}
         groups = [

@@ -13,6 +13,7 @@ import numpy as np
 import sympy as sp
 
 from symrel.algebra.domain import assumed
+from symrel.algebra.zero import vanishes
 from symrel.errors import SymrelError, SymrelWarning
 from symrel.evaluation.array_functions import Array
 from symrel.expressions import by_name
@@ -74,6 +75,7 @@ def fit(
         )
     signs = tuple((name, sign_of(column)) for name, column in sample.covariates.items())
     unknowns = unknowns_of(model, signs)
+    sample = _as_the_law_sees_it(sample, unknowns, "entry" in roles)
     _require_possible_rows(table, sample, unknowns)
     with np.errstate(all="ignore"):
         likelihood = likelihood_of(unknowns, sample)
@@ -111,6 +113,29 @@ def _has_atoms(unknowns: Unknowns) -> bool:
     return jumps is not None and bool(jumps.floors or any(place != 0 for place in jumps.places))
 
 
+@lru_cache(maxsize=32)
+def _has_mass_at_zero(unknowns: Unknowns) -> bool:
+    curves = unknowns.curves
+    survival = curves.derived("survival", sp.S.Zero).result
+    return not survival.has(sp.Limit) and not vanishes(survival - 1, curves.parameters.domain)
+
+
+def _as_the_law_sees_it(sample: Sample, unknowns: Unknowns, has_entries: bool) -> Sample:
+    """Zero is a time like any other only if the law has mass there."""
+    enters_at_zero = has_entries and sample.entry.min() == -np.inf
+    if unknowns.curves.is_signed or (sample.left.all() and not enters_at_zero):
+        return sample
+    if not _has_mass_at_zero(unknowns):
+        return sample.with_zero_as_open()
+    if enters_at_zero:
+        message = (
+            "the law has mass at zero, and an `entry` of 0 is taken to be before it. If units that failed at zero "
+            "could not be in the data, give a small entry above 0."
+        )
+        warnings.warn(message, SymrelWarning, stacklevel=3)
+    return sample if unknowns.curves.is_discrete else sample.with_failures_at_zero_as_ranges()
+
+
 def _require_possible_rows(table: Table, sample: Sample, unknowns: Unknowns) -> None:
     def require(holds: Array, complaint: str) -> None:
         if not holds.all():
@@ -123,6 +148,8 @@ def _require_possible_rows(table: Table, sample: Sample, unknowns: Unknowns) -> 
         if symbol.is_integer:
             require(column % 1 == 0, f"the model needs `{symbol}` to be a whole number.")
     is_exact = sample.kinds["exact"]
+    if unknowns.curves.is_discrete:
+        require(sample.right > sample.entry, "it failed at its entry, so it would not have been in the data.")
     if unknowns.curves.counts:
         require(~is_exact | (sample.left % 1 == 0), "the law is of a count, and this failure is at no whole number.")
     if is_exact.any() and _has_atoms(unknowns):

@@ -77,7 +77,8 @@ class OfRows(Likelihood):
             return lambda point: np.zeros((1 + len(point), len(rows)))
         kept = rows if is_finite.all() else rows[is_finite]
         times = np.floor(times[is_finite]) if self.unknowns.curves.counts else times[is_finite]
-        curve = curve_of(self.unknowns, name).on([times, *(column[kept] for column in self.covariates)])
+        is_after_zero = name == "logpdf" and bool(times.min() > 0)
+        curve = curve_of(self.unknowns, name, is_after_zero).on([times, *(column[kept] for column in self.covariates)])
 
         def padded(point: Array) -> Array:
             table = np.zeros((1 + len(point), len(rows)))

@@ -42,6 +42,9 @@ def problems_of(likelihood: Likelihood, found: Found) -> tuple[list[str], Array,
     is_tied = is_blind if summit.is_sound else _always_dependent(likelihood, found)
     if summit.contact or (not summit.is_converged and likelihood.trouble):  # a cliff tells apart what the scores cannot
         is_tied = is_blind & (summit.contact is not None)
+    is_midway = np.isfinite(unknowns.high - unknowns.low) & (abs(summit.place) < 5)
+    if summit.is_converged and not summit.drift.any() and is_midway[is_blind].all():
+        is_tied = is_tied | is_blind  # a weight, where the parts of a mixture turn out alike
     if is_tied.sum() > 1:
         problems.append(
             f"{_listed(names[is_tied])} cannot be told apart: other values fit these data just as well. Fix one, as in "
@@ -86,7 +89,7 @@ def problems_of(likelihood: Likelihood, found: Found) -> tuple[list[str], Array,
         )
         is_doubtful[:] = True
     for name, column in likelihood.sample.covariates.items() if problems else ():
-        if 0 < 1000 * np.ptp(column) < abs(centre := float(np.median(column))):
+        if 0 < 50 * np.ptp(column) < abs(centre := float(np.median(column))):
             problems[-1] += f" `{name}` hardly varies for its size: try `{name} - {centre:.10g}` in its place."
     if unknowns.curves.parameters.has_open_shape:
         typical = {name: float(np.median(column)) for name, column in likelihood.sample.covariates.items()}

@@ -10,7 +10,24 @@ from symrel.fitting.likelihood import Likelihood
 from symrel.fitting.search import Found
 
 _MOST_STEPS = 120
+_AWAY = 3.0  # natural units
 _FURTHEST = 30.0  # natural units, beyond which a profile that is still flat is taken to stay so
+
+
+class HigherPeak(SymrelError):
+    """The fit was not at the highest maximum."""
+
+
+def _with_others_released(likelihood: Likelihood, found: Found, peak: Peak, held: list[int]) -> Peak:
+    """A coordinate that has run off to its boundary has no slope there, so no climb would bring it back."""
+    every, away = np.arange(len(peak.place)), (peak.place - found.first) / found.units
+    places = [np.where(np.isin(every, held), peak.place, found.first)]
+    for other in set(np.flatnonzero(abs(away) > _AWAY)) - set(held):
+        nearer = (found.first + back * found.units * np.sign(away) for back in (0, _AWAY))
+        places += [np.where(every == other, own, peak.place) for own in nearer]
+    starts = (Peak(place, *likelihood(place)) for place in places)
+    ends = [climbed(likelihood, own, found.units, held=held, tolerance=1e-4) for own in starts if own.value > -np.inf]
+    return max([peak, *(own for own in ends if own.value > peak.value + 1e-6)], key=lambda own: own.value)
 
 
 def interval_end(likelihood: Likelihood, found: Found, index: int, side: int, fall: float) -> float:
@@ -33,12 +50,14 @@ def interval_end(likelihood: Likelihood, found: Found, index: int, side: int, fa
         if start.value == -np.inf:
             return float(inner.place[index])
         peak = climbed(likelihood, start, found.units, held=[index, *pinned], tolerance=1e-4)
+        if peak.value < summit.value - 0.999 * fall and (not summit.is_sound or found.rivals):
+            peak = _with_others_released(likelihood, found, peak, [index, *pinned])
         if peak.value > summit.value + 1e-3 and summit.is_sound:
             values = dict(
                 zip(likelihood.unknowns.names, likelihood.unknowns.point(peak.place)[0].tolist(), strict=True)
             )
-            raise SymrelError(f"the profile found a higher likelihood than the fit's. Fit again with start={values}.")
-        if (peak.gradient * summit.gradient)[pinned].min(initial=0) < 0:
+            raise HigherPeak(f"the profile found a higher likelihood than the fit's. Fit again with start={values}.")
+        if summit.contact and not summit.contact.holds(peak.gradient * found.units):
             raise SymrelError("the profile leaves the boundary on which the fit lies, so it gives no interval.")
         root = np.sqrt(2 * max(summit.value - peak.value, 0))
         slope = -side * peak.gradient[index] / root if root > 0 else 0.0

@@ -20,7 +20,7 @@ from symrel.fitting.clusters import OfClusters, joint_of
 from symrel.fitting.derivation import of_a_row
 from symrel.fitting.likelihood import Likelihood, OfRows
 from symrel.fitting.problems import problems_of
-from symrel.fitting.profile import interval_end
+from symrel.fitting.profile import HigherPeak, interval_end
 from symrel.fitting.sample import Sample
 from symrel.fitting.search import Found
 from symrel.fitting.terms import curve_of
@@ -123,7 +123,7 @@ class Fit:
         with np.errstate(all="ignore"):
             for side in (-1, 1):
                 place = self._found.summit.place.copy()
-                end = interval_end(self._likelihood, self._found, index, side, ndtri((1 + float(level)) / 2) ** 2 / 2)
+                end = self._interval_end(index, side, ndtri((1 + float(level)) / 2) ** 2 / 2)
                 place[index] = end if unknowns.is_free[index] or np.isfinite(end) else np.sign(end) * 700
                 point = unknowns.point(place)[0][index]
                 bounds = np.array([unknowns.low[index], unknowns.high[index]])
@@ -135,6 +135,13 @@ class Fit:
                     )
                 )
         return min(ends), max(ends)
+
+    def _interval_end(self, index: int, side: int, fall: float) -> float:
+        try:
+            return interval_end(self._likelihood, self._found, index, side, fall)
+        except HigherPeak as problem:
+            self.problems[:] = self.problems or [str(problem)]
+            raise
 
     def survival_band(self, times: Array) -> tuple[Array, Array, Array]:
         """Survival, averaged over the data's covariates, and a pointwise 95% band by the delta method."""
@@ -184,9 +191,7 @@ class Fit:
         def attempt(name: str) -> tuple[float, float] | None:
             try:
                 return self.interval(name)
-            except SymrelError as problem:
-                if "higher likelihood" in str(problem) and len(self.problems) == 0:
-                    self.problems.append(str(problem))
+            except SymrelError:
                 return None
 
         return {name: attempt(name) for name in self.params}

@@ -26,6 +26,7 @@ ROLES = {
     "count": "how many units the row stands for",
     "cluster": "rows that share the model's processes",
 }
+_ROUNDING = 1e-14  # ends that are so near are equal
 _LIKE_STATUS = re.compile(
     r"(.*_)?(is|right|r)?(events?|cens|censor(ed|ing|s)?|status|state|fail(ed|ure)?|dead|death|died|observed|delta"
     r"|suspen(ded|sion)|fustat|outcome|alive|survived)(_?(flag|ind|indicator|observed|code|\d+))?"
@@ -58,6 +59,14 @@ class Sample:
         return replace(
             self, **own, covariates=covariates, clusters=None if self.clusters is None else self.clusters[rows]
         )
+
+    def with_zero_as_open(self) -> Sample:
+        """For a law with no mass at zero, where outlasting it says nothing."""
+        return replace(self, left=np.where((self.left == 0) & (self.right > 0), -np.inf, self.left))
+
+    def with_failures_at_zero_as_ranges(self) -> Sample:
+        """For a law with an atom there, which its density does not show."""
+        return replace(self, left=np.where(self.right == 0, -np.inf, self.left))
 
     @cached_property
     def kinds(self) -> dict[str, Array]:
@@ -201,14 +210,15 @@ def sample_of(table: Table, roles: Mapping[str, int], covariates: Mapping[str, i
             np.where(np.isnan(of["right"]), np.inf, of["right"]),
         )
         require(np.isfinite(left) | np.isfinite(right), "both ends are missing, so it says nothing of the life.")
+        left = np.where(np.isclose(left, right, _ROUNDING, 0) & np.isfinite(right), right, left)
         require(left <= right, "its left end, {:g}, is after its right end, {:g}.", left, right)
     entry = np.full(size, -np.inf)
     if "entry" in of:
-        entry, last = of["entry"], np.where(right < np.inf, right, left)
+        entry = of["entry"] if is_signed else np.where(of["entry"] > 0, of["entry"], -np.inf)
+        last = np.where(right < np.inf, right, left)
         is_in_time = (entry < last) | (entry == last) & ((left == right) | (right == np.inf))
         require(is_in_time, "it entered at {:g}, which is not before it left at {:g}.", entry, last)
-        left, entry = np.maximum(left, entry), entry if is_signed else np.where(entry > 0, entry, -np.inf)
-    left = left if is_signed else np.where((left == 0) & (right > 0), -np.inf, left)
+        left = np.maximum(left, entry)
     own = {name: columns[place] for name, place in covariates.items()}
     labels = None if clusters is None else _numbered(table, table.names[roles["cluster"]], clusters)
     sample = Sample(left, right, entry, of.get("count", np.ones(size)), own, labels, np.arange(size))

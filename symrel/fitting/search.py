@@ -9,6 +9,7 @@ from itertools import islice
 import numpy as np
 
 from symrel.evaluation.array_functions import Array
+from symrel.fitting.breaks import starts_by_breaks
 from symrel.fitting.climbing import Peak, Summit, approached, polished
 from symrel.fitting.likelihood import Likelihood
 from symrel.fitting.sample import Sample
@@ -64,11 +65,11 @@ def _finished(likelihood: Likelihood, peak: Peak, units: Array) -> Summit:
 
 
 def _from_several_starts(likelihood: Likelihood, starts: Starts, given: Array) -> Found | None:
-    """A few are enough if they agree on a sound maximum, and the law has too few parameters to bend in two ways."""
+    """A few are enough if they agree on a sound maximum, and the law has few parameters to bend it."""
     unknowns, peaks, begun, count = likelihood.unknowns, list[Peak](), list[Array](), 0
     units, summit, polished_peak = np.ones(len(given)), None, None
     walls = Walls(likelihood)
-    is_simple, measured = len(given) - len(unknowns.covariates) <= 2, -np.inf
+    is_simple, measured = len(given) - len(unknowns.covariates) <= (3 if starts.term.value.iterates else 2), -np.inf
     for number, places in enumerate(islice(starts, _MOST_GUESSES)):
         is_given = ~np.isnan(given) & (number < 2)
         tried = (Peak(own, *likelihood(own)) for own in (np.where(is_given, given, place) for place in places))
@@ -77,7 +78,8 @@ def _from_several_starts(likelihood: Likelihood, starts: Starts, given: Array) -
         count += 1
         if start.value > measured + 2 * likelihood.sample.count.sum():  # scores at a hopeless start say nothing
             units, measured, first = _units(likelihood, start.place), start.value, start.place
-        if not any(_is_near(start.place, place, units, 0.1) for place in begun):
+        is_worth_it = starts.term.is_closed or start.value > measured - likelihood.sample.count.sum() / 2
+        if (is_worth_it or is_given.any()) and not any(_is_near(start.place, place, units, 0.1) for place in begun):
             begun.append(start.place)
             peaks.append(walls.climbed(start, units))
         best = max(peaks, key=lambda peak: peak.value)
@@ -88,6 +90,9 @@ def _from_several_starts(likelihood: Likelihood, starts: Starts, given: Array) -
             break
     if not peaks:
         return None
+    best = max(peaks, key=lambda peak: peak.value)
+    tries = (own for place in (best.place, first) for own in starts_by_breaks(likelihood, place, units))
+    peaks += [walls.climbed(own, units) for own in sorted(tries, key=lambda peak: -peak.value)[:_FEW_STARTS]]
     peaks.sort(key=lambda peak: -peak.value)
     if summit is None or polished_peak is None or peaks[0].value > summit.value + 1e-6:
         summit = _finished(likelihood, peaks[0], units)

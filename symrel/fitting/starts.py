@@ -20,6 +20,7 @@ from symrel.fitting.unknowns import Unknowns
 
 _POINTS = 24
 _PULL = 0.03  # toward the guess, so that what the match does not need stays where it was
+_LEAP = 6  # the longest step of a logarithm
 _FAR, _NUDGE = 1e6, 1e-3
 
 
@@ -40,7 +41,7 @@ class Starts:
         self.targets = np.log(-np.log(np.clip(levels[np.searchsorted(steps, times[rows])], 1e-3, 1 - 1e-12)))
         self.covariates = [column[rows] for column in sample.covariates.values()]
         own = np.floor(times[rows]) if unknowns.curves.counts else times[rows]
-        term = curve_of(unknowns, "logsf")
+        self.term = term = curve_of(unknowns, "logsf")
         self.curve = term.on([own, *self.covariates])
         self.is_special = unknowns.is_free & [symbol in term.tested for symbol in unknowns.symbols]
         nudged = np.outer(np.exp([-_NUDGE, _NUDGE]), np.geomspace(0.3, 3, len(rows))).ravel()
@@ -83,19 +84,21 @@ class Starts:
     def _matched(self, guess: Array) -> Array:
         from scipy.optimize import leastsq
 
-        unknowns, last = self.unknowns, dict[bytes, tuple[Array, Array]]()
+        unknowns, last, reached = self.unknowns, dict[bytes, tuple[Array, Array]](), [0 * guess]
         pull = np.diag(_PULL * ~unknowns.is_free)
         hopeless = np.full(len(self.targets) + len(guess), _FAR), np.zeros((len(self.targets) + len(guess), len(guess)))
 
         def both(shift: Array) -> tuple[Array, Array]:
             if (key := shift.tobytes()) not in last:
                 last[key], (point, slopes) = hopeless, unknowns.point(guess + shift)
+                is_near = min(abs(shift - own)[~unknowns.is_free].max(initial=0) for own in reached) <= _LEAP
                 with suppress(Impossible):
-                    if unknowns.is_inside(point) and unknowns.broken(self.covariates, point) is None:
+                    if is_near and unknowns.is_inside(point) and unknowns.broken(self.covariates, point) is None:
                         table = self.curve(point)
                         misses, moves = np.log(-table[0]) - self.targets, (table[1:] / table[0]).T * slopes
                         if np.isfinite(misses).all() and np.isfinite(moves).all():
                             last[key] = np.concatenate([misses, pull @ shift]), np.concatenate([moves, pull])
+                            reached.append(shift.copy())
             return last[key]
 
         # A free value has no unit but its effect. With no pull, it would wander where the failures do not hold it.

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from functools import lru_cache
 
@@ -15,15 +15,18 @@ from symrel.evaluation import Formula
 from symrel.evaluation.array_functions import Array
 from symrel.evaluation.columns import at_rows, distinct
 from symrel.evaluation.fast_forms import kernel_form
+from symrel.evaluation.formula import bounded_together
 from symrel.evaluation.kernels.family import CALL, Family
-from symrel.expressions import transform
+from symrel.evaluation.program import Lowering
+from symrel.expressions import integral_of, substitute, transform
 from symrel.fitting.unknowns import Unknowns
-from symrel.numeric.curves import general_branch
+from symrel.numeric.curves import in_general
 from symrel.numeric.gradients import logarithms_apart
 
 _TOLERANCE = 1e-8  # of a bound on each row's error, which is mostly a million times the error itself
 _STEP = 2e-4  # of a difference of the fourth order, as a share of the unknown
 _HUGE = 1e100
+_FEW_ROWS = 400  # beyond which a costly formula is better evaluated by a table
 Rows = Callable[[Array], Array]  # at a point: the values, and then a row of derivatives for each unknown
 
 
@@ -31,26 +34,49 @@ class Impossible(SymrelError):
     """The likelihood has no value at a point."""
 
 
+def _varies_with_its_base(power: sp.Pow) -> bool:
+    """With an exponent that varies with it, such a power is real only where its base is positive."""
+    return (
+        not power.exp.is_integer and bool(power.base.free_symbols) and power.base.free_symbols <= power.exp.free_symbols
+    )
+
+
+def _is_positive_if_real(expr: sp.Expr) -> bool:
+    if expr.is_Pow and (_is_positive_if_real(expr.base) or _varies_with_its_base(expr)):
+        return True
+    if isinstance(expr, sp.gamma) and expr.args[0].is_Pow and expr.args[0].exp.is_even:
+        return True
+    return isinstance(expr, sp.exp) or bool(expr.is_positive)
+
+
 def logarithm(expr: sp.Expr) -> sp.Expr:
     """Factor by factor, so that nothing overflows. Those of no known sign stay together."""
-    if expr.is_Mul and (known := [factor for factor in expr.args if factor.is_positive]):
+    if expr.is_Mul and (known := [factor for factor in expr.args if _is_positive_if_real(factor)]):
         return sp.Add(
             *map(logarithm, known), logarithm(sp.Mul(*(factor for factor in expr.args if factor not in known)))
         )
     if isinstance(expr, sp.exp):
         return expr.args[0]
-    if isinstance(expr, sp.gamma | sp.factorial) and expr.is_positive:
+    if isinstance(expr, sp.gamma | sp.factorial) and _is_positive_if_real(expr):
         return sp.loggamma(expr.args[0] + isinstance(expr, sp.factorial) * 1)
-    if expr.is_Pow and expr.base.is_positive:
+    if expr.is_Pow and (_is_positive_if_real(expr.base) or _varies_with_its_base(expr)):
         return expr.exp * logarithm(expr.base)
     return sp.log(expr, evaluate=expr.is_number)
 
 
-def _slope(expr: sp.Expr, symbol: sp.Symbol, arguments: Sequence[sp.Symbol]) -> Formula | None:
+def _constants_out(node: sp.Basic) -> sp.Basic:
+    """So that the derivatives in several unknowns come to one integral."""
+    if not isinstance(node, sp.Integral):
+        return node
+    constant, body = sp.factor_terms(node.function).as_independent(*node.variables, as_Add=False)
+    return constant * integral_of(body, *node.limits)
+
+
+def _slope(expr: sp.Expr, symbol: sp.Symbol, arguments: Sequence[sp.Symbol], lowering: Lowering) -> Formula | None:
     """None where no formula for it can be evaluated in doubles, as in the order of a special function."""
     with suppress(SymrelError):
         if not (found := differentiate(expr, symbol)).has(sp.Derivative, sp.Subs, sp.meijerg, sp.hyper):
-            return Formula(arguments, found)
+            return Formula(arguments, transform(found, _constants_out), lowering=lowering)
     return None
 
 
@@ -67,13 +93,14 @@ class Term:
         unknowns: Sequence[sp.Symbol],
         in_data: bool = False,
     ) -> None:
-        arguments, general = [*data, *unknowns], transform(expr, general_branch)
+        arguments, general = [*data, *unknowns], in_general(expr, unknowns)
         self.varied = unknowns = [*unknowns, *data[:in_data]]
         self.places = [arguments.index(symbol) for symbol in unknowns]
-        self.value = Formula(arguments, expr)
+        lowering = Lowering.of_arguments(arguments)
+        self.value = Formula(arguments, transform(expr, _constants_out), lowering=lowering)
         special = (own for own in expr.atoms(sp.Eq) if own.free_symbols.isdisjoint(data))
         self.tested = set().union(*(own.free_symbols for own in special))  # the symbols that have special values
-        self.slopes = [_slope(transform(general, logarithms_apart), symbol, arguments) for symbol in unknowns]
+        self.slopes = [_slope(transform(general, logarithms_apart), own, arguments, lowering) for own in unknowns]
         self.formulas = [self.value, *(slope for slope in self.slopes if slope is not None)]
         self.is_closed = len(self.formulas) > len(unknowns) and not any(
             f.iterates or f.is_complex for f in self.formulas
@@ -103,45 +130,50 @@ class Term:
             return table
         rows = np.arange(table.shape[1]) if rows is None else rows
         own = at_rows(columns, rows)
-        table[0, rows] = _evaluated(self.value, own, 1.0)
-        for out, symbol, place, slope in zip(table[1:], self.varied, self.places, self.slopes, strict=True):
-            size = np.maximum(abs(own[place]), 0.0 if symbol.is_nonnegative or symbol.is_nonpositive else 1.0)
-            out[rows] = _evaluated(slope, own, 1e-3 / size) if slope else self._by_differences(own, place, _STEP * size)
+        sizes = [
+            np.maximum(abs(own[place]), 0.0 if symbol.is_nonnegative or symbol.is_nonpositive else 1.0)
+            for symbol, place in zip(self.varied, self.places, strict=True)
+        ]
+        usual = [1.0, *(1e-3 / size for size, slope in zip(sizes, self.slopes, strict=True) if slope)]
+        found = _evaluated(self.formulas, own, usual)
+        table[0, rows] = next(found)
+        for out, size, place, slope in zip(table[1:], sizes, self.places, self.slopes, strict=True):
+            out[rows] = next(found) if slope else self._by_differences(own, place, _STEP * size)
         return table
 
     def _by_differences(self, columns: list[Array], place: int, step: Array) -> Array:
         def at(steps: int) -> Array:
-            return _evaluated(
-                self.value, [*columns[:place], columns[place] + steps * step, *columns[place + 1 :]], 1e-3
-            )
+            moved = [*columns[:place], columns[place] + steps * step, *columns[place + 1 :]]
+            return next(_evaluated([self.value], moved, [1e-3]))
 
         return (8 * (at(1) - at(-1)) - (at(2) - at(-2))) / (12 * step)
 
 
-def _evaluated(formula: Formula, columns: list[Array], usual: Array) -> Array:
-    """The terms are added up, so one that is far below the `usual` size needs no digits of its own."""
+def _evaluated(formulas: list[Formula], columns: list[Array], usual: list[Array]) -> Iterator[Array]:
+    """The terms are added up, so one that is far below its `usual` size needs no digits of its own."""
     length = len(columns[0])
     try:
-        if formula.iterates:
-            values = formula.evaluate(columns, length)
-        else:
-            values, errors = (
-                np.array(np.broadcast_to(x, length)) for x in formula.bounded(columns, length, formula.is_complex)
-            )
-            lost = np.flatnonzero(~(errors <= _TOLERANCE * (abs(values) + usual)) | np.isinf(values))
+        if length > _FEW_ROWS and any(formula.iterates for formula in formulas):
+            yield from (formula.evaluate(columns, length).real for formula in formulas)
+            return
+        for formula, found, size in zip(formulas, bounded_together(formulas, columns, length), usual, strict=True):
+            values, errors = (np.array(np.broadcast_to(x, length)) for x in found)
+            lost = np.flatnonzero(~(errors <= _TOLERANCE * (abs(values) + size)) | np.isinf(values))
             for rows in (own for own in (lost[:1], lost[1:]) if len(own)):
                 values[rows] = formula.pointwise(at_rows(columns, rows), len(rows), _TOLERANCE)
-                if not abs(values[rows[0]]) < _HUGE:  # then the point is hopeless, and the rest not worth their cost
-                    break
+                if not abs(values[rows[0]]) < _HUGE:
+                    break  # the point is hopeless, and the rest not worth their cost
+            yield values.real
     except SymrelError as problem:
         raise Impossible(str(problem)) from None
-    return values.real
 
 
 @lru_cache(maxsize=64)
-def curve_of(unknowns: Unknowns, name: str) -> Term:
+def curve_of(unknowns: Unknowns, name: str, is_after_zero: bool = False) -> Term:
     """Of the time, and then the covariates."""
-    curves, expr = unknowns.curves, unknowns.curves.expression(name)
+    x, expr = unknowns.curves.x, unknowns.curves.expression(name)
+    if is_after_zero:
+        expr = substitute(expr, {x: (x := sp.Dummy(x.name, positive=True))})
     if name != "logsf":  # which keeps its digits near zero only as it stands
         expr = transform(expr, lambda node: logarithm(node.args[0]) if isinstance(node, sp.log) else node)
-    return Term(expr, [curves.x, *unknowns.covariates], unknowns.symbols)
+    return Term(expr, [x, *unknowns.covariates], unknowns.symbols)

@@ -142,7 +142,7 @@ class Walls:
         normals = slopes[holds] * units / abs(slopes[holds] * units).max(1, keepdims=True)
         is_held = (abs(normals) > 1e-9).any(0)
         can_slide = bool(np.linalg.matrix_rank(normals, 1e-9) < is_held.sum())
-        return Contact(list(dict.fromkeys(self.reasons[holds])), is_held, can_slide)
+        return Contact(list(dict.fromkeys(self.reasons[holds])), is_held, can_slide, normals)
 
 
 class _Barred(Likelihood):

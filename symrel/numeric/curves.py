@@ -230,7 +230,7 @@ class Curves:
 
     def general(self, name: str, form: Form = _result) -> sp.Expr:
         """To differentiate. A special value's own branch has lost the parameter; the general one has the limit."""
-        return transform(self.expression(name, form), general_branch)
+        return in_general(self.expression(name, form), self.symbols)
 
     def gradient(self, name: str, symbol: sp.Symbol) -> Formula:
         def make() -> Formula:
@@ -259,10 +259,17 @@ def _logarithm(expr: sp.Expr, sign: int) -> sp.Expr:
     return -sign * sp.oo if expr == 0 else sign * sp.log(expr, evaluate=expr.is_number)
 
 
-def general_branch(node: sp.Basic) -> sp.Basic:
-    if not isinstance(node, sp.Piecewise):
-        return node
-    return piecewise([pair for pair in node.args if not any(isinstance(c, sp.Eq) for c in sp.And.make_args(pair.cond))])
+def in_general(expr: sp.Expr, symbols: Sequence[sp.Symbol]) -> sp.Expr:
+    """Without the branches for special values of these symbols. One for a special time is no less general."""
+
+    def is_special(condition: sp.Basic) -> bool:
+        return any(isinstance(own, sp.Eq) and own.has(*symbols) for own in sp.And.make_args(condition))
+
+    def change(node: sp.Basic) -> sp.Basic:
+        is_cases = isinstance(node, sp.Piecewise)
+        return piecewise([pair for pair in node.args if not is_special(pair.cond)]) if is_cases else node
+
+    return transform(expr, change)
 
 
 @lru_cache(maxsize=128)

@@ -310,3 +310,24 @@ def test_what_is_not_determined_has_no_interval():
     with pytest.warns(sr.SymrelWarning, match="told apart"):
         found = sr.fit(sr.Weibull(k, a + c), CENSORED)
     assert [name for name, ends in found.intervals.items() if ends] == ["k"]
+
+
+def test_a_profile_brings_another_parameter_back_from_its_boundary():
+    lives = (8 * np.random.default_rng(75).weibull(2, 40)).round(1) + 0.1
+    time, has_failed = np.minimum(lives, 10), lives <= 10
+    with pytest.warns(sr.SymrelWarning, match="`c` lies on its boundary"):
+        found = sr.fit(build("Series(Weibull(k, a), Exponential(c))"), {"time": time, "status": has_failed})
+
+    def loss(others, shape):
+        worn = (time / others[0]) ** shape
+        return (others[1] * time + worn - has_failed * np.log(others[1] + shape * worn / time)).sum()
+
+    for end in found.interval("k"):
+        best = optimize.differential_evolution(loss, [(1, 40), (0, 1)], args=(end,), tol=1e-8, seed=1)
+        assert 2 * (found.loglik + best.fun) == pytest.approx(stats.chi2.ppf(0.95, 1), abs=1e-3)
+
+
+def test_the_weight_of_a_mixture_whose_parts_turn_out_alike():
+    with pytest.warns(sr.SymrelWarning, match="`p` cannot be estimated"):
+        found = sr.fit(build("Mixture([Exponential(a), Exponential(b)], [p, 1 - p])"), {"time": range(1, 10)})
+    assert found.loglik == pytest.approx(-9 * (1 + np.log(5)))

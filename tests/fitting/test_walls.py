@@ -67,3 +67,35 @@ def test_a_peak_short_of_the_wall_is_sound():
     found = sr.fit(sr.Weibull(k, a) + c, {"time": lives})
     shape, start, scale = stats.weibull_min.fit(lives, 3, loc=5, scale=2)
     assert found.params == pytest.approx({"a": scale, "c": start, "k": shape}, rel=1e-3)
+
+
+def test_an_end_that_the_likelihood_forgets_far_out():
+    lives = (5 + np.random.default_rng(4).exponential(3, 40)).round(1)
+    found = at_a_wall(sr.Truncated(sr.Exponential(a), c, k), {"time": lives}, "`c` and `k`")
+    gaps = lives - lives.min()
+    rate = optimize.brentq(lambda r: 1 / r - gaps.max() / np.expm1(r * gaps.max()) - gaps.mean(), 0.01, 2)
+    assert found.params == pytest.approx({"a": rate, "c": lives.min(), "k": lives.max()}, rel=1e-5)
+
+
+def test_no_interval_where_the_profile_slides_off_a_corner():
+    rng = np.random.default_rng(3)
+    load, _ = rng.uniform(0, 2, 15).round(2), rng.uniform(size=30)
+    data = {"time": (5 + rng.exponential(3, 15)).round(1), "x": load}
+    with pytest.raises(sr.SymrelError, match="leaves the boundary"):
+        at_a_wall((sr.Exponential(a) + c) * sp.exp(g * x), data, "`c` and `g`").interval("a")
+
+
+def test_a_bend_in_the_hazard_is_tried_all_through_the_data():
+    rng = np.random.default_rng(50)
+    lives = np.minimum(20 * rng.weibull(0.8, 15), 8 * rng.weibull(4, 15)).round(2) + 0.01
+    time = np.minimum(lives, rng.uniform(4, 14, 15).round(1))
+
+    def best_for(bend):
+        def loss(logs):
+            (level, slope), late = np.exp(logs), np.maximum(time - bend, 0)
+            return (level * time + slope * late**2 / 2 - (time == lives) * np.log(level + slope * late)).sum()
+
+        return -optimize.minimize(loss, [-2, -2]).fun
+
+    found = sr.fit(sr.Lifetime(a + k * sp.Max(sr.t - c, 0)), {"time": time, "status": time == lives})
+    assert found.loglik == pytest.approx(max(map(best_for, np.linspace(0.1, 9.5, 95))), abs=0.005)
