@@ -20,7 +20,8 @@ from symrel.evaluation.array_functions import Array
 from symrel.models.core.model import describe
 
 MOST_BYTES = 500_000_000
-_MOST_TITLE_ROWS = 30
+_MOST_TITLE_ROWS, _LAST_ROWS = 30, 3
+_SUMMARY = re.compile(r"((grand_)?totals?|sum|mean|average|median):?")
 
 
 @dataclass
@@ -150,7 +151,18 @@ def _from_csv(path: Path, wanted: set[str]) -> Table:
             raise SymrelError(
                 f"{path}: column {place + 1} has values and no name. With decimal commas, use semicolons."
             )
+    _question_a_summary(path, columns[:least], lines)
     skipped = ((sum(map(bool, map(_width, titles))), "above the header"), (blanks, "blank"))
     notes = [f"{count} row{'s' * (count > 1)} {what} passed over" for count, what in skipped if count]
     names = [name.strip() for name in header[:least]]
     return Table(names, lambda place: np.array(columns[place], object), str(path), np.array(lines), delimiter, notes)
+
+
+def _question_a_summary(path: Path, columns: list[list[str]], lines: list[int]) -> None:
+    """A word that stands in other rows too is a level, as an average load is."""
+    for column in columns:
+        for line, cell in zip(lines[-_LAST_ROWS:], column[-_LAST_ROWS:], strict=True):
+            if _SUMMARY.fullmatch(plain(cell)) and column.count(cell) == 1:
+                raise SymrelError(
+                    f"{path}, line {line}: is the row `{cell}` a unit? If so, rename it; if not, remove it."
+                )

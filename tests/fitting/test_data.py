@@ -105,3 +105,9 @@ def test_a_question_is_answered_by_naming_the_status(rate_of):
 def test_columns_of_unequal_length():
     with pytest.raises(sr.SymrelError, match="`time` has 2, `status` has 1"):
         sr.fit(MODEL, {"time": np.ones(2), "status": [1]})
+
+
+def test_a_row_of_totals_gets_a_question(rate_of):
+    with pytest.raises(sr.SymrelError, match="line 5: is the row `Total` a unit"):
+        rate_of("unit,time\nA,1\nB,2\nC,3\nTotal,6\n")
+    assert rate_of("load,time\naverage,1\nhigh,2\naverage,3\n", status=False) == close(0.5, 1e-9)
