@@ -30,6 +30,7 @@ from symrel.evaluation.volterra.series import (
 _MOST_PANELS, _MOST_WORK = 1500, 4e8  # work is in values of a series
 _WIDENING = 6  # a panel so many times as wide as one that resolves a feature still has a node in it
 _FAINTEST = 1e-15
+_SLIVER = 1e-5  # of its own place: just after a break, where rounded times leave a function few digits
 _TARGETS = np.append(NODES, [0, 1])
 _TO_ENDS = np.array([(-1.0) ** np.arange(ORDER), np.ones(ORDER)]) @ TO_SERIES
 
@@ -48,7 +49,7 @@ class March:
         self.kernels, self.coefficients = kernels, coefficients
         acts = np.flatnonzero(kernels.series.any((0, 2)))
         self.support = kernels.edges[acts[0] : acts[-1] + 2] if len(acts) else kernels.edges[:2]
-        masses, now = self._masses(earliest), self.edges[-1]
+        masses, whole, now = self._masses(earliest), self._masses(stops[-1]), self.edges[-1]
         # An error is a share of a panel's largest value, which may be far above that at an early time within it.
         step = np.diff(self.edges).max() if now else min(stops[0], 4 * earliest)
         least = depth * masses / earliest
@@ -64,8 +65,8 @@ class March:
             # A panel that is too wide for its equations has large errors of its own, which must not excuse a miss.
             errors = np.array([slack.min(1), doubt.min(1)])
             inherited = np.minimum(errors, self.slack[:, -1, 0] + self.doubt[:, -1, 0] if now else 0)
-            if end < earliest / 2:
-                light = 0.03 * TOLERANCE * masses / (end - now)
+            if end < earliest / 2 or end - now < _SLIVER * end:
+                light = 0.03 * TOLERANCE * (masses if end < earliest / 2 else whole) / (end - now)
                 excess = np.maximum(
                     tails[0] / np.maximum(allowed[0] + 0.1 * errors[0], light),
                     misses[0] / np.maximum(allowed[0] + 0.1 * inherited[0], light),
@@ -95,12 +96,12 @@ class March:
         is_due = (ahead + spans > 0) & (np.outer(shares, weights) > _FAINTEST)
         return float(np.maximum(ahead, _WIDENING * spans)[is_due].min(initial=step))
 
-    def _masses(self, earliest: float) -> Array:
-        """Roughly, the integral of each φ up to the earliest time that is wanted."""
-        own, reach = self.coefficients.masses(earliest), np.minimum(self.kernels.masses(earliest)[self.kernel_of], 1e3)
+    def _masses(self, end: float) -> Array:
+        """Roughly, the integral of each φ up to that time."""
+        own, reach = self.coefficients.masses(end), np.minimum(self.kernels.masses(end)[self.kernel_of], 1e3)
         masses = own[: self.count].copy()
         for (j, i), mass in zip(self.links, own[self.count :], strict=True):
-            masses[j] = max(masses[j], mass / earliest * reach[i] * own[i])
+            masses[j] = max(masses[j], mass / end * reach[i] * own[i])
         return masses
 
     def _keep(self, end: float, *values: Array) -> None:

@@ -179,3 +179,9 @@ def test_float_keeps_the_digits_of_a_tiny_unavailability():
     steady = 1 - plant.availability(sp.oo)
     assert steady.is_Rational
     assert float(1 - plant.availability(8760)) == close(float(steady), 1e-8)
+
+
+def test_failures_soon_after_a_guaranteed_life():
+    """A second failure cannot come before 100."""
+    plant = build("Repairable(Weibull(1.5, 100) + 50, Gamma(2.5, 25))")
+    assert value(plant.expected_failures(90)) == close(stats.weibull_min.cdf(90, 1.5, 50, 100), 1e-9)
