@@ -16,6 +16,7 @@ Test = Callable[[Array], bool]
 _STEP = 1e-3  # of a difference of gradients, in standard errors
 _SETTLED = 1e-9  # twice the log-likelihood that Newton's step would still gain
 _BLIND = 1e-7  # scores that are so nearly dependent are taken to be so
+_SADDLE = 0.01  # a curvature of the wrong sign, against that of the scores
 _REACH = 12  # of a logarithm in one round: a line search can leap to where one value takes seconds
 _MOST_ROUNDS, _MOST_NEWTON_STEPS = 6, 25
 
@@ -169,6 +170,13 @@ def polished(likelihood: Likelihood, peak: Peak, units: Array) -> Summit:
         gain, length, is_a_peak = float(step @ peak.gradient), abs(step / units).max(), (curvatures[~is_flat] > 0).all()
         if gain < _SETTLED and length < (2e-6 if stalls < 3 else 1e-3) and is_a_peak:
             return Summit(peak.place + step, peak.value + gain / 2, 0 * step, covariance, True, 0 * step, blind)
+        if gain < 1e-5 and curvatures[0] < -_SADDLE and not stalls:  # as where two like parts have one value
+            way = basis @ turns[:, 0] / np.sqrt(-curvatures[0])
+            sides = (peak.place + share * way / max(1, abs(way / units).max()) for share in (0.3, -0.3, 0.03, -0.03))
+            higher = max((Peak(own, *likelihood(own)) for own in sides), key=lambda own: own.value)
+            if higher.value > peak.value + 1e-5:
+                peak = climbed(likelihood, higher, units)
+                continue
         stalls += gain < 1e-5
         if stalls > 5 or (gain < _SETTLED and length > 0.05):
             return Summit(

@@ -9,6 +9,7 @@ import numpy as np
 
 from symrel.errors import SymrelError
 from symrel.evaluation.array_functions import Array
+from symrel.fitting.breaks import Breaks
 from symrel.fitting.climbing import blind_directions
 from symrel.fitting.likelihood import Likelihood
 from symrel.fitting.search import Found
@@ -29,9 +30,22 @@ def _involved(directions: Iterable[Array], units: Array, share: float) -> Array:
 def _always_dependent(likelihood: Likelihood, found: Found) -> Array:
     """The parameters whose scores depend on each other at any place, and not only at the maximum."""
     with suppress(Impossible, np.linalg.LinAlgError):
-        directions, _, is_blind = blind_directions(likelihood.score_factor(found.first), found.units)
-        return _involved(directions.T[is_blind], found.units, 1e-4)
+        each = (
+            blind_directions(likelihood.score_factor(own), found.units) for own in (found.first, found.summit.place)
+        )
+        return np.all([_involved(ways.T[is_blind], found.units, 1e-4) for ways, _, is_blind in each], axis=0)
     return _involved(found.summit.blind, found.units, 1e-4)
+
+
+def _why_not_converged(likelihood: Likelihood, found: Found) -> str:
+    if movers := Breaks(likelihood, found.units).on_a_row(found.summit.place):
+        return (
+            "A break in the law has come onto a row, where the likelihood has a corner, a jump or a pole. "
+            f"Fix {_listed(likelihood.unknowns.names[own] for own in movers)} to have the errors of the others."
+        )
+    if trouble := likelihood.trouble.rstrip("."):
+        return f"Close by, {trouble:.150}, so the maximum may lie on that boundary. Try `start`."
+    return "Try `start`."
 
 
 def problems_of(likelihood: Likelihood, found: Found) -> tuple[list[str], Array, Array]:
@@ -52,7 +66,7 @@ def problems_of(likelihood: Likelihood, found: Found) -> tuple[list[str], Array,
         )
     elif is_tied.any():
         problems.append(
-            f"{_listed(names[is_tied])} cannot be estimated: the likelihood of these data does not depend on it."
+            f"{_listed(names[is_tied])} cannot be estimated: other values of it fit these data just as well."
         )
     is_drifting = (
         _involved([summit.drift], np.ones(len(names)), 0.05) | _involved(summit.blind, found.units, 0.05) & ~is_tied
@@ -78,14 +92,9 @@ def problems_of(likelihood: Likelihood, found: Found) -> tuple[list[str], Array,
         )
     if not summit.is_converged:
         steep = abs(summit.gradient * found.units)
-        why = (
-            f" Close by, {likelihood.trouble.rstrip('.'):.150}, so the maximum may lie on that boundary."
-            if likelihood.trouble
-            else ""
-        )
         problems.append(
             f"the optimiser did not converge in {_listed(names[steep >= 0.05 * steep.max()])}, so no estimate here is "
-            f"the best.{why} Try `start`."
+            f"sure to be the best. {_why_not_converged(likelihood, found)}"
         )
         is_doubtful[:] = True
     for name, column in likelihood.sample.covariates.items() if problems else ():

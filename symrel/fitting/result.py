@@ -20,7 +20,7 @@ from symrel.fitting.clusters import OfClusters, joint_of
 from symrel.fitting.derivation import of_a_row
 from symrel.fitting.likelihood import Likelihood, OfRows
 from symrel.fitting.problems import problems_of
-from symrel.fitting.profile import HigherPeak, interval_end
+from symrel.fitting.profile import HigherPeak, interval_ends
 from symrel.fitting.sample import Sample
 from symrel.fitting.search import Found
 from symrel.fitting.terms import curve_of
@@ -121,9 +121,8 @@ class Fit:
         if (contact := self._found.summit.contact) and (contact.can_slide or contact.is_held[index]):
             raise SymrelError(f"the fit lies on a boundary, where the usual test gives `{name}` no interval.")
         with np.errstate(all="ignore"):
-            for side in (-1, 1):
+            for end in self._interval_ends(index, ndtri((1 + float(level)) / 2) ** 2 / 2):
                 place = self._found.summit.place.copy()
-                end = self._interval_end(index, side, ndtri((1 + float(level)) / 2) ** 2 / 2)
                 place[index] = end if unknowns.is_free[index] or np.isfinite(end) else np.sign(end) * 700
                 point = unknowns.point(place)[0][index]
                 bounds = np.array([unknowns.low[index], unknowns.high[index]])
@@ -136,9 +135,9 @@ class Fit:
                 )
         return min(ends), max(ends)
 
-    def _interval_end(self, index: int, side: int, fall: float) -> float:
+    def _interval_ends(self, index: int, fall: float) -> list[float]:
         try:
-            return interval_end(self._likelihood, self._found, index, side, fall)
+            return interval_ends(self._likelihood, self._found, index, fall)
         except HigherPeak as problem:
             self.problems[:] = self.problems or [str(problem)]
             raise

@@ -9,7 +9,7 @@ from itertools import islice
 import numpy as np
 
 from symrel.evaluation.array_functions import Array
-from symrel.fitting.breaks import starts_by_breaks
+from symrel.fitting.breaks import Breaks
 from symrel.fitting.climbing import Peak, Summit, approached, polished
 from symrel.fitting.likelihood import Likelihood
 from symrel.fitting.sample import Sample
@@ -19,6 +19,7 @@ from symrel.fitting.walls import Walls
 
 _FEW_STARTS, _MANY_STARTS, _MOST_GUESSES = 3, 16, 300
 _ROWS_FOR_A_SEARCH = 2000
+_STEEP = 30.0  # scores that are so many times their natural size belong to a spike
 
 
 @dataclass(frozen=True)
@@ -61,7 +62,29 @@ def _is_near(a: Array, b: Array, units: Array, distance: float) -> bool:
 
 
 def _finished(likelihood: Likelihood, peak: Peak, units: Array) -> Summit:
-    return peak if isinstance(peak, Summit) else polished(likelihood, peak, units)
+    summit = peak if isinstance(peak, Summit) else polished(likelihood, peak, units)
+    if summit.is_converged or (higher := Breaks(likelihood, units).settled(summit)).value < summit.value + 1e-6:
+        return summit
+    return polished(likelihood, higher, units)
+
+
+def _is_a_spike(likelihood: Likelihood, peak: Peak, units: Array) -> bool:
+    """Unlike a corner or a jump, which is a true maximum, it has a row whose score is without bound."""
+    failures = likelihood.sample.count @ (likelihood.sample.right < np.inf)
+    return not abs(likelihood.score_factor(peak.place) * units).max() < _STEEP * np.sqrt(failures)
+
+
+def _across_breaks(walls: Walls, best: Peak, first: Array, units: Array) -> list[Peak]:
+    """From a plain place too, since the best may have run off to a boundary."""
+    breaks, peaks = Breaks(walls.likelihood, units), list[Peak]()
+    for number in range(_FEW_STARTS):
+        tries = [own for place in [best.place, first][: 1 if number else 2] for own in breaks.peaks(place, best.value)]
+        highest = {round(own.value, 2): own for own in sorted(tries, key=lambda peak: peak.value)}
+        peaks += [walls.climbed(own, units) for own in list(highest.values())[-_FEW_STARTS:]]
+        before, best = best, max([best, *peaks], key=lambda peak: peak.value)
+        if best.value < before.value + 0.01:
+            break
+    return peaks
 
 
 def _from_several_starts(likelihood: Likelihood, starts: Starts, given: Array) -> Found | None:
@@ -91,13 +114,13 @@ def _from_several_starts(likelihood: Likelihood, starts: Starts, given: Array) -
     if not peaks:
         return None
     best = max(peaks, key=lambda peak: peak.value)
-    tries = (own for place in (best.place, first) for own in starts_by_breaks(likelihood, place, units))
-    peaks += [walls.climbed(own, units) for own in sorted(tries, key=lambda peak: -peak.value)[:_FEW_STARTS]]
+    peaks += _across_breaks(walls, best, first, units)
     peaks.sort(key=lambda peak: -peak.value)
     if summit is None or polished_peak is None or peaks[0].value > summit.value + 1e-6:
         summit = _finished(likelihood, peaks[0], units)
     values, spike = np.array([peak.value for peak in peaks]), None
-    for place in np.flatnonzero(np.diff(values) < -0.01) + 1 if not summit.is_converged else ():
+    is_a_spike = not summit.is_converged and _is_a_spike(likelihood, summit, units)
+    for place in np.flatnonzero(np.diff(values) < -0.01) + 1 if is_a_spike else ():
         if (lower := _finished(likelihood, peaks[place], units)).is_sound:
             summit, spike, values = lower, peaks[0], values[place:]
         if lower.is_converged:

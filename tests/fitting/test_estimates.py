@@ -331,3 +331,21 @@ def test_the_weight_of_a_mixture_whose_parts_turn_out_alike():
     with pytest.warns(sr.SymrelWarning, match="`p` cannot be estimated"):
         found = sr.fit(build("Mixture([Exponential(a), Exponential(b)], [p, 1 - p])"), {"time": range(1, 10)})
     assert found.loglik == pytest.approx(-9 * (1 + np.log(5)))
+
+
+def test_what_is_tied_only_at_a_start_is_told_apart():
+    lives = np.random.default_rng(2).weibull(2.5, 40)
+    data = {"time": np.minimum(lives, 1.5), "status": lives <= 1.5}
+    with pytest.warns(sr.SymrelWarning, match="`c` lies on its boundary"):
+        found = sr.fit(sr.Lifetime(c + k / a * (t / a) ** (k - 1)), data)
+    shape, _, scale = stats.weibull_min.fit(stats.CensoredData.right_censored(data["time"], lives > 1.5), floc=0)
+    assert len(found.problems) == 1
+    assert (found.params["k"], found.params["a"]) == close((shape, scale), 1e-3)
+    assert found.errors["k"] > 0
+
+
+def test_like_parts_do_not_stop_at_the_saddle_where_they_are_equal():
+    rng = np.random.default_rng(2)
+    _, lives = rng.exponential(size=30), rng.gamma(2, 1, 40)
+    found = sr.fit(sr.Exponential(a) + sr.Exponential(c), {"time": lives})
+    assert_is_the_maximum(found, lambda a, c: np.log(a * c / (c - a) * (np.exp(-a * lives) - np.exp(-c * lives))).sum())
