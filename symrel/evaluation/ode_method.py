@@ -103,8 +103,8 @@ class Solver:
         def f(systems: Array, s: Array, y: Array) -> Bounded:
             scope = run.inside(op, owners[systems], (s, zero), *((state, zero) for state in y))
             self._mend(scope, delicate, symbols)
-            values, errors = zip(*map(scope.full, rates), strict=True)
-            return np.array(values), np.array(errors)
+            values, errors = map(np.array, zip(*map(scope.full, rates), strict=True))
+            return (values, errors) if run.is_complex else (values.real, errors + abs(values.imag))
 
         stops: list[Array] = [np.zeros(0), *(run.full(arg)[0][owners].real for arg in breaks)]
         for part in _coefficients(op, rates):

@@ -108,3 +108,15 @@ def test_the_generating_function_of_a_polya_count_above_one():
     count, p = sr.PolyaProcess(1, 2).count(2), np.exp(-2)
     assert float(count.pgf(1.1)) == close((p / (1 - 1.1 * (1 - p))) ** 2)
     assert count.pgf(3) is sp.oo
+
+
+def test_rates_that_turn_complex_just_past_the_end():
+    noise, end = sr.ShotNoise(sr.PoissonProcess(t * sr.CIR(1, 1, 1, 1)), sr.Pareto(3, 1), 1), 0.367
+    model = sr.ShockModel(sr.PoissonProcess(noise), sr.Geometric(sp.Rational(1, 4), start=1))
+
+    def riccati(left, y):
+        harm = integrate.quad(lambda size: -np.expm1(-size * left / 4) * 3 / size**4, 1, np.inf)[0]
+        return [(end - left) * harm - y[0] - y[0] ** 2 / 2, y[0]]
+
+    exponent = integrate.solve_ivp(riccati, (0, end), [0, 0], rtol=1e-10, atol=1e-13).y[:, -1].sum()
+    assert sr.lambdify([t], model.survival(t))(end) == close(np.exp(-exponent), 1e-9)
