@@ -14,6 +14,7 @@ from symrel.algebra.jumps import Jumps, jumps_of
 from symrel.algebra.limits import limit
 from symrel.algebra.series import is_finite
 from symrel.algebra.values import value_at
+from symrel.algebra.zero import vanishes
 from symrel.engine import Node, Rewrite, expanded, resolved, rule, unfolded
 from symrel.errors import SymrelError
 from symrel.expressions import called, fresh, integral_of, substitute, sum_of
@@ -210,11 +211,24 @@ def _by_parts(law: Any, f: sp.Lambda, low: sp.Expr, high: sp.Expr, jumps: Jumps)
 
     slope = sp.Derivative(called(f, x), x) if is_smooth else differentiate(jumps.expr, x)
     total = called(f, origin) + _over_jumps(jumps, at_jump, high, law, f, low)
+    if origin == 0 and x.is_positive and (rise := _rise_off_zero(f, x, domain)) != 0:
+        total += rise * q.Survival(law, origin)
     if slope != 0 and origin != high:
         total += integral_of(slope * q.Survival(law, x), (x, origin, high))
     if slope != 0 and origin != low:
         total -= integral_of(slope * q.Cdf(law, x), (x, low, origin))
     return Rewrite(total, assumptions=jumps.assumptions)
+
+
+def _rise_off_zero(f: sp.Lambda, x: sp.Symbol, domain: Domain) -> sp.Expr:
+    """A formula that is derived for a positive x does not show this jump, as of exp(−x·∞)."""
+    if not f.expr.has(Node, sp.Integral, sp.Sum, sp.Limit, sp.oo):
+        return sp.S.Zero
+    above = jumps_of(resolved(called(f, x), domain), x, domain)
+    if above is None or (after := above.beside(sp.S.Zero, 1)) is None:
+        raise _Unknown
+    rise = after - resolved(called(f, sp.S.Zero), domain)
+    return sp.S.Zero if vanishes(rise, domain) else rise
 
 
 def _is_singular_at_zero(f: sp.Lambda) -> bool:

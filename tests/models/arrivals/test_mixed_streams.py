@@ -123,3 +123,21 @@ def test_a_frailty_stated_by_its_survival_leaves_the_rate_steady():
     noise = "ShotNoise(PoissonProcess(Frailty({})), Exponential(1), exp(-t), start='stationary')"
     stated, named = (build(f"Lifetime({noise.format(law)})") for law in ("FromSurvival(exp(-2*t))", "Exponential(2)"))
     assert lambdify([t], stated.survival(t))(1.0) == close(lambdify([t], named.survival(t))(1.0), 1e-10)
+
+
+@pytest.mark.parametrize(
+    ("law", "at_zero"),
+    [("FromSurvival(exp(-t))", 0), ("FromSurvival(2**-floor(t))", 0), ("FromSurvival(exp(-t)/4)", 0.75)],
+)
+@pytest.mark.parametrize(
+    ("model", "time"),
+    [
+        ("KOutOfN(2, ShockModel(PoissonProcess(Z), Geometric(0.5)), copies=3)", sp.oo),
+        ("Standby(Lifetime(Z), copies=2)", sp.oo),
+        ("Parallel(ShockModel(PoissonProcess(Z/(1 - t)**2), 2), copies=2)", 2),
+    ],
+)
+def test_only_a_frailty_of_zero_outlasts_endless_exposure(law, at_zero, model, time):
+    names = Namespace()
+    names["Z"] = names(f"Frailty({law})")
+    assert value(names(model).survival(time)) == at_zero
