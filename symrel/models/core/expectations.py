@@ -211,7 +211,7 @@ def _by_parts(law: Any, f: sp.Lambda, low: sp.Expr, high: sp.Expr, jumps: Jumps)
 
     slope = sp.Derivative(called(f, x), x) if is_smooth else differentiate(jumps.expr, x)
     total = called(f, origin) + _over_jumps(jumps, at_jump, high, law, f, low)
-    if origin == 0 and x.is_positive and (rise := _rise_off_zero(f, x, domain)) != 0:
+    if origin == 0 and x.is_positive and (rise := _rise_off_zero(f, jumps)) != 0:
         total += rise * q.Survival(law, origin)
     if slope != 0 and origin != high:
         total += integral_of(slope * q.Survival(law, x), (x, origin, high))
@@ -220,12 +220,14 @@ def _by_parts(law: Any, f: sp.Lambda, low: sp.Expr, high: sp.Expr, jumps: Jumps)
     return Rewrite(total, assumptions=jumps.assumptions)
 
 
-def _rise_off_zero(f: sp.Lambda, x: sp.Symbol, domain: Domain) -> sp.Expr:
-    """A formula that is derived for a positive x does not show this jump, as of exp(−x·∞)."""
+def _rise_off_zero(f: sp.Lambda, jumps: Jumps) -> sp.Expr:
+    """What the located jumps leave of it. A formula that is derived for a positive x hides that of exp(−x·∞)."""
+    x, domain = jumps.x, jumps.domain
     if not f.expr.has(Node, sp.Integral, sp.Sum, sp.Limit, sp.oo):
         return sp.S.Zero
+    is_located = 0 in jumps.places or (jumps.lattice is not None and not domain.positive(jumps.lattice[0]))
     above = jumps_of(resolved(called(f, x), domain), x, domain)
-    if above is None or (after := above.beside(sp.S.Zero, 1)) is None:
+    if above is None or (after := above.beside(sp.S.Zero, 0 if is_located else 1)) is None:
         raise _Unknown
     rise = after - resolved(called(f, sp.S.Zero), domain)
     return sp.S.Zero if vanishes(rise, domain) else rise
