@@ -81,8 +81,13 @@ def test_expressions_travel_unchanged():
             sp.CRootOf(x**5 - x - 1, 0),
         ),
     ]
-    texts, back = limited(20, lambda: ([sp.srepr(e) for e in exprs], exprs))
-    assert texts == [sp.srepr(e) for e in exprs] and back == exprs
+
+    def spelt():
+        sp.core.cache.clear_cache()  # a root builds its polynomial anew, and may be handed an earlier job's equal x
+        return [sp.srepr(e) for e in exprs]
+
+    texts, back = limited(20, lambda: (spelt(), exprs))
+    assert texts == spelt() and back == exprs
     made = limited(
         20, lambda: [own(x).diff(x), f(x + 1).is_positive, own(y).is_positive, sp.Function("g", real=True)(d)]
     )
