@@ -9,7 +9,7 @@ from __future__ import annotations
 from collections.abc import Collection
 from contextlib import suppress
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from itertools import pairwise, product
 
 import numpy as np
@@ -23,7 +23,7 @@ from symrel.fitting.terms import Impossible, Term
 from symrel.fitting.unknowns import Unknowns
 
 _STRETCHES, _MOST_BREAKS, _NEWTON_STEPS = 12, 3, 30
-_HALVINGS, _HALVED_AT_ONCE = 4, 8
+_HALVINGS, _HALVED_AT_ONCE, _MOST_TURNS = 4, 8, 30
 _TOUCH = 1e-6  # in natural units
 _RIPPLE = 1.5  # by which the log-likelihood between two stretches may pass both
 
@@ -58,15 +58,18 @@ def _middles(values: Array, is_a_time: bool) -> Array:
 
 class Breaks:
     def __init__(self, likelihood: Likelihood, units: Array) -> None:
-        self.likelihood, self.units, sample = likelihood, units, likelihood.sample
+        self.likelihood, self.units = likelihood, units
         self._breaks = _breaks_of(likelihood.unknowns)
-        has_failed = sample.right < np.inf if self._breaks else []
-        starts = sample.left[has_failed]
-        self._columns = [np.concatenate([sample.right[has_failed], starts[starts > 0]]), *likelihood.covariates]
 
-    def __bool__(self) -> bool:
-        return bool(self._breaks)
+    @cached_property
+    def _columns(self) -> list[Array]:
+        """The times that bound a failure, and the covariates."""
+        sample = self.likelihood.sample
+        has_failed = sample.right < np.inf
+        times = np.concatenate([sample.right[has_failed], sample.left[has_failed & (sample.left > 0)]])
+        return [times, *self.likelihood.covariates]
 
+    @cached_property
     def _typical_row(self) -> list[Array]:
         return [np.median(column, keepdims=True) for column in self._columns]
 
@@ -74,16 +77,13 @@ class Breaks:
         """The coordinate that moves a break most."""
         point, slopes = self.likelihood.unknowns.point(place)
         with suppress(Impossible):
-            moves = abs(own.gap.on(self._typical_row())(point)[1:, 0] * slopes * self.units)
+            moves = abs(own.gap.on(self._typical_row)(point)[1:, 0] * slopes * self.units)
             moves[list(held)] = 0
             return int(moves.argmax()) if moves.max() > 0 else None
         return None
 
-    def _movers(self, place: Array, held: Collection[int] = ()) -> list[int]:
-        return [index for own in self._breaks if (index := self._mover(own, place, held)) is not None]
-
     def _moved(self, own: _Break, site: float, place: Array, index: int) -> Array:
-        row, place = self._typical_row(), place.copy()
+        row, place = self._typical_row.copy(), place.copy()
         row[own.axis] = np.array([site])
         at = own.gap.on(row)
         for _ in range(_NEWTON_STEPS):
@@ -145,8 +145,9 @@ class Breaks:
 
     def settled(self, peak: Peak, held: Collection[int] = ()) -> Peak:
         """A climb stalls where a break meets a row, so the others go on without it."""
-        for _ in range(_NEWTON_STEPS if self else 0):
-            before, movers = peak, self._movers(peak.place, held)
+        for _ in range(_MOST_TURNS if self._breaks else 0):
+            before = peak
+            movers = [index for own in self._breaks if (index := self._mover(own, peak.place, held)) is not None]
             peak = climbed(self.likelihood, peak, self.units, held=[*held, *movers], tolerance=1e-4)
             if peak.value < before.value + 1e-6:
                 break

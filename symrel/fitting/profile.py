@@ -45,13 +45,11 @@ def _unsettled(likelihood: Likelihood, index: int) -> SymrelError:
     return SymrelError(f"the profile of `{likelihood.unknowns.names[index]}` did not settle, so it gives no interval.")
 
 
-def _along_a_ridge(
-    likelihood: Likelihood, found: Found, inner: Peak, index: int, side: int, fall: float
-) -> tuple[float, Peak]:
+def _along_a_ridge(breaks: Breaks, found: Found, inner: Peak, index: int, side: int, fall: float) -> tuple[float, Peak]:
     """From a place that is not rejected to the first that is: its coordinate, and the last peak before or at it."""
     summit, unit, wanted = found.summit, found.units[index], np.sqrt(2 * fall)
     spread = np.sqrt(summit.covariance[index, index])
-    pinned, breaks = _pinned(found), Breaks(likelihood, found.units)
+    likelihood, pinned = breaks.likelihood, _pinned(found)
     is_regular = summit.is_sound or spread < unit
     follows = summit.covariance[index] / spread**2 if is_regular else np.eye(len(found.units))[index]
     follows[pinned] = 0
@@ -109,7 +107,7 @@ def interval_ends(likelihood: Likelihood, found: Found, index: int, fall: float)
     def end_on(side: int) -> float:
         inner, held = max(accepted, key=lambda own: side * own.place[index]), [index, *pinned]
         for _ in range(_MOST_RIDGES):
-            end, last = _along_a_ridge(likelihood, found, inner, index, side, fall)
+            end, last = _along_a_ridge(breaks, found, inner, index, side, fall)
             if np.isinf(end) or not (higher := breaks.above(max(level, last.value) + 1e-3, last.place, held)):
                 return end
             inner = max(higher, key=lambda own: own.value)

@@ -18,7 +18,7 @@ from symrel.fitting.unknowns import Unknowns
 from symrel.fitting.walls import Walls
 
 _FEW_STARTS, _MANY_STARTS, _MOST_GUESSES = 3, 16, 300
-_ROWS_FOR_A_SEARCH = 2000
+_ROWS_FOR_A_SEARCH, _MOST_SWEEPS = 2000, 3
 _STEEP = 30.0  # scores that are so many times their natural size belong to a spike
 
 
@@ -51,10 +51,14 @@ def _some(sample: Sample) -> Sample:
     return some
 
 
+def _natural_score(sample: Sample) -> float:
+    """The size of the scores together, if each failure's is 1."""
+    return float(np.sqrt(sample.count @ (sample.right < np.inf)))
+
+
 def _units(likelihood: Likelihood, place: Array) -> Array:
     sizes = np.linalg.norm(likelihood.score_factor(place), axis=0)
-    failures = np.sqrt(likelihood.sample.count @ (likelihood.sample.right < np.inf))
-    return np.where(likelihood.unknowns.is_free & (sizes > 1e-100), failures / sizes, 1.0)
+    return np.where(likelihood.unknowns.is_free & (sizes > 1e-100), _natural_score(likelihood.sample) / sizes, 1.0)
 
 
 def _is_near(a: Array, b: Array, units: Array, distance: float) -> bool:
@@ -70,20 +74,20 @@ def _finished(likelihood: Likelihood, peak: Peak, units: Array) -> Summit:
 
 def _is_a_spike(likelihood: Likelihood, peak: Peak, units: Array) -> bool:
     """Unlike a corner or a jump, which is a true maximum, it has a row whose score is without bound."""
-    failures = likelihood.sample.count @ (likelihood.sample.right < np.inf)
-    return not abs(likelihood.score_factor(peak.place) * units).max() < _STEEP * np.sqrt(failures)
+    return not abs(likelihood.score_factor(peak.place) * units).max() < _STEEP * _natural_score(likelihood.sample)
 
 
 def _across_breaks(walls: Walls, best: Peak, first: Array, units: Array) -> list[Peak]:
     """From a plain place too, since the best may have run off to a boundary."""
-    breaks, peaks = Breaks(walls.likelihood, units), list[Peak]()
-    for number in range(_FEW_STARTS):
-        tries = [own for place in [best.place, first][: 1 if number else 2] for own in breaks.peaks(place, best.value)]
+    breaks, peaks, places = Breaks(walls.likelihood, units), list[Peak](), [best.place, first]
+    for _ in range(_MOST_SWEEPS):
+        tries = [own for place in places for own in breaks.peaks(place, best.value)]
         highest = {round(own.value, 2): own for own in sorted(tries, key=lambda peak: peak.value)}
         peaks += [walls.climbed(own, units) for own in list(highest.values())[-_FEW_STARTS:]]
         before, best = best, max([best, *peaks], key=lambda peak: peak.value)
         if best.value < before.value + 0.01:
             break
+        places = [best.place]
     return peaks
 
 
